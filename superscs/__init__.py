@@ -1,0 +1,1 @@
+from superscs.conic.solver import Solver, solve

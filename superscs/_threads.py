@@ -1,0 +1,97 @@
+"""The threads of one solve: a pool for independent kernels, and a limit on those of BLAS."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+
+SHARED_WORK = 2e5  # multiplications; below this, waking a thread costs more than it saves
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Blas:
+    """BLAS has one thread count for the process. The last solve to end restores the caller's."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._libraries: list[Any] | None = None
+        self._callers: list[int] = []
+        self._solves = 0
+
+    def _set(self, counts: Sequence[int]) -> None:
+        for library, count in zip(self._libraries or (), counts):
+            library.set_num_threads(count)
+
+    def enter(self) -> None:
+        with self._lock:
+            if self._libraries is None:
+                self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+            if not self._solves:
+                self._callers = [library.get_num_threads() or 1 for library in self._libraries]
+            self._solves += 1
+            self._set([1] * len(self._callers))
+
+    def leave(self) -> None:
+        with self._lock:
+            self._solves -= 1
+            self._set([1] * len(self._callers) if self._solves else self._callers)
+
+    def widen(self, count: int) -> None:
+        """Give BLAS this many threads, unless other solves are running on the cores."""
+        with self._lock:
+            if self._solves == 1:
+                self._set([count] * len(self._callers))
+
+
+_BLAS = _Blas()
+
+
+class Workers:
+    """Either the pool or BLAS has the cores at any time, never both."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._pool: ThreadPoolExecutor | None = None
+
+    def pays(self, work: float) -> bool:
+        return self.count > 1 and work >= SHARED_WORK
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        _BLAS.enter()
+        try:
+            yield
+        finally:
+            _BLAS.leave()
+            if self._pool is not None:
+                self._pool.shutdown()
+                self._pool = None
+
+    def run(self, tasks: Sequence[Callable[[], T]], work: float) -> list[T]:
+        """Run independent tasks of this total work. A lone large task gets BLAS's threads instead."""
+        if not self.pays(work):
+            return [task() for task in tasks]
+        if len(tasks) < self.count or work > 1e3 * SHARED_WORK * len(tasks):
+            _BLAS.widen(self.count)
+            try:
+                return [task() for task in tasks]
+            finally:
+                _BLAS.widen(1)
+        self._pool = self._pool or ThreadPoolExecutor(self.count - 1)
+        futures = [self._pool.submit(task) for task in tasks[:-1]]
+        results = [tasks[-1]()]
+        for task, future in zip(tasks[-2::-1], futures[::-1]):
+            results.append(task() if future.cancel() else future.result())
+        return results[::-1]
+
+
+SERIAL = Workers(1)

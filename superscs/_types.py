@@ -1,0 +1,8 @@
+"""Names for the array types that the package passes around."""
+
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Vector: TypeAlias = NDArray[Any]  # contiguous float64
+Indices: TypeAlias = NDArray[Any]  # contiguous int32

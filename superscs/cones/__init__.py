@@ -1,0 +1,1 @@
+"""Cones, one kind to a file, behind the interface of `base`. Private."""

@@ -1,0 +1,70 @@
+"""Cones of complex Hermitian positive semidefinite matrices.
+
+A block is packed by column: the diagonal entry, then sqrt(2) Re and sqrt(2) Im of each one below it.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import scipy.sparse as sp
+
+from superscs._types import Indices, Vector
+from superscs.cones.base import Cone, balanced
+from superscs.cones.semidefinite import eigen_work
+
+
+class Hermitian(Cone):
+    def __init__(self, sides: Indices) -> None:
+        self.sides = sides
+        self.size, self.work = int(self.blocks().sum()), 3 * float(eigen_work(sides).sum())
+
+    def project(self, point: Vector) -> None:
+        if not np.isfinite(point).all():
+            return
+        starts = np.cumsum(self.blocks()) - self.blocks()
+        for side in np.unique(self.sides).tolist():  # blocks of one order make one batch
+            rows, columns, units = _packing(side)
+            places = starts[self.sides == side, None] + np.arange(side * side)
+            matrices = np.zeros((len(places), side, side), complex)
+            for part, pick in ((matrices.real, units.imag == 0), (matrices.imag, units.imag != 0)):
+                part[:, rows[pick], columns[pick]] = point[places[:, pick]] * abs(units[pick])
+            values, vectors = np.linalg.eigh(matrices)
+            matrices = (vectors * np.maximum(values, 0.0)[:, None]) @ vectors.conj().swapaxes(1, 2)
+            point[places] = (matrices[:, rows, columns] / units).real
+
+    project_dual = project
+
+    def blocks(self) -> Indices:
+        return self.sides * self.sides
+
+    def split(self, parts: int) -> Sequence[Cone]:
+        return [Hermitian(self.sides[run]) for run in balanced(eigen_work(self.sides), parts)]
+
+    def real_form(self) -> sp.csr_array:
+        """The isometry that takes each X + iY to the packed real matrix [X -Y; Y X] / sqrt(2)."""
+        return sp.block_diag([_real_form(side) for side in self.sides.tolist()], format="csr")
+
+
+@cache
+def _packing(side: int) -> tuple[Indices, Indices, Vector]:
+    """Each packed entry's row and column, and what a unit of it adds to the matrix there."""
+    columns, rows = np.triu_indices(side)
+    copies = 1 + (rows != columns)
+    rows, columns = np.repeat(rows, copies), np.repeat(columns, copies)
+    units = np.where(rows == columns, 1.0 + 0j, 0.5**0.5)
+    units[np.cumsum(copies)[copies == 2] - 1] *= 1j
+    return rows, columns, units
+
+
+def _real_form(side: int) -> sp.csr_array:
+    def place(row: Indices, column: Indices) -> Indices:
+        return column * 2 * side - column * (column + 1) // 2 + row
+
+    rows, columns, units = _packing(side)
+    real = units.imag == 0
+    first = np.where(real, place(rows, columns), place(side + rows, columns))
+    second = np.where(real, place(side + rows, side + columns), place(side + columns, rows))
+    values = np.concatenate([np.ones(side * side), np.where(real, 1.0, -1.0)]) * 0.5**0.5
+    places = np.concatenate([first, second]), np.tile(np.arange(side * side), 2)
+    return sp.csr_array((values, places), shape=(side * (2 * side + 1), side * side))

@@ -1,0 +1,128 @@
+"""The Douglas-Rachford operator of an exact stage, in the coordinates of its diagonal metric.
+
+With Q(u) = (M (x, y) + h tau, -h'(x, y) - x'Px / tau) and M = [P A'; -A 0], one evaluation is
+
+    resolvent = (I + Q)^-1 w,   projection = proj(2 resolvent - w),   residual = resolvent - projection.
+"""
+
+import math
+from time import perf_counter
+
+import numpy as np
+
+from superscs._counts import Counts
+from superscs._threads import Workers
+from superscs._tune import T
+from superscs._types import Vector
+from superscs.cones.product import Product
+from superscs.conic import _stage
+from superscs.conic.problem import Point, Problem
+from superscs.linsys.base import LinearSystem
+from superscs.linsys.cg import ConjugateGradients
+from superscs.linsys.direct import Direct
+from superscs.supermann.scheme import Operator
+
+
+class ExactOperator(Operator):
+    """Factors if `max_entries` is given, and uses conjugate gradients if it is None."""
+
+    alpha = 0.5
+
+    def __init__(self, problem: Problem, cones: Product, max_entries: float | None, workers: Workers) -> None:
+        self.problem, self._cones, self.counts = problem, cones, Counts()
+        self._n, size = len(problem.c), len(problem.c) + len(problem.b) + 1
+        self._A = problem.A.scaled(np.ones(len(problem.b)), np.ones(self._n))
+        self._P = problem.P.with_data(problem.P.data.copy())
+        self.system: LinearSystem
+        if max_entries is None:
+            self.system = ConjugateGradients(self._A, self._P, workers)
+        else:
+            self.system = Direct(self._A, self._P, problem.layout.z, max_entries, workers)
+        self._solution, self._near, self._far, self._column, self._resolvent = np.zeros((5, size))
+        self._projection, self._Px = np.zeros(size), np.zeros(self._n)
+        self._roots, self._w, self._tolerance = np.ones(size), np.zeros(size), math.inf
+
+    @property
+    def work(self) -> float:
+        return self.system.solve_work + self._cones.work + 2 * self._P.nnz + 25.0 * len(self._w) + 4e4
+
+    def set_metric(self, metric: Vector) -> None:
+        """Take a diagonal metric R over (x, y, tau) that leaves each cone as it is."""
+        n, problem = self._n, self.problem
+        self._roots = np.sqrt(metric)
+        scale = 1 / self._roots
+        problem.A.scaled(scale[n:-1], scale[:n], self._A)
+        problem.P.scaled(scale[:n], scale[:n], self._P)
+        self.system.factor(self.counts)
+        h = np.concatenate([problem.c, problem.b]) * scale[:-1] * scale[-1]
+        self.system.solve(h, self._column, self.counts)
+        self._column[-1] = -1.0
+        self._curvature, self._tolerance = float(self._column @ self._column), math.inf
+
+    def position(self, point: Point) -> Vector:
+        """The w whose evaluation gives this point, if it is a solution. It has unit length."""
+        w = np.concatenate([point.x, point.y, [point.tau]]) * self._roots
+        w[self._n : -1] += point.s / self._roots[self._n : -1]
+        return w / np.linalg.norm(w)
+
+    def rescaled(self, metric: Vector) -> Vector:
+        """Change the metric, and return the w that stands for the last evaluation's pair."""
+        slack = (self._projection - 2 * self._resolvent + self._w) * self._roots
+        dual = (2 * self._resolvent - self._projection) / self._roots
+        self.set_metric(metric)
+        w = dual * self._roots + slack / self._roots
+        return w / np.linalg.norm(w)
+
+    def point(self) -> Point:
+        """The last evaluation's pair: free entries from the resolvent, the others from the projection."""
+        n, free = self._n, self._n + self.problem.layout.z
+        s = (self._projection - 2 * self._resolvent + self._w)[n:-1] * self._roots[n:-1]
+        s[: free - n] = 0.0
+        u = np.concatenate([self._resolvent[:free], self._projection[free:]]) / self._roots
+        return Point(u[:n], u[n:-1], s, float(u[-1] and self._resolvent[-1] / self._roots[-1]))
+
+    def residual(self, x: Vector, out: Vector) -> None:
+        self._solve(x)
+        self._finish(x, out)
+
+    def trial(self, x: Vector, direction: Vector, length: float, point: Vector, out: Vector) -> None:
+        """Trials keep the length of x, or shrinking towards the fixed point 0 would pass for progress.
+
+        The linear solve is linear, so all shorter trials follow from those at x and at the first trial.
+        """
+        np.add(x, direction if length == 1 else length * direction, out=point)
+        stretch = math.sqrt(x.dot(x) / max(point.dot(point), 1e-300))
+        point *= stretch
+        if length == 1:
+            self._near, self._solution, self._stretch = self._solution, self._near, stretch
+            self._solve(point)
+        else:
+            if self._stretch:
+                np.divide(self._solution, self._stretch, out=self._far)
+                self._stretch = 0.0
+            np.multiply(self._near, stretch * (1 - length), out=self._solution)
+            self._solution += stretch * length * self._far
+        self._finish(point, out)
+
+    def _solve(self, w: Vector) -> None:
+        self.system.solve(w, self._solution, self.counts, min(self._tolerance, 1e-3))
+
+    def _finish(self, w: Vector, out: Vector) -> None:
+        p, g, n = self._solution, self._column, self._n
+        linear = 2 * float(g.dot(p)) - float(g.dot(w))  # the last entries of p and g are 0 and -1
+        tau = linear / self._curvature
+        if self._P.nnz:
+            self._P.multiply(p, self._Px)
+            constant = max(float(self._Px.dot(p[:n])), 0.0)
+            root = math.sqrt(linear * linear + 4 * self._curvature * constant)
+            tau = (linear + root) / (2 * self._curvature) if linear >= 0 else 2 * constant / (root - linear)
+        _stage.reflect(p, tau, g, w, self._resolvent, self._projection)
+        began = perf_counter()
+        self._cones.project_dual(self._projection[n:-1])
+        self._projection[-1] = max(self._projection[-1], 0.0)
+        self.counts.cone_seconds += perf_counter() - began
+        self.counts.projections += 1
+        np.subtract(self._resolvent, self._projection, out=out)
+        self._w = w
+        if isinstance(self.system, ConjugateGradients):
+            self._tolerance = T.get("cgtol", 0.03) * math.sqrt(out.dot(out))

@@ -1,0 +1,37 @@
+"""What the two kinds of stage have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+from superscs._counts import Counts
+from superscs.conic.problem import Point
+from superscs.conic.settings import Settings
+from superscs.conic.verdict import Judge
+from superscs.linsys.base import LinearSystem
+from superscs.supermann.directions import secant_direction
+from superscs.supermann.scheme import Direction
+
+
+class Stages(ABC):
+    """A sequence of stages. Each fixes a metric and a smoothing level, and runs SuperMann on their operator."""
+
+    system: LinearSystem
+    mu = 0.0
+    scale = 0.0
+
+    @abstractmethod
+    def steps(self, start: Point | None, judge: Judge, settings: Settings, counts: Counts) -> Iterator[str]:
+        """Yield the kind of each step, after showing the judge its point if that may be worth it.
+
+        It ends only if these stages can get no further. Points are those of the model's scaled problem.
+        """
+
+    @abstractmethod
+    def point(self) -> Point:
+        """The point of the last step."""
+
+
+def directions(settings: Settings, size: int, mixing: float, memory: int | None = None) -> Direction | None:
+    memory = memory if settings.memory is None else settings.memory
+    constants = settings.theta_bar, settings.acceleration_regularization
+    return secant_direction(settings.direction, size, memory, mixing, *constants)

@@ -1,0 +1,170 @@
+"""A compressed-row matrix whose products write into the caller's buffers."""
+
+import numpy as np
+import scipy.sparse as sp
+
+cimport numpy as cnp
+from libc.string cimport memset
+
+from superscs._buffers cimport doubles, gathered_dot, ints, length
+
+cnp.import_array()
+
+
+cdef class Csr:
+    """Trusts its index arrays: `conic.matrices` checks those that come from outside."""
+
+    def __init__(self, int columns, cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray data):
+        self.rows, self.columns = length(indptr) - 1, columns
+        self.indptr, self.indices, self.data = indptr, indices, data
+        self.start = ints(indptr, 1)
+        self.nnz = self.start[self.rows]
+        self.index, self.value = ints(indices, self.nnz), doubles(data, self.nnz)
+
+    def __reduce__(self):
+        return Csr, (self.columns, self.indptr, self.indices, self.data)
+
+    @staticmethod
+    def from_scipy(matrix):
+        matrix = sp.csr_array(matrix)
+        matrix.sum_duplicates()
+        return Csr(matrix.shape[1], matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32),
+                   matrix.data.astype(np.float64))
+
+    def to_scipy(self):
+        return sp.csr_array((self.data, self.indices, self.indptr), shape=(self.rows, self.columns))
+
+    def with_data(self, cnp.ndarray data):
+        return Csr(self.columns, self.indptr, self.indices, data)
+
+    def row_range(self, int first, int last):
+        """Rows first..last-1, sharing their values with this matrix."""
+        cdef int low = self.start[first], high = self.start[last]
+        return Csr(self.columns, self.indptr[first:last + 1] - low, self.indices[low:high],
+                   self.data[low:high])
+
+    def transposed(self):
+        """The transpose, with sorted indices and with duplicate entries summed."""
+        cdef Csr out = Csr(self.rows, np.zeros(self.columns + 1, np.int32),
+                           np.empty(self.nnz, np.int32), np.empty(self.nnz))
+        cdef cnp.ndarray cursors = np.full(self.columns, -1, np.int32)
+        cdef int* cursor = ints(cursors, self.columns)
+        cdef int i, j, p
+        with nogil:
+            for i in range(self.rows):
+                for p in range(self.start[i], self.start[i + 1]):
+                    j = self.index[p]
+                    out.start[j + 1] += cursor[j] != i
+                    cursor[j] = i
+            for j in range(self.columns):
+                out.start[j + 1] += out.start[j]
+                cursor[j] = out.start[j]
+            for i in range(self.rows):
+                for p in range(self.start[i], self.start[i + 1]):
+                    j = self.index[p]
+                    if cursor[j] > out.start[j] and out.index[cursor[j] - 1] == i:
+                        out.value[cursor[j] - 1] += self.value[p]
+                    else:
+                        out.index[cursor[j]], out.value[cursor[j]] = i, self.value[p]
+                        cursor[j] += 1
+        p = out.start[self.columns]
+        return Csr(self.rows, out.indptr, out.indices[:p], out.data[:p])
+
+    def scaled(self, cnp.ndarray row_scale, cnp.ndarray column_scale, Csr into=None):
+        """diag(row_scale) A diag(column_scale), written over `into` if that is given."""
+        cdef Csr out = self.with_data(np.empty(self.nnz)) if into is None else into
+        cdef double* left = doubles(row_scale, self.rows)
+        cdef double* right = doubles(column_scale, self.columns)
+        cdef double* value = doubles(out.data, self.nnz)
+        cdef int i, p
+        with nogil:
+            for i in range(self.rows):
+                for p in range(self.start[i], self.start[i + 1]):
+                    value[p] = left[i] * self.value[p] * right[self.index[p]]
+        return out
+
+    def multiply(self, cnp.ndarray x, cnp.ndarray out):
+        """out = A x."""
+        cdef double* source = doubles(x, self.columns)
+        cdef double* target = doubles(out, self.rows)
+        cdef int i, p
+        with nogil:
+            for i in range(self.rows):
+                p = self.start[i]
+                target[i] = gathered_dot(self.start[i + 1] - p, self.value + p, self.index + p, source)
+
+    def multiply_transposed(self, cnp.ndarray y, cnp.ndarray out):
+        """out = A'y."""
+        cdef double* source = doubles(y, self.rows)
+        cdef double* target = doubles(out, self.columns)
+        cdef int i, p
+        cdef double weight
+        with nogil:
+            memset(target, 0, self.columns * sizeof(double))
+            for i in range(self.rows):
+                weight = source[i]
+                for p in range(self.start[i], self.start[i + 1]):
+                    target[self.index[p]] += weight * self.value[p]
+
+    def multiply_both(self, cnp.ndarray x, cnp.ndarray y, cnp.ndarray Ax, cnp.ndarray ATy):
+        """A x and A'y in one pass over A."""
+        cdef double* right = doubles(x, self.columns)
+        cdef double* left = doubles(y, self.rows)
+        cdef double* forward = doubles(Ax, self.rows)
+        cdef double* backward = doubles(ATy, self.columns)
+        cdef int* index = self.index
+        cdef double* value = self.value
+        cdef int i, p
+        cdef double weight, total
+        with nogil:
+            memset(backward, 0, self.columns * sizeof(double))
+            for i in range(self.rows):
+                weight, total = left[i], 0
+                for p in range(self.start[i], self.start[i + 1]):
+                    total += value[p] * right[index[p]]
+                    backward[index[p]] += weight * value[p]
+                forward[i] = total
+
+    def multiply_gram(self, cnp.ndarray x, cnp.ndarray out):
+        """out = A'A x in one pass over A."""
+        cdef double* source = doubles(x, self.columns)
+        cdef double* target = doubles(out, self.columns)
+        cdef int i, p
+        cdef double weight
+        with nogil:
+            memset(target, 0, self.columns * sizeof(double))
+            for i in range(self.rows):
+                p = self.start[i]
+                weight = gathered_dot(self.start[i + 1] - p, self.value + p, self.index + p, source)
+                for p in range(self.start[i], self.start[i + 1]):
+                    target[self.index[p]] += weight * self.value[p]
+
+    def column_squares(self):
+        """The diagonal of A'A."""
+        cdef cnp.ndarray out = np.zeros(self.columns)
+        cdef double* target = doubles(out, self.columns)
+        cdef int p
+        with nogil:
+            for p in range(self.nnz):
+                target[self.index[p]] += self.value[p] * self.value[p]
+        return out
+
+    def diagonal(self):
+        cdef cnp.ndarray out = np.zeros(self.rows)
+        cdef double* target = doubles(out, self.rows)
+        cdef int i, p
+        for i in range(self.rows):
+            for p in range(self.start[i], self.start[i + 1]):
+                if self.index[p] == i:
+                    target[i] += self.value[p]
+        return out
+
+    def entry_rows(self):
+        """The row of each stored entry."""
+        cdef cnp.ndarray out = np.empty(self.nnz, np.int32)
+        cdef int* target = ints(out, self.nnz)
+        cdef int i, p
+        for i in range(self.rows):
+            for p in range(self.start[i], self.start[i + 1]):
+                target[p] = i
+        return out

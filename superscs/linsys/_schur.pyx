@@ -1,0 +1,169 @@
+# cython: auto_pickle=False
+"""The Schur complement tr(A_i U A_j U) of PSD blocks, added straight into a factor's storage.
+
+A_j is the symmetric matrix that column j of A holds in the block's rows. It is written as a sum of
+e_c a_c' + a_c e_c' over a few *hubs* c that cover its entries, so U A_j U has twice as low a rank.
+That product is formed by BLAS if many entries of it are wanted, and entry by entry if few are.
+"""
+
+import numpy as np
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport M_SQRT1_2
+from libc.string cimport memcpy, memset
+from scipy.linalg.cython_blas cimport dgemm
+
+from superscs._buffers cimport doubles, ints, length
+from superscs.linsys._csr cimport Csr
+from superscs.linsys._ldl cimport Ldl, Panel
+
+cnp.import_array()
+
+cdef double BLAS_GAIN = 14  # dense products are about this much faster than gathered ones
+
+
+@cython.final
+cdef class Complement:
+    """For PSD blocks of these orders, whose rows make up `A`. `cliques` are their columns."""
+
+    cdef readonly list cliques
+    cdef readonly double cost  # of one `add_to`, in gathered multiplications
+    cdef Csr A
+    cdef list buffers
+    cdef int blocks, largest
+    cdef int* side
+    cdef int* block_start  # a block's matrices, densest first
+    cdef int* column  # of each matrix
+    cdef int* entry_start  # a matrix's entries, grouped by hub
+    cdef int* hub
+    cdef int* other
+    cdef int* source  # the entry's place in A
+    cdef double* value
+
+    def __init__(self, Csr A, cnp.ndarray sides):
+        cdef int k, i, j, at = 0, p, e, first, total, hubs
+        cdef Py_ssize_t matrices
+        self.A, self.blocks, self.side = A, length(sides), ints(sides, 0)
+        cdef cnp.ndarray tables = np.empty((4, A.nnz), np.int32)
+        cdef int* block = ints(tables, 0)
+        cdef int* hub = block + A.nnz
+        cdef int* other = hub + A.nnz
+        for k in range(self.blocks):
+            self.largest = max(self.largest, self.side[k])
+            for j in range(self.side[k]):
+                for i in range(j, self.side[k]):
+                    for p in range(A.start[at], A.start[at + 1]):
+                        block[p], hub[p], other[p] = k, j, i
+                    at += 1
+        keys, inverse, counts = np.unique(tables[0].astype(np.int64) * A.columns + A.indices,
+                                          return_inverse=True, return_counts=True)
+        ranking = np.lexsort((-counts, keys // max(A.columns, 1)))
+        matrices = len(ranking)
+        tables[3] = np.argsort(ranking)[inverse]
+        columns = (keys % max(A.columns, 1))[ranking].astype(np.int32)
+        block_starts = np.searchsorted(keys, np.arange(self.blocks + 1) * A.columns).astype(np.int32)
+        entry_starts = np.concatenate([[0], np.cumsum(counts[ranking])]).astype(np.int32)
+        self.column, self.block_start = ints(columns, 0), ints(block_starts, 0)
+        self.entry_start = ints(entry_starts, 0)
+
+        cdef cnp.ndarray order = np.argsort(tables[3], kind="stable").astype(np.int32)
+        cdef cnp.ndarray degrees = np.zeros(self.largest + 1, np.int32)
+        cdef int* entry = ints(order, 0)
+        cdef int* degree = ints(degrees, 0)
+        for j in range(matrices):  # an entry goes to the busier of its two indices
+            for e in range(self.entry_start[j], self.entry_start[j + 1]):
+                degree[hub[entry[e]]] += 1
+                degree[other[entry[e]]] += hub[entry[e]] != other[entry[e]]
+            for e in range(self.entry_start[j], self.entry_start[j + 1]):
+                p = entry[e]
+                if degree[other[p]] > degree[hub[p]]:
+                    hub[p], other[p] = other[p], hub[p]
+            for e in range(self.entry_start[j], self.entry_start[j + 1]):
+                degree[hub[entry[e]]] = degree[other[entry[e]]] = 0
+        order = np.lexsort((tables[1], tables[3])).astype(np.int32)
+        hubs_, others, values = tables[1][order], tables[2][order], np.empty(A.nnz)
+        self.source, self.hub, self.other = ints(order, 0), ints(hubs_, 0), ints(others, 0)
+        self.value = doubles(values, 0)
+        self.buffers = [sides, columns, block_starts, entry_starts, order, hubs_, others, values]
+        self.cliques = [columns[block_starts[k]:block_starts[k + 1]] for k in range(self.blocks)]
+        for k in range(self.blocks):
+            total = self.entry_start[self.block_start[k + 1]]
+            for j in range(self.block_start[k], self.block_start[k + 1]):
+                first, hubs = self.entry_start[j], 1
+                for e in range(first + 1, self.entry_start[j + 1]):
+                    hubs += self.hub[e] != self.hub[e - 1]
+                self.cost += 0.3 * (self.entry_start[j + 1] - first) * self.side[k] + (total - first)
+                self.cost += hubs * min(<double> total - first, self.side[k] ** 2 / BLAS_GAIN)
+
+    def add_to(self, Ldl factor, cnp.ndarray metrics):
+        """Add each block's complement. `metrics` holds the blocks' full matrices U one after another."""
+        cdef Py_ssize_t area = <Py_ssize_t> self.largest * self.largest
+        cdef cnp.ndarray work = np.empty(3 * area + self.A.columns)
+        cdef double* U = doubles(metrics, 0)
+        cdef double* left = doubles(work, 0)
+        cdef double* row = left + 3 * area
+        cdef int k, j, e, last
+        with nogil:
+            for e in range(self.A.nnz):
+                self.value[e] = self.A.value[self.source[e]] * (
+                    0.5 if self.hub[e] == self.other[e] else M_SQRT1_2)
+            for k in range(self.blocks):
+                last = self.block_start[k + 1]
+                for j in range(self.block_start[k], last):
+                    self.traces(j, last, self.side[k], U, left, left + area, left + 2 * area, row)
+                    self.scatter(factor, j, last, row)
+                U += <Py_ssize_t> self.side[k] * self.side[k]
+
+    cdef void traces(self, int j, int last, int side, const double* U, double* left, double* right,
+                     double* full, double* row) noexcept nogil:
+        """row[i - j] = tr(A_i U A_j U) for i in j..last-1."""
+        cdef int hubs = 0, e, i, c, a, b
+        cdef double* p
+        cdef double* q = right
+        cdef const double* column
+        cdef double total, one = 1, zero = 0
+        for e in range(self.entry_start[j], self.entry_start[j + 1]):
+            if e == self.entry_start[j] or self.hub[e] != self.hub[e - 1]:
+                q = right + hubs * side
+                memcpy(left + hubs * side, U + self.hub[e] * side, side * sizeof(double))
+                memset(q, 0, side * sizeof(double))
+                hubs += 1
+            column, total = U + self.other[e] * side, 2 * self.value[e]
+            for i in range(side):
+                q[i] += total * column[i]
+        cdef double wanted = self.entry_start[last] - self.entry_start[j]
+        if hubs * wanted > wanted + 100 + side * (side * (hubs / BLAS_GAIN + 0.2)):
+            dgemm("N", "T", &side, &side, &hubs, &one, left, &side, right, &side, &zero, full, &side)
+            for i in range(j, last):
+                total = 0
+                for e in range(self.entry_start[i], self.entry_start[i + 1]):
+                    a, b = self.hub[e], self.other[e]
+                    total += self.value[e] * (full[a * side + b] + full[b * side + a])
+                row[i - j] = total
+            return
+        memset(row, 0, (last - j) * sizeof(double))
+        for c in range(hubs):
+            p, q = left + c * side, right + c * side
+            for i in range(j, last):
+                total = 0
+                for e in range(self.entry_start[i], self.entry_start[i + 1]):
+                    a, b = self.hub[e], self.other[e]
+                    total += self.value[e] * (p[a] * q[b] + p[b] * q[a])
+                row[i - j] += total
+
+    cdef void scatter(self, Ldl factor, int j, int last, const double* row) noexcept nogil:
+        cdef int own = factor.rank[self.column[j]], i, low, high, at, span, half
+        cdef Panel* panel
+        for i in range(j, last):
+            low = min(own, factor.rank[self.column[i]])
+            high = max(own, factor.rank[self.column[i]])
+            panel = factor.panel + factor.owner[low]
+            at = high - panel.first
+            if at >= panel.height or panel.rows[at] != high:
+                at, span = 0, panel.height
+                while span > 1:
+                    half = span >> 1
+                    at += half if panel.rows[at + half] <= high else 0
+                    span -= half
+            panel.values[<Py_ssize_t> (low - panel.first) * panel.height + at] += row[i - j]

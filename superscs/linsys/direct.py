@@ -1,0 +1,136 @@
+"""The linear system by a sparse LDL' factorisation, analysed once and refactored in place.
+
+Short rows of A are folded into the block of x. Under a barrier's metric, the rows of PSD cones are
+eliminated through their Schur complement, and each large second-order cone adds two unknowns.
+"""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from superscs._counts import Counts
+from superscs._threads import Workers
+from superscs._types import Indices, Vector
+from superscs.cones.base import Map
+from superscs.cones.metric import Metric
+from superscs.cones.second_order import SecondOrderBarrier
+from superscs.cones.semidefinite import SemidefiniteBarrier
+from superscs.linsys import _kkt
+from superscs.linsys._csr import Csr
+from superscs.linsys._ldl import Ldl
+from superscs.linsys._schur import Complement
+from superscs.linsys.analysis import analyse
+from superscs.linsys.base import LinearSystem
+
+LONGEST_FOLDED = 3  # minimum degree would eliminate such rows first anyway
+PIVOT_NOISE = 4e-16  # a pivot below this share of what was added up to form it has no correct digit
+DENSE_SPEED = 25.0  # flops of a large factorisation in the time of one sparse multiplication
+
+
+class TooLarge(MemoryError):
+    """The factor would have more entries than were allowed."""
+
+
+class Direct(LinearSystem):
+    name = "sparse-direct-ldl"
+
+    def __init__(
+        self, A: Csr, P: Csr, equalities: int, max_entries: float, workers: Workers, metric: Metric | None = None
+    ) -> None:
+        self._A, self._P, self._workers = A, P, workers
+        n, implicit = A.columns, metric.implicit if metric else []
+        self._rotations = [(b, rows) for b, rows in implicit if isinstance(b, SecondOrderBarrier)]
+        self._congruences = [(b, rows) for b, rows in implicit if isinstance(b, SemidefiniteBarrier)]
+        self._metric = metric
+
+        kept = A.indptr[1:] - A.indptr[:-1] > LONGEST_FOLDED
+        kept[:equalities] = True
+        for rotation, rows in self._rotations:
+            kept[rows][rotation.large_rows] = True
+        for _, rows in self._congruences:
+            kept[rows] = False
+        self._nodes = np.where(kept, kept.cumsum(dtype=np.int32) + (n - 1), np.int32(_kkt.FOLDED))
+        self._first_extra = size = n + int(np.count_nonzero(kept))
+        self._complements = []
+        for congruence, rows in self._congruences:
+            self._nodes[rows] = _kkt.ELSEWHERE
+            self._complements.append(Complement(A.row_range(rows.start, rows.stop), congruence.sides))
+
+        P_rows = P.entry_rows()
+        self._upper = np.flatnonzero(P_rows <= P.indices)
+        entries = [(P_rows[self._upper], P.indices[self._upper]), _kkt.pattern(A, self._nodes)]
+        for rotation, rows in self._rotations:
+            count, members = len(rotation.large_sizes), self._nodes[rows][rotation.large_rows]
+            extra = np.repeat(np.arange(size, size + count, dtype=np.int32), rotation.large_sizes)
+            entries += [(extra, members), (extra + count, members)]
+            size += 2 * count
+        entries.append((np.arange(size, dtype=np.int32),) * 2)
+        self._entries: list[Indices] = [np.concatenate(part) for part in zip(*entries)]
+        cliques = [nodes for complement in self._complements for nodes in complement.cliques]
+        analysis = analyse(size, self._entries[0], self._entries[1], max_entries, cliques)
+        if analysis is None:
+            raise TooLarge(f"the factor would need more than {8e-9 * max_entries:.1f} GB")
+        self._analysis, self._size = analysis, size
+        self.solve_work = 1.5 * analysis.entries + 10.0 * size + A.nnz
+        self.factor_work = analysis.flops / DENSE_SPEED + 12 * analysis.entries + 40.0 * size
+        self.factor_work += sum(complement.cost for complement in self._complements)
+
+    @cached_property
+    def _ldl(self) -> Ldl:
+        ldl = self._analysis.allocate()
+        self._places = ldl.locate(*self._entries)
+        self._rows = _kkt.Rows(self._A, self._nodes, ldl.ranks)
+        self._values, self._ranked = np.empty(len(self._places)), np.empty(self._size)
+        self._rhs = np.empty(self._A.columns + self._A.rows)
+        self._least = np.ones(self._size)
+        self._least[self._A.columns : self._first_extra] = -1.0
+        self._values[len(self._values) - self._size :] = self._least
+        self._extras = ldl.ranks[self._first_extra :]
+        return ldl
+
+    def _factor(self, counts: Counts) -> None:
+        ldl, at = self._ldl, len(self._upper)
+        self._values[:at] = self._P.data[self._upper]
+        at += self._rows.fill(self._values[at:])
+        diagonal, extra = self._values[len(self._values) - self._size :], self._first_extra
+        for rotation, rows in self._rotations:
+            added, removed, least = rotation.low_rank()
+            self._values[at : at + 2 * len(added)] = np.concatenate([added, removed])
+            self._least[self._nodes[rows][rotation.large_rows]] = -np.repeat(least, rotation.large_sizes)
+            negative = slice(extra + len(least), extra + 2 * len(least))
+            diagonal[negative], self._least[negative] = -1.0, -least
+            at, extra = at + 2 * len(added), negative.stop
+        ldl.load(self._places, self._values)
+        for complement, (congruence, _) in zip(self._complements, self._congruences):
+            complement.add_to(ldl, congruence.inverse_metrics())
+        self._workers.run([partial(ldl.factor, self._least, PIVOT_NOISE)], self._analysis.flops / DENSE_SPEED)
+        counts.factorizations += 1
+
+    def _solve(self, rhs: Vector, out: Vector, counts: Counts, tolerance: float) -> None:
+        if not (self._rotations or self._congruences):
+            self._rows.reduce(rhs, self._ranked)
+            self._ldl.solve_ranked(self._ranked)
+            self._rows.expand(self._ranked, rhs, out)
+            return
+        n, own = self._A.columns, self._rhs
+        own[:] = rhs[: len(own)]
+        self._rotate(own[n:])
+        self._congruence(Map.UNSCALE_DUAL, own[n:])
+        self._rows.reduce(own, self._ranked)
+        self._ranked[self._extras] = 0.0
+        self._ldl.solve_ranked(self._ranked)
+        for _, rows in self._congruences:
+            own[n:][rows] = 0.0
+        self._rows.expand(self._ranked, own, out)
+        self._rotate(out[n:])
+        self._congruence(Map.SCALE_SLACK, out[n:])
+        for _, rows in self._congruences:
+            out[n:][rows] += rhs[n:][rows]
+
+    def _rotate(self, vector: Vector) -> None:
+        for rotation, rows in self._rotations:
+            rotation.apply(Map.UNSCALE_SLACK, vector[rows])
+
+    def _congruence(self, use: Map, vector: Vector) -> None:
+        if self._metric and self._congruences:
+            self._metric.apply(use, vector, self._congruences)

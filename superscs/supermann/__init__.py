@@ -1,0 +1,1 @@
+"""The SuperMann scheme and its directions. It knows nothing of cones. Private."""
