@@ -2,14 +2,12 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
-
-T = TypeVar("T")
 
 SHARED_WORK = 2e5  # multiplications; below this, waking a thread costs more than it saves
 
@@ -76,21 +74,21 @@ class Workers:
                 self._pool.shutdown()
                 self._pool = None
 
-    def run(self, tasks: Sequence[Callable[[], T]], work: float) -> list[T]:
-        """Run independent tasks of this total work. A lone large task gets BLAS's threads instead."""
-        if not self.pays(work):
-            return [task() for task in tasks]
-        if len(tasks) < self.count or work > 1e3 * SHARED_WORK * len(tasks):
+    def run(self, calls: Sequence[tuple[Any, ...]], work: float) -> list[Any]:
+        """Make independent calls (function, *arguments) of this total work. A lone one gets BLAS's threads."""
+        if self.count == 1 or work < SHARED_WORK:
+            return [call[0](*call[1:]) for call in calls]
+        if len(calls) < self.count:
             _BLAS.widen(self.count)
             try:
-                return [task() for task in tasks]
+                return [call[0](*call[1:]) for call in calls]
             finally:
                 _BLAS.widen(1)
         self._pool = self._pool or ThreadPoolExecutor(self.count - 1)
-        futures = [self._pool.submit(task) for task in tasks[:-1]]
-        results = [tasks[-1]()]
-        for task, future in zip(tasks[-2::-1], futures[::-1]):
-            results.append(task() if future.cancel() else future.result())
+        futures = [self._pool.submit(*call) for call in calls[:-1]]
+        results = [calls[-1][0](*calls[-1][1:])]
+        for call, future in zip(calls[-2::-1], futures[::-1]):
+            results.append(call[0](*call[1:]) if future.cancel() else future.result())
         return results[::-1]
 
 

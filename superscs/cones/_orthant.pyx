@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 
-from superscs._buffers cimport doubles, larger, length
+from superscs._buffers cimport doubles, larger, length, smaller
 from superscs.cones._spectral cimport smoothed
 
 cnp.import_array()
@@ -19,21 +19,16 @@ def smooth(cnp.ndarray z, double mu, cnp.ndarray dual, cnp.ndarray slack):
             smoothed(source[i], mu, u + i, v + i)
 
 
-def recentre(cnp.ndarray dual, cnp.ndarray slack, double floor, cnp.ndarray down, cnp.ndarray up):
+def recentre(cnp.ndarray dual, cnp.ndarray slack, double floor, cnp.ndarray down):
     cdef Py_ssize_t size = length(dual), i
     cdef double* u = doubles(dual, size)
     cdef double* v = doubles(slack, size)
     cdef double* inverse = doubles(down, size)
-    cdef double* root = doubles(up, size)
-    cdef double least = sqrt(floor), moved, factor
+    cdef double most = 1 / sqrt(floor), factor
     with nogil:
         for i in range(size):
-            moved = larger(root[i] * sqrt(v[i] / u[i]), least)
-            factor = moved * inverse[i]
-            inverse[i] = 1 / moved
-            u[i] *= factor
-            v[i] *= root[i] * inverse[i]
-            root[i] = moved
+            factor = smaller(sqrt(u[i] / v[i]), most / inverse[i])
+            inverse[i], u[i], v[i] = inverse[i] * factor, u[i] / factor, v[i] * factor
 
 
 def largest(cnp.ndarray vector):

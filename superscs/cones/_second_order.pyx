@@ -41,15 +41,16 @@ cdef inline double smooth_one(int size, const double* z, double mu, double* u, d
     return v_high * v_low
 
 
-def smooth(cnp.ndarray sizes, cnp.ndarray z, double mu, cnp.ndarray dual, cnp.ndarray slack):
+def smooth(cnp.ndarray sizes, cnp.ndarray weights, cnp.ndarray z, double mu, cnp.ndarray dual, cnp.ndarray slack):
     cdef Py_ssize_t count = length(sizes), k, at = 0
     cdef int* size = ints(sizes, count)
+    cdef double* weight = doubles(weights, count)
     cdef double* source = doubles(z, 0)
     cdef double* u = doubles(dual, length(z))
     cdef double* v = doubles(slack, length(z))
     with nogil:
         for k in range(count):
-            smooth_one(size[k], source + at, mu, u + at, v + at)
+            smooth_one(size[k], source + at, mu * weight[k], u + at, v + at)
             at += size[k]
 
 
@@ -73,19 +74,20 @@ def rotate(cnp.ndarray starts, cnp.ndarray sizes, cnp.ndarray points, double sig
             rotate_one(size[k], w + start[k], sign, x + start[k])
 
 
-def recentre(cnp.ndarray sizes, cnp.ndarray z, double mu, cnp.ndarray scales, cnp.ndarray points,
-             cnp.ndarray dual, cnp.ndarray slack):
+def recentre(cnp.ndarray sizes, cnp.ndarray weights, cnp.ndarray z, double mu, cnp.ndarray scales,
+             cnp.ndarray points, cnp.ndarray dual, cnp.ndarray slack):
     cdef Py_ssize_t count = length(sizes), k, i
     cdef int* size = ints(sizes, count)
+    cdef double* weight = doubles(weights, count)
     cdef double* source = doubles(z, 0)
     cdef double* scale = doubles(scales, count)
     cdef double* w = doubles(points, length(z))
     cdef double* u = doubles(dual, length(z))
     cdef double* v = doubles(slack, length(z))
-    cdef double root, level = sqrt(mu)
+    cdef double root, level
     with nogil:
         for k in range(count):
-            root = sqrt(smooth_one(size[k], source, mu, u, v))
+            root, level = sqrt(smooth_one(size[k], source, mu * weight[k], u, v)), sqrt(mu * weight[k])
             scale[k] *= root / level
             rotate_one(size[k], w, 1, v)
             for i in range(1, size[k]):
@@ -97,13 +99,12 @@ def recentre(cnp.ndarray sizes, cnp.ndarray z, double mu, cnp.ndarray scales, cn
 
 
 def write_metric(cnp.ndarray sizes, cnp.ndarray scales, cnp.ndarray points, int largest_mixed,
-                 cnp.ndarray down, cnp.ndarray up):
+                 cnp.ndarray down):
     cdef Py_ssize_t count = length(sizes), k, at = 0
     cdef int* size = ints(sizes, count)
     cdef double* scale = doubles(scales, count)
     cdef double* w = doubles(points, 0)
     cdef double* inverse = doubles(down, 0)
-    cdef double* root = doubles(up, length(down))
     cdef int i, j
     cdef double entry, shrink, bend
     with nogil:
@@ -111,12 +112,11 @@ def write_metric(cnp.ndarray sizes, cnp.ndarray scales, cnp.ndarray points, int 
             shrink, bend = 1 / scale[k], 1 / (1 + w[0])
             for i in range(size[k]):
                 if size[k] > largest_mixed:
-                    inverse[at], root[at] = shrink, scale[k]
+                    inverse[at] = shrink
                     at += 1
                     continue
                 for j in range(size[k]):
                     entry = w[i + j] if i == 0 or j == 0 else (i == j) + w[i] * w[j] * bend
-                    root[at] = entry * scale[k]
                     inverse[at] = (-entry if (i == 0) != (j == 0) else entry) * shrink
                     at += 1
             w += size[k]
@@ -144,13 +144,14 @@ def low_rank(cnp.ndarray starts, cnp.ndarray sizes, cnp.ndarray points):
     return added, removed, leasts
 
 
-def largest(cnp.ndarray sizes, cnp.ndarray vector):
+def largest(cnp.ndarray sizes, cnp.ndarray weights, cnp.ndarray vector):
     cdef Py_ssize_t count = length(sizes), k
     cdef int* size = ints(sizes, count)
+    cdef double* weight = doubles(weights, count)
     cdef double* x = doubles(vector, 0)
     cdef double worst = 0
     with nogil:
         for k in range(count):
-            worst = larger(worst, dot(size[k], x, x))
+            worst = larger(worst, dot(size[k], x, x) / weight[k])
             x += size[k]
     return sqrt(worst)

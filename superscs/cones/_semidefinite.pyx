@@ -150,11 +150,10 @@ cdef class Blocks:
                 source, target = source + packed(self.side[k]), target + packed(self.side[k])
         return worst
 
-    def recentre(self, cnp.ndarray z, double mu, cnp.ndarray roots, cnp.ndarray inverses, cnp.ndarray pair):
-        """Update each F and the transpose of its inverse. Both halves of the new pair are `pair`."""
+    def recentre(self, cnp.ndarray z, double mu, cnp.ndarray roots, cnp.ndarray pair):
+        """Update each F. Both halves of the new pair are `pair`."""
         cdef double* source = doubles(z, self.size)
         cdef double* F = doubles(roots, self.area)
-        cdef double* E = doubles(inverses, self.area)
         cdef double* u = doubles(pair, self.size)
         cdef double* values = self.eigen.values
         cdef double dual, slack
@@ -166,7 +165,6 @@ cdef class Blocks:
                 unpack(side, source, self.first)
                 self.eigen.decompose(side, self.first, True)
                 product("T", "N", side, self.eigen.vectors, F, self.first)
-                product("T", "N", side, self.eigen.vectors, E, self.second)
                 for j in range(side):
                     smoothed(values[j], mu, &dual, &slack)
                     values[j], u[0] = sqrt(sqrt(dual / slack)), sqrt(mu)
@@ -174,8 +172,7 @@ cdef class Blocks:
                 for j in range(side):
                     for i in range(side):
                         F[j * side + i] = self.first[j * side + i] * values[i]
-                        E[j * side + i] = self.second[j * side + i] / values[i]
-                source, F, E = source + packed(side), F + side * side, E + side * side
+                source, F = source + packed(side), F + side * side
 
     def congruence(self, cnp.ndarray matrices, bint transposed, cnp.ndarray vector):
         """X = G X G' in each block, or G' X G, in place."""

@@ -5,20 +5,11 @@ An object stands for a run of cones of one kind, and its methods take just that 
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from enum import IntEnum
 from itertools import pairwise
 
 import numpy as np
 
 from superscs._types import Indices, Vector
-
-
-class Map(IntEnum):
-    """The uses of a metric's square root W, with y scaled to W y and s to W^-T s."""
-
-    SCALE_SLACK = 0
-    UNSCALE_DUAL = 1
-    UNSCALE_SLACK = 2
 
 
 class Cone(ABC):
@@ -57,17 +48,17 @@ class SmoothCone(Cone):
         """The sizes of the diagonal blocks of W that are multiplied into A."""
 
     @abstractmethod
-    def barrier(self, down: Vector, up: Vector) -> "Barrier":
-        """A barrier that keeps those blocks of W^-T in `down` and of W' in `up`, once it is reset."""
+    def barrier(self, down: Vector) -> "Barrier":
+        """A barrier that keeps those blocks of W^-T in `down`, once it is reset."""
 
 
 class Barrier(ABC):
-    """A cone's barrier f and its current metric W'W. All vectors are in the metric's coordinates."""
+    """A cone's barrier f and its current metric W'W. Vectors are scaled: y to W y, and s to W^-T s."""
 
-    implicit = False  # whether W has a further factor, which `apply` multiplies by
+    implicit = False  # whether W^-T is `down` followed by a further factor
 
     def reset(self) -> None:  # noqa: B027
-        """Go back to W = I, as `down` and `up` have."""
+        """Go back to W = I, as `down` has."""
 
     @abstractmethod
     def smooth(self, z: Vector, mu: float, dual: Vector, slack: Vector) -> None:
@@ -91,8 +82,8 @@ class Barrier(ABC):
         dual -= total
         return self.largest(dual)
 
-    def apply(self, use: Map, vector: Vector) -> None:  # noqa: B027
-        """Multiply in place by the part of W that is not in `down` and `up`."""
+    def apply(self, vector: Vector, transposed: bool) -> None:  # noqa: B027
+        """Multiply in place by the implicit factor of W^-T, or by its transpose."""
 
 
 def balanced(costs: Vector, parts: int) -> list[slice]:

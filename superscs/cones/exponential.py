@@ -27,6 +27,6 @@ class Exponential(Triples):
     def split(self, parts: int) -> Sequence[Cone]:
         return [Exponential(run.stop - run.start, self.dual) for run in balanced(np.ones(self.count), parts)]
 
-    def barrier(self, down: Vector, up: Vector) -> Barrier:
+    def barrier(self, down: Vector) -> Barrier:
         kind = -float(EXPONENTIAL) if self.dual else float(EXPONENTIAL)
-        return TripleBarrier(np.full(self.count, kind), CENTRE, down, up)
+        return TripleBarrier(np.full(self.count, kind), CENTRE, down)

@@ -1,62 +1,53 @@
 """The barriers of a whole product of cones, and the metric that they make together."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import TypeVar
+from collections.abc import Sequence
 
 import numpy as np
 
 from superscs._types import Vector
-from superscs.cones.base import Barrier, Map, SmoothCone
+from superscs.cones.base import Barrier, SmoothCone
 from superscs.cones.product import Product
 from superscs.linsys._csr import Csr
 from superscs.linsys._mixing import block_identity
 
-T = TypeVar("T")
-
 
 class Metric:
-    """W^-T is `down` followed by the barriers' implicit factors. Equalities get the floor as their metric.
+    """W^-T is `down` followed by the barriers' implicit factors.
 
-    Vectors have one entry for each row of the cone. Those of the equalities are left alone.
+    The smoothed projection reads `z` and writes `dual` and `slack`, three buffers with an entry for each
+    row of the cone. The entries of equalities are left alone.
     """
 
-    def __init__(self, cones: Product) -> None:
-        self._cones, self._equalities = cones, cones.layout.z
+    def __init__(self, cones: Product, z: Vector, dual: Vector, slack: Vector) -> None:
+        self._run, self._work, self._equalities = cones.workers.run, cones.work, cones.layout.z
         smooth = [(cone, rows) for cone, rows in cones.parts if isinstance(cone, SmoothCone)]
         sizes = [np.ones(self._equalities, np.int32), *(cone.mixed_rows() for cone, _ in smooth)]
         self.down: Csr = block_identity(np.concatenate(sizes))
-        self.up = self.down.with_data(self.down.data.copy())
-        self._identity, self.barriers = self.down.data.copy(), list[tuple[Barrier, slice]]()
-        for cone, rows in smooth:
-            entries = slice(self.down.indptr[rows.start], self.down.indptr[rows.stop])
-            self.barriers.append((cone.barrier(self.down.data[entries], self.up.data[entries]), rows))
-        self.implicit = [(barrier, rows) for barrier, rows in self.barriers if barrier.implicit]
+        self._identity, starts = self.down.data.copy(), self.down.indptr
+        self._barriers = [(c.barrier(self.down.data[starts[at.start] : starts[at.stop]]), at) for c, at in smooth]
+        self._parts = [(barrier, z[at], dual[at], slack[at], at) for barrier, at in self._barriers]
+        self.implicit = [(barrier, rows) for barrier, rows in self._barriers if barrier.implicit]
 
     def reset(self) -> None:
-        self.down.data[:] = self.up.data[:] = self._identity
-        for barrier, _ in self.barriers:
+        self.down.data[:] = self._identity
+        for barrier, _ in self._barriers:
             barrier.reset()
 
-    def _run(self, tasks: list[Callable[[], T]]) -> list[T]:
-        return self._cones.workers.run(tasks, self._cones.work)
+    def smooth(self, mu: float) -> None:
+        self._run([(b.smooth, z, mu, u, v) for b, z, u, v, _ in self._parts], self._work)
 
-    def smooth(self, z: Vector, mu: float, dual: Vector, slack: Vector) -> None:
-        self._run([partial(b.smooth, z[rows], mu, dual[rows], slack[rows]) for b, rows in self.barriers])
+    def recentre(self, mu: float, floor: float, equality: float) -> None:
+        """Move to the smoothed projection. `equality` is the metric on the equalities."""
+        self.down.data[: self._equalities] = equality**-0.5
+        self._run([(b.recentre, z, mu, floor, u, v) for b, z, u, v, _ in self._parts], self._work)
 
-    def recentre(self, z: Vector, mu: float, floor: float, free: float, dual: Vector, slack: Vector) -> None:
-        self.down.data[: self._equalities], self.up.data[: self._equalities] = free**-0.5, free**0.5
-        self._run([partial(b.recentre, z[at], mu, floor, dual[at], slack[at]) for b, at in self.barriers])
+    def mismatch(self, total: Vector, mu: float) -> float:
+        calls = [(b.mismatch, z, total[rows], mu, u, v) for b, z, u, v, rows in self._parts]
+        return max([0.0, *self._run(calls, self._work)])
 
     def largest(self, vector: Vector) -> float:
-        return max([0.0] + [barrier.largest(vector[rows]) for barrier, rows in self.barriers])
+        return max([0.0, *[barrier.largest(vector[rows]) for barrier, rows in self._barriers]])
 
-    def mismatch(self, z: Vector, total: Vector, mu: float, dual: Vector, slack: Vector) -> float:
-        tasks: list[Callable[[], float]] = [
-            partial(b.mismatch, z[at], total[at], mu, dual[at], slack[at]) for b, at in self.barriers
-        ]
-        return max([0.0, *self._run(tasks)])
-
-    def apply(self, use: Map, vector: Vector, only: Sequence[tuple[Barrier, slice]] = ()) -> None:
+    def apply(self, vector: Vector, transposed: bool, only: Sequence[tuple[Barrier, slice]] = ()) -> None:
         """Multiply in place by the implicit factors, or by `only` some of them."""
-        self._run([partial(barrier.apply, use, vector[rows]) for barrier, rows in only or self.implicit])
+        self._run([(b.apply, vector[rows], transposed) for b, rows in only or self.implicit], self._work / 4)

@@ -24,20 +24,20 @@ class Orthant(SmoothCone):
     def pool(self, logs: Vector) -> None:
         pass
 
-    def barrier(self, down: Vector, up: Vector) -> Barrier:
-        return OrthantBarrier(down, up)
+    def barrier(self, down: Vector) -> Barrier:
+        return OrthantBarrier(down)
 
 
 class OrthantBarrier(Barrier):
-    def __init__(self, down: Vector, up: Vector) -> None:
-        self._down, self._up = down, up
+    def __init__(self, down: Vector) -> None:
+        self._down = down
 
     def smooth(self, z: Vector, mu: float, dual: Vector, slack: Vector) -> None:
         _orthant.smooth(z, mu, dual, slack)
 
     def recentre(self, z: Vector, mu: float, floor: float, dual: Vector, slack: Vector) -> None:
         _orthant.smooth(z, mu, dual, slack)
-        _orthant.recentre(dual, slack, floor, self._down, self._up)
+        _orthant.recentre(dual, slack, floor, self._down)
 
     def largest(self, vector: Vector) -> float:
         return _orthant.largest(vector)

@@ -24,5 +24,5 @@ class Power(Triples):
     def split(self, parts: int) -> Sequence[Cone]:
         return [Power(self.exponents[run]) for run in balanced(np.ones_like(self.exponents), parts)]
 
-    def barrier(self, down: Vector, up: Vector) -> Barrier:
-        return TripleBarrier(self.exponents, (1.2, 1.2, 0.0), down, up)
+    def barrier(self, down: Vector) -> Barrier:
+        return TripleBarrier(self.exponents, (1.2, 1.2, 0.0), down)

@@ -1,7 +1,6 @@
 """A problem's cone: the product of runs of cones, in the row order of scs."""
 
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -70,10 +69,10 @@ class Product:
             self.work += run.work
 
     def project(self, point: Vector) -> None:
-        self.workers.run([partial(cone.project, point[rows]) for cone, rows in self.parts], self.work)
+        self.workers.run([(cone.project, point[rows]) for cone, rows in self.parts], self.work)
 
     def project_dual(self, point: Vector) -> None:
-        self.workers.run([partial(cone.project_dual, point[rows]) for cone, rows in self.parts], self.work)
+        self.workers.run([(cone.project_dual, point[rows]) for cone, rows in self.parts], self.work)
 
     def blocks(self) -> Indices:
         return np.concatenate([NO_SIZES, *(cone.blocks() for cone, _ in self.parts)])

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from superscs._tune import T
 from superscs._types import Indices, Vector
 from superscs.cones import _second_order
-from superscs.cones.base import Barrier, Cone, Map, SmoothCone, balanced
+from superscs.cones.base import Barrier, Cone,  SmoothCone, balanced
 
 LARGEST_MIXED = 4  # beyond this size two more unknowns cost less than dense rows
 
@@ -37,16 +38,16 @@ class SecondOrder(SmoothCone):
         small = self.sizes <= LARGEST_MIXED
         return np.repeat(np.where(small, self.sizes, np.int32(1)), np.where(small, 1, self.sizes))
 
-    def barrier(self, down: Vector, up: Vector) -> Barrier:
-        return SecondOrderBarrier(self.sizes, down, up)
+    def barrier(self, down: Vector) -> Barrier:
+        return SecondOrderBarrier(self.sizes, down)
 
 
 class SecondOrderBarrier(Barrier):
-    def __init__(self, sizes: Indices, down: Vector, up: Vector) -> None:
-        self._sizes, self._down, self._up = sizes, down, up
+    def __init__(self, sizes: Indices, down: Vector) -> None:
+        self._sizes, self._down = sizes, down
         starts, large = (np.cumsum(sizes) - sizes).astype(np.int32), sizes > LARGEST_MIXED
         self._scales, self._points = np.empty(len(sizes)), np.empty(sizes.sum())
-        self._starts = starts
+        self._starts, self._weights = starts, np.maximum(sizes / T.get('sw', 4), 1.0) ** T.get('swp', 1)
         self._large_starts, self.large_sizes = starts[large], sizes[large]
         self.large_rows = np.flatnonzero(np.repeat(large, sizes))
         self.implicit = bool(len(self.large_sizes))
@@ -56,20 +57,23 @@ class SecondOrderBarrier(Barrier):
         self._points[self._starts] = 1.0
 
     def smooth(self, z: Vector, mu: float, dual: Vector, slack: Vector) -> None:
-        _second_order.smooth(self._sizes, z, mu, dual, slack)
+        _second_order.smooth(self._sizes, self._weights, z, mu, dual, slack)
 
     def recentre(self, z: Vector, mu: float, floor: float, dual: Vector, slack: Vector) -> None:
-        _second_order.recentre(self._sizes, z, mu, self._scales, self._points, dual, slack)
+        _second_order.recentre(self._sizes, self._weights, z, mu, self._scales, self._points, dual, slack)
         _second_order.write_metric(
-            self._sizes, self._scales, self._points, LARGEST_MIXED, self._down, self._up
+            self._sizes, self._scales, self._points, LARGEST_MIXED, self._down
         )
 
     def largest(self, vector: Vector) -> float:
-        return _second_order.largest(self._sizes, vector)
+        return _second_order.largest(self._sizes, self._weights, vector)
 
-    def apply(self, use: Map, vector: Vector) -> None:
-        sign = 1.0 if use == Map.UNSCALE_SLACK else -1.0
-        _second_order.rotate(self._large_starts, self.large_sizes, self._points, sign, vector)
+    def apply(self, vector: Vector, transposed: bool) -> None:
+        _second_order.rotate(self._large_starts, self.large_sizes, self._points, -1.0, vector)
+
+    def undo(self, vector: Vector) -> None:
+        """The inverse of `apply`."""
+        _second_order.rotate(self._large_starts, self.large_sizes, self._points, 1.0, vector)
 
     def low_rank(self) -> tuple[Vector, Vector, Vector]:
         """The large cones' H^2 = I + uu' - vv' as (u, v, least eigenvalue of each cone)."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from superscs._types import Indices, Vector
 from superscs.cones._semidefinite import Blocks
-from superscs.cones.base import Barrier, Cone, Map, SmoothCone, balanced
+from superscs.cones.base import Barrier, Cone,  SmoothCone, balanced
 
 
 def eigen_work(sides: Indices) -> Vector:
@@ -54,7 +54,7 @@ class Semidefinite(SmoothCone):
     def mixed_rows(self) -> Indices:
         return np.ones(self.size, np.int32)
 
-    def barrier(self, down: Vector, up: Vector) -> Barrier:
+    def barrier(self, down: Vector) -> Barrier:
         return SemidefiniteBarrier(self.sides, self._kernel)
 
 
@@ -68,13 +68,12 @@ class SemidefiniteBarrier(Barrier):
 
     def reset(self) -> None:
         self._roots = np.concatenate([np.eye(side).ravel() for side in self.sides.tolist()])
-        self._inverses = self._roots.copy()
 
     def smooth(self, z: Vector, mu: float, dual: Vector, slack: Vector) -> None:
         self._kernel.smooth(z, mu, dual, slack)
 
     def recentre(self, z: Vector, mu: float, floor: float, dual: Vector, slack: Vector) -> None:
-        self._kernel.recentre(z, mu, self._roots, self._inverses, dual)
+        self._kernel.recentre(z, mu, self._roots, dual)
         slack[:] = dual
 
     def largest(self, vector: Vector) -> float:
@@ -83,9 +82,8 @@ class SemidefiniteBarrier(Barrier):
     def mismatch(self, z: Vector, total: Vector, mu: float, dual: Vector, slack: Vector) -> float:
         return self._kernel.mismatch(z, total, mu)
 
-    def apply(self, use: Map, vector: Vector) -> None:
-        matrices = self._inverses if use == Map.UNSCALE_SLACK else self._roots
-        self._kernel.congruence(matrices, use != Map.SCALE_SLACK, vector)
+    def apply(self, vector: Vector, transposed: bool) -> None:
+        self._kernel.congruence(self._roots, transposed, vector)
 
     def inverse_metrics(self) -> Vector:
         """The blocks' matrices U, one after another, for which the inverse metric is X -> U X U."""

@@ -17,12 +17,13 @@ class Triples(SmoothCone):
 class TripleBarrier(Barrier):
     """`kinds` holds exponents or EXPONENTIAL, negated for dual cones. `inside` is an interior point."""
 
-    def __init__(self, kinds: Vector, inside: tuple[float, float, float], down: Vector, up: Vector) -> None:
+    def __init__(self, kinds: Vector, inside: tuple[float, float, float], down: Vector) -> None:
         self._inside, self._points = inside, np.empty((2, len(kinds), 3))
-        self._state = kinds, down, up, self._points[0], self._points[1]
+        self._down, self._up = down, down.copy()
+        self._state = kinds, down, self._up, self._points[0], self._points[1]
 
     def reset(self) -> None:
-        self._points[:] = self._inside
+        self._points[:], self._up[:] = self._inside, self._down
 
     def smooth(self, z: Vector, mu: float, dual: Vector, slack: Vector) -> None:
         _triples.smooth(*self._state, z, mu, dual, slack, False)

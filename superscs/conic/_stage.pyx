@@ -46,3 +46,14 @@ def reflect(cnp.ndarray solution, double tau, cnp.ndarray column, cnp.ndarray w,
         for i in range(size):
             u[i] = p[i] - tau * g[i]
             z[i] = 2 * u[i] - point[i]
+
+
+def shift(cnp.ndarray start, double distance, cnp.ndarray direction, cnp.ndarray out):
+    """out = start + distance direction."""
+    cdef Py_ssize_t size = length(start), i
+    cdef double* x = doubles(start, size)
+    cdef double* d = doubles(direction, size)
+    cdef double* target = doubles(out, size)
+    with nogil:
+        for i in range(size):
+            target[i] = x[i] + distance * d[i]

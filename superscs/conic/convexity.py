@@ -40,7 +40,7 @@ def _is_definite(P: Csr, shift: np.ndarray) -> bool:
         return dpotrf(dense.T, lower=True, overwrite_a=True, clean=False)[1] == 0
     upper, nodes = rows <= P.indices, np.arange(P.rows, dtype=np.int32)
     entries = np.concatenate([rows[upper], nodes]), np.concatenate([P.indices[upper], nodes])
-    analysis = analyse(P.rows, *entries, 1e7 + MAX_FILL * P.nnz)
+    analysis = analyse(np.zeros_like(nodes), *entries, 1e7 + MAX_FILL * P.nnz)
     if analysis is None:
         return _curves_upward(P, shift)
     ldl = analysis.allocate()

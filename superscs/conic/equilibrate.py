@@ -58,7 +58,7 @@ def _balance(A: Csr, P: Csr, blocks: Indices) -> tuple[Vector, Vector]:
     rows, columns = np.ones(A.rows), np.ones(A.columns)
     if T.get("geo", 0):
         _equilibrate.geometric(A, P, blocks, T["geo"], rows, columns)
-    _equilibrate.ruiz(A, P, blocks, T.get("ruiz", 6), False, rows, columns)
+    _equilibrate.ruiz(A, P, blocks, T.get("ruiz", 3), False, rows, columns)
     _equilibrate.ruiz(A, P, blocks, T.get("l2", 1), True, rows, columns)
     return rows, columns
 

@@ -25,6 +25,13 @@ class ExactStages(Stages):
         self._weights = np.zeros(len(problem.b))  # logarithms of each row's share of the scale
         self.distance = math.inf
 
+    @property
+    def system_name(self) -> str:
+        return self.system.name
+
+    def rebind(self, problem: Problem) -> bool:
+        return self.operator.rebind(problem)
+
     def point(self) -> Point:
         return self.operator.point()
 

@@ -16,7 +16,9 @@ from superscs._tune import T
 from superscs._types import Vector
 from superscs.cones.product import Product
 from superscs.conic import _stage
+from superscs.conic.matrices import same_pattern
 from superscs.conic.problem import Point, Problem
+from superscs.linsys._csr import Csr
 from superscs.linsys.base import LinearSystem
 from superscs.linsys.cg import ConjugateGradients
 from superscs.linsys.direct import Direct
@@ -45,6 +47,14 @@ class ExactOperator(Operator):
     @property
     def work(self) -> float:
         return self.system.solve_work + self._cones.work + 2 * self._P.nnz + 25.0 * len(self._w) + 4e4
+
+    def rebind(self, problem: Problem) -> bool:
+        """Take new data, if its patterns are those that were analysed."""
+        old, new = self.problem.A, problem.A
+        fits = same_pattern(old, new) if isinstance(old, Csr) and isinstance(new, Csr) else type(old) is type(new)
+        if fits := fits and same_pattern(problem.P, self._P):
+            self.problem = problem
+        return fits
 
     def set_metric(self, metric: Vector) -> None:
         """Take a diagonal metric R over (x, y, tau) that leaves each cone as it is."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from superscs._counts import Counts
 from superscs.conic import matrices
+from superscs.conic.gauge import Measures
 from superscs.conic.model import Model
 from superscs.conic.plan import Plan
 from superscs.conic.presolve import impossible_row
@@ -25,7 +26,8 @@ from superscs.conic.result import (
     Result,
 )
 from superscs.conic.settings import Settings
-from superscs.conic.verdict import Claim, Judge, Measures
+from superscs.conic.stages import IDLE
+from superscs.conic.verdict import Claim, Judge
 from superscs.supermann.scheme import STEP_KINDS
 
 NEARLY = 100.0  # "solved (inaccurate)" misses the tolerance by at most this factor
@@ -71,12 +73,12 @@ class Run:
                     break
                 if limit := self._limit_reached():
                     self._limit = limit
-                    if kind != "idle":
+                    if kind != IDLE:
                         judge.see(plan.current.point())
                     break
-            self._system, self._scale = plan.current.system.name, plan.current.scale or settings.scale
-        if judge.verdict:
-            return judge.verdict
+            self._system, self._scale = plan.current.system_name, plan.current.scale or settings.scale
+        if judge.reserve:
+            return judge.reserve
         m, n = len(plan.model.scaled.b), len(plan.model.scaled.c)
         claim = judge.claim(SOLVED, judge.best or Point(np.zeros(n), np.zeros(m), np.zeros(m)))
         return replace(claim, status=SOLVED_INACCURATE if claim.measures.error <= NEARLY else UNFINISHED)
@@ -154,4 +156,4 @@ def _infinite_bound(problem: Problem) -> Claim:
     row, y = impossible_row(problem), np.zeros(len(problem.b))
     y[row] = -np.sign(problem.b[row])
     point = Point(np.zeros(len(problem.c)), y, np.zeros_like(y), 0.0)
-    return Claim(INFEASIBLE, point, Measures(*[math.nan] * len(Measures._fields))._replace(res_infeas=0.0))
+    return Claim(INFEASIBLE, point, Measures(res_infeas=0.0))

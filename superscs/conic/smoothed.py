@@ -1,21 +1,37 @@
-"""Smoothed stages: follow the central path, with one factorisation to a stage."""
+"""Smoothed stages: follow the central path, with one factorisation to a stage.
+
+Distances from the path are in units of sqrt(mu), in the worst cone.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from dataclasses import replace
 
 from superscs._counts import Counts
 from superscs._tune import T
 from superscs._types import Vector
 from superscs.cones.product import Product
 from superscs.conic.dual_form import dual_form
+from superscs.conic.precision import Precision
 from superscs.conic.presolve import real_form
 from superscs.conic.problem import Point, Problem
 from superscs.conic.settings import Settings
 from superscs.conic.smoothed_operator import SmoothedOperator
-from superscs.conic.stages import Stages, directions
+from superscs.conic.stages import IDLE, Stages, directions
 from superscs.conic.verdict import Judge
-from superscs.supermann.scheme import supermann
-from dataclasses import replace
+from superscs.supermann.scheme import Direction, supermann
+
+WIDTH = 12.0  # how far a prediction may stray; wider means fewer stages, and more steps in each
+CENTRED = 2.0  # ends a stage
+ACCEPTABLE = 5.0  # a stage that ends farther off than this retreats to a larger mu
+HOPELESS = 50.0  # even a retreat that ends this far off is no base for a new metric
+EVALUATIONS = 6.0  # for one attempt to centre, if factoring costs nothing
+MEMORY = 8
+AIM = 0.3  # of the mu that the tolerance needs
+SIGMAS = 1e-4, 0.9  # the range of a stage's factor on mu
+PATIENCE = 4  # stages without progress, once mu is tiny
+MAX_STAGES = 300
+TYPICAL_STAGES, TYPICAL_EVALUATIONS = 6, 40
 
 
 class SmoothedStages(Stages):
@@ -25,60 +41,128 @@ class SmoothedStages(Stages):
         self._dual = dual_form(problem)
         problem = self._dual.forward(problem) if self._dual else problem
         cones = cones if problem.layout is cones.layout else Product(problem.layout, cones.workers)
-        self.operator = SmoothedOperator(problem, cones, max_entries)
-        self.system = self.operator.system
+        self.operator = operator = SmoothedOperator(problem, cones, max_entries)
+        self.work = TYPICAL_STAGES * operator.direct.factor_work + TYPICAL_EVALUATIONS * operator.work
+
+    @property
+    def system_name(self) -> str:
+        return self.operator.system.name
+
+    def rebind(self, problem: Problem) -> bool:
+        problem = self._real.forward(problem)
+        return self.operator.rebind(self._dual.forward(problem) if self._dual else problem)
 
     def point(self) -> Point:
         point = self.operator.point()
         return self._real.leave(self._dual.leave(point) if self._dual else point)
 
     def steps(self, start: Point | None, judge: Judge, settings: Settings, counts: Counts) -> Iterator[str]:
-        op = self.operator
-        op.counts = counts
-        floor = T.get("floor", 1e-9)
-        op.begin(None, 1.0, floor)
-        parameters = replace(settings.scheme(T.get("lam", 0.75)), max_backtracks=min(settings.max_backtracks, T.get("bt", 0)))
-        distance, best, stalled = math.inf, math.inf, 0
-        width = T.get("width", 10.0)
-        for stage in range(T.get("stages", 100)):
-            error = op.factor()
-            while not error < T.get("ferr", 0.1) and floor < 1e-5:
-                floor *= 30
-                op.refloor(floor)
-                error = op.factor()
-            mu, line = op.mu, op.tangent()
-            sigma = self._predict(line, width, min(max(T.get("aim", 0.3) / distance, T.get("smin", 1e-4)), 0.3))
-            s0, ev0 = sigma, counts.linear_solves
-            for attempt in range(T.get("tries", 3)):
-                self.mu = op.mu = sigma * mu
-                z = line[0] - (1 - sigma) * line[1]
-                stop = counts.linear_solves + T.get("evals", 8)
-                for step in supermann(op, z, directions(settings, len(z), 1.0, T.get("mem", 8)), parameters):
-                    off = op.off_centre(step.residual)
-                    if off <= T.get("centred", 1.0) or counts.linear_solves >= stop:
-                        break
-                    yield step.kind
-                if off <= T.get("accept", 5.0):
-                    break
-                sigma = math.sqrt(sigma)
-            distance, measures = judge.see(self.point())
-            if T.get("trace"):
-                print(f"{stage:3} mu {op.mu:.1e} sig {s0:.3f} {sigma:.3f} ev {counts.linear_solves-ev0:3} off {off:.1e} nrm {step.norm/op.mu**.5:.1e} ferr {error:.0e} fl {floor:.0e} tau {self.point().tau:.1e} dist {distance:.1e} err {measures.error:.1e} sc {measures.scaled_error:.1e} dr {measures.drift:.1e} inf {measures.infeasibility:.0e} p {measures.res_pri:.0e} d {measures.res_dual:.0e} g {measures.gap:.0e} {measures.pobj:.6e}")
-            yield step.kind
-            if not math.isfinite(step.norm) or op.mu < 1e-30:
-                return
-            z = step.x - step.residual
-            op.recentre(z, floor)
+        self.operator.counts = counts
+        if start is not None and (residual := judge.gauge.measure(start).scaled_residual) < T.get("wmax", 0.3):
+            start = self._real.enter(start)
+            mu = max(T.get("wc", 0.1) * residual ** T.get("wp", 1.5), 1e-12)
+            yield from _Path(self, judge, settings).follow(self._dual.enter(start) if self._dual else start, mu)
+        yield from _Path(self, judge, settings).follow(None, 1.0)
 
-    def _predict(self, line: tuple[Vector, Vector, Vector, Vector], width: float, least: float) -> float:
-        """The smallest sigma whose prediction stays within `width` of the path, by bisection."""
-        z, dz, w, dw = line
-        low, high = math.log(1e-4), math.log(0.9)
-        for _ in range(5):
+
+class _Path:
+    """The stages from one starting point."""
+
+    def __init__(self, stages: SmoothedStages, judge: Judge, settings: Settings) -> None:
+        self._stages, self._operator, self._judge, self._settings = stages, stages.operator, judge, settings
+        # A failed trial says that the metric is stale, which a shorter one would not cure.
+        self._parameters = replace(settings.scheme(settings.alpha / 2), max_backtracks=0)
+        price = self._operator.direct.factor_work / self._operator.work  # of a factorisation, in evaluations
+        self._budget = T.get("evals", EVALUATIONS) + T.get("evf", 0.3) * price
+        self._width = T.get("width", WIDTH) * (1 + price / 10) ** T.get("wpw", 0.3)
+        self._stretches = price > T.get("go", 5)
+        self._distance, self._off = math.inf, 0.0  # from a verdict, as a factor; and from the path
+
+    def follow(self, start: Point | None, mu: float) -> Iterator[str]:
+        operator, precision = self._operator, Precision(self._operator)
+        operator.begin(start, mu, precision.floor)
+        best, idle = math.inf, 0
+        for stage in range(MAX_STAGES):
+            usable = precision.factor()
+            yield IDLE
+            self._log, ev0 = "", operator.counts.linear_solves
+            z = (yield from self._stage()) if usable else None
+            if T.get("trace"):
+                m, op = self._measures, operator
+                print(f"{stage:3} mu {op.mu:.1e} {self._log} ev {op.counts.linear_solves-ev0:3} ferr {precision._error:.0e} slip {op.slip:.0e} fl {precision.floor:.0e} R{op.refining:d}{op.system.name[-2:]} tau {self._stages.point().tau:.1e} dist {self._distance:.1e} err {m.error:.1e} sc {m.scaled_error:.1e} dr {m.drift:.1e} inf {m.infeasibility:.0e} {m.unboundedness:.0e} p {m.res_pri:.0e} d {m.res_dual:.0e} g {m.gap:.0e} {m.pobj:.6e}")
+            if z is None:
+                if not precision.after_failure():
+                    return
+                operator.refloor(precision.floor)
+                continue
+            if self._distance < 0.9 * best:
+                best, idle = self._distance, 0
+            idle += operator.mu < 1e-10
+            if idle > PATIENCE + 1 or operator.mu < 1e-40 or (start and stage > 8 and operator.mu > 1e-2 * mu):
+                return
+            precision.after_success()
+            operator.recentre(z, precision.floor)
+
+    def _stage(self) -> Generator[str, None, Vector | None]:
+        """Lower mu as far as the factors carry. Returns the z to go on from, or None if it failed."""
+        operator = self._operator
+        operator.linearise(correct=self._off > 1.5 * CENTRED or self._distance <= 1)
+        aim = min(max(AIM / self._distance, SIGMAS[0]), AIM if self._distance > 1 else 0.8)
+        sigma = self._boldest(aim)
+        goal = 0.3 if self._distance <= 1 else CENTRED / 2 if sigma * self._distance < 1 else CENTRED
+        off = math.inf
+        for retreats in range(4):
+            if not off < 2 * HOPELESS:
+                z = operator.predict(sigma)
+                proposer = directions(self._settings, len(z), 1.0, MEMORY)
+            z, off, spent = yield from self._centre(z, proposer, goal, self._budget)
+            self._log += f" {sigma:.3f}:{off:.1f}"
+            if off <= ACCEPTABLE or (off <= HOPELESS and (retreats or sigma > 0.5)):
+                break
+            z = operator.relevel(z, sigma := sigma**0.5)
+        else:
+            return None
+        while self._stretches and off <= goal and sigma > aim and spent < T.get("gof", 0.5) * self._budget:
+            z = operator.relevel(z, sigma := max(T.get("gos", 0.3) * sigma, aim))
+            z, off, more = yield from self._centre(z, proposer, goal, self._budget - spent)
+            spent += more
+            self._log += f" +{sigma:.3f}:{off:.1f}"
+        yield from self._judge_point()
+        if self._distance <= 1:  # only leaving the cones can have kept it from a verdict
+            z, off, _ = yield from self._centre(z, proposer, off / 5, self._budget)
+            self._log += f" !{off:.1f}"
+            yield from self._judge_point()
+        self._off = off
+        return z if off < 2 * HOPELESS else None
+
+    def _boldest(self, aim: float) -> float:
+        """The smallest sigma, down to `aim`, whose prediction stays near the path. Found by bisection."""
+        low, high = math.log(SIGMAS[0]), math.log(SIGMAS[1])
+        for _ in range(T.get("bis", 5)):
             middle = -math.sqrt(low * high)
-            sigma = math.exp(middle)
-            fits = self.operator.mismatch(z - (1 - sigma) * dz, w - (1 - sigma) * dw, sigma * self.operator.mu) <= width
+            fits = self._operator.mismatch(math.exp(middle)) <= self._width
             low, high = (low, middle) if fits else (middle, high)
-            if math.exp(high) <= least:
-                return least
+            if math.exp(high) <= aim:
+                return aim
         return math.exp(high)
+
+    def _centre(
+        self, z: Vector, proposer: Direction | None, goal: float, budget: float
+    ) -> Generator[str, None, tuple[Vector, float, int]]:
+        """Run SuperMann. Returns the next z, the distance from the path, and the evaluations spent."""
+        operator, counts = self._operator, self._operator.counts
+        self._stages.mu, before = operator.mu, counts.projections
+        for step in supermann(operator, z, proposer, self._parameters):
+            off = operator.off_centre(step.residual) if step.norm < math.inf else math.inf
+            yield step.kind
+            if not goal < off < 1e4 or counts.projections - before >= budget:
+                break
+        return step.x - step.residual, off, counts.projections - before
+
+    def _judge_point(self) -> Iterator[str]:
+        self._distance, measures = self._judge.see(self._stages.point())
+        self._measures = measures
+        yield IDLE
+        # Where no optimum is attained, tau falls and kappa / tau keeps the gap open long after the rest.
+        if measures.gap_error > 30 * max(measures.residual_error, 1 / 30) and measures.residual_error < 30:
+            self._operator.tau_weight /= 100

@@ -4,20 +4,29 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 from superscs._counts import Counts
-from superscs.conic.problem import Point
+from superscs.conic.problem import Point, Problem
 from superscs.conic.settings import Settings
 from superscs.conic.verdict import Judge
-from superscs.linsys.base import LinearSystem
 from superscs.supermann.directions import secant_direction
 from superscs.supermann.scheme import Direction
+
+
+IDLE = "idle"  # yielded in place of a step's kind, to let the caller stop between costly operations
 
 
 class Stages(ABC):
     """A sequence of stages. Each fixes a metric and a smoothing level, and runs SuperMann on their operator."""
 
-    system: LinearSystem
     mu = 0.0
     scale = 0.0
+
+    @property
+    @abstractmethod
+    def system_name(self) -> str: ...
+
+    @abstractmethod
+    def rebind(self, problem: Problem) -> bool:
+        """Take other data with the same cones, if that keeps the analysis. Returns whether it does."""
 
     @abstractmethod
     def steps(self, start: Point | None, judge: Judge, settings: Settings, counts: Counts) -> Iterator[str]:

@@ -78,11 +78,13 @@ cdef class _Graph:
     cdef int* pool
     cdef Py_ssize_t used, capacity, clock
 
-    def __init__(self, cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray skipped, bint by_fill):
+    def __init__(self, cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray skipped, cnp.ndarray weak,
+                 bint by_fill):
         cdef int size = length(indptr) - 1, i, p, kept = 0
         cdef int* start = ints(indptr, size + 1)
         cdef int* index = ints(indices, start[size])
         cdef int* skip = ints(skipped, size)
+        cdef int* waits = ints(weak, size)
         cdef cnp.ndarray nodes = np.zeros((size + 1) * sizeof(Node), np.uint8)
         cdef cnp.ndarray lists = np.empty(start[size], np.int32)
         cdef cnp.ndarray heads = np.full(2 * size + 2, -1, np.int32)
@@ -101,7 +103,7 @@ cdef class _Graph:
             self.node[i].count = self.node[i].degree = kept - self.node[i].start
             self.node[i].weight, self.node[i].outside = 1, 1
             self.node[i].chain, self.node[i].tail = -1, i
-            self.enqueue(i, self.node[i].degree)
+            self.enqueue(i, size if waits[i] else self.node[i].degree)
             self.left += 1
 
     def __dealloc__(self):
@@ -289,10 +291,13 @@ cdef class _Graph:
         return True
 
 
-def minimum_degree(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray skipped, bint by_fill,
-                   double max_entries):
-    """An elimination order of the nodes not skipped, or None if its factor passes `max_entries`."""
-    cdef _Graph graph = _Graph(indptr, indices, skipped, by_fill)
+def minimum_degree(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray skipped, cnp.ndarray weak,
+                   bint by_fill, double max_entries):
+    """An elimination order of the nodes not skipped, or None if its factor passes `max_entries`.
+
+    A weak node, whose diagonal entry is tiny, waits until one of its neighbours has gone.
+    """
+    cdef _Graph graph = _Graph(indptr, indices, skipped, weak, by_fill)
     cdef cnp.ndarray order = np.empty(graph.left, np.int32), marks = np.full(graph.size, -1, np.int32)
     cdef int* target = ints(order, graph.left)
     cdef int* seen = ints(marks, graph.size)

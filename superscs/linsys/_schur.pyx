@@ -12,7 +12,7 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport M_SQRT1_2
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemm
+from scipy.linalg.cython_blas cimport daxpy, dgemm
 
 from superscs._buffers cimport doubles, ints, length
 from superscs.linsys._csr cimport Csr
@@ -21,6 +21,15 @@ from superscs.linsys._ldl cimport Ldl, Panel
 cnp.import_array()
 
 cdef double BLAS_GAIN = 14  # dense products are about this much faster than gathered ones
+
+
+cdef inline void add(int size, double weight, const double* source, double* target) noexcept nogil:
+    cdef int i, one = 1
+    if size >= 40:
+        daxpy(&size, &weight, <double*> source, &one, target, &one)
+    else:
+        for i in range(size):
+            target[i] += weight * source[i]
 
 
 @cython.final
@@ -39,6 +48,8 @@ cdef class Complement:
     cdef int* hub
     cdef int* other
     cdef int* source  # the entry's place in A
+    cdef int* slot  # an index's column in the factors of U A_j U, or -1
+    cdef int* member
     cdef double* value
 
     def __init__(self, Csr A, cnp.ndarray sides):
@@ -85,7 +96,10 @@ cdef class Complement:
         hubs_, others, values = tables[1][order], tables[2][order], np.empty(A.nnz)
         self.source, self.hub, self.other = ints(order, 0), ints(hubs_, 0), ints(others, 0)
         self.value = doubles(values, 0)
-        self.buffers = [sides, columns, block_starts, entry_starts, order, hubs_, others, values]
+        slots = np.full(2 * self.largest, -1, np.int32)
+        self.slot = ints(slots, 0)
+        self.member = self.slot + self.largest
+        self.buffers = [slots, sides, columns, block_starts, entry_starts, order, hubs_, others, values]
         self.cliques = [columns[block_starts[k]:block_starts[k + 1]] for k in range(self.blocks)]
         for k in range(self.blocks):
             total = self.entry_start[self.block_start[k + 1]]
@@ -115,23 +129,44 @@ cdef class Complement:
                     self.scatter(factor, j, last, row)
                 U += <Py_ssize_t> self.side[k] * self.side[k]
 
+    cdef int factor_product(self, int j, int side, const double* U, double* left,
+                            double* right) noexcept nogil:
+        """Write 2 U A_j U as left right' + right left'. Returns the number of their columns.
+
+        A matrix that needs many hubs is taken by whole rows instead. Then the sums in U A_j cancel
+        before the second product magnifies their rounding, which a matrix of low rank depends on.
+        """
+        cdef int first = self.entry_start[j], last = self.entry_start[j + 1], hubs = 0, count = 0, e, i
+        cdef int* slot = self.slot
+        for e in range(first, last):
+            if slot[self.hub[e]] < 0:
+                slot[self.hub[e]], self.member[hubs] = hubs, self.hub[e]
+                hubs += 1
+        count = hubs
+        for e in range(first, last):
+            if slot[self.other[e]] < 0:
+                slot[self.other[e]], self.member[count] = count, self.other[e]
+                count += 1
+        cdef bint whole = hubs > 2 and 3 * hubs > 2 * count
+        hubs = count if whole else hubs
+        for i in range(hubs):
+            memcpy(left + i * side, U + self.member[i] * side, side * sizeof(double))
+        memset(right, 0, <Py_ssize_t> hubs * side * sizeof(double))
+        for e in range(first, last):
+            add(side, self.value[e] * (2 - whole), U + self.other[e] * side, right + slot[self.hub[e]] * side)
+            if whole:
+                add(side, self.value[e], U + self.hub[e] * side, right + slot[self.other[e]] * side)
+        for i in range(count):
+            slot[self.member[i]] = -1
+        return hubs
+
     cdef void traces(self, int j, int last, int side, const double* U, double* left, double* right,
                      double* full, double* row) noexcept nogil:
         """row[i - j] = tr(A_i U A_j U) for i in j..last-1."""
-        cdef int hubs = 0, e, i, c, a, b
+        cdef int hubs = self.factor_product(j, side, U, left, right), e, i, c, a, b
         cdef double* p
-        cdef double* q = right
-        cdef const double* column
+        cdef double* q
         cdef double total, one = 1, zero = 0
-        for e in range(self.entry_start[j], self.entry_start[j + 1]):
-            if e == self.entry_start[j] or self.hub[e] != self.hub[e - 1]:
-                q = right + hubs * side
-                memcpy(left + hubs * side, U + self.hub[e] * side, side * sizeof(double))
-                memset(q, 0, side * sizeof(double))
-                hubs += 1
-            column, total = U + self.other[e] * side, 2 * self.value[e]
-            for i in range(side):
-                q[i] += total * column[i]
         cdef double wanted = self.entry_start[last] - self.entry_start[j]
         if hubs * wanted > wanted + 100 + side * (side * (hubs / BLAS_GAIN + 0.2)):
             dgemm("N", "T", &side, &side, &hubs, &one, left, &side, right, &side, &zero, full, &side)

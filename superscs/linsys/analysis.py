@@ -29,9 +29,13 @@ class Analysis:
 
 
 def analyse(
-    size: int, rows: Indices, columns: Indices, max_entries: float, cliques: Sequence[Indices] = ()
+    weak: Indices, rows: Indices, columns: Indices, max_entries: float, cliques: Sequence[Indices] = ()
 ) -> Analysis | None:
-    """Analyse the pattern of these entries and dense blocks. None if the factor passes `max_entries`."""
+    """Analyse the pattern of these entries and dense blocks. None if the factor passes `max_entries`.
+
+    `weak` has an entry for each node, which is 1 if the node would make a poor pivot as it stands.
+    """
+    size = len(weak)
     large = [nodes for nodes in cliques if len(nodes) > LARGE_CLIQUE]
     if any(len(nodes) ** 2 / 2 > max_entries for nodes in large):
         return None
@@ -49,7 +53,7 @@ def analyse(
 
     best = None
     for by_fill in (True, False):
-        order = minimum_degree(*graph, skipped, by_fill, max_entries)
+        order = minimum_degree(*graph, skipped, weak, by_fill, max_entries)
         if order is None:
             break
         tree = elimination_tree(*pattern, np.concatenate([order, last]), max_entries)

@@ -4,14 +4,14 @@ Short rows of A are folded into the block of x. Under a barrier's metric, the ro
 eliminated through their Schur complement, and each large second-order cone adds two unknowns.
 """
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from superscs._counts import Counts
 from superscs._threads import Workers
+from superscs._tune import T
 from superscs._types import Indices, Vector
-from superscs.cones.base import Map
 from superscs.cones.metric import Metric
 from superscs.cones.second_order import SecondOrderBarrier
 from superscs.cones.semidefinite import SemidefiniteBarrier
@@ -43,7 +43,7 @@ class Direct(LinearSystem):
         self._congruences = [(b, rows) for b, rows in implicit if isinstance(b, SemidefiniteBarrier)]
         self._metric = metric
 
-        kept = A.indptr[1:] - A.indptr[:-1] > LONGEST_FOLDED
+        kept = A.indptr[1:] - A.indptr[:-1] > T.get("fold", 3)
         kept[:equalities] = True
         for rotation, rows in self._rotations:
             kept[rows][rotation.large_rows] = True
@@ -51,6 +51,7 @@ class Direct(LinearSystem):
             kept[rows] = False
         self._nodes = np.where(kept, kept.cumsum(dtype=np.int32) + (n - 1), np.int32(_kkt.FOLDED))
         self._first_extra = size = n + int(np.count_nonzero(kept))
+        self.is_definite = size == n
         self._complements = []
         for congruence, rows in self._congruences:
             self._nodes[rows] = _kkt.ELSEWHERE
@@ -67,7 +68,13 @@ class Direct(LinearSystem):
         entries.append((np.arange(size, dtype=np.int32),) * 2)
         self._entries: list[Indices] = [np.concatenate(part) for part in zip(*entries)]
         cliques = [nodes for complement in self._complements for nodes in complement.cliques]
-        analysis = analyse(size, self._entries[0], self._entries[1], max_entries, cliques)
+        weak = np.zeros(size, np.int32)
+        if metric and T.get("weak", 3):
+            weak[: n + equalities] = 1
+            weak[A.indices[np.repeat(~kept, A.indptr[1:] - A.indptr[:-1])]] = weak[P.indices] = 0
+            if T.get("weak", 3) == 1: weak[n:] = 0
+            if T.get("weak", 3) == 2: weak[:n] = 0
+        analysis = analyse(weak, self._entries[0], self._entries[1], max_entries, cliques)
         if analysis is None:
             raise TooLarge(f"the factor would need more than {8e-9 * max_entries:.1f} GB")
         self._analysis, self._size = analysis, size
@@ -103,7 +110,7 @@ class Direct(LinearSystem):
         ldl.load(self._places, self._values)
         for complement, (congruence, _) in zip(self._complements, self._congruences):
             complement.add_to(ldl, congruence.inverse_metrics())
-        self._workers.run([partial(ldl.factor, self._least, PIVOT_NOISE)], self._analysis.flops / DENSE_SPEED)
+        self._workers.run([(ldl.factor, self._least, T.get('noise', PIVOT_NOISE))], self._analysis.flops / DENSE_SPEED)
         counts.factorizations += 1
 
     def _solve(self, rhs: Vector, out: Vector, counts: Counts, tolerance: float) -> None:
@@ -115,7 +122,7 @@ class Direct(LinearSystem):
         n, own = self._A.columns, self._rhs
         own[:] = rhs[: len(own)]
         self._rotate(own[n:])
-        self._congruence(Map.UNSCALE_DUAL, own[n:])
+        self._congruence(own[n:], True)
         self._rows.reduce(own, self._ranked)
         self._ranked[self._extras] = 0.0
         self._ldl.solve_ranked(self._ranked)
@@ -123,14 +130,14 @@ class Direct(LinearSystem):
             own[n:][rows] = 0.0
         self._rows.expand(self._ranked, own, out)
         self._rotate(out[n:])
-        self._congruence(Map.SCALE_SLACK, out[n:])
+        self._congruence(out[n:], False)
         for _, rows in self._congruences:
             out[n:][rows] += rhs[n:][rows]
 
     def _rotate(self, vector: Vector) -> None:
         for rotation, rows in self._rotations:
-            rotation.apply(Map.UNSCALE_SLACK, vector[rows])
+            rotation.undo(vector[rows])
 
-    def _congruence(self, use: Map, vector: Vector) -> None:
+    def _congruence(self, vector: Vector, transposed: bool) -> None:
         if self._metric and self._congruences:
-            self._metric.apply(use, vector, self._congruences)
+            self._metric.apply(vector, transposed, self._congruences)

@@ -1,6 +1,5 @@
 """Stand-ins for a stored A: a caller's LinearOperator, and a matrix whose products use several threads."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ class Abstract:
 
     def scaled(self, row_scale: Vector, column_scale: Vector, into: Any = None) -> "Abstract":
         into = into or Abstract(self.operator)
+        into.operator = self.operator
         into.left, into.right = self.left * row_scale, self.right * column_scale
         return into
 
@@ -68,15 +68,15 @@ class Striped:
         self._shares = np.empty((len(self._rows), A.columns))
 
     def multiply(self, x: Vector, out: Vector) -> None:
-        tasks = [partial(stripe.multiply, x, out[rows]) for stripe, rows in zip(self._stripes, self._rows)]
+        tasks = [(stripe.multiply, x, out[rows]) for stripe, rows in zip(self._stripes, self._rows)]
         self._workers.run(tasks, self._A.nnz)
 
     def multiply_transposed(self, y: Vector, out: Vector) -> None:
         parts = zip(self._stripes, self._rows, self._shares)
-        self._sum([partial(stripe.multiply_transposed, y[rows], share) for stripe, rows, share in parts], out)
+        self._sum([(stripe.multiply_transposed, y[rows], share) for stripe, rows, share in parts], out)
 
     def multiply_gram(self, x: Vector, out: Vector) -> None:
-        self._sum([partial(stripe.multiply_gram, x, share) for stripe, share in zip(self._stripes, self._shares)], out)
+        self._sum([(stripe.multiply_gram, x, share) for stripe, share in zip(self._stripes, self._shares)], out)
 
     def _sum(self, tasks: list[Any], out: Vector) -> None:
         self._workers.run(tasks, self._A.nnz)
