@@ -80,3 +80,8 @@ class Product:
     def pool(self, logs: Vector) -> None:
         for cone, rows in self.parts:
             cone.pool(logs[rows])
+
+    def sizes(self, vector: Vector) -> Vector:
+        """For each row, the root mean square of its block."""
+        blocks = self.blocks()
+        return np.repeat(np.sqrt(np.add.reduceat(vector * vector, np.cumsum(blocks) - blocks) / blocks), blocks)

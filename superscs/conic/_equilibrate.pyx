@@ -19,10 +19,12 @@ cdef inline double rough_log2(double value) noexcept nogil:
     return <cnp.int64_t> (bits & 0x7FFFFFFFFFFFFFFFULL) * 2.220446049250313e-16 - 1022.957
 
 
-def geometric(Csr A, Csr P, cnp.ndarray blocks, int passes, cnp.ndarray row_scale, cnp.ndarray column_scale):
+def geometric(Csr A, cnp.ndarray blocks, int passes, double span, cnp.ndarray row_scale,
+              cnp.ndarray column_scale):
     """Make the geometric mean of each block of rows, and of each column, about 1.
 
-    Unlike a norm, this undoes whatever scaling the rows and columns came with.
+    Unlike a norm, this undoes whatever scaling the rows and columns came with. An entry counts as at
+    least 2^-span of its block's largest, so that negligible ones do not outvote the rest.
     """
     cdef Py_ssize_t count = length(blocks), n = A.columns, k
     cdef int* size = ints(blocks, count)
@@ -32,29 +34,31 @@ def geometric(Csr A, Csr P, cnp.ndarray blocks, int passes, cnp.ndarray row_scal
     cdef double* total = doubles(work, 2 * n)
     cdef double* weight = total + n
     cdef int i, j, p, first, step
-    cdef double mean, entries, share, level
+    cdef double mean, entries, share, least
     with nogil:
         memset(right, 0, n * sizeof(double))
         for step in range(passes):
             memset(total, 0, 2 * n * sizeof(double))
             first = 0
             for k in range(count):
-                mean = entries = 0
+                mean, entries, least = 0, 0, -1e4
+                for p in range(A.start[first], A.start[first + size[k]]):
+                    least = larger(least, rough_log2(A.value[p]) + right[A.index[p]] - span)
                 for p in range(A.start[first], A.start[first + size[k]]):
                     if A.value[p] != 0:
-                        mean += rough_log2(A.value[p]) + right[A.index[p]]
+                        mean += larger(rough_log2(A.value[p]) + right[A.index[p]], least)
                         entries += 1
                 mean, share = -mean / larger(entries, 1), 1 if entries > 1 else 1e-6
                 for p in range(A.start[first], A.start[first + size[k]]):
                     if A.value[p] != 0:
-                        total[A.index[p]] += share * (rough_log2(A.value[p]) + mean)
-                        weight[A.index[p]] += share
+                        j = A.index[p]
+                        total[j] += share * (larger(rough_log2(A.value[p]) + right[j], least) + mean)
+                        weight[j] += share
                 for i in range(first, first + size[k]):
                     left[i] = mean
                 first += size[k]
-            if step + 1 < passes:
-                for j in range(n):
-                    right[j] = -total[j] / weight[j] if weight[j] else 0
+            for j in range(n):
+                right[j] -= total[j] / weight[j] if weight[j] else 0
         for i in range(A.rows):
             left[i] = exp2(left[i])
         for j in range(n):

@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from superscs._types import Indices
 from superscs.cones.product import Layout, Product
 from superscs.cones.semidefinite import Semidefinite
+from superscs.conic.matrices import same_pattern
 from superscs.conic.problem import Point, Problem
 from superscs.linsys._csr import Csr
 
@@ -24,13 +25,18 @@ GAIN = 2.0  # the dual's complements must be this much cheaper to factor, as it 
 class DualForm:
     def __init__(self, problem: Problem, rows: Indices, columns: Indices) -> None:
         m, n, layout = len(problem.b), len(problem.c), problem.layout
-        self._S, self._J = rows, columns
+        self._S, self._J, self._A, self._P = rows, columns, problem.stored_A, problem.P
         self._B, self._N = np.delete(np.arange(m), rows), np.delete(np.arange(n), columns)
         self._W = np.flatnonzero(np.diff(problem.P.indptr))
         spans, order = Product(layout).rows, np.arange(m)
         keys = [key for key in ("l", "q", "s", "ed", "ep", "p") if key in spans]  # the duals swap places
         self._cone_rows = np.concatenate([order[spans[key]] for key in keys])
         self.layout = Layout(len(self._N), layout.l, q=layout.q, s=layout.s, ep=layout.ed, ed=layout.ep, p=-layout.p)
+
+    def fits(self, problem: Problem) -> bool:
+        """Whether another problem has the same matrix variables."""
+        A = problem.stored_A
+        return same_pattern(A, self._A) and same_pattern(problem.P, self._P) and A.data[A.indptr[self._S]].all()
 
     def forward(self, problem: Problem) -> Problem:
         S, J, B, W, m = self._S, self._J, self._B, self._W, len(problem.b)

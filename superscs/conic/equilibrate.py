@@ -6,11 +6,13 @@ import numpy as np
 
 from superscs._tune import T
 from superscs._types import Indices, Vector
-from superscs.cones.product import Product
 from superscs.conic import _equilibrate
 from superscs.conic.problem import Point, Problem
 from superscs.linsys._csr import Csr
 from superscs.linsys.operators import Abstract
+
+GEOMETRIC_PASSES, RUIZ_PASSES = 3, 3
+FAR = 1e3  # an inequality whose bound is this far beyond the others is scaled down to that
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,40 +34,51 @@ class Units:
         return Point(point.x * self.x, point.y * self.cost / self.s, point.s * self.s, point.tau)
 
 
-def choose_units(problem: Problem, cones: Product) -> Units:
-    A, P, layout = problem.A, problem.P, problem.layout
-    if isinstance(A, Csr):
-        rows, columns = _balance(A, P, cones.blocks())
-    else:
-        rows, columns = _balance_by_probes(A, P, cones.blocks())
-    b, c = problem.b * rows, problem.c * columns
-    inequalities = slice(layout.z, layout.z + layout.l)
-    primal = _typical(b)
-    far = T.get("far", 1e30)
-    rows[inequalities] /= np.maximum(b[inequalities] / (far * primal), 1.0)
-    curvature = float(abs(P.scaled(columns, columns).data).sum()) / max(len(c), 1)
-    dual = max(_typical(c) if c.any() or not curvature else 0.0, curvature * primal)
-    primal *= T.get("pm", 1); dual *= T.get("dm", 1)
+def balance(problem: Problem, blocks: Indices) -> tuple[Vector, Vector]:
+    """Factors for the rows and the columns of A. The rows of a block share one."""
+    A, P = problem.A, problem.P
+    if not isinstance(A, Csr):
+        return _balance_by_probes(A, P, blocks)
+    rows, columns = np.empty(A.rows), np.empty(A.columns)
+    _equilibrate.geometric(A, blocks, T.get("geo", GEOMETRIC_PASSES), T.get("span", 12), rows, columns)
+    if P.nnz and T.get("pn", 1):  # the objective's own scale must not pass for that of the columns
+        diagonal = (P.diagonal() * columns * columns)
+        P = P.with_data(P.data / (T.get("pn", 1) * _typical(diagonal)))
+    _equilibrate.ruiz(A, P, blocks, T.get("ruiz", RUIZ_PASSES), False, rows, columns)
+    _equilibrate.ruiz(A, P, blocks, T.get("l2", 0), True, rows, columns)
+    return rows, columns
+
+
+def choose_units(problem: Problem, rows: Vector, columns: Vector) -> Units:
+    """Add to a balance the sizes of b and of the objective."""
+    b, c, layout = problem.b * rows, problem.c * columns, problem.layout
+    bounds, sizes = b[layout.z : layout.z + layout.l], abs(b[b != 0])
+    if len(sizes) and (largest := bounds.max(initial=0.0)) > FAR * sizes.min():
+        forced = max(abs(b[: layout.z]).max(initial=0.0), abs(b[layout.z + layout.l :]).max(initial=0.0), -bounds.min())
+        cap = T.get("far", FAR) * max(forced, np.partition(sizes, (len(sizes) - 1) // 2)[(len(sizes) - 1) // 2])
+        if largest > cap:
+            rows = rows.copy()
+            rows[layout.z : layout.z + layout.l] /= np.maximum(bounds / cap, 1.0)
+            bounds[bounds > cap] = 0.0
+    primal, dual = _typical(b), _typical(c)
+    if problem.P.data.any():
+        curvature = float(abs(problem.P.scaled(columns, columns).data).sum()) / len(c)
+        dual = max(dual if c.any() else 0.0, curvature * primal)
     return Units(columns * primal, primal / rows, primal * dual)
 
 
 def _typical(values: Vector) -> float:
-    values = values[values != 0]
-    return float(np.sqrt(values @ values / len(values))) if len(values) else 1.0
-
-
-def _balance(A: Csr, P: Csr, blocks: Indices) -> tuple[Vector, Vector]:
-    rows, columns = np.ones(A.rows), np.ones(A.columns)
-    if T.get("geo", 0):
-        _equilibrate.geometric(A, P, blocks, T["geo"], rows, columns)
-    _equilibrate.ruiz(A, P, blocks, T.get("ruiz", 3), False, rows, columns)
-    _equilibrate.ruiz(A, P, blocks, T.get("l2", 1), True, rows, columns)
-    return rows, columns
+    """The root mean square of the entries that are not zero, or 1."""
+    if not (count := np.count_nonzero(values)):
+        return 1.0
+    top = float(abs(values).max())
+    values = values / top
+    return top * (float(values.dot(values)) / count) ** 0.5
 
 
 def _balance_by_probes(A: Abstract, P: Csr, blocks: Indices) -> tuple[Vector, Vector]:
     rows, columns = np.ones(A.rows), np.ones(A.columns)
-    for _ in range(3):
+    for _ in range(2):
         squares = A.scaled(rows, columns).row_squares()
         if A.rows:
             squares = np.repeat(np.add.reduceat(squares, np.cumsum(blocks) - blocks) / blocks, blocks)

@@ -1,7 +1,11 @@
-"""Exact stages: true projections, under a diagonal metric that adapts to the residuals."""
+"""Exact stages: true projections, under a diagonal metric that adapts to the iterates.
+
+Row i has the metric exp(-weight_i) / scale. Between stages the scale moves to balance the primal and
+dual residuals, and each weight moves towards log(y_i / s_i), as in the barrier's metric, but bounded.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -12,22 +16,32 @@ from superscs.cones.product import Product
 from superscs.conic.exact_operator import ExactOperator
 from superscs.conic.problem import Point, Problem
 from superscs.conic.settings import Settings
-from superscs.conic.stages import Stages, directions
+from superscs.conic.stages import IDLE, Stages, directions
 from superscs.conic.verdict import Judge
+from superscs.linsys.cg import ConjugateGradients
 from superscs.supermann.scheme import supermann
+
+RHO_X, RHO_TAU, EQUALITIES = 1e-6, 300.0, 1e-4  # the adaptive metric on x, on tau, and on equalities
+CHECK_EVERY = 5  # steps, and sooner once the residual says that a verdict is near
+FIRST_STAGE, GROWTH, MOST_GROWTH = 10, 1.3, 20  # steps; short stages adapt sooner, but restart directions
+SCALE_GAIN, WEIGHT_GAIN = 0.25, 0.3  # the share of the way that each moves at a time
+SMALL = 1e-3  # y_i and s_i count as at least this share of their means
+WIDEST = 7.0  # bound on the weights
 
 
 class ExactStages(Stages):
+    """Factors if `max_entries` is given, and uses conjugate gradients if it is None."""
+
     def __init__(self, problem: Problem, cones: Product, max_entries: float | None) -> None:
         self._cones = cones
         self.operator = ExactOperator(problem, cones, max_entries, cones.workers)
-        self.system = self.operator.system
-        self._weights = np.zeros(len(problem.b))  # logarithms of each row's share of the scale
-        self.distance = math.inf
+        self._iterative = isinstance(self.operator.system, ConjugateGradients)
+        self._weights = np.zeros(len(problem.b))
+        self.distance, self.spent = math.inf, 0.0  # from a verdict, as a factor; and the work so far
 
     @property
     def system_name(self) -> str:
-        return self.system.name
+        return self.operator.system.name
 
     def rebind(self, problem: Problem) -> bool:
         return self.operator.rebind(problem)
@@ -35,67 +49,58 @@ class ExactStages(Stages):
     def point(self) -> Point:
         return self.operator.point()
 
-    def _metric(self, settings: Settings) -> Vector:
-        problem, tuned = self.operator.problem, settings.adaptive_scale
-        rows = np.exp(-self._weights) / self.scale
-        rows[: problem.layout.z] *= T.get("eqw", 1e-3)
-        return np.concatenate([np.full(len(problem.c), settings.rho_x), rows, [T.get("rtau", 10.0)]])
-
     def steps(self, start: Point | None, judge: Judge, settings: Settings, counts: Counts) -> Iterator[str]:
-        operator = self.operator
-        operator.counts = counts
+        operator, n, m = self.operator, len(self.operator.problem.c), len(self._weights)
+        operator.counts, self.distance, self.spent = counts, math.inf, 0.0
         if start is None or not self.scale or not settings.adaptive_scale:
-            self.scale, self._weights[:] = settings.scale * T.get("s0", 1), 0.0
+            self.scale, self._weights[:] = settings.scale, 0.0
         operator.set_metric(self._metric(settings))
-        n, m = len(operator.problem.c), len(operator.problem.b)
-        w = operator.position(start or Point(np.zeros(n), np.zeros(m), np.zeros(m)))
-        parameters = settings.scheme(settings.alpha)
-        patience = T.get("pat", 20)
-        while True:
-            balances, checked, foreseen = [], -math.inf, 0.0
-            for count, step in enumerate(supermann(operator, w, directions(settings, len(w), settings.alpha), parameters)):
-                if count < checked + T.get("chk", 5) and step.norm > foreseen:
-                    yield step.kind
-                    continue
-                point = operator.point()
-                self.distance, measures = judge.see(point)
-                checked, foreseen = count, 1.3 * step.norm / max(self.distance, 1.0)
-                yield step.kind
-                if not math.isfinite(step.norm):
-                    return
-                if not settings.adaptive_scale or not point.tau > 0:
-                    continue
-                balances.append(math.log(min(max(measures.balance, 1e-8), 1e8)))
-                if count >= max(patience, self.system.factor_work / operator.work):
-                    recent = balances[len(balances) // 2:] if T.get("half", 1) else balances
-                    shift = T.get("pw", 0.5) * sum(recent) / len(recent)
-                    if abs(shift) > T.get("thr", 0.7) or (count >= T.get("pat2", 5) * patience and settings.adaptive_diag_scale):
-                        break
-            self.scale = min(max(self.scale * math.exp(shift), 1e-6), 1e6)
-            if settings.adaptive_diag_scale and m:
-                self._reweigh(point, judge)
-            patience = min(patience * T.get("grow", 1.3), patience + T.get("add", 20))
+        w, length = operator.position(start or Point(np.zeros(n), np.zeros(m), np.zeros(m))), float(FIRST_STAGE)
+        yield IDLE
+        while (ending := (yield from self._stage(w, length, judge, settings))) is not None:
+            point, imbalance = ending
+            self.scale = min(max(self.scale * math.exp(SCALE_GAIN * imbalance), 1e-6), 1e6)
+            if settings.adaptive_diag_scale and m > operator.problem.layout.z:
+                self._reweigh(point)
+            length = min(GROWTH * length, length + MOST_GROWTH)
             counts.scale_updates += 1
-            if T.get("trace"): print("  exact", counts.linear_solves, "dist %.2e scale %.2e" % (self.distance, self.scale))
             w = operator.rescaled(self._metric(settings))
+            yield IDLE
 
-    def _reweigh(self, point: Point, judge: Judge) -> None:
-        gauge, z = judge.gauge, self.operator.problem.layout.z
-        mode = T.get("rw", 1)
-        if mode == 1:
-            size = np.maximum(np.maximum(abs(gauge.Ax), abs(point.s)), point.tau * abs(self.operator.problem.b))
-            relative = abs(gauge.primal) / (size + T.get("rf", 1.0) * size.max() + 1e-300)
-            logs = np.log(relative + T.get("rfl", 1e-2) * relative.max() + 1e-300)
-            logs[z:] -= logs[z:].mean() if len(logs) > z else 0
-            logs[:z] = 0
-            logs *= T.get("rp", 0.25)
-            self._weights += logs
-        elif mode == 2:
-            ys, ss = self._cones.sizes(point.y), self._cones.sizes(point.s)
-            f = T.get("rfl", 1e-2)
-            logs = np.log((ys + f * ys[z:].mean() + 1e-300) / (ss + f * ss[z:].mean() + 1e-300))
-            logs[z:] -= logs[z:].mean() if len(logs) > z else 0
-            logs[:z] = 0
-            self._weights += T.get("rp", 0.5) * (logs - self._weights)
-        np.clip(self._weights, -T.get("clip", 7), T.get("clip", 7), out=self._weights)
-        self._cones.pool(self._weights)
+    def _stage(
+        self, w: Vector, length: float, judge: Judge, settings: Settings
+    ) -> Generator[str, None, tuple[Point, float] | None]:
+        """Returns the last point and the mean logarithm of its balance, or None if numbers overflowed."""
+        operator, proposer = self.operator, directions(settings, len(w), settings.alpha)
+        self.spent += operator.system.factor_work
+        balances, checked, foreseen, projections = [], -math.inf, 0.0, operator.counts.projections
+        for count, step in enumerate(supermann(operator, w, proposer, settings.scheme(settings.alpha))):
+            self.spent += (operator.counts.projections - projections) * operator.work
+            projections = operator.counts.projections
+            if count >= checked + CHECK_EVERY or step.norm <= foreseen:
+                self.distance, measures = judge.see(point := operator.point())
+                checked, foreseen = count, 1.3 * step.norm / max(self.distance, 1.0)
+                balances.append(math.log(min(max(measures.balance, 1e-8), 1e8)))
+            yield step.kind
+            if not math.isfinite(step.norm):
+                break
+            ripe = count == checked and count >= max(length, T.get("fw", 1) * operator.system.factor_work / operator.work)
+            if ripe and settings.adaptive_scale and point.tau > 0:
+                return point, sum(balances) / len(balances)
+        return None
+
+    def _metric(self, settings: Settings) -> Vector:
+        problem, adaptive = self.operator.problem, settings.adaptive_scale
+        rows = np.exp(-self._weights) / self.scale
+        rows[: problem.layout.z] *= (T.get("cgeq", 1e-1) if self._iterative else EQUALITIES) if adaptive else 1.0
+        rho_x = settings.rho_x or ((T.get("cgrho", 1e-6) if self._iterative else RHO_X) if adaptive else 1.0)
+        return np.concatenate([np.full(len(problem.c), rho_x), rows, [RHO_TAU if adaptive else 1.0]])
+
+    def _reweigh(self, point: Point) -> None:
+        z, weights = self.operator.problem.layout.z, self._weights
+        y, s = (self._cones.sizes(vector)[z:] for vector in (point.y, point.s))
+        ratios = np.log((y + SMALL * y.mean() + 1e-300) / (s + SMALL * s.mean() + 1e-300))
+        weights[z:] += WEIGHT_GAIN * (ratios - ratios.mean() - weights[z:])
+        wide = T.get("cgclip", 2.0) if self._iterative else WIDEST
+        np.clip(weights, -wide, wide, out=weights)
+        self._cones.pool(weights)

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from superscs._threads import Workers
+from superscs._types import Vector
 from superscs.cones.product import Product
-from superscs.conic.equilibrate import Units, choose_units
+from superscs.conic.equilibrate import Units, balance, choose_units
 from superscs.conic.presolve import Presolve
 from superscs.conic.problem import Point, Problem
 
@@ -14,7 +15,7 @@ from superscs.conic.problem import Point, Problem
 class Model:
     """`scaled` is what the stages solve. `finite` is the caller's problem with 0 for each infinite bound."""
 
-    def __init__(self, problem: Problem, normalize: bool, workers: Workers) -> None:
+    def __init__(self, problem: Problem, normalize: bool, workers: Workers, previous: "Model | None" = None) -> None:
         self.problem, self._presolve = problem, Presolve(problem)
         self.finite = problem
         if len(dropped := self._presolve.dropped):
@@ -23,9 +24,13 @@ class Model:
             A = problem.A.scaled(keep, np.ones(len(problem.c)))
             self.finite = replace(problem, A=A, b=np.where(keep, problem.b, 0.0))
         presolved = self._presolve.forward(problem)
-        self.cones = Product(presolved.layout, workers)
+        if previous and not np.array_equal(previous._presolve.dropped, dropped):
+            previous = None
+        self.cones: Product = previous.cones if previous else Product(presolved.layout, workers)
         if normalize:
-            self.units = choose_units(presolved, self.cones)
+            kept = previous if previous and previous.problem.A is problem.A and previous.problem.P is problem.P else None
+            self._balance: tuple[Vector, Vector] = kept._balance if kept else balance(presolved, self.cones.blocks())
+            self.units = choose_units(presolved, *self._balance)
         else:
             self.units = Units(np.ones(len(presolved.c)), np.ones(len(presolved.b)), 1.0)
         self.scaled = self.units.forward(presolved)

@@ -1,13 +1,13 @@
 """A checked problem: min x'Px/2 + c'x subject to Ax + s = b, with s in a cone."""
 
-import difflib
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from superscs._checks import suggestion
 from superscs._types import Indices, Vector
 from superscs.cones.product import NO_NUMBERS, NO_SIZES, Layout
 from superscs.conic import matrices
@@ -92,12 +92,6 @@ def _checked_b(b: Vector, layout: Layout) -> Vector:
             row = layout.z + layout.l + np.isinf(rest).argmax()
             raise ValueError(f"b[{row}] is {b[row]}, which only an equality or a linear inequality may have")
     return b
-
-
-def suggestion(name: object, known: Iterable[str]) -> str:
-    known = sorted(known)
-    close = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.5)
-    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
 
 
 def check_cone(cone: Mapping[str, Any], rows: int | None = None) -> Layout:

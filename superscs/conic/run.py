@@ -65,11 +65,12 @@ class Run:
         if start is not None:
             judge.see(start)
         if not judge.verdict:
-            self._limit = "numerical precision"
+            self._limit, patience = "the limit of precision", 0
             for kind in plan.steps(start, judge, settings, self._counts):
                 self._steps[kind] += 1
                 self._iterations += kind in STEP_KINDS
-                if judge.verdict:
+                patience = patience or (2 * self._iterations + 50 if judge.reserve else 0)
+                if judge.verdict or (patience and self._iterations > patience):
                     break
                 if limit := self._limit_reached():
                     self._limit = limit

@@ -40,7 +40,7 @@ class SmoothedStages(Stages):
         problem = self._real.forward(problem)
         self._dual = dual_form(problem)
         problem = self._dual.forward(problem) if self._dual else problem
-        cones = cones if problem.layout is cones.layout else Product(problem.layout, cones.workers)
+        cones = Product(problem.layout, cones.workers) if self._dual or self._real.L is not None else cones
         self.operator = operator = SmoothedOperator(problem, cones, max_entries)
         self.work = TYPICAL_STAGES * operator.direct.factor_work + TYPICAL_EVALUATIONS * operator.work
 
@@ -50,6 +50,8 @@ class SmoothedStages(Stages):
 
     def rebind(self, problem: Problem) -> bool:
         problem = self._real.forward(problem)
+        if self._dual and not self._dual.fits(problem):
+            return False
         return self.operator.rebind(self._dual.forward(problem) if self._dual else problem)
 
     def point(self) -> Point:
@@ -71,7 +73,7 @@ class _Path:
     def __init__(self, stages: SmoothedStages, judge: Judge, settings: Settings) -> None:
         self._stages, self._operator, self._judge, self._settings = stages, stages.operator, judge, settings
         # A failed trial says that the metric is stale, which a shorter one would not cure.
-        self._parameters = replace(settings.scheme(settings.alpha / 2), max_backtracks=0)
+        self._parameters = replace(settings.scheme(settings.alpha / 2), max_backtracks=settings.max_backtracks or 0)
         price = self._operator.direct.factor_work / self._operator.work  # of a factorisation, in evaluations
         self._budget = T.get("evals", EVALUATIONS) + T.get("evf", 0.3) * price
         self._width = T.get("width", WIDTH) * (1 + price / 10) ** T.get("wpw", 0.3)

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -18,6 +19,7 @@ from superscs.conic.problem import INFINITE, Point, Problem, check_problem
 from superscs.conic.result import INFEASIBLE, UNBOUNDED, Result
 from superscs.conic.run import Run
 from superscs.conic.settings import SETUP_SETTINGS, Settings, translate
+from superscs.io.npz import save_problem
 
 
 class Solver:
@@ -27,13 +29,22 @@ class Solver:
     """
 
     def __init__(self, data: Mapping[str, Any], cone: Mapping[str, Any], **settings: Any) -> None:
-        self._settings = Settings(**translate(settings))
-        self._workers = Workers(self._settings.threads or available_cores())
-        self._lock, self._setup = threading.RLock(), 0.0
-        self._plan: Plan | None = None
-        self._last: Point | None = None
+        self._prepare(Settings(**translate(settings)), None)
         with self._setting_up():
             self._adopt(check_problem(data, cone), self._settings)
+
+    def _prepare(self, settings: Settings, last: Point | None) -> None:
+        self._settings, self._last, self._setup = settings, last, 0.0
+        self._workers, self._lock = Workers(settings.threads or available_cores()), threading.RLock()
+        self._plan: Plan | None = None
+
+    def __getstate__(self) -> tuple[Problem, Settings, Point | None]:
+        return self._problem, replace(self._settings, write_data_filename=None), self._last
+
+    def __setstate__(self, state: tuple[Problem, Settings, Point | None]) -> None:
+        self._prepare(*state[1:])
+        with self._setting_up():
+            self._adopt(state[0], self._settings)
 
     def solve(self, warm_start: bool = True, x: Any = None, y: Any = None, s: Any = None) -> Result:
         """Solve, starting from x, y and s where they are given, and else from the last answer."""
@@ -45,9 +56,8 @@ class Solver:
             try:
                 result = run.solve(self._problem, plan, plan.model.enter(start) if plan and start else None)
             except BaseException:
-                if plan and run.judge and run.judge.best:
-                    x, y, s, tau = run.judge.best
-                    self._last = plan.model.leave(Point(x / tau, y / tau, s / tau))[1]
+                if plan and run.judge and (best := run.judge.best_solution()):
+                    self._last = plan.model.leave(best)[1]
                 raise
             has_point = result.info.status_val not in (INFEASIBLE, UNBOUNDED)
             self._last = Point(result.x.copy(), result.y.copy(), result.s.copy()) if has_point else None
@@ -63,19 +73,23 @@ class Solver:
             for name in sorted(SETUP_SETTINGS & set(changes)):
                 if changes[name] != getattr(self._settings, name):
                     raise ValueError(f"{name} is fixed at set-up: make a new Solver to change it")
-            changed = Settings(**vars(self._settings) | changes) if changes else self._settings
+            changed = replace(self._settings, **changes) if changes else self._settings
             if any(value is not None for value in (A, P, b, c)):
                 self._adopt(self._problem.updated(A, P, b, c), changed)
             self._settings = changed
 
     def _adopt(self, problem: Problem, settings: Settings) -> None:
         if settings.write_data_filename is not None:
-            from superscs.io.npz import save_problem
-
             save_problem(settings.write_data_filename, problem)
-        plan = None
+        plan, previous = None, self._plan
         if impossible_row(problem) is None:
-            plan = Plan(Model(problem, settings.normalize, self._workers), settings)
+            try:
+                model = Model(problem, settings.normalize, self._workers, previous.model if previous else None)
+                plan = Plan(model, settings, previous)
+            except BaseException:
+                if previous:  # its stages may already hold the refused data
+                    self._plan = Plan(previous.model, self._settings, previous)
+                raise
         self._problem, self._plan = problem, plan
 
     def _start(self, x: Any, y: Any, s: Any) -> Point | None:

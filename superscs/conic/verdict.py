@@ -75,6 +75,10 @@ class Judge:
             nearest = min(nearest, margin)
         return nearest, measures
 
+    def best_solution(self) -> Point | None:
+        """The best point so far, with tau = 1."""
+        return self.best and Point(*(part / self.best.tau for part in self.best[:3]))  # type: ignore[arg-type]
+
     def _hold(self, claim: Claim, distance: float) -> None:
         if not self.verdict:
             self.reserve, self._reserve_distance = claim, distance

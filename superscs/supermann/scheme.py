@@ -14,6 +14,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from superscs import _checks
 from superscs._types import Vector
 
 
@@ -40,7 +41,7 @@ class Operator(ABC):
 
 
 class Direction(Protocol):
-    """Proposes steps from flat arrays, which it must neither change nor keep."""
+    """Proposes steps for the scheme. All arrays are flat and real."""
 
     def propose(self, x: Vector, residual: Vector) -> Vector:
         """A step from x, given x - T x."""
@@ -62,6 +63,15 @@ class Parameters:
     max_backtracks: int = 8
     direction_bound: float = 1e4  # D: directions are cut to this many times the residual
     safeguard: bool = True
+
+
+PARAMETER_CHECKS: dict[str, _checks.Check] = {
+    **dict.fromkeys(("c0", "c1", "q"), _checks.BELOW_ONE),
+    **dict.fromkeys(("sigma", "beta"), _checks.FRACTION),
+    "max_backtracks": _checks.whole(0),
+    "direction_bound": _checks.POSITIVE,
+    "safeguard": _checks.flag,
+}
 
 
 class Step(NamedTuple):

@@ -1,0 +1,116 @@
+"""CVXPY's conic interface for superscs.
+
+It derives from the interface for SCS, whose order and packing of cones differ between CVXPY's versions
+and are ours. Every method there that imports scs is replaced.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from cvxpy import settings as keys
+from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
+
+from superscs.conic import result
+from superscs.conic.solver import Solver
+from superscs.io.problem import cvxpy_cone
+
+NAME = "SUPERSCS"
+TOLERANCE = 1e-5  # what CVXPY asks of SCS
+CITATION = """
+@article{themelis2019supermann,
+  author = {Themelis, Andreas and Patrinos, Panagiotis},
+  title = {{SuperMann}: A Superlinearly Convergent Algorithm for Finding Fixed Points of Nonexpansive Operators},
+  journal = {IEEE Transactions on Automatic Control},
+  year = {2019},
+}
+"""
+
+
+@dataclass
+class _Cached:
+    """A problem's solver, with what it was last given."""
+
+    solver: Solver
+    data: dict[str, Any]
+    structure: tuple[Any, ...]
+    options: dict[str, Any]
+    answer: dict[str, Any]
+
+
+class SuperSCS(SCS):
+    REQUIRES_CONSTR = False
+    REQUIRED_MODULES = ("superscs",)
+    STATUS_MAP = {  # noqa: RUF012
+        result.SOLVED: keys.OPTIMAL,
+        result.SOLVED_INACCURATE: keys.OPTIMAL_INACCURATE,
+        result.UNFINISHED: keys.USER_LIMIT,
+        result.INFEASIBLE: keys.INFEASIBLE,
+        result.UNBOUNDED: keys.UNBOUNDED,
+    }
+
+    def name(self) -> str:
+        return NAME
+
+    def import_solver(self) -> None:
+        """This module has imported it."""
+
+    def supports_quad_obj(self) -> bool:
+        return True
+
+    def cite(self, data: Any) -> str:
+        return CITATION
+
+    def solve_via_data(
+        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
+    ) -> result.Result:
+        options = {"eps": TOLERANCE, "verbose": verbose} | solver_opts
+        options.pop("use_quad_obj", None)
+        arrays = {"A": data[keys.A], "b": data[keys.B], "c": data[keys.C], "P": data.get(keys.P)}
+        cone = cvxpy_cone(data[self.DIMS])
+        structure = cone, len(arrays["c"]), arrays["P"] is None
+        cached = solver_cache.pop(NAME, None) if solver_cache is not None else None
+        if cached and cached.structure != structure:
+            cached = None
+        if cached and cached.options == options:
+            solver = cached.solver
+            solver.update(**{key: value for key, value in arrays.items() if not _same(value, cached.data[key])})
+        else:
+            solver = Solver(arrays, cone, **options)
+        start = cached.answer if cached and warm_start else {}
+        answer = solver.solve(warm_start=bool(start), **start)
+        if solver_cache is not None:
+            has_point = self.STATUS_MAP[answer.info.status_val] in keys.SOLUTION_PRESENT
+            last = {key: answer[key].copy() for key in "xys"} if has_point else {}
+            solver_cache[NAME] = _Cached(solver, arrays, structure, options, last)
+        return answer
+
+    def invert(self, solution: result.Result, inverse_data: Any) -> Solution:
+        info, equalities = solution.info, inverse_data[self.DIMS].zero
+        status = self.STATUS_MAP[info.status_val]
+        statistics = {
+            keys.SOLVE_TIME: info.solve_time / 1e3,
+            keys.SETUP_TIME: info.setup_time / 1e3,
+            keys.NUM_ITERS: info.iter,
+            keys.EXTRA_STATS: solution,
+        }
+        duals = {}
+        if status != keys.UNBOUNDED:
+            extract = getattr(self, "extract_dual_value", utilities.extract_dual_value)
+            duals = utilities.get_dual_values(solution.y[:equalities], extract, inverse_data[self.EQ_CONSTR])
+            duals |= utilities.get_dual_values(solution.y[equalities:], extract, inverse_data[self.NEQ_CONSTR])
+        if status in keys.SOLUTION_PRESENT:
+            primal = {inverse_data[self.VAR_ID]: solution.x}
+            return Solution(status, info.pobj + inverse_data[keys.OFFSET], primal, duals, statistics)
+        failure = failure_solution(status, statistics)
+        failure.dual_vars = duals
+        return failure
+
+
+def _same(new: Any, old: Any) -> bool:
+    if new is None or isinstance(new, np.ndarray):
+        return new is None  # a vector is cheaper to take again than to compare
+    parts = ("indptr", "indices", "data")
+    return new.format == old.format == "csc" and all(np.array_equal(getattr(new, p), getattr(old, p)) for p in parts)

@@ -1,0 +1,156 @@
+"""Solve many problems at once, on the local cores or on a caller's executor."""
+
+import hashlib
+import math
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import contextmanager
+from typing import Any
+
+from superscs import _checks
+from superscs._threads import available_cores
+from superscs.conic.result import Result
+from superscs.conic.settings import translate
+from superscs.conic.solver import Solver
+from superscs.io.problem import as_problem
+
+# Warm starts make results depend on the chunks, so their size never depends on the number of workers.
+CHUNKS, LARGEST_CHUNK = 16, 128
+Shared = tuple[Any, Any, dict[str, Any]]  # A, P and the cone
+Task = tuple[int, Shared, dict[str, Any]]  # a place in the results, the matrices, and the vectors
+Outcome = Result | Exception
+
+
+def solve_many(
+    problems: Iterable[Any],
+    executor: Executor | None = None,
+    *,
+    progress: bool | Callable[[int, int], object] = False,
+    chunk_size: int | None = None,
+    **settings: Any,
+) -> list[Outcome]:
+    """Solve each Problem or (data, cone). A problem that fails has its exception in place of a result.
+
+    Problems with the same A, P and cone share their set-up, and each starts from the last one's answer.
+    `progress` is True for a bar, or a function of the numbers done and in all.
+    """
+    settings = {"verbose": False} | settings
+    translate(settings)
+    chunk_size = _checks.optional(_checks.whole(1))("chunk_size", chunk_size)
+    outcomes: dict[int, Outcome] = {}
+    tasks = _group(problems, outcomes)
+    total, size = len(tasks) + len(outcomes), chunk_size or min(math.ceil(len(tasks) / CHUNKS), LARGEST_CHUNK)
+    waiting = [tasks[start : start + size] for start in range(0, len(tasks), size or 1)]
+    with _reporter(progress, total) as report:
+        lost = _run(waiting, executor, settings, outcomes, report)
+        # A dead worker takes a local pool's other chunks with it. Rerun what was lost, ever more apart.
+        for chunk in lost and _run(lost, executor, settings, outcomes, report):
+            if _run([chunk], executor, settings, outcomes, report):
+                for task in chunk:
+                    _run([[task]], executor, settings, outcomes, report, last_try=True)
+        report(total)
+    return [outcomes[place] for place in range(total)]
+
+
+def _group(problems: Iterable[Any], failures: dict[int, Outcome]) -> list[Task]:
+    """Tasks with equal matrices come together, and hold one copy of them."""
+    digests: dict[int, tuple[Any, bytes]] = {}
+    groups: dict[tuple[bytes, ...], list[Task]] = {}
+
+    def digest(value: Any) -> bytes:
+        if id(value) not in digests:
+            try:
+                content = pickle.dumps(value)
+            except (pickle.PicklingError, AttributeError, TypeError):  # a thread pool can still take it
+                content = str(id(value)).encode()
+            digests[id(value)] = value, hashlib.sha256(content).digest()
+        return digests[id(value)][1]
+
+    for place, given in enumerate(problems):
+        try:
+            problem = as_problem(given)
+        except TypeError as error:
+            failures[place] = error
+            continue
+        vectors = dict(problem.data)
+        shared = vectors.pop("A", None), vectors.pop("P", None), problem.cone
+        group = groups.setdefault(tuple(map(digest, shared)), [])
+        group.append((place, group[0][1] if group else shared, vectors))
+    return [task for group in groups.values() for task in group]
+
+
+def _run(
+    chunks: list[list[Task]],
+    executor: Executor | None,
+    settings: dict[str, Any],
+    outcomes: dict[int, Outcome],
+    report: Callable[[int], object],
+    last_try: bool = False,
+) -> list[list[Task]]:
+    """Returns the chunks that the executor failed on."""
+    pending: dict[Future[dict[int, Outcome]], list[Task]] = {}
+    lost = []
+    try:
+        for chunk in chunks:
+            matrices = {id(shared): shared for _, shared, _ in chunk}
+            items = [(place, id(shared), vectors) for place, shared, vectors in chunk]
+            try:
+                future = (executor or _local_executor()).submit(_solve_chunk, matrices, items, settings)
+            except Exception as error:
+                (future := Future()).set_exception(error)
+            pending[future] = chunk
+        while pending:
+            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                chunk = pending.pop(future)
+                try:
+                    outcomes.update(future.result())
+                except Exception as error:
+                    lost.append(chunk)
+                    outcomes.update({task[0]: error for task in chunk if last_try})
+                report(len(outcomes))
+    finally:
+        for future in pending:
+            future.cancel()
+    return lost
+
+
+def _local_executor() -> Executor:
+    """Unlike the standard library's pool, loky's is reused, and works in notebooks and bare scripts."""
+    from loky import get_reusable_executor
+
+    executor: Executor = get_reusable_executor(available_cores(), timeout=60)
+    return executor
+
+
+def _solve_chunk(
+    matrices: dict[int, Shared], chunk: list[tuple[int, int, dict[str, Any]]], settings: dict[str, Any]
+) -> dict[int, Outcome]:
+    outcomes: dict[int, Outcome] = {}
+    solver, current = None, -1
+    for place, group, vectors in chunk:
+        try:
+            if solver and group == current and all(vectors.get(key) is not None for key in "bc"):
+                solver.update(vectors["b"], vectors["c"])
+            else:
+                A, P, cone = matrices[group]
+                solver, current = Solver(vectors | {"A": A, "P": P}, cone, **settings), group
+            outcomes[place] = solver.solve(x=vectors.get("x"), y=vectors.get("y"), s=vectors.get("s"))
+        except Exception as error:
+            outcomes[place] = error
+    return outcomes
+
+
+@contextmanager
+def _reporter(progress: bool | Callable[[int, int], object], total: int) -> Iterator[Callable[[int], object]]:
+    if callable(progress):
+        yield lambda done: progress(done, total)
+    elif progress:
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True)) as bar:
+            task = bar.add_task("Solving", total=total)
+            yield lambda done: bar.update(task, completed=done)
+    else:
+        yield lambda done: None

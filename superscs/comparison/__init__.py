@@ -1,0 +1,1 @@
+"""Comparison runs against other solvers. Private, but for what superscs exports."""

@@ -1,0 +1,100 @@
+"""Run one solver on one problem. This is the only place that calls other solvers."""
+
+import csv
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from superscs._types import Vector
+from superscs.conic.problem import Problem
+from superscs.conic.result import INFEASIBLE, SOLVED, UNBOUNDED
+from superscs.conic.solver import solve
+
+STATUSES = {SOLVED: "solved", INFEASIBLE: "infeasible", UNBOUNDED: "unbounded"}
+History = tuple[tuple[float, float], ...]  # seconds, and the largest of both residuals and the gap
+
+
+class Answer(NamedTuple):
+    status: str
+    x: Vector
+    y: Vector
+    s: Vector
+    iterations: int
+    seconds: float
+
+
+def _data(problem: Problem) -> dict[str, Any]:
+    data = {"A": sp.csc_matrix(problem.stored_A.to_scipy()), "b": problem.b, "c": problem.c}
+    return data | ({"P": sp.csc_matrix(sp.triu(problem.P.to_scipy()))} if problem.P.nnz else {})
+
+
+def _like_scs(function: Callable[..., Any], problem: Problem, eps: float, limit: float, settings: Any) -> tuple[Answer, Any]:
+    settings = {"eps_abs": eps, "eps_rel": eps, "verbose": False, "time_limit_secs": limit, "max_iters": 10**9} | settings
+    data, cone = _data(problem), problem.layout.as_dict()
+    function({"A": sp.csc_matrix([[-1.0]]), "b": np.ones(1), "c": np.ones(1)}, {"l": 1}, verbose=False)  # loads it
+    began = perf_counter()
+    result = function(data, cone, **settings)
+    seconds, info = perf_counter() - began, result["info"]
+    status = STATUSES.get(info["status_val"], "limit")
+    return Answer(status, result["x"], result["y"], result["s"], info["iter"], seconds), info
+
+
+def superscs(problem: Problem, eps: float, limit: float, settings: dict[str, Any]) -> Answer:
+    return _like_scs(solve, problem, eps, limit, settings)[0]
+
+
+def scs(problem: Problem, eps: float, limit: float, settings: dict[str, Any]) -> Answer:
+    import scs as peer
+
+    return _like_scs(peer.solve, problem, eps, limit, {})[0]
+
+
+def clarabel(problem: Problem, eps: float, limit: float, settings: dict[str, Any]) -> Answer:
+    import clarabel as peer
+
+    layout, data, n = problem.layout, _data(problem), len(problem.c)
+    if len(layout.bl) or len(layout.cs) or layout.ed or not ((layout.p > 0) & (layout.p < 1)).all():
+        raise ValueError("Clarabel has no box, complex or dual cones")
+    cones = [peer.ZeroConeT(layout.z), peer.NonnegativeConeT(layout.l), *map(peer.SecondOrderConeT, layout.q.tolist())]
+    cones += [*map(peer.PSDTriangleConeT, layout.s.tolist()), *[peer.ExponentialConeT()] * layout.ep]
+    cones += map(peer.PowerConeT, layout.p.tolist())
+    order, at = np.arange(len(problem.b)), layout.z + layout.l + int(layout.q.sum())
+    for side in layout.s.tolist():  # it packs the lower triangle by rows
+        columns, rows = np.triu_indices(side)
+        order[at : at + len(rows)] = at + np.lexsort((columns, rows))
+        at += len(rows)
+    options = peer.DefaultSettings()
+    options.verbose, options.time_limit, options.max_threads = False, limit, 1
+    options.tol_feas = options.tol_gap_abs = options.tol_gap_rel = eps
+    arguments = data.get("P", sp.csc_matrix((n, n))), problem.c, data["A"].tocsr()[order].tocsc(), problem.b[order]
+    began = perf_counter()
+    found = peer.DefaultSolver(*arguments, cones, options).solve()
+    seconds, back = perf_counter() - began, np.argsort(order)
+    names = {"Solved": "solved", "PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}
+    vectors = np.array(found.x), np.array(found.z)[back], np.array(found.s)[back]
+    return Answer(names.get(str(found.status), "limit"), *vectors, found.iterations, seconds)
+
+
+def history(solver: str, problem: Problem, eps: float, limit: float, settings: dict[str, Any]) -> History:
+    """From a run of its own, as logging takes time. Clarabel has no such log."""
+    if solver == "superscs":
+        info = _like_scs(solve, problem, eps, limit, settings | {"record_history": True})[1]
+        return tuple((p.time, max(p.res_pri, p.res_dual, p.gap)) for p in info.history)
+    if solver != "scs":
+        return ()
+    import scs as peer
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "log.csv")
+        _like_scs(peer.solve, problem, eps, limit, {"log_csv_filename": str(path)})
+        with path.open() as file:
+            rows = [(float(r["time"]), max(float(r[key]) for key in ("res_pri", "res_dual", "gap"))) for r in csv.DictReader(file)]
+    return tuple(rows[:: len(rows) // 500 + 1])
+
+
+ADAPTERS = {"superscs": superscs, "scs": scs, "clarabel": clarabel}

@@ -1,0 +1,45 @@
+"""One rule for every solver's answer: SCS 3's tests and the cones, from the original data."""
+
+import numpy as np
+
+from superscs._types import Vector
+from superscs.comparison.adapters import Answer
+from superscs.cones.product import Product
+from superscs.conic.problem import INFINITE, Problem
+
+ROUNDING = 1.05  # solvers compute the same residuals in other ways
+CERTIFICATE = 1e-6
+
+
+def _top(*vectors: Vector | float) -> float:
+    return float(np.max([np.max(np.abs(vector), initial=0.0) for vector in vectors]))
+
+
+def _outside(problem: Problem, vector: Vector, dual: bool) -> float:
+    """The largest distance of a block from its cone, relative to the block's size."""
+    cones, projected = Product(problem.layout), vector.copy()
+    (cones.project_dual if dual else cones.project)(projected)
+    return _top((projected - vector) / (1 + cones.sizes(vector))) if len(vector) else 0.0
+
+
+def objective(problem: Problem, x: Vector) -> float:
+    return float(x @ (problem.P.to_scipy() @ x) / 2 + problem.c @ x)
+
+
+def holds(problem: Problem, answer: Answer, eps: float) -> bool:
+    status, x, y, s = answer[:4]
+    binds = problem.b < INFINITE
+    binds[: problem.layout.z] = binds[problem.layout.z + problem.layout.l :] = True
+    A, b, c, s = problem.stored_A.to_scipy(), np.where(binds, problem.b, 0.0), problem.c, np.where(binds, s, 0.0)
+    with np.errstate(all="ignore"):
+        Ax, ATy, Px = np.where(binds, A @ x, 0.0), A.T @ (y := np.where(binds, y, 0.0)), problem.P.to_scipy() @ x
+        if status == "solved":
+            terms = float(x @ Px), float(c @ x), float(b @ y)
+            primal, dual = _top(Ax + s - b) / (1 + _top(Ax, s, b)), _top(Px + ATy + c) / (1 + _top(Px, ATy, c))
+            errors = primal, dual, sum(terms) / (1 + _top(*terms)), _outside(problem, s, False), _outside(problem, y, True)
+            return _top(*errors) <= ROUNDING * eps
+        if status == "infeasible" and (size := -float(b[y != 0] @ y[y != 0])) > 0:
+            return _top(ATy / size, _outside(problem, y / size, True)) <= CERTIFICATE
+        if status == "unbounded" and (size := -float(c @ x)) > 0:
+            return _top((Ax + s) / size, Px / size, _outside(problem, s / size, False)) <= CERTIFICATE
+    return False

@@ -1,0 +1,1 @@
+"""Problem files, one format to a module. Private."""

@@ -1,0 +1,69 @@
+"""Read and write problems, in the format that a file's name tells."""
+
+import gzip
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from superscs import _checks
+from superscs._files import write_atomically
+from superscs.conic.problem import check_problem
+from superscs.io import cbf, mps, npz, sdpa, sedumi, superscs_yaml
+from superscs.io.problem import FormatError, Problem, as_problem
+from superscs.io.source import Source
+
+FORMATS: dict[str, Any] = {
+    ".npz": npz,
+    ".cbf": cbf,
+    **dict.fromkeys((".dat-s", ".sdpa"), sdpa),
+    **dict.fromkeys((".mps", ".qps"), mps),
+    ".mat": sedumi,
+    **dict.fromkeys((".yml", ".yaml"), superscs_yaml),
+}
+MAX_BYTES = 2**30
+
+
+def format_of(path: str) -> Any:
+    name = path.lower().removesuffix(".gz")
+    return next((module for ending, module in FORMATS.items() if name.endswith(ending)), None)
+
+
+def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = MAX_BYTES) -> Problem:
+    """Read a problem file, which may be gzipped. Raises FormatError if it holds no valid problem.
+
+    `relax` takes integer variables as continuous ones. `max_bytes` limits the unpacked size of the file,
+    and the rows and variables that it may declare.
+    """
+    source = Source(_checks.path("path", path), _checks.whole(1)("max_bytes", max_bytes), relax)
+    os.stat(source.path)
+    try:
+        if (module := format_of(source.path)) is not None:
+            problem = module.parse(source)
+        elif source.content.startswith(b"PK"):  # as write_data_filename saves it, under any name
+            problem = npz.parse(source)
+        else:
+            raise ValueError(f"its name must end in one of {', '.join(FORMATS)}, with or without .gz")
+        return replace(problem, cone=check_problem(problem.data, problem.cone).layout.as_dict())
+    except FormatError:
+        raise
+    except ValueError as error:
+        raise source.error(None, str(error)) from None
+
+
+def write(path: str | os.PathLike[str], problem: Any, cone: Mapping[str, Any] | None = None) -> None:
+    """Write a Problem, or data and a cone, as .npz, .cbf or .dat-s, gzipped if the name ends in .gz.
+
+    A problem that the format cannot hold exactly is refused. Only .npz keeps the variables' names.
+    """
+    name = _checks.path("path", path)
+    if (module := format_of(name)) not in (npz, cbf, sdpa):
+        raise ValueError(f"cannot write {name}: its name must end in .npz, .cbf or .dat-s, with or without .gz")
+    problem = as_problem(problem if cone is None else (problem, cone))
+    checked = check_problem(problem.data, problem.cone)
+    if module is not npz and (checked.P.data.any() or not np.isfinite(checked.b).all()):
+        raise ValueError(f"cannot write {name}: only .npz can hold a quadratic objective or infinite bounds")
+    content = module.render(checked, problem)
+    write_atomically(name, gzip.compress(content, mtime=0) if name.lower().endswith(".gz") else content)

@@ -1,0 +1,51 @@
+"""A problem as a file holds it, and the error for a file that holds none."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+
+class FormatError(ValueError):
+    """A file that cannot be read. `line` counts from 1, and is None where no one line is at fault."""
+
+    def __init__(self, path: str, line: int | None, cause: str) -> None:
+        super().__init__(path, line, cause)
+        self.path, self.line, self.cause = path, line, cause
+
+    def __str__(self) -> str:
+        return f"{self.path}{f', line {self.line}' if self.line else ''}: {self.cause}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """`data` and `cone` are as `solve` takes them, so a maximised objective is negated in `data`."""
+
+    data: dict[str, Any]
+    cone: dict[str, Any]
+    sense: str = "minimize"
+    constant: float = 0.0
+    names: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.sense not in ("minimize", "maximize"):
+            raise ValueError(f"sense must be 'minimize' or 'maximize', not {self.sense!r}")
+
+    def objective(self, minimum: float) -> float:
+        """The objective in the problem's own sense and with its constant, from a result's `pobj`."""
+        return (minimum if self.sense == "minimize" else -minimum) + self.constant
+
+    def __repr__(self) -> str:
+        return f"Problem({self.sense}, {len(self.data['c'])} variables, cones {', '.join(self.cone) or 'none'})"
+
+
+def as_problem(value: Any) -> Problem:
+    if isinstance(value, Problem):
+        return value
+    if isinstance(value, tuple | list) and len(value) == 2 and all(isinstance(part, Mapping) for part in value):
+        return Problem(dict(value[0]), dict(value[1]))
+    raise TypeError(f"a problem must be a superscs.Problem or a pair (data, cone), not {type(value).__name__}")
+
+
+def cvxpy_cone(dims: Any) -> dict[str, Any]:
+    """The cone for the dimensions that CVXPY gives a conic solver."""
+    return {"z": dims.zero, "l": dims.nonneg, "q": dims.soc, "s": dims.psd, "ep": dims.exp, "p": dims.p3d}
