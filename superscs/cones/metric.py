@@ -12,21 +12,20 @@ from superscs.linsys._mixing import block_identity
 
 
 class Metric:
-    """W^-T is `down` followed by the barriers' implicit factors.
+    """W^-T is `down` followed by the barriers' implicit factors."""
 
-    The smoothed projection reads `z` and writes `dual` and `slack`, three buffers with an entry for each
-    row of the cone. The entries of equalities are left alone.
-    """
-
-    def __init__(self, cones: Product, z: Vector, dual: Vector, slack: Vector) -> None:
+    def __init__(self, cones: Product) -> None:
         self._run, self._work, self._equalities = cones.workers.run, cones.work, cones.layout.z
         smooth = [(cone, rows) for cone, rows in cones.parts if isinstance(cone, SmoothCone)]
         sizes = [np.ones(self._equalities, np.int32), *(cone.mixed_rows() for cone, _ in smooth)]
         self.down: Csr = block_identity(np.concatenate(sizes))
         self._identity, starts = self.down.data.copy(), self.down.indptr
         self._barriers = [(c.barrier(self.down.data[starts[at.start] : starts[at.stop]]), at) for c, at in smooth]
-        self._parts = [(barrier, z[at], dual[at], slack[at], at) for barrier, at in self._barriers]
         self.implicit = [(barrier, rows) for barrier, rows in self._barriers if barrier.implicit]
+
+    def bind(self, z: Vector, dual: Vector, slack: Vector, total: Vector) -> None:
+        """Name the buffers, over the cone's rows, that stand for the barriers' arguments from now on."""
+        self._parts = [(barrier, z[at], dual[at], slack[at], total[at]) for barrier, at in self._barriers]
 
     def reset(self) -> None:
         self.down.data[:] = self._identity
@@ -41,8 +40,8 @@ class Metric:
         self.down.data[: self._equalities] = equality**-0.5
         self._run([(b.recentre, z, mu, floor, u, v) for b, z, u, v, _ in self._parts], self._work)
 
-    def mismatch(self, total: Vector, mu: float) -> float:
-        calls = [(b.mismatch, z, total[rows], mu, u, v) for b, z, u, v, rows in self._parts]
+    def mismatch(self, mu: float) -> float:
+        calls = [(b.mismatch, z, total, mu, u, v) for b, z, u, v, total in self._parts]
         return max([0.0, *self._run(calls, self._work)])
 
     def largest(self, vector: Vector) -> float:

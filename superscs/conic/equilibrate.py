@@ -40,7 +40,7 @@ def balance(problem: Problem, blocks: Indices) -> tuple[Vector, Vector]:
     if not isinstance(A, Csr):
         return _balance_by_probes(A, P, blocks)
     rows, columns = np.empty(A.rows), np.empty(A.columns)
-    _equilibrate.geometric(A, blocks, T.get("geo", GEOMETRIC_PASSES), T.get("span", 12), rows, columns)
+    _equilibrate.geometric(A, blocks, T.get("geo", GEOMETRIC_PASSES), T.get("span", 10), rows, columns)
     if P.nnz and T.get("pn", 1):  # the objective's own scale must not pass for that of the columns
         diagonal = (P.diagonal() * columns * columns)
         P = P.with_data(P.data / (T.get("pn", 1) * _typical(diagonal)))
@@ -60,10 +60,10 @@ def choose_units(problem: Problem, rows: Vector, columns: Vector) -> Units:
             rows = rows.copy()
             rows[layout.z : layout.z + layout.l] /= np.maximum(bounds / cap, 1.0)
             bounds[bounds > cap] = 0.0
-    primal, dual = _typical(b), _typical(c)
+    primal, dual = _typical(b) * T.get('pm', 1), _typical(c) * T.get('dm', 1)
     if problem.P.data.any():
         curvature = float(abs(problem.P.scaled(columns, columns).data).sum()) / len(c)
-        dual = max(dual if c.any() else 0.0, curvature * primal)
+        dual = max(dual if c.any() else 0.0, T.get('cv', 0.1) * curvature * primal)
     return Units(columns * primal, primal / rows, primal * dual)
 
 

@@ -40,7 +40,7 @@ class ExactOperator(Operator):
             self.system = ConjugateGradients(self._A, self._P, workers)
         else:
             self.system = Direct(self._A, self._P, problem.layout.z, max_entries, workers)
-        self._solution, self._near, self._far, self._column, self._resolvent = np.zeros((5, size))
+        self._solution, self._near, self._far, self._column, self._resolvent, self._step = np.zeros((6, size))
         self._projection, self._Px = np.zeros(size), np.zeros(self._n)
         self._roots, self._w, self._tolerance = np.ones(size), np.zeros(size), math.inf
 
@@ -95,7 +95,7 @@ class ExactOperator(Operator):
         self._solve(x)
         self._finish(x, out)
 
-    def trial(self, x: Vector, direction: Vector, length: float, point: Vector, out: Vector) -> None:
+    def trial(self, x: Vector, direction: Vector, length: float, point: Vector, out: Vector) -> Vector:
         """Trials keep the length of x, or shrinking towards the fixed point 0 would pass for progress.
 
         The linear solve is linear, so all shorter trials follow from those at x and at the first trial.
@@ -113,6 +113,7 @@ class ExactOperator(Operator):
             np.multiply(self._near, stretch * (1 - length), out=self._solution)
             self._solution += stretch * length * self._far
         self._finish(point, out)
+        return np.subtract(point, x, out=self._step)
 
     def _solve(self, w: Vector) -> None:
         self.system.solve(w, self._solution, self.counts, min(self._tolerance, 1e-3))

@@ -79,17 +79,24 @@ def _compressed(name: str, value: Any, major: int, minor: int) -> Csr:
     indices: Indices = np.asarray(value.indices)
     if starts.dtype.kind not in "iu" or indices.dtype.kind not in "iu" or indices.ndim != 1:
         raise ValueError(f"{name} is malformed: its index arrays must be vectors of integers")
-    if starts.shape != (major + 1,) or starts[0] != 0 or (starts[1:] < starts[:-1]).any():
-        raise ValueError(f"{name} is malformed: indptr must have {major + 1} entries that rise from 0")
+    if starts.shape != (major + 1,) or np.ndim(value.data) != 1:
+        raise ValueError(f"{name} is malformed: indptr must have {major + 1} entries, and data must be a vector")
     count = int(starts[-1])
+    if not 0 <= count <= min(len(indices), len(value.data)) or (count and not major):
+        raise ValueError(f"{name} is malformed: indptr does not count the entries that it stores")
     if count > LARGEST_INDEX // 4:
         raise ValueError(f"{name} has {count} entries, and at most {LARGEST_INDEX // 4} can be indexed")
-    if count > min(len(indices), len(value.data)) or np.ndim(value.data) != 1:
-        raise ValueError(f"{name} is malformed: indptr counts more entries than it stores")
-    indices = indices[:count]
-    if count and not 0 <= indices.min() <= indices.max() < minor:
-        raise ValueError(f"{name} is malformed: it has an index outside 0 to {minor - 1}")
-    return Csr(minor, starts.astype(np.int32), indices.astype(np.int32), real_array(name, value.data[:count]))
+    out = Csr(minor, _narrow(starts), _narrow(indices[:count]), real_array(name, value.data[:count]))
+    if fault := out.fault():
+        raise ValueError(f"{name} is malformed: {fault}")
+    return out
+
+
+def _narrow(indices: Indices) -> Indices:
+    """A 32-bit copy, in which an index that is too large stays too large."""
+    if indices.dtype != np.int32:
+        indices = np.clip(indices.astype(np.int64), -1, LARGEST_INDEX + 1)
+    return indices.astype(np.int32)
 
 
 def constraint_matrix(value: Any, shape: tuple[int, int]) -> Csr | Abstract:
@@ -116,19 +123,9 @@ def symmetric_matrix(value: Any, size: int) -> Csr:
     if value is None:
         return empty(size, size)
     P = matrix("P", value, (size, size))
-    rows = P.entry_rows()
-    off = rows != P.indices
-    if not off.any():
-        return P
-    whole = bool(P.data[rows > P.indices].any())
-    if whole:
+    if whole := bool(np.count_nonzero(P.data[P.entry_rows() > P.indices])):
         _check_symmetry(P)
-    # Row i of the stack is row i of P followed by column i, and transposing sums what they share.
-    halves = P.with_data(P.data * (0.5 if whole else np.where(off, 1.0, 0.5)))
-    mirror = halves.transposed()
-    order = np.argsort(np.concatenate([rows, mirror.entry_rows()]), kind="stable")
-    indices, data = np.concatenate([P.indices, mirror.indices]), np.concatenate([halves.data, mirror.data])
-    return Csr(size, P.indptr + mirror.indptr, indices[order], data[order]).transposed()
+    return P.plus_transpose(0.5 if whole else 1.0)
 
 
 def _check_symmetry(P: Csr) -> None:

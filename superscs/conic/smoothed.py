@@ -78,6 +78,7 @@ class _Path:
         self._budget = T.get("evals", EVALUATIONS) + T.get("evf", 0.3) * price
         self._width = T.get("width", WIDTH) * (1 + price / 10) ** T.get("wpw", 0.3)
         self._stretches = price > T.get("go", 5)
+        self._sigma = 0.02
         self._distance, self._off = math.inf, 0.0  # from a verdict, as a factor; and from the path
 
     def follow(self, start: Point | None, mu: float) -> Iterator[str]:
@@ -115,17 +116,17 @@ class _Path:
         off = math.inf
         for retreats in range(4):
             if not off < 2 * HOPELESS:
-                z = operator.predict(sigma)
+                z = operator.move(sigma)
                 proposer = directions(self._settings, len(z), 1.0, MEMORY)
             z, off, spent = yield from self._centre(z, proposer, goal, self._budget)
             self._log += f" {sigma:.3f}:{off:.1f}"
             if off <= ACCEPTABLE or (off <= HOPELESS and (retreats or sigma > 0.5)):
                 break
-            z = operator.relevel(z, sigma := sigma**0.5)
+            z = operator.move(sigma := sigma**0.5, z)
         else:
             return None
         while self._stretches and off <= goal and sigma > aim and spent < T.get("gof", 0.5) * self._budget:
-            z = operator.relevel(z, sigma := max(T.get("gos", 0.3) * sigma, aim))
+            z = operator.move(sigma := max(T.get("gos", 0.3) * sigma, aim), z)
             z, off, more = yield from self._centre(z, proposer, goal, self._budget - spent)
             spent += more
             self._log += f" +{sigma:.3f}:{off:.1f}"
@@ -138,15 +139,19 @@ class _Path:
         return z if off < 2 * HOPELESS else None
 
     def _boldest(self, aim: float) -> float:
-        """The smallest sigma, down to `aim`, whose prediction stays near the path. Found by bisection."""
-        low, high = math.log(SIGMAS[0]), math.log(SIGMAS[1])
-        for _ in range(T.get("bis", 5)):
-            middle = -math.sqrt(low * high)
-            fits = self._operator.mismatch(math.exp(middle)) <= self._width
-            low, high = (low, middle) if fits else (middle, high)
-            if math.exp(high) <= aim:
-                return aim
-        return math.exp(high)
+        """The smallest sigma, down to `aim`, whose prediction stays near the path.
+
+        The mismatch is close to a multiple of (1 - sigma) / sqrt(sigma), so each look fits that curve.
+        """
+        sigma = max(self._sigma, aim)
+        for _ in range(T.get("looks", 2)):
+            slope = self._operator.mismatch(sigma) * sigma**0.5 / (1 - sigma) / self._width
+            fitted = (2 * slope / (1 + math.sqrt(1 + 4 * slope * slope))) ** 2 if slope < 1e6 else SIGMAS[1]
+            sigma, previous = min(max(fitted, aim, sigma / T.get("drop", 30)), SIGMAS[1]), sigma
+            if abs(math.log(math.log(sigma) / math.log(previous))) < T.get("near", 0.5):
+                break
+        self._sigma = sigma
+        return sigma
 
     def _centre(
         self, z: Vector, proposer: Direction | None, goal: float, budget: float

@@ -7,3 +7,6 @@ cdef class Csr:
     cdef int* start
     cdef int* index
     cdef double* value
+
+    cdef void times(self, const double* x, double* out) noexcept nogil
+    cdef void both(self, const double* x, const double* y, double* Ax, double* ATy) noexcept nogil

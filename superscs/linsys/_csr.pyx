@@ -24,6 +24,17 @@ cdef class Csr:
     def __reduce__(self):
         return Csr, (self.columns, self.indptr, self.indices, self.data)
 
+    def fault(self):
+        """What is wrong with the index arrays, if anything. It is safe to call whatever they hold."""
+        cdef int i, p
+        for i in range(self.rows):
+            if self.start[0] != 0 or self.start[i] > self.start[i + 1]:
+                return "indptr must rise from 0"
+        for p in range(self.nnz):
+            if not 0 <= self.index[p] < self.columns:
+                return f"it has an index outside 0 to {self.columns - 1}"
+        return None
+
     @staticmethod
     def from_scipy(matrix):
         matrix = sp.csr_array(matrix)
@@ -70,6 +81,27 @@ cdef class Csr:
         p = out.start[self.columns]
         return Csr(self.rows, out.indptr, out.indices[:p], out.data[:p])
 
+    def plus_transpose(self, double off_diagonal):
+        """For a square matrix with sorted rows: off_diagonal (A + A'), but with the diagonal of A."""
+        cdef Csr mirror = self.transposed()
+        cdef Csr out = Csr(self.rows, np.zeros(self.rows + 1, np.int32), np.empty(2 * self.nnz, np.int32),
+                           np.empty(2 * self.nnz))
+        cdef int i, j, p = 0, q = 0, at = 0
+        cdef double total
+        for i in range(self.rows):
+            while p < self.start[i + 1] or q < mirror.start[i + 1]:
+                j = min(self.index[p] if p < self.start[i + 1] else self.rows,
+                        mirror.index[q] if q < mirror.start[i + 1] else self.rows)
+                total = 0
+                if p < self.start[i + 1] and self.index[p] == j:
+                    total, p = self.value[p], p + 1
+                if q < mirror.start[i + 1] and mirror.index[q] == j:
+                    total, q = total + mirror.value[q], q + 1
+                out.index[at], out.value[at] = j, total * (0.5 if i == j else off_diagonal)
+                at += 1
+            out.start[i + 1] = at
+        return Csr(self.rows, out.indptr, out.indices[:at], out.data[:at])
+
     def scaled(self, cnp.ndarray row_scale, cnp.ndarray column_scale, Csr into=None):
         """diag(row_scale) A diag(column_scale), written over `into` if that is given."""
         cdef Csr out = self.with_data(np.empty(self.nnz)) if into is None else into
@@ -83,15 +115,38 @@ cdef class Csr:
                     value[p] = left[i] * self.value[p] * right[self.index[p]]
         return out
 
+    cdef void times(self, const double* x, double* out) noexcept nogil:
+        cdef int i, p
+        for i in range(self.rows):
+            p = self.start[i]
+            out[i] = gathered_dot(self.start[i + 1] - p, self.value + p, self.index + p, x)
+
+    cdef void both(self, const double* x, const double* y, double* Ax, double* ATy) noexcept nogil:
+        cdef int* index = self.index
+        cdef double* value = self.value
+        cdef Py_ssize_t i, p = 0, end
+        cdef double weight, even, odd
+        memset(ATy, 0, self.columns * sizeof(double))
+        for i in range(self.rows):
+            weight, even, odd, end = y[i], 0, 0, self.start[i + 1]
+            while p + 1 < end:
+                even += value[p] * x[index[p]]
+                odd += value[p + 1] * x[index[p + 1]]
+                ATy[index[p]] += weight * value[p]
+                ATy[index[p + 1]] += weight * value[p + 1]
+                p += 2
+            if p < end:
+                even += value[p] * x[index[p]]
+                ATy[index[p]] += weight * value[p]
+                p += 1
+            Ax[i] = even + odd
+
     def multiply(self, cnp.ndarray x, cnp.ndarray out):
         """out = A x."""
         cdef double* source = doubles(x, self.columns)
         cdef double* target = doubles(out, self.rows)
-        cdef int i, p
         with nogil:
-            for i in range(self.rows):
-                p = self.start[i]
-                target[i] = gathered_dot(self.start[i + 1] - p, self.value + p, self.index + p, source)
+            self.times(source, target)
 
     def multiply_transposed(self, cnp.ndarray y, cnp.ndarray out):
         """out = A'y."""
@@ -112,18 +167,8 @@ cdef class Csr:
         cdef double* left = doubles(y, self.rows)
         cdef double* forward = doubles(Ax, self.rows)
         cdef double* backward = doubles(ATy, self.columns)
-        cdef int* index = self.index
-        cdef double* value = self.value
-        cdef int i, p
-        cdef double weight, total
         with nogil:
-            memset(backward, 0, self.columns * sizeof(double))
-            for i in range(self.rows):
-                weight, total = left[i], 0
-                for p in range(self.start[i], self.start[i + 1]):
-                    total += value[p] * right[index[p]]
-                    backward[index[p]] += weight * value[p]
-                forward[i] = total
+            self.both(right, left, forward, backward)
 
     def multiply_gram(self, cnp.ndarray x, cnp.ndarray out):
         """out = A'A x in one pass over A."""

@@ -10,7 +10,6 @@ import numpy as np
 
 from superscs._counts import Counts
 from superscs._threads import Workers
-from superscs._tune import T
 from superscs._types import Indices, Vector
 from superscs.cones.metric import Metric
 from superscs.cones.second_order import SecondOrderBarrier
@@ -43,7 +42,7 @@ class Direct(LinearSystem):
         self._congruences = [(b, rows) for b, rows in implicit if isinstance(b, SemidefiniteBarrier)]
         self._metric = metric
 
-        kept = A.indptr[1:] - A.indptr[:-1] > T.get("fold", 3)
+        kept = A.indptr[1:] - A.indptr[:-1] > LONGEST_FOLDED
         kept[:equalities] = True
         for rotation, rows in self._rotations:
             kept[rows][rotation.large_rows] = True
@@ -69,11 +68,9 @@ class Direct(LinearSystem):
         self._entries: list[Indices] = [np.concatenate(part) for part in zip(*entries)]
         cliques = [nodes for complement in self._complements for nodes in complement.cliques]
         weak = np.zeros(size, np.int32)
-        if metric and T.get("weak", 3):
+        if metric:
             weak[: n + equalities] = 1
             weak[A.indices[np.repeat(~kept, A.indptr[1:] - A.indptr[:-1])]] = weak[P.indices] = 0
-            if T.get("weak", 3) == 1: weak[n:] = 0
-            if T.get("weak", 3) == 2: weak[:n] = 0
         analysis = analyse(weak, self._entries[0], self._entries[1], max_entries, cliques)
         if analysis is None:
             raise TooLarge(f"the factor would need more than {8e-9 * max_entries:.1f} GB")
@@ -110,7 +107,7 @@ class Direct(LinearSystem):
         ldl.load(self._places, self._values)
         for complement, (congruence, _) in zip(self._complements, self._congruences):
             complement.add_to(ldl, congruence.inverse_metrics())
-        self._workers.run([(ldl.factor, self._least, T.get('noise', PIVOT_NOISE))], self._analysis.flops / DENSE_SPEED)
+        self._workers.run([(ldl.factor, self._least, PIVOT_NOISE)], self._analysis.flops / DENSE_SPEED)
         counts.factorizations += 1
 
     def _solve(self, rhs: Vector, out: Vector, counts: Counts, tolerance: float) -> None:

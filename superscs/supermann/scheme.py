@@ -30,14 +30,15 @@ class Operator(ABC):
     def inner(self, a: Vector, b: Vector) -> float:
         return float(a.dot(b))
 
-    def trial(self, x: Vector, direction: Vector, length: float, point: Vector, out: Vector) -> None:
-        """Write x + length direction to `point`, and its residual to `out`.
+    def trial(self, x: Vector, direction: Vector, length: float, point: Vector, out: Vector) -> Vector:
+        """Write x + length direction to `point`, and its residual to `out`. Returns point - x.
 
         A search starts with length 1, straight after an evaluation at x. An operator may use that to
         save work, and may put another point in this one's place.
         """
-        np.add(x, direction if length == 1 else length * direction, out=point)
-        self.residual(point, out)
+        step = direction if length == 1 else length * direction
+        self.residual(np.add(x, step, out=point), out)
+        return step
 
 
 class Direction(Protocol):
@@ -96,7 +97,7 @@ def supermann(
         return math.sqrt(abs(operator.inner(vector, vector)))
 
     p, x = parameters, start.copy()
-    r, w, rw, step, change = (np.empty_like(x) for _ in range(5))
+    r, w, rw, spare = np.empty((4, len(x)))
     operator.residual(x, r)
     norm = eta = safe = allowance = size(r)
     kind, length = "start", 0.0
@@ -109,8 +110,7 @@ def supermann(
                 d = d / excess if math.isfinite(excess) else -r
             for backtracks in range(p.max_backtracks + 1):
                 length = p.beta**backtracks
-                operator.trial(x, d, length, w, rw)
-                np.subtract(w, x, out=step)
+                step = operator.trial(x, d, length, w, rw)
                 trial_norm = size(rw)
                 if not math.isfinite(trial_norm):
                     continue
@@ -125,11 +125,11 @@ def supermann(
                     kind, toward, stride = "safeguard", rw, p.relaxation * rho / (trial_norm * trial_norm)
                     break
             if math.isfinite(trial_norm):
-                directions.observe(step, np.subtract(rw, r, out=change))
+                directions.observe(step, np.subtract(rw, r, out=spare))
         if kind in ("blind", "educated"):
             x, w, r, rw, norm = w, x, rw, r, trial_norm
         else:
-            x -= np.multiply(toward, stride, out=step)
+            x -= np.multiply(toward, stride, out=spare)
             operator.residual(x, r)
             norm = size(r)
         allowance *= p.q
