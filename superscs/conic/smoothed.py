@@ -25,6 +25,8 @@ WIDTH = 12.0  # how far a prediction may stray; wider means fewer stages, and mo
 CENTRED = 2.0  # ends a stage
 ACCEPTABLE = 5.0  # a stage that ends farther off than this retreats to a larger mu
 HOPELESS = 50.0  # even a retreat that ends this far off is no base for a new metric
+# Eigenvectors that turn far in one stage tend to turn back in the next. Such a stage is cut short.
+OVERSHOOT, DAMPED = 15.0, 4.0
 EVALUATIONS = 6.0  # for one attempt to centre, if factoring costs nothing
 MEMORY = 8
 AIM = 0.3  # of the mu that the tolerance needs
@@ -75,10 +77,12 @@ class _Path:
         # A failed trial says that the metric is stale, which a shorter one would not cure.
         self._parameters = replace(settings.scheme(settings.alpha / 2), max_backtracks=settings.max_backtracks or 0)
         price = self._operator.direct.factor_work / self._operator.work  # of a factorisation, in evaluations
-        self._budget = T.get("evals", EVALUATIONS) + T.get("evf", 0.3) * price
+        self._budget = T.get("evals", EVALUATIONS) + T.get("evf", 0.2) * price
         self._width = T.get("width", WIDTH) * (1 + price / 10) ** T.get("wpw", 0.3)
         self._stretches = price > T.get("go", 5)
-        self._sigma = 0.02
+        layout = self._operator.problem.layout
+        self._turns = bool(len(layout.s) or len(layout.q))
+        self._sigma, self._trust = 0.02, 1.0
         self._distance, self._off = math.inf, 0.0  # from a verdict, as a factor; and from the path
 
     def follow(self, start: Point | None, mu: float) -> Iterator[str]:
@@ -135,7 +139,11 @@ class _Path:
             z, off, _ = yield from self._centre(z, proposer, off / 5, self._budget)
             self._log += f" !{off:.1f}"
             yield from self._judge_point()
-        self._off = off
+        reach = operator.off_centre(z) * sigma**0.5  # about 1 if the stage went as predicted
+        self._off = off * max(1.0, reach / 10)
+        if (self._turns and off * reach > OVERSHOOT) or (sigma > 0.5 and off > CENTRED):
+            z = operator.damp(z, DAMPED / max(reach, DAMPED), sigma**0.5 if reach > DAMPED else sigma)
+        self._trust = min(self._trust * (0.7 if retreats or off > ACCEPTABLE else 1.2 if off <= goal else 1.0), 1.0)
         return z if off < 2 * HOPELESS else None
 
     def _boldest(self, aim: float) -> float:
@@ -145,7 +153,7 @@ class _Path:
         """
         sigma = max(self._sigma, aim)
         for _ in range(T.get("looks", 2)):
-            slope = self._operator.mismatch(sigma) * sigma**0.5 / (1 - sigma) / self._width
+            slope = self._operator.mismatch(sigma) * sigma**0.5 / (1 - sigma) / self._width / self._trust
             fitted = (2 * slope / (1 + math.sqrt(1 + 4 * slope * slope))) ** 2 if slope < 1e6 else SIGMAS[1]
             sigma, previous = min(max(fitted, aim, sigma / T.get("drop", 30)), SIGMAS[1]), sigma
             if abs(math.log(math.log(sigma) / math.log(previous))) < T.get("near", 0.5):

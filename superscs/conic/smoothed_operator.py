@@ -187,6 +187,13 @@ class SmoothedOperator(Operator):
         change, self.mu = sigma - (1.0 if z is None else self.mu / own.mu), sigma * own.mu
         return (own.start if z is None else z) + change * own.dz
 
+    def damp(self, z: Vector, share: float, sigma: float) -> Vector:
+        """Set mu as `move` does, and return the point this share of the way from the centre to z."""
+        own = self._vectors
+        own.origin(own.total)
+        self.mu = sigma * own.mu
+        return own.total + share * (z - own.total)
+
     def mismatch(self, sigma: float) -> float:
         """How far u + v on the tangent is from the smoothed projection's, in units of sqrt(mu)."""
         began, mu = perf_counter(), sigma * self._vectors.mu

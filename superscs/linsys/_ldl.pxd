@@ -7,6 +7,19 @@ cdef struct Panel:
     int first, width, height
 
 
+cdef inline int find(const Panel* panel, int row) noexcept nogil:
+    """Where a panel keeps one of its rows."""
+    cdef int at = row - panel.first, span = panel.height, half
+    if at < span and panel.rows[at] == row:
+        return at
+    at = 0
+    while span > 1:
+        half = span >> 1
+        at += half if panel.rows[at + half] <= row else 0
+        span -= half
+    return at
+
+
 cdef class Ldl:
     cdef readonly int size
     cdef readonly cnp.ndarray ranks

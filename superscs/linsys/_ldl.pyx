@@ -73,21 +73,15 @@ cdef class Ldl:
         cdef int* column = ints(columns, count)
         cdef cnp.ndarray out = np.empty(count, np.int64)
         cdef cnp.int64_t* place = longs(out, count)
-        cdef int i, j, low, span, half
+        cdef int i, j
         cdef Panel* panel
         with nogil:
             for e in range(count):
                 i = max(self.rank[row[e]], self.rank[column[e]])
                 j = min(self.rank[row[e]], self.rank[column[e]])
                 panel = self.panel + self.owner[j]
-                low, span = i - panel.first, 1
-                if low >= panel.width:
-                    low, span = panel.width, panel.height - panel.width
-                while span > 1:
-                    half = span >> 1
-                    low += half if panel.rows[low + half] <= i else 0
-                    span -= half
-                place[e] = panel.values - self.values + <Py_ssize_t> (j - panel.first) * panel.height + low
+                place[e] = panel.values - self.values + <Py_ssize_t> (j - panel.first) * panel.height
+                place[e] += find(panel, i)
         return out
 
     def load(self, cnp.ndarray places, cnp.ndarray values):

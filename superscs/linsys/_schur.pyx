@@ -16,9 +16,12 @@ from scipy.linalg.cython_blas cimport daxpy, dgemm
 
 from superscs._buffers cimport doubles, ints, length
 from superscs.linsys._csr cimport Csr
-from superscs.linsys._ldl cimport Ldl, Panel
+from superscs.linsys._ldl cimport Ldl, Panel, find
 
 cnp.import_array()
+
+cdef enum:
+    LANES = 8  # products that share one pass over the other matrices
 
 cdef double BLAS_GAIN = 14  # dense products are about this much faster than gathered ones
 
@@ -30,6 +33,18 @@ cdef inline void add(int size, double weight, const double* source, double* targ
     else:
         for i in range(size):
             target[i] += weight * source[i]
+
+
+cdef inline void pack_product(int side, int hubs, double* left, double* right, double* full,
+                              double* lane) noexcept nogil:
+    """Write the lower triangle of left right' + right left' to every LANES-th place."""
+    cdef double one = 1, zero = 0
+    cdef Py_ssize_t i, j
+    dgemm("N", "T", &side, &side, &hubs, &one, left, &side, right, &side, &zero, full, &side)
+    for j in range(side):
+        for i in range(j, side):
+            lane[0] = full[j * side + i] + full[i * side + j]
+            lane += LANES
 
 
 @cython.final
@@ -47,6 +62,7 @@ cdef class Complement:
     cdef int* entry_start  # a matrix's entries, grouped by hub
     cdef int* hub
     cdef int* other
+    cdef int* place  # in the packed block
     cdef int* source  # the entry's place in A
     cdef int* slot  # an index's column in the factors of U A_j U, or -1
     cdef int* member
@@ -56,20 +72,22 @@ cdef class Complement:
         cdef int k, i, j, at = 0, p, e, first, total, hubs
         cdef Py_ssize_t matrices
         self.A, self.blocks, self.side = A, length(sides), ints(sides, 0)
-        cdef cnp.ndarray tables = np.empty((4, A.nnz), np.int32)
+        cdef cnp.ndarray tables = np.empty((5, A.nnz), np.int32)
         cdef int* block = ints(tables, 0)
         cdef int* hub = block + A.nnz
         cdef int* other = hub + A.nnz
+        cdef int* place = other + 2 * A.nnz
         for k in range(self.blocks):
             self.largest = max(self.largest, self.side[k])
+            first = at
             for j in range(self.side[k]):
                 for i in range(j, self.side[k]):
                     for p in range(A.start[at], A.start[at + 1]):
-                        block[p], hub[p], other[p] = k, j, i
+                        block[p], hub[p], other[p], place[p] = k, j, i, at - first
                     at += 1
         keys, inverse, counts = np.unique(tables[0].astype(np.int64) * A.columns + A.indices,
                                           return_inverse=True, return_counts=True)
-        ranking = np.lexsort((-counts, keys // max(A.columns, 1)))
+        ranking = np.lexsort((-(np.frexp(counts)[1] // 2), keys // max(A.columns, 1)))
         matrices = len(ranking)
         tables[3] = np.argsort(ranking)[inverse]
         columns = (keys % max(A.columns, 1))[ranking].astype(np.int32)
@@ -95,11 +113,12 @@ cdef class Complement:
         order = np.lexsort((tables[1], tables[3])).astype(np.int32)
         hubs_, others, values = tables[1][order], tables[2][order], np.empty(A.nnz)
         self.source, self.hub, self.other = ints(order, 0), ints(hubs_, 0), ints(others, 0)
-        self.value = doubles(values, 0)
+        places = tables[4][order]
+        self.value, self.place = doubles(values, 0), ints(places, 0)
         slots = np.full(2 * self.largest, -1, np.int32)
         self.slot = ints(slots, 0)
         self.member = self.slot + self.largest
-        self.buffers = [slots, sides, columns, block_starts, entry_starts, order, hubs_, others, values]
+        self.buffers = [slots, places, sides, columns, block_starts, entry_starts, order, hubs_, others, values]
         self.cliques = [columns[block_starts[k]:block_starts[k + 1]] for k in range(self.blocks)]
         for k in range(self.blocks):
             total = self.entry_start[self.block_start[k + 1]]
@@ -107,27 +126,43 @@ cdef class Complement:
                 first, hubs = self.entry_start[j], 1
                 for e in range(first + 1, self.entry_start[j + 1]):
                     hubs += self.hub[e] != self.hub[e - 1]
-                self.cost += 0.3 * (self.entry_start[j + 1] - first) * self.side[k] + (total - first)
-                self.cost += hubs * min(<double> total - first, self.side[k] ** 2 / BLAS_GAIN)
+                self.cost += 0.6 * (self.entry_start[j + 1] - first) * self.side[k]
+                self.cost += 4.0 * (self.block_start[k + 1] - j)
+                self.cost += min(2.0 * hubs * (total - first),
+                                 0.7 * (total - first) + self.side[k] ** 2 * (1 + hubs / BLAS_GAIN))
 
     def add_to(self, Ldl factor, cnp.ndarray metrics):
         """Add each block's complement. `metrics` holds the blocks' full matrices U one after another."""
         cdef Py_ssize_t area = <Py_ssize_t> self.largest * self.largest
-        cdef cnp.ndarray work = np.empty(3 * area + self.A.columns)
+        cdef cnp.ndarray work = np.zeros(3 * area + LANES * (area // 2 + self.largest + self.A.columns))
         cdef double* U = doubles(metrics, 0)
         cdef double* left = doubles(work, 0)
-        cdef double* row = left + 3 * area
-        cdef int k, j, e, last
+        cdef double* right = left + area
+        cdef double* rows = left + 3 * area
+        cdef double* lanes = rows + LANES * <Py_ssize_t> self.A.columns
+        cdef int k, j, e, last, side, hubs, count = 0
+        cdef double wanted
         with nogil:
             for e in range(self.A.nnz):
                 self.value[e] = self.A.value[self.source[e]] * (
                     0.5 if self.hub[e] == self.other[e] else M_SQRT1_2)
             for k in range(self.blocks):
-                last = self.block_start[k + 1]
+                last, side = self.block_start[k + 1], self.side[k]
                 for j in range(self.block_start[k], last):
-                    self.traces(j, last, self.side[k], U, left, left + area, left + 2 * area, row)
-                    self.scatter(factor, j, last, row)
-                U += <Py_ssize_t> self.side[k] * self.side[k]
+                    hubs = self.factor_product(j, side, U, left, right)
+                    wanted = self.entry_start[last] - self.entry_start[j]
+                    if count or wanted * (hubs - 0.25) > 100 + side * (side * (hubs / BLAS_GAIN + 1)):
+                        pack_product(side, hubs, left, right, right + area, lanes + count)
+                        count += 1
+                    else:
+                        self.trace_by_entries(j, last, side, hubs, left, right, rows)
+                        self.scatter(factor, j, last, rows, 1)
+                    if count == LANES or (count and j + 1 == last):
+                        self.trace_lanes(j + 1 - count, last, lanes, rows)
+                        for e in range(count):
+                            self.scatter(factor, j + 1 - count + e, last, rows + e * LANES + e, LANES)
+                        count = 0
+                U += <Py_ssize_t> side * side
 
     cdef int factor_product(self, int j, int side, const double* U, double* left,
                             double* right) noexcept nogil:
@@ -160,23 +195,13 @@ cdef class Complement:
             slot[self.member[i]] = -1
         return hubs
 
-    cdef void traces(self, int j, int last, int side, const double* U, double* left, double* right,
-                     double* full, double* row) noexcept nogil:
+    cdef void trace_by_entries(self, int j, int last, int side, int hubs, const double* left,
+                               const double* right, double* row) noexcept nogil:
         """row[i - j] = tr(A_i U A_j U) for i in j..last-1."""
-        cdef int hubs = self.factor_product(j, side, U, left, right), e, i, c, a, b
-        cdef double* p
-        cdef double* q
-        cdef double total, one = 1, zero = 0
-        cdef double wanted = self.entry_start[last] - self.entry_start[j]
-        if hubs * wanted > wanted + 100 + side * (side * (hubs / BLAS_GAIN + 0.2)):
-            dgemm("N", "T", &side, &side, &hubs, &one, left, &side, right, &side, &zero, full, &side)
-            for i in range(j, last):
-                total = 0
-                for e in range(self.entry_start[i], self.entry_start[i + 1]):
-                    a, b = self.hub[e], self.other[e]
-                    total += self.value[e] * (full[a * side + b] + full[b * side + a])
-                row[i - j] = total
-            return
+        cdef int e, i, c, a, b
+        cdef const double* p
+        cdef const double* q
+        cdef double total
         memset(row, 0, (last - j) * sizeof(double))
         for c in range(hubs):
             p, q = left + c * side, right + c * side
@@ -187,18 +212,30 @@ cdef class Complement:
                     total += self.value[e] * (p[a] * q[b] + p[b] * q[a])
                 row[i - j] += total
 
-    cdef void scatter(self, Ldl factor, int j, int last, const double* row) noexcept nogil:
-        cdef int own = factor.rank[self.column[j]], i, low, high, at, span, half
+    cdef void trace_lanes(self, int first, int last, const double* lanes, double* rows) noexcept nogil:
+        """The same for several j at once, from their products packed side by side."""
+        cdef double total[LANES]
+        cdef const double* entry
+        cdef int i, e, lane
+        for i in range(first, last):
+            for lane in range(LANES):
+                total[lane] = 0
+            for e in range(self.entry_start[i], self.entry_start[i + 1]):
+                entry = lanes + LANES * <Py_ssize_t> self.place[e]
+                for lane in range(LANES):
+                    total[lane] += self.value[e] * entry[lane]
+            memcpy(rows + LANES * <Py_ssize_t> (i - first), total, sizeof(total))
+
+    cdef void scatter(self, Ldl factor, int j, int last, const double* row, Py_ssize_t stride) noexcept nogil:
+        cdef int own = factor.rank[self.column[j]], i, rank
+        cdef Panel* home = factor.panel + factor.owner[own]
         cdef Panel* panel
+        cdef double* column = home.values + <Py_ssize_t> (own - home.first) * home.height
         for i in range(j, last):
-            low = min(own, factor.rank[self.column[i]])
-            high = max(own, factor.rank[self.column[i]])
-            panel = factor.panel + factor.owner[low]
-            at = high - panel.first
-            if at >= panel.height or panel.rows[at] != high:
-                at, span = 0, panel.height
-                while span > 1:
-                    half = span >> 1
-                    at += half if panel.rows[at + half] <= high else 0
-                    span -= half
-            panel.values[<Py_ssize_t> (low - panel.first) * panel.height + at] += row[i - j]
+            rank = factor.rank[self.column[i]]
+            if rank >= own:
+                column[find(home, rank)] += row[(i - j) * stride]
+            else:
+                panel = factor.panel + factor.owner[rank]
+                panel.values[<Py_ssize_t> (rank - panel.first) * panel.height + find(panel, own)] += (
+                    row[(i - j) * stride])

@@ -12,7 +12,8 @@ from superscs.linsys._symbolic import elimination_tree, supernodes
 
 LARGE_CLIQUE = 120  # cliques beyond this go last as they are, and are never listed edge by edge
 CROWDED_DEGREE = 48  # nodes below this degree are never set aside as dense
-SECOND_ORDER_FLOPS = 1500  # flops per edge and node at which a second ordering pays for itself
+SECOND_ORDER_FLOPS = 3000  # flops per edge and node at which a second ordering pays for itself
+SECOND_ORDER_GAIN = 0.75  # it may take weak pivots early, so it must save this much to be used
 
 
 @dataclass(frozen=True)
@@ -52,15 +53,15 @@ def analyse(
     skipped[last] = 1
 
     best = None
-    for by_fill in (True, False):
-        order = minimum_degree(*graph, skipped, weak, by_fill, max_entries)
+    for by_fill, waiting in ((True, weak), (False, 0 * weak)):
+        order = minimum_degree(*graph, skipped, waiting, by_fill, max_entries)
         if order is None:
             break
         tree = elimination_tree(*pattern, np.concatenate([order, last]), max_entries)
         if tree is None:
             break
         counts = tree[2].astype(float)
-        if best is None or counts @ counts < best.flops:
+        if best is None or counts @ counts < SECOND_ORDER_GAIN * best.flops:
             best = Analysis(pattern, tree, float(counts.sum()), float(counts @ counts))
         if best.flops - len(last) ** 3 / 3 < SECOND_ORDER_FLOPS * (len(graph[1]) + size):
             break

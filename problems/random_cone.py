@@ -1,0 +1,85 @@
+"""Random cone programs whose status, and optimal value if they have one, is known by construction."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from superscs import splitting
+from superscs._types import Vector
+
+# 487 rows, as in the paper, shared among all the cones that it names.
+PAPER_CONE = {"z": 40, "l": 150, "q": [5, 10, 20, 30, 40], "s": [3, 5, 8, 9], "ep": 10, "ed": 10, "p": [0.3, 0.6, -0.4, -0.7] * 2 + [0.5, -0.5]}
+
+
+class Known(NamedTuple):
+    data: dict[str, Any]
+    cone: dict[str, Any]
+    status: str
+    objective: float | None = None
+
+
+def block_sizes(cone: dict[str, Any]) -> list[int]:
+    """The rows of each cone, with each equality and inequality a cone of its own."""
+    sizes = [1] * (cone.get("z", 0) + cone.get("l", 0)) + ([len(cone["bl"]) + 1] if "bl" in cone else [])
+    sizes += [*cone.get("q", ()), *(k * (k + 1) // 2 for k in cone.get("s", ())), *(k * k for k in cone.get("cs", ()))]
+    return sizes + [3] * (cone.get("ep", 0) + cone.get("ed", 0) + len(cone.get("p", ())))
+
+
+def conditioned_matrix(rng: np.random.Generator, m: int, n: int, density: float, condition: float) -> sp.csc_matrix:
+    """Random plane rotations of a diagonal matrix keep its singular values while they fill it in."""
+    A, rank = np.zeros((m, n)), min(m, n)
+    A[rng.permutation(m)[:rank], rng.permutation(n)[:rank]] = np.geomspace(1, 1 / condition, rank)
+    while np.count_nonzero(A) < density * m * n:
+        view = A if rng.random() < 0.5 else A.T
+        pair, angle = rng.choice(len(view), 2, replace=False), rng.uniform(0, 2 * np.pi)
+        view[pair] = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) @ view[pair]
+    return sp.csc_matrix(A)
+
+
+def complementary_pair(rng: np.random.Generator, cone: dict[str, Any], degenerate: float = 0.0) -> tuple[Vector, Vector]:
+    """(y, s). In about the share `degenerate` of the cones, both are zero."""
+    sizes = block_sizes(cone)
+    z = rng.standard_normal(sum(sizes)) * np.repeat(rng.random(len(sizes)) >= degenerate, sizes)
+    return splitting.cone(cone, dual=True)(z), splitting.cone(cone)(-z)
+
+
+def solvable(A: Any, cone: dict[str, Any], x: Vector, y: Vector, s: Vector, P: Any = None) -> Known:
+    Px = np.zeros_like(x) if P is None else P @ x
+    data = {"A": sp.csc_matrix(A), "b": A @ x + s, "c": -(A.T @ y) - Px}
+    if P is not None:
+        data["P"] = sp.csc_matrix(sp.triu(P))
+    return Known(data, cone, "solved", float(x @ Px / 2 + data["c"] @ x))
+
+
+def infeasible(rng: np.random.Generator, A: Any, cone: dict[str, Any], margin: float = 1.0) -> Known:
+    """One row of A and of b is changed so that some y has A'y = 0 and b'y = -margin |y|."""
+    y = np.zeros(1)
+    while abs(y).max() < 0.1:
+        y, s = complementary_pair(rng, cone)
+    A, row = sp.csc_matrix(A).toarray(), abs(y).argmax()
+    A[row] -= y @ A / y[row]
+    A[abs(A) < 1e-14] = 0.0
+    b = A @ rng.standard_normal(A.shape[1]) + s
+    b[row] -= (b @ y + margin * np.linalg.norm(y)) / y[row]
+    return Known({"A": sp.csc_matrix(A), "b": b, "c": rng.standard_normal(A.shape[1])}, cone, "infeasible")
+
+
+def unbounded(rng: np.random.Generator, A: Any, cone: dict[str, Any]) -> Known:
+    """One column of A is changed so that some x has -Ax in the cone and c'x = -|x|. It stays feasible."""
+    A, ray = sp.csc_matrix(A).toarray(), rng.standard_normal(A.shape[1])
+    column, c = abs(ray).argmax(), rng.standard_normal(len(ray))
+    A[:, column] -= (A @ ray + complementary_pair(rng, cone)[1]) / ray[column]
+    A[abs(A) < 1e-14] = 0.0
+    c[column] -= (c @ ray + np.linalg.norm(ray)) / ray[column]
+    b = A @ rng.standard_normal(len(ray)) + complementary_pair(rng, cone)[1]
+    return Known({"A": sp.csc_matrix(A), "b": b, "c": c}, cone, "unbounded")
+
+
+def paper_problem(seed: int, status: str = "solved") -> Known:
+    """487 rows, 325 variables, density 0.01 and condition number 100, before any change for the status."""
+    rng = np.random.default_rng(seed)
+    A = conditioned_matrix(rng, 487, 325, 0.01, 100.0)
+    if status == "solved":
+        return solvable(A, PAPER_CONE, rng.standard_normal(325), *complementary_pair(rng, PAPER_CONE))
+    return {"infeasible": infeasible, "unbounded": unbounded}[status](rng, A, PAPER_CONE)  # type: ignore[operator]
