@@ -4,12 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.optimize import brentq
 
 from superscs import splitting
 from superscs._types import Vector
 
-# 487 rows, as in the paper, shared among all the cones that it names.
-PAPER_CONE = {"z": 40, "l": 150, "q": [5, 10, 20, 30, 40], "s": [3, 5, 8, 9], "ep": 10, "ed": 10, "p": [0.3, 0.6, -0.4, -0.7] * 2 + [0.5, -0.5]}
+# 487 rows, among all the cones that the paper names. It does not give their sizes. With mostly linear
+# constraints instead, Douglas-Rachford needs tens of thousands of steps, with or without Broyden's.
+PAPER_CONE = {"z": 10, "l": 30, "q": [50, 80, 100, 120], "s": [10, 3], "ep": 4, "ed": 4, "p": [0.3, -0.6, 0.5, -0.4]}
 
 
 class Known(NamedTuple):
@@ -27,14 +29,14 @@ def block_sizes(cone: dict[str, Any]) -> list[int]:
 
 
 def conditioned_matrix(rng: np.random.Generator, m: int, n: int, density: float, condition: float) -> sp.csc_matrix:
-    """Random plane rotations of a diagonal matrix keep its singular values while they fill it in."""
-    A, rank = np.zeros((m, n)), min(m, n)
-    A[rng.permutation(m)[:rank], rng.permutation(n)[:rank]] = np.geomspace(1, 1 / condition, rank)
-    while np.count_nonzero(A) < density * m * n:
-        view = A if rng.random() < 0.5 else A.T
-        pair, angle = rng.choice(len(view), 2, replace=False), rng.uniform(0, 2 * np.pi)
-        view[pair] = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) @ view[pair]
-    return sp.csc_matrix(A)
+    """Normal entries, at least one in each row and column, with columns scaled to give the condition number."""
+    A, count = np.zeros((m, n)), max(m, n)
+    A[rng.permutation(count) % m, rng.permutation(count) % n] = rng.standard_normal(count)
+    empty = rng.choice(np.flatnonzero(A == 0), round(density * m * n) - count, replace=False)
+    A.flat[empty] = rng.standard_normal(len(empty))
+    A, spread = A / np.linalg.norm(A, axis=0), rng.random(n)
+    decay = brentq(lambda decay: np.linalg.cond(A * condition ** (-decay * spread)) - condition, 0.0, 2.0, xtol=1e-4)
+    return sp.csc_matrix(A * condition ** (-decay * spread))
 
 
 def complementary_pair(rng: np.random.Generator, cone: dict[str, Any], degenerate: float = 0.0) -> tuple[Vector, Vector]:

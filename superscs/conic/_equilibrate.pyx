@@ -11,6 +11,8 @@ from superscs.linsys._csr cimport Csr
 
 cnp.import_array()
 
+cdef double P_VOTE = 0.02  # against 1 for each entry of A
+
 
 cdef inline double rough_log2(double value) noexcept nogil:
     """log2 |value| to within 0.09, read off its bits."""
@@ -19,12 +21,13 @@ cdef inline double rough_log2(double value) noexcept nogil:
     return <cnp.int64_t> (bits & 0x7FFFFFFFFFFFFFFFULL) * 2.220446049250313e-16 - 1022.957
 
 
-def geometric(Csr A, cnp.ndarray blocks, int passes, double span, cnp.ndarray row_scale,
-              cnp.ndarray column_scale):
+def geometric(Csr A, cnp.ndarray curvatures, cnp.ndarray blocks, int passes, double span,
+              cnp.ndarray row_scale, cnp.ndarray column_scale):
     """Make the geometric mean of each block of rows, and of each column, about 1.
 
     Unlike a norm, this undoes whatever scaling the rows and columns came with. An entry counts as at
-    least 2^-span of its block's largest, so that negligible ones do not outvote the rest.
+    least 2^-span of its block's largest, so that negligible ones do not outvote the rest. The diagonal
+    of P has a small vote, which decides for columns that A does not tie to others.
     """
     cdef Py_ssize_t count = length(blocks), n = A.columns, k
     cdef int* size = ints(blocks, count)
@@ -33,12 +36,20 @@ def geometric(Csr A, cnp.ndarray blocks, int passes, double span, cnp.ndarray ro
     cdef cnp.ndarray work = np.empty(2 * n)
     cdef double* total = doubles(work, 2 * n)
     cdef double* weight = total + n
+    cdef double* diagonal = doubles(curvatures, n)
     cdef int i, j, p, first, step
     cdef double mean, entries, share, least
     with nogil:
         memset(right, 0, n * sizeof(double))
         for step in range(passes):
             memset(total, 0, 2 * n * sizeof(double))
+            mean = entries = 0
+            for j in range(n):
+                if diagonal[j] > 0:
+                    total[j], weight[j] = P_VOTE * (0.5 * rough_log2(diagonal[j]) + right[j]), P_VOTE
+                    mean, entries = mean + total[j], entries + P_VOTE
+            for j in range(n if entries else 0):
+                total[j] -= weight[j] * mean / entries
             first = 0
             for k in range(count):
                 mean, entries, least = 0, 0, -1e4

@@ -40,9 +40,9 @@ def balance(problem: Problem, blocks: Indices) -> tuple[Vector, Vector]:
     if not isinstance(A, Csr):
         return _balance_by_probes(A, P, blocks)
     rows, columns = np.empty(A.rows), np.empty(A.columns)
-    _equilibrate.geometric(A, blocks, T.get("geo", GEOMETRIC_PASSES), T.get("span", 10), rows, columns)
+    _equilibrate.geometric(A, diagonal := P.diagonal(), blocks, T.get("geo", GEOMETRIC_PASSES), T.get("span", 10), rows, columns)
     if P.nnz and T.get("pn", 1):  # the objective's own scale must not pass for that of the columns
-        diagonal = (P.diagonal() * columns * columns)
+        diagonal *= columns * columns
         P = P.with_data(P.data / (T.get("pn", 1) * _typical(diagonal)))
     _equilibrate.ruiz(A, P, blocks, T.get("ruiz", RUIZ_PASSES), False, rows, columns)
     _equilibrate.ruiz(A, P, blocks, T.get("l2", 0), True, rows, columns)

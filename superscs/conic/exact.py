@@ -94,7 +94,7 @@ class ExactStages(Stages):
         rows = np.exp(-self._weights) / self.scale
         rows[: problem.layout.z] *= (T.get("cgeq", 1e-1) if self._iterative else EQUALITIES) if adaptive else 1.0
         rho_x = settings.rho_x or ((T.get("cgrho", 1e-6) if self._iterative else RHO_X) if adaptive else 1.0)
-        return np.concatenate([np.full(len(problem.c), rho_x), rows, [RHO_TAU if adaptive else 1.0]])
+        return np.concatenate([np.full(len(problem.c), rho_x), rows, [T.get('rt', RHO_TAU)]])
 
     def _reweigh(self, point: Point) -> None:
         z, weights = self.operator.problem.layout.z, self._weights

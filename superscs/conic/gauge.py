@@ -45,6 +45,8 @@ class Gauge:
     def __init__(self, problem: Problem, x_unit: Vector, s_unit: Vector, cost: float, settings: Settings) -> None:
         self._problem, self._settings = problem, settings
         self._s_unit, self._dual_unit, self._cost = s_unit, cost / x_unit, cost
+        # With no objective to hold x back, a huge x must not pass for feasible by loosening its own test.
+        self._reach = math.inf if np.count_nonzero(problem.c) or problem.P.nnz else 1.0
         self.Ax, self.primal = np.empty((2, len(problem.b)))
         self._ATy, self._Px, self._dual = np.zeros((3, len(problem.c)))
 
@@ -83,7 +85,7 @@ class Gauge:
             _residuals.row_error(self.primal, problem.b, tau, self._s_unit, absolute, relative, primal0[1]),
             dual0[0] / (absolute + relative * max(dual0[1:4])),
         )
-        residual = max(primal[0] / (tau + primal[1]), dual[0] / (tau + max(dual[1:4])))
+        residual = max(primal[0] / (tau + min(primal[1], self._reach * (tau + primal[3]))), dual[0] / (tau + max(dual[1:4])))
         scaled = max(residual, gap / (tau + size)) / max(settings.eps_abs, relative, TINY)
         drift = max(abs(yr), abs(xr)) / tau / gap_allowed
         objectives = cost * gap / tau, cost * (xPx / 2 + cx) / tau, -cost * (xPx / 2 + by) / tau

@@ -1,6 +1,7 @@
 """Restate a problem's rows by a linear map L, as L A x + L s = L b, and take answers back."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,15 +25,18 @@ class RowMap:
         if self.L is None:
             return problem
         if isinstance(problem.A, Csr):
-            A: Csr | Abstract = Csr.from_scipy(self.L @ problem.A.to_scipy())
+            A: Csr | Abstract = Csr.from_scipy(self._times(problem.A.to_scipy()))
         else:
             from scipy.sparse.linalg import aslinearoperator
 
             A = Abstract(aslinearoperator(self.L) @ aslinearoperator(problem.A.operator))
-        return Problem(A, problem.P, self.rows(problem.b), problem.c, self.layout)
+        return Problem(A, problem.P, self._times(problem.b), problem.c, self.layout)
 
-    def rows(self, vector: Vector) -> Vector:
-        return vector if self.L is None else self.L @ vector
+    def _times(self, data: Any) -> Any:
+        """L data, without the rounding noise of sums that cancel. Equilibration would blow that up."""
+        assert self.L is not None
+        product = self.L @ data
+        return product * (abs(product) > 1e-14 * (abs(self.L) @ abs(data)))
 
     def enter(self, point: Point) -> Point:
         return point if self.L is None else point._replace(y=self.L @ point.y, s=self.L @ point.s)

@@ -66,13 +66,21 @@ class SmoothedStages(Stages):
             start = self._real.enter(start)
             mu = max(T.get("wc", 0.1) * residual ** T.get("wp", 1.5), 1e-12)
             yield from _Path(self, judge, settings).follow(self._dual.enter(start) if self._dual else start, mu)
-        yield from _Path(self, judge, settings).follow(None, 1.0)
+        yield from (path := _Path(self, judge, settings)).follow(None, 1.0)
+        if path.gap_lagged and not judge.reserve:
+            yield from _Path(self, judge, settings, lightens_tau=True).follow(None, 1.0)
 
 
 class _Path:
-    """The stages from one starting point."""
+    """The stages from one starting point.
 
-    def __init__(self, stages: SmoothedStages, judge: Judge, settings: Settings) -> None:
+    Where no optimum is attained, tau falls, and kappa / tau keeps the gap open long after the residuals
+    pass. A path that `lightens_tau` then lowers tau kappa faster than mu. That would also hide a
+    problem's slight infeasibility, so it is only a second attempt.
+    """
+
+    def __init__(self, stages: SmoothedStages, judge: Judge, settings: Settings, lightens_tau: bool = False) -> None:
+        self._lightens_tau, self.gap_lagged = lightens_tau, False
         self._stages, self._operator, self._judge, self._settings = stages, stages.operator, judge, settings
         # A failed trial says that the metric is stale, which a shorter one would not cure.
         self._parameters = replace(settings.scheme(settings.alpha / 2), max_backtracks=settings.max_backtracks or 0)
@@ -178,6 +186,6 @@ class _Path:
         self._distance, measures = self._judge.see(self._stages.point())
         self._measures = measures
         yield IDLE
-        # Where no optimum is attained, tau falls and kappa / tau keeps the gap open long after the rest.
         if measures.gap_error > 30 * max(measures.residual_error, 1 / 30) and measures.residual_error < 30:
-            self._operator.tau_weight /= 100
+            self.gap_lagged = True
+            self._operator.tau_weight /= 100 if self._lightens_tau else 1

@@ -10,6 +10,7 @@ import numpy as np
 
 from superscs._counts import Counts
 from superscs._threads import Workers
+from superscs._tune import T
 from superscs._types import Vector
 from superscs.linsys._csr import Csr
 from superscs.linsys.base import LinearSystem
@@ -26,7 +27,7 @@ class ConjugateGradients(LinearSystem):
     def __init__(self, A: Csr | Abstract, P: Csr, workers: Workers) -> None:
         self._A, self._P, n = A, P, A.columns
         self._products = Striped(A, workers) if isinstance(A, Csr) and workers.pays(A.nnz / 2) else A
-        self._basis, self._images = np.empty((2, RECYCLED, n))  # orthonormal under M, and times M
+        self._basis, self._images = np.empty((2, T.get('rec', RECYCLED), n))  # orthonormal under M, and times M
         self._kept = 0
         self._step_work = 2.0 * A.nnz + P.nnz + 3.0 * A.rows + 8.0 * n + 15e3
         self.factor_work, self.solve_work = 20 * TYPICAL_STEPS * self._step_work, TYPICAL_STEPS * self._step_work
@@ -84,7 +85,7 @@ class ConjugateGradients(LinearSystem):
     def _recycle(self, solution: Vector, moved: Vector) -> None:
         """Add the last change to the basis. A full basis restarts from the solution alone."""
         vector, image = self._change, moved
-        if self._kept == RECYCLED:
+        if self._kept == len(self._basis):
             self._kept, vector, image = 0, solution, self._goal - self._residual
         basis, images = self._basis[: self._kept], self._images[: self._kept]
         before, weights = float(vector @ image), images @ vector

@@ -1,0 +1,53 @@
+"""`python -m problems NAME` runs an experiment or a benchmark."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from problems import batches, campaign, cones, families, lasso, masses, projections, resolves, scaling
+from superscs import Problem, cli
+
+QUICK = click.option("--quick", is_flag=True, help="A small run of the same kind.")
+FOLDER = click.option("--out", "folder", type=click.Path(exists=True, file_okay=False, path_type=Path), default=".", help="The folder for the plot.")
+
+
+@click.group(help="The SuperMann paper's experiments, and benchmarks of superscs.")
+def main() -> None:
+    pass
+
+
+for module in (cones, projections, lasso, masses):
+    main.command(module.__name__.rpartition(".")[2], help=module.__doc__)(FOLDER(QUICK(module.main)))
+for module in (resolves, batches):
+    main.command(module.__name__.rpartition(".")[2], help=module.__doc__)(QUICK(module.main))
+LIMIT = click.option("--limit", default=60.0, show_default=True, help="Seconds for each solve.")
+main.command("scaling", help="Time and memory at 1, 10 and 100 times the nonzeros.")(LIMIT(QUICK(scaling.main)))
+main.command("threads", help="Two threads against one.")(QUICK(scaling.threads))
+
+
+@main.command("campaign", help=campaign.__doc__)
+@click.option("--count", default=5000, show_default=True)
+@click.option("--mode", type=click.Choice(list(campaign.MODES)), default="default", show_default=True)
+def run_campaign(count: int, mode: str) -> None:
+    sys.exit(not campaign.main(count, mode))
+
+
+@main.command(help="Run superscs and SCS on the seeded families.")
+@QUICK
+@cli.comparison_options
+def compare(quick: bool, **options: Any) -> None:
+    problems: dict[str, Callable[[], Problem]] = {
+        f"{name}-{size}": partial(family, size)
+        for name, family in families.FAMILIES.items()
+        for size in ((1_000,) if quick else (3_000, 10_000, 30_000))
+    }
+    with cli.plain_errors():
+        cli.run_comparison(problems, {}, **options)
+
+
+if __name__ == "__main__":
+    main(prog_name="python -m problems")
