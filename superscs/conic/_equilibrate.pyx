@@ -76,9 +76,8 @@ def geometric(Csr A, cnp.ndarray curvatures, cnp.ndarray blocks, int passes, dou
             right[j] = exp2(right[j])
 
 
-def ruiz(Csr A, Csr P, cnp.ndarray blocks, int passes, bint euclidean, cnp.ndarray row_scale,
-         cnp.ndarray column_scale):
-    """Divide rows and columns by the square roots of their norms. A block of rows shares one scale."""
+def ruiz(Csr A, Csr P, cnp.ndarray blocks, int passes, cnp.ndarray row_scale, cnp.ndarray column_scale):
+    """Divide rows and columns by the square roots of their largest entries. A block shares one."""
     cdef Py_ssize_t count = length(blocks), n = A.columns, k
     cdef int* size = ints(blocks, count)
     cdef double* left = doubles(row_scale, A.rows)
@@ -92,8 +91,7 @@ def ruiz(Csr A, Csr P, cnp.ndarray blocks, int passes, bint euclidean, cnp.ndarr
             for j in range(n):
                 norm = 0
                 for p in range(P.start[j], P.start[j + 1]):
-                    entry = fabs(P.value[p] * right[P.index[p]]) * right[j]
-                    norm = norm + entry * entry if euclidean else larger(norm, entry)
+                    norm = larger(norm, fabs(P.value[p] * right[P.index[p]]) * right[j])
                 column[j] = norm
             first = 0
             for k in range(count):
@@ -101,16 +99,12 @@ def ruiz(Csr A, Csr P, cnp.ndarray blocks, int passes, bint euclidean, cnp.ndarr
                 for p in range(A.start[first], A.start[first + size[k]]):
                     j = A.index[p]
                     entry = fabs(A.value[p] * right[j]) * scale
-                    if euclidean:
-                        norm += entry * entry
-                        column[j] += entry * entry
-                    else:
-                        norm, column[j] = larger(norm, entry), larger(column[j], entry)
+                    norm, column[j] = larger(norm, entry), larger(column[j], entry)
                 if norm > 0:
-                    scale /= sqrt(sqrt(norm / size[k]) if euclidean else norm)
+                    scale /= sqrt(norm)
                 for i in range(first, first + size[k]):
                     left[i] = scale
                 first += size[k]
             for j in range(n):
                 if column[j] > 0:
-                    right[j] /= sqrt(sqrt(column[j]) if euclidean else column[j])
+                    right[j] /= sqrt(column[j])

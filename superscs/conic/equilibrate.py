@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from superscs._tune import T
 from superscs._types import Indices, Vector
 from superscs.conic import _equilibrate
 from superscs.conic.problem import Point, Problem
@@ -12,6 +11,8 @@ from superscs.linsys._csr import Csr
 from superscs.linsys.operators import Abstract
 
 GEOMETRIC_PASSES, RUIZ_PASSES = 3, 3
+SPAN = 10.0  # bits by which an entry may lie below its row's largest and still count in full
+CURVATURE = 0.1  # the share of |P| |x| that Px is taken to reach, as its terms partly cancel
 FAR = 1e3  # an inequality whose bound is this far beyond the others is scaled down to that
 
 
@@ -40,12 +41,10 @@ def balance(problem: Problem, blocks: Indices) -> tuple[Vector, Vector]:
     if not isinstance(A, Csr):
         return _balance_by_probes(A, P, blocks)
     rows, columns = np.empty(A.rows), np.empty(A.columns)
-    _equilibrate.geometric(A, diagonal := P.diagonal(), blocks, T.get("geo", GEOMETRIC_PASSES), T.get("span", 10), rows, columns)
-    if P.nnz and T.get("pn", 1):  # the objective's own scale must not pass for that of the columns
-        diagonal *= columns * columns
-        P = P.with_data(P.data / (T.get("pn", 1) * _typical(diagonal)))
-    _equilibrate.ruiz(A, P, blocks, T.get("ruiz", RUIZ_PASSES), False, rows, columns)
-    _equilibrate.ruiz(A, P, blocks, T.get("l2", 0), True, rows, columns)
+    _equilibrate.geometric(A, diagonal := P.diagonal(), blocks, GEOMETRIC_PASSES, SPAN, rows, columns)
+    if P.nnz:  # the objective's own scale must not pass for that of the columns
+        P = P.with_data(P.data / _typical(diagonal * columns * columns))
+    _equilibrate.ruiz(A, P, blocks, RUIZ_PASSES, rows, columns)
     return rows, columns
 
 
@@ -55,15 +54,15 @@ def choose_units(problem: Problem, rows: Vector, columns: Vector) -> Units:
     bounds, sizes = b[layout.z : layout.z + layout.l], abs(b[b != 0])
     if len(sizes) and (largest := bounds.max(initial=0.0)) > FAR * sizes.min():
         forced = max(abs(b[: layout.z]).max(initial=0.0), abs(b[layout.z + layout.l :]).max(initial=0.0), -bounds.min())
-        cap = T.get("far", FAR) * max(forced, np.partition(sizes, (len(sizes) - 1) // 2)[(len(sizes) - 1) // 2])
+        cap = FAR * max(forced, np.partition(sizes, (len(sizes) - 1) // 2)[(len(sizes) - 1) // 2])
         if largest > cap:
             rows = rows.copy()
             rows[layout.z : layout.z + layout.l] /= np.maximum(bounds / cap, 1.0)
             bounds[bounds > cap] = 0.0
-    primal, dual = _typical(b) * T.get('pm', 1), _typical(c) * T.get('dm', 1)
+    primal, dual = _typical(b), _typical(c)
     if problem.P.data.any():
         curvature = float(abs(problem.P.scaled(columns, columns).data).sum()) / len(c)
-        dual = max(dual if c.any() else 0.0, T.get('cv', 0.1) * curvature * primal)
+        dual = max(dual if c.any() else 0.0, CURVATURE * curvature * primal)
     return Units(columns * primal, primal / rows, primal * dual)
 
 

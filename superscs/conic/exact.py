@@ -6,11 +6,11 @@ dual residuals, and each weight moves towards log(y_i / s_i), as in the barrier'
 
 import math
 from collections.abc import Generator, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from superscs._counts import Counts
-from superscs._tune import T
 from superscs._types import Vector
 from superscs.cones.product import Product
 from superscs.conic.exact_operator import ExactOperator
@@ -18,15 +18,27 @@ from superscs.conic.problem import Point, Problem
 from superscs.conic.settings import Settings
 from superscs.conic.stages import IDLE, Stages, directions
 from superscs.conic.verdict import Judge
-from superscs.linsys.cg import ConjugateGradients
 from superscs.supermann.scheme import supermann
 
-RHO_X, RHO_TAU, EQUALITIES = 1e-6, 300.0, 1e-4  # the adaptive metric on x, on tau, and on equalities
+RHO_TAU = 300.0  # the metric on tau; b and c have entries near 1, so their norms are well above it
 CHECK_EVERY = 5  # steps, and sooner once the residual says that a verdict is near
 FIRST_STAGE, GROWTH, MOST_GROWTH = 10, 1.3, 20  # steps; short stages adapt sooner, but restart directions
 SCALE_GAIN, WEIGHT_GAIN = 0.25, 0.3  # the share of the way that each moves at a time
 SMALL = 1e-3  # y_i and s_i count as at least this share of their means
 WIDEST = 7.0  # bound on the weights
+
+
+class Shape(NamedTuple):
+    """How uneven the adaptive metric may be."""
+
+    rho_x: float
+    equalities: float  # their metric, against that of other rows
+    first_width: float  # the bound on the weights, and what each stage adds to it
+    widening: float
+
+
+FACTORED = Shape(1e-6, 1e-4, WIDEST, 0.0)
+ITERATIVE = Shape(1e-3, 1.0, 1.0, 0.3)  # unevenness costs CG more steps than it saves
 
 
 class ExactStages(Stages):
@@ -35,7 +47,7 @@ class ExactStages(Stages):
     def __init__(self, problem: Problem, cones: Product, max_entries: float | None) -> None:
         self._cones = cones
         self.operator = ExactOperator(problem, cones, max_entries, cones.workers)
-        self._iterative = isinstance(self.operator.system, ConjugateGradients)
+        self._shape = ITERATIVE if max_entries is None else FACTORED
         self._weights = np.zeros(len(problem.b))
         self.distance, self.spent = math.inf, 0.0  # from a verdict, as a factor; and the work so far
 
@@ -53,12 +65,14 @@ class ExactStages(Stages):
         operator, n, m = self.operator, len(self.operator.problem.c), len(self._weights)
         operator.counts, self.distance, self.spent = counts, math.inf, 0.0
         if start is None or not self.scale or not settings.adaptive_scale:
-            self.scale, self._weights[:] = settings.scale, 0.0
+            self.scale, self._weights[:], self._width = settings.scale, 0.0, self._shape.first_width
+        operator.accuracy = 1e-3 * max(settings.eps_abs, settings.eps_rel)
         operator.set_metric(self._metric(settings))
         w, length = operator.position(start or Point(np.zeros(n), np.zeros(m), np.zeros(m))), float(FIRST_STAGE)
         yield IDLE
         while (ending := (yield from self._stage(w, length, judge, settings))) is not None:
             point, imbalance = ending
+            self._width = min(self._width + self._shape.widening, WIDEST)
             self.scale = min(max(self.scale * math.exp(SCALE_GAIN * imbalance), 1e-6), 1e6)
             if settings.adaptive_diag_scale and m > operator.problem.layout.z:
                 self._reweigh(point)
@@ -84,7 +98,7 @@ class ExactStages(Stages):
             yield step.kind
             if not math.isfinite(step.norm):
                 break
-            ripe = count == checked and count >= max(length, T.get("fw", 1) * operator.system.factor_work / operator.work)
+            ripe = count == checked and count >= max(length, operator.system.factor_work / operator.work)
             if ripe and settings.adaptive_scale and point.tau > 0:
                 return point, sum(balances) / len(balances)
         return None
@@ -92,15 +106,14 @@ class ExactStages(Stages):
     def _metric(self, settings: Settings) -> Vector:
         problem, adaptive = self.operator.problem, settings.adaptive_scale
         rows = np.exp(-self._weights) / self.scale
-        rows[: problem.layout.z] *= (T.get("cgeq", 1e-1) if self._iterative else EQUALITIES) if adaptive else 1.0
-        rho_x = settings.rho_x or ((T.get("cgrho", 1e-6) if self._iterative else RHO_X) if adaptive else 1.0)
-        return np.concatenate([np.full(len(problem.c), rho_x), rows, [T.get('rt', RHO_TAU)]])
+        rows[: problem.layout.z] *= self._shape.equalities if adaptive else 1.0
+        rho_x = settings.rho_x or (self._shape.rho_x if adaptive else 1.0)
+        return np.concatenate([np.full(len(problem.c), rho_x), rows, [RHO_TAU]])
 
     def _reweigh(self, point: Point) -> None:
         z, weights = self.operator.problem.layout.z, self._weights
         y, s = (self._cones.sizes(vector)[z:] for vector in (point.y, point.s))
         ratios = np.log((y + SMALL * y.mean() + 1e-300) / (s + SMALL * s.mean() + 1e-300))
         weights[z:] += WEIGHT_GAIN * (ratios - ratios.mean() - weights[z:])
-        wide = T.get("cgclip", 2.0) if self._iterative else WIDEST
-        np.clip(weights, -wide, wide, out=weights)
+        np.clip(weights, -self._width, self._width, out=weights)
         self._cones.pool(weights)

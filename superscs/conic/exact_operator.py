@@ -12,7 +12,6 @@ import numpy as np
 
 from superscs._counts import Counts
 from superscs._threads import Workers
-from superscs._tune import T
 from superscs._types import Vector
 from superscs.cones.product import Product
 from superscs.conic import _stage
@@ -24,11 +23,14 @@ from superscs.linsys.cg import ConjugateGradients
 from superscs.linsys.direct import Direct
 from superscs.supermann.scheme import Operator
 
+CG_SHARE = 0.03  # the error of an iterative solve, against the last residual; more spoils the directions
+
 
 class ExactOperator(Operator):
     """Factors if `max_entries` is given, and uses conjugate gradients if it is None."""
 
     alpha = 0.5
+    accuracy = 0.0  # relative, of the solve that all of a stage's evaluations share
 
     def __init__(self, problem: Problem, cones: Product, max_entries: float | None, workers: Workers) -> None:
         self.problem, self._cones, self.counts = problem, cones, Counts()
@@ -65,7 +67,10 @@ class ExactOperator(Operator):
         problem.P.scaled(scale[:n], scale[:n], self._P)
         self.system.factor(self.counts)
         h = np.concatenate([problem.c, problem.b]) * scale[:-1] * scale[-1]
-        self.system.solve(h, self._column, self.counts)
+        self.system.solve(h, self._column, self.counts, 1e-3 * float(np.linalg.norm(h)))
+        if isinstance(self.system, ConjugateGradients):  # again, now that the solution's size is known
+            self._column[-1] = 0.0
+            self.system.solve(h, self._column, self.counts, min(self.accuracy, 1e-6) * float(np.linalg.norm(self._column)))
         self._column[-1] = -1.0
         self._curvature, self._tolerance = float(self._column @ self._column), math.inf
 
@@ -136,4 +141,4 @@ class ExactOperator(Operator):
         np.subtract(self._resolvent, self._projection, out=out)
         self._w = w
         if isinstance(self.system, ConjugateGradients):
-            self._tolerance = T.get("cgtol", 0.03) * math.sqrt(out.dot(out))
+            self._tolerance = CG_SHARE * math.sqrt(out.dot(out))

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from superscs._counts import Counts
-from superscs._tune import T
 from superscs.conic.exact import ExactStages
 from superscs.conic.model import Model
 from superscs.conic.problem import Point
@@ -22,6 +21,7 @@ from superscs.linsys.direct import TooLarge
 MAX_ENTRIES = 1e9  # of a factor that the settings demand: 8 GB
 AUTO_ENTRIES = 2e8  # of a factor that "auto" chooses
 TYPICAL_STEPS = 250  # of exact stages, on the problems that they suit
+PSD_ODDS, CG_ODDS = 1.5, 6.0  # exact stages often need far more, so they must promise this gain
 CG_WORK = 20.0  # of a step under CG, for each entry of A and P
 TRIAL = 0.2  # the share of the smoothed stages' predicted work that exact ones get before they are judged
 HUGE = 1e6  # entries of A; beyond this, exact stages under CG get their trial before any analysis
@@ -85,9 +85,9 @@ class Plan:
             return self._cg
         if (smoothed := self._smoothed) is None:
             return self._exact if has_psd or not open_choice else self._cg
-        if self._smoothing == "auto" and has_psd and smoothed.work > T.get("ts", TYPICAL_STEPS) * self._step_work:
+        if self._smoothing == "auto" and has_psd and smoothed.work > PSD_ODDS * TYPICAL_STEPS * self._step_work:
             return self._exact
-        if open_choice and smoothed.work > T.get("tc", 6) * TYPICAL_STEPS * self._cg_step_work:
+        if open_choice and smoothed.work > CG_ODDS * TYPICAL_STEPS * self._cg_step_work:
             return self._cg
         return smoothed
 
@@ -122,5 +122,5 @@ class Plan:
             if "_smoothed" not in vars(self) and remaining < 2 * TYPICAL_STEPS * self._cg_step_work - exact.spent:
                 continue
             work = self._smoothed.work if self._smoothed else math.inf
-            if exact.spent > T.get("trial", TRIAL) * work and (remaining > T.get("rem", 1.5) * work or exact.spent > 2 * work):
+            if exact.spent > TRIAL * work and (remaining > 1.5 * work or exact.spent > 2 * work):
                 return

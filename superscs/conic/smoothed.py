@@ -1,6 +1,6 @@
 """Smoothed stages: follow the central path, with one factorisation to a stage.
 
-Distances from the path are in units of sqrt(mu), in the worst cone.
+Distances from the path are in units of sqrt(mu), in the worst cone. A stage lowers mu by a factor sigma.
 """
 
 import math
@@ -8,7 +8,6 @@ from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 from superscs._counts import Counts
-from superscs._tune import T
 from superscs._types import Vector
 from superscs.cones.product import Product
 from superscs.conic.dual_form import dual_form
@@ -19,21 +18,23 @@ from superscs.conic.settings import Settings
 from superscs.conic.smoothed_operator import SmoothedOperator
 from superscs.conic.stages import IDLE, Stages, directions
 from superscs.conic.verdict import Judge
-from superscs.supermann.scheme import Direction, supermann
+from superscs.supermann.scheme import supermann
 
 WIDTH = 12.0  # how far a prediction may stray; wider means fewer stages, and more steps in each
 CENTRED = 2.0  # ends a stage
 ACCEPTABLE = 5.0  # a stage that ends farther off than this retreats to a larger mu
 HOPELESS = 50.0  # even a retreat that ends this far off is no base for a new metric
-# Eigenvectors that turn far in one stage tend to turn back in the next. Such a stage is cut short.
-OVERSHOOT, DAMPED = 15.0, 4.0
-EVALUATIONS = 6.0  # for one attempt to centre, if factoring costs nothing
+OVERSHOOT, DAMPED = 15.0, 4.0  # eigenvectors that turn far in one stage turn back in the next: cut it short
+EVALUATIONS, PER_PRICE = 6.0, 0.2  # for one attempt to centre, and more for each that a factorisation costs
+DEAR = 5.0  # evaluations; factors dearer than this are used for as long as they centre quickly
+NEAR, NEAR_WARM = 25.0, 400.0  # a verdict within this factor is sought with the factors at hand
 MEMORY = 8
 AIM = 0.3  # of the mu that the tolerance needs
-SIGMAS = 1e-4, 0.9  # the range of a stage's factor on mu
-PATIENCE = 4  # stages without progress, once mu is tiny
+LEAST_SIGMA, MOST_SIGMA = 1e-4, 0.9
+WARM_RESIDUAL, WARM_MU = 0.3, 3e-4  # a start with a smaller residual is used, at this times it as mu
+TINY_MU, PATIENCE = 1e-10, 5  # below this mu, a path ends after so many stages without progress
 MAX_STAGES = 300
-TYPICAL_STAGES, TYPICAL_EVALUATIONS = 6, 40
+TYPICAL_STAGES, TYPICAL_EVALUATIONS = 6, 50
 
 
 class SmoothedStages(Stages):
@@ -62,9 +63,8 @@ class SmoothedStages(Stages):
 
     def steps(self, start: Point | None, judge: Judge, settings: Settings, counts: Counts) -> Iterator[str]:
         self.operator.counts = counts
-        if start is not None and (residual := judge.gauge.measure(start).scaled_residual) < T.get("wmax", 0.3):
-            start = self._real.enter(start)
-            mu = max(T.get("wc", 0.1) * residual ** T.get("wp", 1.5), 1e-12)
+        if start is not None and (residual := judge.gauge.measure(start).scaled_residual) < WARM_RESIDUAL:
+            start, mu = self._real.enter(start), max(WARM_MU * residual, TINY_MU)
             yield from _Path(self, judge, settings).follow(self._dual.enter(start) if self._dual else start, mu)
         yield from (path := _Path(self, judge, settings)).follow(None, 1.0)
         if path.gap_lagged and not judge.reserve:
@@ -80,18 +80,16 @@ class _Path:
     """
 
     def __init__(self, stages: SmoothedStages, judge: Judge, settings: Settings, lightens_tau: bool = False) -> None:
-        self._lightens_tau, self.gap_lagged = lightens_tau, False
         self._stages, self._operator, self._judge, self._settings = stages, stages.operator, judge, settings
+        self._lightens_tau, self.gap_lagged = lightens_tau, False
         # A failed trial says that the metric is stale, which a shorter one would not cure.
         self._parameters = replace(settings.scheme(settings.alpha / 2), max_backtracks=settings.max_backtracks or 0)
-        price = self._operator.direct.factor_work / self._operator.work  # of a factorisation, in evaluations
-        self._budget = T.get("evals", EVALUATIONS) + T.get("evf", 0.2) * price
-        self._width = T.get("width", WIDTH) * (1 + price / 10) ** T.get("wpw", 0.3)
-        self._stretches = price > T.get("go", 5)
-        layout = self._operator.problem.layout
-        self._turns = bool(len(layout.s) or len(layout.q))
-        self._sigma, self._trust = 0.02, 1.0
-        self._distance, self._off = math.inf, 0.0  # from a verdict, as a factor; and from the path
+        self._price = self._operator.direct.factor_work / self._operator.work  # of a factorisation, in evaluations
+        self._budget = EVALUATIONS + PER_PRICE * self._price
+        self._trust = 1.0  # the share of the width that recent stages have earned
+        self._sigma = 0.02  # the first guess for the next stage
+        self._distance = math.inf  # from a verdict, as a factor
+        self._astray = False  # whether the centre is too far off the path to be taken as on it
 
     def follow(self, start: Point | None, mu: float) -> Iterator[str]:
         operator, precision = self._operator, Precision(self._operator)
@@ -100,11 +98,7 @@ class _Path:
         for stage in range(MAX_STAGES):
             usable = precision.factor()
             yield IDLE
-            self._log, ev0 = "", operator.counts.linear_solves
-            z = (yield from self._stage()) if usable else None
-            if T.get("trace"):
-                m, op = self._measures, operator
-                print(f"{stage:3} mu {op.mu:.1e} {self._log} ev {op.counts.linear_solves-ev0:3} ferr {precision._error:.0e} slip {op.slip:.0e} fl {precision.floor:.0e} R{op.refining:d}{op.system.name[-2:]} tau {self._stages.point().tau:.1e} dist {self._distance:.1e} err {m.error:.1e} sc {m.scaled_error:.1e} dr {m.drift:.1e} inf {m.infeasibility:.0e} {m.unboundedness:.0e} p {m.res_pri:.0e} d {m.res_dual:.0e} g {m.gap:.0e} {m.pobj:.6e}")
+            z = (yield from self._stage(NEAR_WARM if start else NEAR)) if usable else None
             if z is None:
                 if not precision.after_failure():
                     return
@@ -112,80 +106,86 @@ class _Path:
                 continue
             if self._distance < 0.9 * best:
                 best, idle = self._distance, 0
-            idle += operator.mu < 1e-10
-            if idle > PATIENCE + 1 or operator.mu < 1e-40 or (start and stage > 8 and operator.mu > 1e-2 * mu):
+            idle += operator.mu < TINY_MU
+            is_poor_start = start and stage >= TYPICAL_STAGES // 2 and operator.mu > 0.3**stage * mu
+            if idle > PATIENCE or operator.mu < 1e-40 or (is_poor_start and self._distance > NEAR_WARM):
                 return
             precision.after_success()
             operator.recentre(z, precision.floor)
 
-    def _stage(self) -> Generator[str, None, Vector | None]:
+    def _stage(self, near: float) -> Generator[str, None, Vector | None]:
         """Lower mu as far as the factors carry. Returns the z to go on from, or None if it failed."""
         operator = self._operator
-        operator.linearise(correct=self._off > 1.5 * CENTRED or self._distance <= 1)
-        aim = min(max(AIM / self._distance, SIGMAS[0]), AIM if self._distance > 1 else 0.8)
+        operator.linearise(correct=self._astray or self._distance <= 1)
+        aim = min(max(AIM / self._distance, LEAST_SIGMA), AIM) if self._distance > 1 else 0.8
         sigma = self._boldest(aim)
         goal = 0.3 if self._distance <= 1 else CENTRED / 2 if sigma * self._distance < 1 else CENTRED
-        off = math.inf
+        self._off, self._spent = math.inf, 0
         for retreats in range(4):
-            if not off < 2 * HOPELESS:
-                z = operator.move(sigma)
-                proposer = directions(self._settings, len(z), 1.0, MEMORY)
-            z, off, spent = yield from self._centre(z, proposer, goal, self._budget)
-            self._log += f" {sigma:.3f}:{off:.1f}"
-            if off <= ACCEPTABLE or (off <= HOPELESS and (retreats or sigma > 0.5)):
+            yield from self._centre(sigma, goal, self._budget)
+            if self._off <= ACCEPTABLE or (self._off <= HOPELESS and (retreats or sigma > 0.5)):
                 break
-            z = operator.move(sigma := sigma**0.5, z)
+            sigma **= 0.5
         else:
             return None
-        while self._stretches and off <= goal and sigma > aim and spent < T.get("gof", 0.5) * self._budget:
-            z = operator.move(sigma := max(T.get("gos", 0.3) * sigma, aim), z)
-            z, off, more = yield from self._centre(z, proposer, goal, self._budget - spent)
-            spent += more
-            self._log += f" +{sigma:.3f}:{off:.1f}"
+        while self._price > DEAR and self._off <= goal and sigma > aim and self._spent < self._budget / 2:
+            yield from self._centre(sigma := max(0.3 * sigma, aim), goal, self._budget - self._spent)
+        self._trust *= 0.7 if retreats or self._off > ACCEPTABLE else 1.2 if self._off <= goal else 1.0
+        self._trust = min(self._trust, 1.0)
+
         yield from self._judge_point()
-        if self._distance <= 1:  # only leaving the cones can have kept it from a verdict
-            z, off, _ = yield from self._centre(z, proposer, off / 5, self._budget)
-            self._log += f" !{off:.1f}"
+        if 1 < self._distance < near / max(self._off, 0.5):
+            yield from self._centre(sigma := 0.5 * sigma / self._distance, CENTRED / 2, self._budget)
             yield from self._judge_point()
-        reach = operator.off_centre(z) * sigma**0.5  # about 1 if the stage went as predicted
-        self._off = off * max(1.0, reach / 10)
-        if (self._turns and off * reach > OVERSHOOT) or (sigma > 0.5 and off > CENTRED):
-            z = operator.damp(z, DAMPED / max(reach, DAMPED), sigma**0.5 if reach > DAMPED else sigma)
-        self._trust = min(self._trust * (0.7 if retreats or off > ACCEPTABLE else 1.2 if off <= goal else 1.0), 1.0)
-        return z if off < 2 * HOPELESS else None
+        if self._distance <= 1:  # only leaving the cones can have kept it from a verdict
+            yield from self._centre(sigma, self._off / 5, self._budget)
+            yield from self._judge_point()
+        return self._next_centre(sigma) if self._off < 2 * HOPELESS else None
 
     def _boldest(self, aim: float) -> float:
         """The smallest sigma, down to `aim`, whose prediction stays near the path.
 
         The mismatch is close to a multiple of (1 - sigma) / sqrt(sigma), so each look fits that curve.
         """
-        sigma = max(self._sigma, aim)
-        for _ in range(T.get("looks", 2)):
-            slope = self._operator.mismatch(sigma) * sigma**0.5 / (1 - sigma) / self._width / self._trust
-            fitted = (2 * slope / (1 + math.sqrt(1 + 4 * slope * slope))) ** 2 if slope < 1e6 else SIGMAS[1]
-            sigma, previous = min(max(fitted, aim, sigma / T.get("drop", 30)), SIGMAS[1]), sigma
-            if abs(math.log(math.log(sigma) / math.log(previous))) < T.get("near", 0.5):
+        sigma, width = max(self._sigma, aim), self._trust * WIDTH * (1 + self._price / 10) ** 0.3
+        for _ in range(2):
+            slope = self._operator.mismatch(sigma) * sigma**0.5 / (1 - sigma) / width
+            fitted = (2 * slope / (1 + math.sqrt(1 + 4 * slope * slope))) ** 2 if slope < 1e6 else MOST_SIGMA
+            sigma, previous = min(max(fitted, aim, sigma / 30), MOST_SIGMA), sigma
+            if 0.6 < math.log(sigma) / math.log(previous) < 1.65:
                 break
         self._sigma = sigma
         return sigma
 
-    def _centre(
-        self, z: Vector, proposer: Direction | None, goal: float, budget: float
-    ) -> Generator[str, None, tuple[Vector, float, int]]:
-        """Run SuperMann. Returns the next z, the distance from the path, and the evaluations spent."""
+    def _centre(self, sigma: float, goal: float, budget: float) -> Iterator[str]:
+        """Run SuperMann at this level: from the stage's last z if that is of use, else from the tangent."""
         operator, counts = self._operator, self._operator.counts
+        if self._off < 2 * HOPELESS:
+            z = operator.move(sigma, self._z)
+        else:
+            z = operator.move(sigma)
+            self._proposer = directions(self._settings, len(z), 1.0, MEMORY)
         self._stages.mu, before = operator.mu, counts.projections
-        for step in supermann(operator, z, proposer, self._parameters):
-            off = operator.off_centre(step.residual) if step.norm < math.inf else math.inf
+        for step in supermann(operator, z, self._proposer, self._parameters):
+            self._off = operator.off_centre(step.residual) if step.norm < math.inf else math.inf
             yield step.kind
-            if not goal < off < 1e4 or counts.projections - before >= budget:
+            if not goal < self._off < 1e4 or counts.projections - before >= budget:
                 break
-        return step.x - step.residual, off, counts.projections - before
+        self._z: Vector = step.x - step.residual
+        self._spent += counts.projections - before
 
     def _judge_point(self) -> Iterator[str]:
         self._distance, measures = self._judge.see(self._stages.point())
-        self._measures = measures
         yield IDLE
-        if measures.gap_error > 30 * max(measures.residual_error, 1 / 30) and measures.residual_error < 30:
+        if max(30 * measures.residual_error, 1) < measures.gap_error and measures.residual_error < 30:
             self.gap_lagged = True
             self._operator.tau_weight /= 100 if self._lightens_tau else 1
+
+    def _next_centre(self, sigma: float) -> Vector:
+        operator, layout, off = self._operator, self._operator.problem.layout, self._off
+        reach = operator.off_centre(self._z) * sigma**0.5  # about 1 if the stage went as predicted
+        self._astray = off * max(1.0, reach / 10) > 1.5 * CENTRED
+        turned = (len(layout.s) or len(layout.q)) and off * reach > OVERSHOOT
+        if reach > DAMPED and (turned or (sigma > 0.5 and off > CENTRED)):
+            return operator.damp(self._z, DAMPED / reach, sigma**0.5)
+        return self._z

@@ -16,7 +16,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from superscs._counts import Counts
-from superscs._tune import T
 from superscs.conic.gauge import Gauge, Measures
 from superscs.conic.model import Model
 from superscs.conic.problem import Point

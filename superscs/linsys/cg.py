@@ -10,13 +10,12 @@ import numpy as np
 
 from superscs._counts import Counts
 from superscs._threads import Workers
-from superscs._tune import T
 from superscs._types import Vector
 from superscs.linsys._csr import Csr
 from superscs.linsys.base import LinearSystem
 from superscs.linsys.operators import PROBES, Abstract, Striped
 
-RECYCLED = 16  # solutions kept; each costs two vectors of the length of x
+RECYCLED = 24  # solutions kept; each costs two vectors of the length of x
 TIGHTEST = 1e-13  # relative error at which rounding ends all progress
 TYPICAL_STEPS = 10
 
@@ -27,10 +26,10 @@ class ConjugateGradients(LinearSystem):
     def __init__(self, A: Csr | Abstract, P: Csr, workers: Workers) -> None:
         self._A, self._P, n = A, P, A.columns
         self._products = Striped(A, workers) if isinstance(A, Csr) and workers.pays(A.nnz / 2) else A
-        self._basis, self._images = np.empty((2, T.get('rec', RECYCLED), n))  # orthonormal under M, and times M
+        self._basis, self._images = np.empty((2, RECYCLED, n))  # orthonormal under M, and times M
         self._kept = 0
         self._step_work = 2.0 * A.nnz + P.nnz + 3.0 * A.rows + 8.0 * n + 15e3
-        self.factor_work, self.solve_work = 20 * TYPICAL_STEPS * self._step_work, TYPICAL_STEPS * self._step_work
+        self.factor_work, self.solve_work = 40 * TYPICAL_STEPS * self._step_work, TYPICAL_STEPS * self._step_work
         self._residual, self._search, self._image, self._spare, self._change, self._goal = np.empty((6, n))
 
     def _factor(self, counts: Counts) -> None:
