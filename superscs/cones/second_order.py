@@ -1,4 +1,7 @@
-"""Second-order cones {(t, v): |v| <= t}, with the barrier -log(t^2 - |v|^2) / 2.
+"""Second-order cones {(t, v): |v| <= t}, with the barrier -weight log(t^2 - |v|^2) / 2.
+
+A large cone weighs as much as the small ones that it could be split into. At weight 1, its one term
+would be pushed around by thousands of others, and would limit every stage.
 
 The metric's root is W = eta H: a scale, and the hyperbolic rotation that takes (1, 0) to a point w
 with w_0^2 - |w_1|^2 = 1. A small cone's W is multiplied into A. A large one's would fill A, so only
@@ -9,12 +12,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from superscs._tune import T
 from superscs._types import Indices, Vector
 from superscs.cones import _second_order
 from superscs.cones.base import Barrier, Cone,  SmoothCone, balanced
 
 LARGEST_MIXED = 4  # beyond this size two more unknowns cost less than dense rows
+ROWS_PER_WEIGHT = 4.0
 
 
 class SecondOrder(SmoothCone):
@@ -47,7 +50,7 @@ class SecondOrderBarrier(Barrier):
         self._sizes, self._down = sizes, down
         starts, large = (np.cumsum(sizes) - sizes).astype(np.int32), sizes > LARGEST_MIXED
         self._scales, self._points = np.empty(len(sizes)), np.empty(sizes.sum())
-        self._starts, self._weights = starts, np.maximum(sizes / T.get('sw', 4), 1.0) ** T.get('swp', 1)
+        self._starts, self._weights = starts, np.maximum(sizes / ROWS_PER_WEIGHT, 1.0)
         self._large_starts, self.large_sizes = starts[large], sizes[large]
         self.large_rows = np.flatnonzero(np.repeat(large, sizes))
         self.implicit = bool(len(self.large_sizes))
