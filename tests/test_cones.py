@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+
+from problems import checker, random_cone
+from superscs import splitting
+from superscs.cones.metric import Metric
+from superscs.cones.product import Product
+from superscs.conic.problem import check_cone
+
+CONES = {
+    "zero": {"z": 3},
+    "orthant": {"l": 5},
+    "box": {"bl": [-1.0, 0.0, 2.0, -np.inf, -np.inf, 1.0], "bu": [1.0, 0.0, 3.0, -2.0, np.inf, np.inf]},
+    "second-order": {"q": [1, 2, 3, 9]},
+    "PSD": {"s": [1, 2, 3, 7]},
+    "large PSD": {"s": [45]},
+    "complex PSD": {"cs": [1, 3, 2, 3]},
+    "exponential": {"ep": 1},
+    "dual exponential": {"ed": 1},
+    **{f"power {a}": {"p": [a]} for a in (0.0, 1e-3, 0.3, 0.5, 0.999, 1.0, -0.3, -0.999, -1.0)},
+}
+
+
+def awkward_points(cone, count):
+    """Plain points, ones with entries from 1e-12 to 1e12 or zero, and ones on or next to the boundary."""
+    rng, size = np.random.default_rng(0), sum(random_cone.block_sizes(cone))
+    yield np.zeros(size)
+    for _ in range(count):
+        point = rng.standard_normal(size)
+        yield point
+        yield point * 10 ** rng.uniform(-12, 12)
+        yield point * 10 ** rng.uniform(-12, 12, size) * (rng.random(size) < 0.85)
+        edge = splitting.cone(cone, dual=rng.random() < 0.5)(point * 10 ** rng.uniform(-3, 3, size))
+        yield rng.choice([-1, 1]) * edge + rng.choice([0, 1e-12, 1e-6]) * point
+
+
+@pytest.mark.parametrize("cone", CONES.values(), ids=CONES)
+def test_projection_is_moreaus_idempotent_and_nonexpansive(cone):
+    project, project_dual = splitting.cone(cone), splitting.cone(cone, dual=True)
+    rng = np.random.default_rng(1)
+    for point in awkward_points(cone, 8 if cone == CONES["large PSD"] else 150):
+        inside, polar, size = project(point), -project_dual(-point), np.linalg.norm(point)
+        # Two orthogonal parts, one in the cone and one in its polar, can only be the projections.
+        assert np.linalg.norm(inside + polar - point) <= 1e-11 * size
+        assert abs(inside @ polar) <= 1e-11 * size**2
+        assert checker.in_cone(inside, cone, 1e-11 * size / max(checker.top(inside), 1e-300))
+        assert checker.in_cone(-polar, cone, 1e-11 * size / max(checker.top(polar), 1e-300), dual=True)
+        assert np.linalg.norm(project(inside) - inside) <= 1e-11 * size
+        step = rng.standard_normal(len(point)) * size * 10 ** rng.uniform(-6, 0)
+        assert np.linalg.norm(project(point + step) - inside) <= np.linalg.norm(step) + 1e-11 * size
+
+
+@pytest.mark.parametrize("negative", [0, 1, 3, 30, 57, 59, 60])
+def test_psd_projection_for_each_share_of_negative_eigenvalues(negative):
+    rng = np.random.default_rng(negative)
+    basis = np.linalg.qr(rng.standard_normal((60, 60)))[0]
+    values = rng.choice([0.5, 2.0], 60) * np.where(np.arange(60) < negative, -1, 1)
+    columns, rows = np.triu_indices(60)
+    packed = ((basis * values) @ basis.T)[rows, columns] * np.where(rows == columns, 1, 2**0.5)
+    projected = checker.unpack(splitting.cone({"s": [60]})(packed), 60).real
+    np.testing.assert_allclose(projected, (basis * np.maximum(values, 0)) @ basis.T, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("cone", "degree"),
+    [({"l": 4}, 4), ({"q": [3, 12]}, 4), ({"s": [2, 5, 34]}, 41), ({"ep": 2, "ed": 2}, 12), ({"p": [0.2, -0.7, 1.0]}, 9)],
+)
+def test_smoothed_projection_is_a_centred_pair_under_a_moving_metric(cone, degree):
+    rng, product = np.random.default_rng(0), Product(check_cone(cone))
+    z, dual, slack, y = np.zeros((4, product.size))
+    metric = Metric(product)
+    metric.bind(z, dual, slack, np.zeros(product.size))
+    metric.reset()
+    for mu in (1.0, 1e-2, 1e-4):
+        z[:] = 3 * mu**0.5 * rng.standard_normal(product.size)
+        for _ in range(4):  # Newton's method in the three-dimensional cones goes on from its last answer
+            metric.smooth(mu)
+        np.testing.assert_allclose(dual - slack, z, atol=1e-12)
+        assert dual @ slack == pytest.approx(degree * mu, rel=1e-6)
+        metric.apply(scaled := dual.copy(), True)
+        metric.down.multiply_transposed(scaled, y)
+        assert checker.in_cone(y, cone, 0.0, dual=True)
+        metric.recentre(mu, 1e-30, 1.0)
+        metric.apply(scaled := dual.copy(), True)
+        np.testing.assert_allclose(metric.down.to_scipy().T @ scaled, y, atol=1e-7 * checker.top(y))
+
+
+def test_pooled_row_scales_keep_the_cone():
+    cone = {"l": 2, "q": [4], "s": [3, 4], "cs": [2], "ep": 1, "p": [0.4]}
+    rng, product = np.random.default_rng(0), Product(check_cone(cone))
+    product.pool(logs := rng.standard_normal(product.size))
+    assert len(np.unique(logs[product.rows["s"]])) == 16
+    for _ in range(20):
+        assert checker.in_cone(np.exp(logs) * splitting.cone(cone)(rng.standard_normal(product.size)), cone, 1e-12)

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from superscs._counts import Counts
+from superscs._threads import SERIAL, Workers
+from superscs.cones.metric import Metric
+from superscs.cones.product import Product
+from superscs.conic.problem import check_cone
+from superscs.linsys._csr import Csr
+from superscs.linsys._mixing import mix, widen
+from superscs.linsys.analysis import analyse
+from superscs.linsys.cg import ConjugateGradients
+from superscs.linsys.direct import Direct, TooLarge
+from superscs.linsys.orthogonal import Orthogonal
+
+
+def assert_solves(system, A, P, rng):
+    system.factor(Counts())
+    matrix = sp.bmat([[P, A.T], [-A, None]]) + sp.eye(sum(A.shape))
+    for _ in range(3):
+        rhs, out = rng.standard_normal(sum(A.shape)), np.empty(sum(A.shape))
+        system.solve(rhs, out, Counts())
+        np.testing.assert_allclose(matrix @ out, rhs, atol=1e-7)
+
+
+def random_data(rng, m, n, density):
+    A, root = (sp.random(rows, n, density, "lil", random_state=rng) for rows in (m, n // 3))
+    return A, (root.T @ root).tocsr()
+
+
+@pytest.mark.parametrize(("m", "n", "density"), [(1, 1, 1), (30, 20, 0.1), (900, 700, 0.004), (300, 420, 0.05), (200, 190, 1)])
+@pytest.mark.parametrize("kind", ["direct", "cg"])
+def test_diagonal_metric(m, n, density, kind):
+    rng = np.random.default_rng(m)
+    A, P = random_data(rng, m, n, density)
+    A[m // 2], A[:, n // 2] = rng.random(n), rng.random((m, 1))  # a dense row and a dense column
+    parts = Csr.from_scipy(A), Csr.from_scipy(P)
+    system = Direct(*parts, m // 3, 1e8, SERIAL) if kind == "direct" else ConjugateGradients(*parts, SERIAL)
+    assert_solves(system, A.tocsr(), P, rng)
+
+
+def test_threads_share_the_products_of_cg():
+    rng, workers = np.random.default_rng(0), Workers(2)
+    A, P = sp.random(3000, 1000, 0.15, "csr", random_state=rng) / 30, sp.eye(1000)
+    with workers.running():
+        assert_solves(ConjugateGradients(Csr.from_scipy(A), Csr.from_scipy(P), workers), A, P, rng)
+
+
+@pytest.mark.parametrize(
+    ("cone", "n", "density"),
+    [
+        ({"z": 3, "l": 6, "q": [3, 9, 20], "s": [2, 5], "ep": 2, "ed": 1, "p": [0.3]}, 15, 0.2),
+        ({"s": [3] * 20}, 60, 0.02),
+        ({"l": 4, "s": [18, 16]}, 150, 0.02),
+        ({"s": [14]}, 21, 0.9),
+    ],
+)
+@pytest.mark.parametrize("kind", ["direct", "orthogonal"])
+def test_barrier_metric(cone, n, density, kind):
+    rng, product = np.random.default_rng(n), Product(check_cone(cone))
+    A, P = random_data(rng, product.size, n, density)
+    metric = Metric(product)
+    metric.bind(rng.standard_normal(product.size), *np.zeros((3, product.size)))
+    metric.reset()
+    metric.recentre(0.3, 1e-9, 0.1)
+    wide = widen(Csr.from_scipy(A), metric.down)
+    parts = wide.with_data(np.empty(wide.nnz)), Csr.from_scipy(P)
+    system = Direct(*parts, cone.get("z", 0), 1e8, SERIAL, metric) if kind == "direct" else Orthogonal(*parts, metric, 0)
+    mix(metric.down, wide, 1.0, parts[0])
+    columns = (metric.down.to_scipy() @ A.tocsr()).toarray().T.copy()
+    for column in columns:
+        metric.apply(column, False)
+    assert_solves(system, sp.csr_matrix(columns.T), P, rng)
+
+
+def test_order_keeps_the_fill_of_a_grid_low_and_respects_the_limit():
+    line = sp.eye(40, k=1)
+    grid, weak = (sp.kron(line, sp.eye(40)) + sp.kron(sp.eye(40), line)).tocoo(), np.zeros(1600, np.int32)
+    grid.eliminate_zeros()
+    edges = grid.row.astype(np.int32), grid.col.astype(np.int32)
+    assert analyse(weak, *edges, 1e6).entries < 0.4 * 1600 * 40  # the band order fills the band
+    assert analyse(weak, *edges, 1e4) is None
+
+
+def test_a_factor_beyond_the_limit_is_refused():
+    with pytest.raises(TooLarge):
+        Direct(Csr.from_scipy(np.ones((100, 100))), Csr.from_scipy(sp.eye(100)), 0, 1000, SERIAL)
