@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport numpy as cnp
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 
 from superscs._buffers cimport dot, doubles, ints, larger, length
 from superscs.cones._spectral cimport smoothed
@@ -72,6 +72,23 @@ def rotate(cnp.ndarray starts, cnp.ndarray sizes, cnp.ndarray points, double sig
     with nogil:
         for k in range(count):
             rotate_one(size[k], w + start[k], sign, x + start[k])
+
+
+def restrain(cnp.ndarray sizes, cnp.ndarray weights, double turn, cnp.ndarray z):
+    cdef Py_ssize_t count = length(sizes), k, i
+    cdef int* size = ints(sizes, count)
+    cdef double* weight = doubles(weights, count)
+    cdef double* x = doubles(z, 0)
+    cdef double excess
+    cdef bint restrained = False
+    for k in range(count):
+        excess = (sqrt(dot(size[k] - 1, x + 1, x + 1)) - fabs(x[0])) / (turn * sqrt(weight[k]))
+        if excess > 1:
+            restrained = True
+            for i in range(size[k]):
+                x[i] /= sqrt(excess)
+        x += size[k]
+    return restrained
 
 
 def recentre(cnp.ndarray sizes, cnp.ndarray weights, cnp.ndarray z, double mu, cnp.ndarray scales,

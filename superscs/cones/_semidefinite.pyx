@@ -150,13 +150,14 @@ cdef class Blocks:
                 source, target = source + packed(self.side[k]), target + packed(self.side[k])
         return worst
 
-    def recentre(self, cnp.ndarray z, double mu, cnp.ndarray roots, cnp.ndarray pair):
+    def recentre(self, cnp.ndarray z, double mu, double turn, cnp.ndarray roots, cnp.ndarray pair):
         """Update each F. Both halves of the new pair are `pair`."""
         cdef double* source = doubles(z, self.size)
         cdef double* F = doubles(roots, self.area)
         cdef double* u = doubles(pair, self.size)
         cdef double* values = self.eigen.values
-        cdef double dual, slack
+        cdef double dual, slack, lowest, highest
+        cdef bint restrained = False
         cdef Py_ssize_t k, side, i, j
         with nogil:
             memset(u, 0, self.size * sizeof(double))
@@ -165,7 +166,12 @@ cdef class Blocks:
                 unpack(side, source, self.first)
                 self.eigen.decompose(side, self.first, True)
                 product("T", "N", side, self.eigen.vectors, F, self.first)
+                lowest = highest = 0
                 for j in range(side):
+                    lowest, highest = min(lowest, values[j]), max(highest, values[j])
+                for j in range(side):
+                    if min(-lowest, highest, fabs(values[j])) > turn:
+                        values[j], restrained = values[j] * sqrt(turn / fabs(values[j])), True
                     smoothed(values[j], mu, &dual, &slack)
                     values[j], u[0] = sqrt(sqrt(dual / slack)), sqrt(mu)
                     u += side - j
@@ -173,6 +179,7 @@ cdef class Blocks:
                     for i in range(side):
                         F[j * side + i] = self.first[j * side + i] * values[i]
                 source, F = source + packed(side), F + side * side
+        return restrained
 
     def congruence(self, cnp.ndarray matrices, bint transposed, cnp.ndarray vector):
         """X = G X G' in each block, or G' X G, in place."""

@@ -65,10 +65,12 @@ class Barrier(ABC):
         """The smoothed projection: dual - slack = z, and dual = -mu grad f(slack)."""
 
     @abstractmethod
-    def recentre(self, z: Vector, mu: float, floor: float, dual: Vector, slack: Vector) -> None:
+    def recentre(self, z: Vector, mu: float, floor: float, turn: float, dual: Vector, slack: Vector) -> bool:
         """Move the metric to mu Hess f at the smoothed projection of z, and write that pair anew.
 
-        Entries of a diagonal metric stay above `floor`.
+        Entries of a diagonal metric stay above `floor`. A cone whose z has spectral values beyond `turn`
+        in both signs turns its frame far, and would swing back in the next stage: it moves only part of
+        the way. Returns whether any did.
         """
 
     @abstractmethod

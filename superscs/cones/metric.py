@@ -35,10 +35,10 @@ class Metric:
     def smooth(self, mu: float) -> None:
         self._run([(b.smooth, z, mu, u, v) for b, z, u, v, _ in self._parts], self._work)
 
-    def recentre(self, mu: float, floor: float, equality: float) -> None:
-        """Move to the smoothed projection. `equality` is the metric on the equalities."""
+    def recentre(self, mu: float, floor: float, equality: float, turn: float = np.inf) -> bool:
+        """As a barrier's. `equality` is the metric on the equalities."""
         self.down.data[: self._equalities] = equality**-0.5
-        self._run([(b.recentre, z, mu, floor, u, v) for b, z, u, v, _ in self._parts], self._work)
+        return any(self._run([(b.recentre, z, mu, floor, turn, u, v) for b, z, u, v, _ in self._parts], self._work))
 
     def mismatch(self, mu: float) -> float:
         calls = [(b.mismatch, z, total, mu, u, v) for b, z, u, v, total in self._parts]

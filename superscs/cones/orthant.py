@@ -35,9 +35,10 @@ class OrthantBarrier(Barrier):
     def smooth(self, z: Vector, mu: float, dual: Vector, slack: Vector) -> None:
         _orthant.smooth(z, mu, dual, slack)
 
-    def recentre(self, z: Vector, mu: float, floor: float, dual: Vector, slack: Vector) -> None:
+    def recentre(self, z: Vector, mu: float, floor: float, turn: float, dual: Vector, slack: Vector) -> bool:
         _orthant.smooth(z, mu, dual, slack)
         _orthant.recentre(dual, slack, floor, self._down)
+        return False
 
     def largest(self, vector: Vector) -> float:
         return _orthant.largest(vector)

@@ -62,11 +62,13 @@ class SecondOrderBarrier(Barrier):
     def smooth(self, z: Vector, mu: float, dual: Vector, slack: Vector) -> None:
         _second_order.smooth(self._sizes, self._weights, z, mu, dual, slack)
 
-    def recentre(self, z: Vector, mu: float, floor: float, dual: Vector, slack: Vector) -> None:
+    def recentre(self, z: Vector, mu: float, floor: float, turn: float, dual: Vector, slack: Vector) -> bool:
+        restrained = _second_order.restrain(self._sizes, self._weights, turn, z)
         _second_order.recentre(self._sizes, self._weights, z, mu, self._scales, self._points, dual, slack)
         _second_order.write_metric(
             self._sizes, self._scales, self._points, LARGEST_MIXED, self._down
         )
+        return restrained
 
     def largest(self, vector: Vector) -> float:
         return _second_order.largest(self._sizes, self._weights, vector)

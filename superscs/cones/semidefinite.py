@@ -72,9 +72,10 @@ class SemidefiniteBarrier(Barrier):
     def smooth(self, z: Vector, mu: float, dual: Vector, slack: Vector) -> None:
         self._kernel.smooth(z, mu, dual, slack)
 
-    def recentre(self, z: Vector, mu: float, floor: float, dual: Vector, slack: Vector) -> None:
-        self._kernel.recentre(z, mu, self._roots, dual)
+    def recentre(self, z: Vector, mu: float, floor: float, turn: float, dual: Vector, slack: Vector) -> bool:
+        restrained = self._kernel.recentre(z, mu, turn, self._roots, dual)
         slack[:] = dual
+        return restrained
 
     def largest(self, vector: Vector) -> float:
         return self._kernel.largest(vector)

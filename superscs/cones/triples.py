@@ -28,8 +28,9 @@ class TripleBarrier(Barrier):
     def smooth(self, z: Vector, mu: float, dual: Vector, slack: Vector) -> None:
         _triples.smooth(*self._state, z, mu, dual, slack, False)
 
-    def recentre(self, z: Vector, mu: float, floor: float, dual: Vector, slack: Vector) -> None:
+    def recentre(self, z: Vector, mu: float, floor: float, turn: float, dual: Vector, slack: Vector) -> bool:
         _triples.smooth(*self._state, z, mu, dual, slack, True)
+        return False
 
     def largest(self, vector: Vector) -> float:
         return _triples.largest(vector)

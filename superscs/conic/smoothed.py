@@ -24,10 +24,13 @@ WIDTH = 12.0  # how far a prediction may stray; wider means fewer stages, and mo
 CENTRED = 2.0  # ends a stage
 ACCEPTABLE = 5.0  # a stage that ends farther off than this retreats to a larger mu
 HOPELESS = 50.0  # even a retreat that ends this far off is no base for a new metric
-OVERSHOOT, DAMPED = 15.0, 4.0  # eigenvectors that turn far in one stage turn back in the next: cut it short
+DAMPED = 4.0  # a stage that neither lowers mu nor centres moves at most this many times as far as predicted
 EVALUATIONS, PER_PRICE = 6.0, 0.2  # for one attempt to centre, and more for each that a factorisation costs
 DEAR = 5.0  # evaluations; factors dearer than this are used for as long as they centre quickly
-NEAR, NEAR_WARM = 25.0, 400.0  # a verdict within this factor is sought with the factors at hand
+TURN = 3.0  # a cone that turns this many times as far as predicted is held back
+TIMID = 0.3  # a sigma above this that centres quickly is also followed by a smaller one
+MOST_TRUST = 4.0  # times the width, earned by stages that centre at once
+NEAR, NEAR_WARM = 12.0, 1000.0  # a verdict within this factor is sought with the factors at hand
 MEMORY = 8
 AIM = 0.3  # of the mu that the tolerance needs
 LEAST_SIGMA, MOST_SIGMA = 1e-4, 0.9
@@ -111,7 +114,7 @@ class _Path:
             if idle > PATIENCE or operator.mu < 1e-40 or (is_poor_start and self._distance > NEAR_WARM):
                 return
             precision.after_success()
-            operator.recentre(z, precision.floor)
+            self._astray |= operator.recentre(z, precision.floor, TURN)
 
     def _stage(self, near: float) -> Generator[str, None, Vector | None]:
         """Lower mu as far as the factors carry. Returns the z to go on from, or None if it failed."""
@@ -128,13 +131,13 @@ class _Path:
             sigma **= 0.5
         else:
             return None
-        while self._price > DEAR and self._off <= goal and sigma > aim and self._spent < self._budget / 2:
-            yield from self._centre(sigma := max(0.3 * sigma, aim), goal, self._budget - self._spent)
+        while (self._price > DEAR or sigma > TIMID) and self._off <= goal and sigma > aim and self._spent < self._budget / 2:
+            yield from self._centre(sigma := max(max(0.3, sigma) * sigma, aim), goal, self._budget - self._spent)
         self._trust *= 0.7 if retreats or self._off > ACCEPTABLE else 1.2 if self._off <= goal else 1.0
-        self._trust = min(self._trust, 1.0)
+        self._trust = min(self._trust, MOST_TRUST if self._spent <= 4 else max(1.0, self._trust / 1.2))
 
         yield from self._judge_point()
-        if 1 < self._distance < near / max(self._off, 0.5):
+        if 1 < self._distance < near / max(self._off, 0.7) ** 2:
             yield from self._centre(sigma := 0.5 * sigma / self._distance, CENTRED / 2, self._budget)
             yield from self._judge_point()
         if self._distance <= 1:  # only leaving the cones can have kept it from a verdict
@@ -182,10 +185,9 @@ class _Path:
             self._operator.tau_weight /= 100 if self._lightens_tau else 1
 
     def _next_centre(self, sigma: float) -> Vector:
-        operator, layout, off = self._operator, self._operator.problem.layout, self._off
+        operator, off = self._operator, self._off
         reach = operator.off_centre(self._z) * sigma**0.5  # about 1 if the stage went as predicted
         self._astray = off * max(1.0, reach / 10) > 1.5 * CENTRED
-        turned = (len(layout.s) or len(layout.q)) and off * reach > OVERSHOOT
-        if reach > DAMPED and (turned or (sigma > 0.5 and off > CENTRED)):
+        if reach > DAMPED and sigma > 0.5 and off > CENTRED:
             return operator.damp(self._z, DAMPED / reach, sigma**0.5)
         return self._z

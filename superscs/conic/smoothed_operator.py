@@ -84,19 +84,24 @@ class SmoothedOperator(Operator):
         self._offset_tau = 1 / tau + float(problem.c.dot(x) + problem.b.dot(y) + x.dot(Px) / tau) / mu
         self._offset_size = float(abs(self._offset).max(initial=1e-3))
 
-    def _recentre(self, z: Vector, floor: float, resolvent_tau: float | None) -> None:
+    def _recentre(self, z: Vector, floor: float, resolvent_tau: float | None, turn: float = math.inf) -> bool:
         began, own = perf_counter(), self._vectors
         own.take(z, self.mu * self.tau_weight, math.sqrt(floor / self._floor))
-        self._metric.recentre(self.mu, INEQUALITY_FLOOR, floor)
+        restrained = self._metric.recentre(self.mu, INEQUALITY_FLOOR, floor, turn)
         keeps_ratio = self._P.nnz and resolvent_tau and resolvent_tau > 0  # x / tau, which x'Px / tau rests on
         self._tau_root *= own.adopt(self.mu, own.u[-1] / resolvent_tau if keeps_ratio else 1.0)
         self._floor = floor
         self.counts.cone_seconds += perf_counter() - began
         self.counts.projections += 1
+        return restrained
 
-    def recentre(self, z: Vector, floor: float) -> None:
-        """Move the metric to the smoothed projection of z, the successor of the last evaluation."""
-        self._recentre(z, floor, self._vectors.u[-1] - self._vectors.r[-1])
+    def recentre(self, z: Vector, floor: float, turn: float) -> bool:
+        """Move the metric to the smoothed projection of z, the successor of the last evaluation.
+
+        Returns whether a cone was restrained, having turned `turn` times as far as a full step does.
+        """
+        own = self._vectors
+        return self._recentre(z, floor, own.u[-1] - own.r[-1], turn * math.sqrt(own.mu))
 
     def refloor(self, floor: float) -> None:
         """Go back to the stage's centre, with another floor."""
