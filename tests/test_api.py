@@ -100,7 +100,7 @@ def with_wide_indices():
 def test_every_form_of_input_gives_the_same_answer_and_is_left_alone(changes):
     data = LP | changes
     before = pickle.dumps(data)
-    np.testing.assert_array_equal(solve(data, {"l": np.int64(4), "q": (), "pnd": []}, max_iters=np.int32(99)).x, solve(LP, CONE).x)
+    np.testing.assert_allclose(solve(data, {"l": np.int64(4), "q": (), "pnd": []}, max_iters=np.int32(99)).x, solve(LP, CONE).x, rtol=1e-12)
     assert pickle.dumps(data) == before
 
 

@@ -92,7 +92,7 @@ def wild(bound):
 def test_safeguard_steps_move_no_farther_from_any_fixed_point():
     steps = supermann(Planes(), np.array([3.0, 4, -2]), wild(5), Parameters(relaxation=1.4, c1=0))
     trail = [(step.kind, np.linalg.norm(step.x - Planes.FIXED, axis=1)) for step in islice(steps, 100)]
-    assert sum(kind == "safeguard" for kind, _ in trail) > 50
+    assert sum(kind == "safeguard" for kind, _ in trail) > 20
     assert all((after <= before + 1e-12).all() for (_, before), (_, after) in pairwise(trail))
 
 

@@ -84,6 +84,9 @@ class Barrier(ABC):
         dual -= total
         return self.largest(dual)
 
+    def mend_slack(self, scaled: Vector, slack: Vector) -> None:  # noqa: B027
+        """After the first `recentre`, correct slack = dual - z if the pair was not found exactly."""
+
     def apply(self, vector: Vector, transposed: bool) -> None:  # noqa: B027
         """Multiply in place by the implicit factor of W^-T, or by its transpose."""
 

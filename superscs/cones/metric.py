@@ -40,6 +40,10 @@ class Metric:
         self.down.data[: self._equalities] = equality**-0.5
         return any(self._run([(b.recentre, z, mu, floor, turn, u, v) for b, z, u, v, _ in self._parts], self._work))
 
+    def mend_slack(self, scaled: Vector, slack: Vector) -> None:
+        for barrier, rows in self._barriers:
+            barrier.mend_slack(scaled[rows], slack[rows])
+
     def mismatch(self, mu: float) -> float:
         calls = [(b.mismatch, z, total, mu, u, v) for b, z, u, v, total in self._parts]
         return max([0.0, *self._run(calls, self._work)])

@@ -32,5 +32,8 @@ class TripleBarrier(Barrier):
         _triples.smooth(*self._state, z, mu, dual, slack, True)
         return False
 
+    def mend_slack(self, scaled: Vector, slack: Vector) -> None:
+        slack[:] = (self._up.reshape(-1, 3, 3) @ scaled.reshape(-1, 3, 1)).ravel()
+
     def largest(self, vector: Vector) -> float:
         return _triples.largest(vector)

@@ -103,7 +103,7 @@ class _Path:
             yield IDLE
             z = (yield from self._stage(NEAR_WARM if start else NEAR)) if usable else None
             if z is None:
-                if not precision.after_failure():
+                if start or not precision.after_failure():
                     return
                 operator.refloor(precision.floor)
                 continue

@@ -71,15 +71,20 @@ class SmoothedOperator(Operator):
         if point:
             z[:-1] = np.concatenate([point.x, point.y - point.s])
             z[: n + problem.layout.z] *= math.sqrt(2)
+            self._vectors.take(z, mu, 1.0)
+            for _ in range(2 * bool(problem.layout.ep or problem.layout.ed or len(problem.layout.p))):
+                self._metric.smooth(mu)  # their Newton steps stop early, and a warm start needs every digit
         z[-1] = 1 - mu
         self._recentre(z, floor, None)
         x, y, tau = self._unscaled(self._vectors.centre.copy())
         image, Px, self._data = np.empty(len(z) - 1), np.empty(n), np.concatenate([problem.c, problem.b])
         problem.A.multiply_both(x, y, image[n:], image)
         problem.P.multiply(x, Px)
-        rows = slice(n + problem.layout.z, len(image))
+        s = y - z[self._cone]
+        s[: problem.layout.z] = 0.0
+        self._metric.mend_slack(self._vectors.v[self._cone], s)
         image[:n] = -(image[:n] + Px)
-        image[rows] += y[problem.layout.z :] - z[rows]  # the slack
+        image[n:] += s
         self._offset = (image - tau * self._data) / mu
         self._offset_tau = 1 / tau + float(problem.c.dot(x) + problem.b.dot(y) + x.dot(Px) / tau) / mu
         self._offset_size = float(abs(self._offset).max(initial=1e-3))
