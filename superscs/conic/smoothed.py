@@ -67,8 +67,11 @@ class SmoothedStages(Stages):
     def steps(self, start: Point | None, judge: Judge, settings: Settings, counts: Counts) -> Iterator[str]:
         self.operator.counts = counts
         if start is not None and (residual := judge.gauge.measure(start).scaled_residual) < WARM_RESIDUAL:
-            start, mu = self._real.enter(start), max(WARM_MU * residual, TINY_MU)
-            yield from _Path(self, judge, settings).follow(self._dual.enter(start) if self._dual else start, mu)
+            mu = max(WARM_MU * residual, abs(float(start.s @ start.y)) / (len(start.s) + 1), TINY_MU)
+            start = self._real.enter(start)
+            start = self._dual.enter(start) if self._dual else start
+            if mu < WARM_RESIDUAL:
+                yield from _Path(self, judge, settings).follow(start, mu)
         yield from (path := _Path(self, judge, settings)).follow(None, 1.0)
         if path.gap_lagged and not judge.reserve:
             yield from _Path(self, judge, settings, lightens_tau=True).follow(None, 1.0)

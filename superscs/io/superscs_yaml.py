@@ -38,7 +38,7 @@ def _compose(source: Source) -> Any:
 
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
     text = re.sub(r"(?m)^( *\w+) *:(?=[\[\d+-])", r"\1: ", source.text.expandtabs(4))  # as in its own example
-    text = re.sub(r"(?m)^ *(---|\.\.\.)(?= |$)", "", re.sub(r"#.*", "", text))
+    text = re.sub(r"(?m)^ *(---|\.\.\.)(?= |$)", "", re.sub(r"(?m)^ *#.*|[\x7f-\x9f]", "", text))
     try:
         depth = 0
         for event in yaml.parse(text, loader):
@@ -48,7 +48,7 @@ def _compose(source: Source) -> Any:
         return yaml.compose(text, loader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
-        raise source.error(mark and mark.line + 1, f"it is not valid YAML: {getattr(error, 'problem', error)}") from None
+        raise source.error(mark and mark.line + 1, f"it is not valid YAML: {getattr(error, 'problem', None) or getattr(error, 'reason', '')}") from None
 
 
 class _Node:
