@@ -74,8 +74,9 @@ def threads(quick: bool) -> None:
     print(f"{'family':13}{'settings':26}{'1 thread':>10}{'2 threads':>11}{'gain':>7}")
     cases: list[tuple[str, int, dict[str, Any]]] = [
         ("many_blocks", 80_000, {}),
-        ("many_blocks", 80_000, {"smoothing": False}),
-        ("logistic", 3_000_000, {}),
+        ("many_blocks", 40_000, {"smoothing": False}),
+        ("logistic", 500_000, {}),
+        ("logistic", 1_000_000, {"linear_solver": "cg"}),
     ]
     for family, size, settings in cases:
         problem, seconds = FAMILIES[family](size // 10 if quick else size), {1: [], 2: []}  # type: ignore[var-annotated]

@@ -9,7 +9,7 @@ from superscs.cones.product import Product
 from superscs.conic.problem import check_cone
 from superscs.linsys._csr import Csr
 from superscs.linsys._mixing import mix, widen
-from superscs.linsys.analysis import analyse
+from superscs.linsys.analysis import Limits, analyse
 from superscs.linsys.cg import ConjugateGradients
 from superscs.linsys.direct import Direct, TooLarge
 from superscs.linsys.orthogonal import Orthogonal
@@ -36,7 +36,7 @@ def test_diagonal_metric(m, n, density, kind):
     A, P = random_data(rng, m, n, density)
     A[m // 2], A[:, n // 2] = rng.random(n), rng.random((m, 1))  # a dense row and a dense column
     parts = Csr.from_scipy(A), Csr.from_scipy(P)
-    system = Direct(*parts, m // 3, 1e8, SERIAL) if kind == "direct" else ConjugateGradients(*parts, SERIAL)
+    system = Direct(*parts, m // 3, Limits(1e8), SERIAL) if kind == "direct" else ConjugateGradients(*parts, SERIAL)
     assert_solves(system, A.tocsr(), P, rng)
 
 
@@ -66,7 +66,7 @@ def test_barrier_metric(cone, n, density, kind):
     metric.recentre(0.3, 1e-9, 0.1)
     wide = widen(Csr.from_scipy(A), metric.down)
     parts = wide.with_data(np.empty(wide.nnz)), Csr.from_scipy(P)
-    system = Direct(*parts, cone.get("z", 0), 1e8, SERIAL, metric) if kind == "direct" else Orthogonal(*parts, metric, 0)
+    system = Direct(*parts, cone.get("z", 0), Limits(1e8), SERIAL, metric) if kind == "direct" else Orthogonal(*parts, metric, 0)
     mix(metric.down, wide, 1.0, parts[0])
     columns = (metric.down.to_scipy() @ A.tocsr()).toarray().T.copy()
     for column in columns:
@@ -79,10 +79,10 @@ def test_order_keeps_the_fill_of_a_grid_low_and_respects_the_limit():
     grid, weak = (sp.kron(line, sp.eye(40)) + sp.kron(sp.eye(40), line)).tocoo(), np.zeros(1600, np.int32)
     grid.eliminate_zeros()
     edges = grid.row.astype(np.int32), grid.col.astype(np.int32)
-    assert analyse(weak, *edges, 1e6).entries < 0.4 * 1600 * 40  # the band order fills the band
-    assert analyse(weak, *edges, 1e4) is None
+    assert analyse(weak, *edges, Limits(1e6)).entries < 0.4 * 1600 * 40  # the band order fills the band
+    assert analyse(weak, *edges, Limits(1e4)) is None
 
 
 def test_a_factor_beyond_the_limit_is_refused():
     with pytest.raises(TooLarge):
-        Direct(Csr.from_scipy(np.ones((100, 100))), Csr.from_scipy(sp.eye(100)), 0, 1000, SERIAL)
+        Direct(Csr.from_scipy(np.ones((100, 100))), Csr.from_scipy(sp.eye(100)), 0, Limits(1000), SERIAL)

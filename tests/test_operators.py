@@ -12,6 +12,7 @@ from superscs.cones.product import Product
 from superscs.conic.exact_operator import ExactOperator
 from superscs.conic.problem import check_problem
 from superscs.conic.smoothed_operator import SmoothedOperator
+from superscs.linsys.analysis import Limits
 from superscs.supermann.directions import secant_direction
 from superscs.supermann.scheme import Parameters, supermann
 from tests.support import random_problem
@@ -23,7 +24,7 @@ def exact_operator(known, uneven=False):
     problem = check_problem(known.data, known.cone)
     product, logs = Product(problem.layout), np.random.default_rng(0).standard_normal(sum(known.data["A"].shape) + 1)
     product.pool(logs[len(problem.c) : -1])
-    operator = ExactOperator(problem, product, 1e8, SERIAL)
+    operator = ExactOperator(problem, product, Limits(1e8), SERIAL)
     operator.set_metric(np.exp(logs * uneven))
     return operator, np.eye(len(logs))[-1]
 
@@ -49,7 +50,7 @@ def test_exact_operator_is_firmly_nonexpansive(quadratic):
 def test_smoothed_operator_is_nonexpansive(quadratic):
     known = random_problem(0, {"z": 2, "l": 6, "q": [3, 6], "s": [3]}, quadratic=quadratic)
     problem, rng = check_problem(known.data, known.cone), np.random.default_rng(1)
-    operator = SmoothedOperator(problem, Product(problem.layout), 1e8)
+    operator = SmoothedOperator(problem, Product(problem.layout), Limits(1e8))
     operator.begin(None, 1.0, 1e-2)
     operator.factor()
     operator.solve_column()

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from superscs.linsys._csr import Csr
-from superscs.linsys.analysis import analyse
+from superscs.linsys.analysis import Limits, analyse
 
 # With P scaled to a unit diagonal, eigenvalues down to minus this share of its norm count as rounding.
 # Data printed to six digits needs that much.
@@ -40,7 +40,7 @@ def _is_definite(P: Csr, shift: np.ndarray) -> bool:
         return dpotrf(dense.T, lower=True, overwrite_a=True, clean=False)[1] == 0
     upper, nodes = rows <= P.indices, np.arange(P.rows, dtype=np.int32)
     entries = np.concatenate([rows[upper], nodes]), np.concatenate([P.indices[upper], nodes])
-    analysis = analyse(np.zeros_like(nodes), *entries, 1e7 + MAX_FILL * P.nnz)
+    analysis = analyse(np.zeros_like(nodes), *entries, Limits(1e7 + MAX_FILL * P.nnz, 1e8 + MAX_FILL * P.nnz))
     if analysis is None:
         return _curves_upward(P, shift)
     ldl = analysis.allocate()

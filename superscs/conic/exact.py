@@ -18,6 +18,7 @@ from superscs.conic.problem import Point, Problem
 from superscs.conic.settings import Settings
 from superscs.conic.stages import IDLE, Stages, directions
 from superscs.conic.verdict import Judge
+from superscs.linsys.analysis import Limits
 from superscs.supermann.scheme import supermann
 
 RHO_TAU = 300.0  # the metric on tau; b and c have entries near 1, so their norms are well above it
@@ -42,12 +43,12 @@ ITERATIVE = Shape(1e-3, 1.0, 1.0, 0.3)  # unevenness costs CG more steps than it
 
 
 class ExactStages(Stages):
-    """Factors if `max_entries` is given, and uses conjugate gradients if it is None."""
+    """Factors if `limits` are given, and uses conjugate gradients if they are None."""
 
-    def __init__(self, problem: Problem, cones: Product, max_entries: float | None) -> None:
+    def __init__(self, problem: Problem, cones: Product, limits: Limits | None) -> None:
         self._cones = cones
-        self.operator = ExactOperator(problem, cones, max_entries, cones.workers)
-        self._shape = ITERATIVE if max_entries is None else FACTORED
+        self.operator = ExactOperator(problem, cones, limits, cones.workers)
+        self._shape = ITERATIVE if limits is None else FACTORED
         self._weights = np.zeros(len(problem.b))
         self.distance, self.spent = math.inf, 0.0  # from a verdict, as a factor; and the work so far
 

@@ -21,27 +21,28 @@ from superscs.linsys._csr import Csr
 from superscs.linsys.base import LinearSystem
 from superscs.linsys.cg import ConjugateGradients
 from superscs.linsys.direct import Direct
+from superscs.linsys.analysis import Limits
 from superscs.supermann.scheme import Operator
 
 CG_SHARE = 0.03  # the error of an iterative solve, against the last residual; more spoils the directions
 
 
 class ExactOperator(Operator):
-    """Factors if `max_entries` is given, and uses conjugate gradients if it is None."""
+    """Factors if `limits` are given, and uses conjugate gradients if they are None."""
 
     alpha = 0.5
     accuracy = 0.0  # relative, of the solve that all of a stage's evaluations share
 
-    def __init__(self, problem: Problem, cones: Product, max_entries: float | None, workers: Workers) -> None:
+    def __init__(self, problem: Problem, cones: Product, limits: Limits | None, workers: Workers) -> None:
         self.problem, self._cones, self.counts = problem, cones, Counts()
         self._n, size = len(problem.c), len(problem.c) + len(problem.b) + 1
         self._A = problem.A.scaled(np.ones(len(problem.b)), np.ones(self._n))
         self._P = problem.P.with_data(problem.P.data.copy())
         self.system: LinearSystem
-        if max_entries is None:
+        if limits is None:
             self.system = ConjugateGradients(self._A, self._P, workers)
         else:
-            self.system = Direct(self._A, self._P, problem.layout.z, max_entries, workers)
+            self.system = Direct(self._A, self._P, problem.layout.z, limits, workers)
         self._solution, self._near, self._far, self._column, self._resolvent, self._step = np.zeros((6, size))
         self._projection, self._Px = np.zeros(size), np.zeros(self._n)
         self._roots, self._w, self._tolerance = np.ones(size), np.zeros(size), math.inf

@@ -5,7 +5,7 @@ Every choice rests on operation counts and on observed progress, never on the cl
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from typing import Any
 
 from superscs._counts import Counts
 from superscs.conic.exact import ExactStages
@@ -13,9 +13,10 @@ from superscs.conic.model import Model
 from superscs.conic.problem import Point
 from superscs.conic.settings import Settings
 from superscs.conic.smoothed import SmoothedStages
-from superscs.conic.stages import IDLE, Stages
+from superscs.conic.stages import Stages
 from superscs.conic.verdict import Judge
 from superscs.linsys._csr import Csr
+from superscs.linsys.analysis import Limits
 from superscs.linsys.direct import TooLarge
 
 MAX_ENTRIES = 1e9  # of a factor that the settings demand: 8 GB
@@ -24,7 +25,7 @@ TYPICAL_STEPS = 250  # of exact stages, on the problems that they suit
 PSD_ODDS, CG_ODDS = 1.5, 6.0  # exact stages often need far more, so they must promise this gain
 CG_WORK = 20.0  # of a step under CG, for each entry of A and P
 TRIAL = 0.2  # the share of the smoothed stages' predicted work that exact ones get before they are judged
-HUGE = 1e6  # entries of A; beyond this, exact stages under CG get their trial before any analysis
+EFFORT, EFFORT_PER_ENTRY = 1.5e7, 8.0  # an ordering that takes longer is put off until CG has had its trial
 
 
 class Plan:
@@ -41,86 +42,76 @@ class Plan:
             if self._smoothing is True:
                 raise ValueError("smoothing=True needs a factorisation, so neither CG nor a LinearOperator")
             self._smoothing = False
-        self._max_entries = MAX_ENTRIES if self._solver == "direct" or self._smoothing is True else AUTO_ENTRIES
+        self._open = self._solver == "auto" and self._smoothing is not True  # whether CG is an option
+        self._limits = Limits(AUTO_ENTRIES if self._open else MAX_ENTRIES)
         self._step_work = model.cones.work + 6.0 * (A.nnz + P.nnz) + 40.0 * (A.rows + A.columns) + 4e4
         self._cg_step_work = self._step_work + CG_WORK * (A.nnz + P.nnz + A.rows + A.columns)
+        self._stages: dict[tuple[str, Limits | None], Stages | None] = {}
         if previous and previous.model.cones is model.cones:
-            for name in ("_smoothed", "_exact", "_cg"):
-                if (stages := vars(previous).get(name)) and stages.rebind(model.scaled):
-                    vars(self)[name] = stages
+            same = previous.model.problem.A is model.problem.A and previous.model.problem.P is model.problem.P
+            self._stages = {key: kept for key, kept in previous._stages.items() if (kept.rebind(model.scaled) if kept else same)}
+        self._hasty = self._limits._replace(effort=EFFORT + EFFORT_PER_ENTRY * (A.nnz + P.nnz)) if self._open else self._limits
         self.current: Stages = self._first()
 
-    @cached_property
-    def _smoothed(self) -> SmoothedStages | None:
-        try:
-            return SmoothedStages(self.model.scaled, self.model.cones, self._max_entries)
-        except TooLarge as error:
-            if self._smoothing is True:
-                raise MemoryError(f"smoothing=True is not possible here: {error}") from None
-            return None
+    def _get(self, kind: Any, limits: Limits | None) -> Any:
+        """The stages of this kind, or None if their factor passes the limits and there is another way."""
+        if (key := (kind.__name__, limits)) not in self._stages:
+            try:
+                self._stages[key] = kind(self.model.scaled, self.model.cones, limits)
+            except TooLarge as error:
+                if self._smoothing is True if kind is SmoothedStages else self._solver == "direct":
+                    raise MemoryError(f"smoothing and linear_solver must leave a choice here: {error}") from None
+                self._stages[key] = None
+        return self._stages[key]
 
-    @cached_property
-    def _cg(self) -> ExactStages:
-        return ExactStages(self.model.scaled, self.model.cones, None)
-
-    @cached_property
     def _exact(self) -> ExactStages:
-        if self._solver == "cg":
-            return self._cg
-        try:
-            stages = ExactStages(self.model.scaled, self.model.cones, self._max_entries)
-        except TooLarge as error:
-            if self._solver == "direct":
-                raise MemoryError(f"linear_solver 'direct' is not possible here: {error}") from None
-            return self._cg
-        heavy = stages.operator.system.factor_work > TYPICAL_STEPS * self._cg_step_work
-        return self._cg if heavy and self._solver == "auto" else stages
+        factored = self._get(ExactStages, self._hasty) if self._solver != "cg" else None
+        heavy = self._solver == "auto" and factored and factored.operator.system.factor_work > TYPICAL_STEPS * self._cg_step_work
+        return self._get(ExactStages, None) if heavy or factored is None else factored
 
     def _first(self) -> Stages:
         if self._smoothing is False:
-            return self._exact
-        has_psd = len(self.model.scaled.layout.s) or len(self.model.scaled.layout.cs)
-        open_choice = self._smoothing == "auto" and self._solver == "auto"
-        if open_choice and not has_psd and self.model.scaled.A.nnz > HUGE and "_smoothed" not in vars(self):
-            return self._cg
-        if (smoothed := self._smoothed) is None:
-            return self._exact if has_psd or not open_choice else self._cg
-        if self._smoothing == "auto" and has_psd and smoothed.work > PSD_ODDS * TYPICAL_STEPS * self._step_work:
-            return self._exact
-        if open_choice and smoothed.work > CG_ODDS * TYPICAL_STEPS * self._cg_step_work:
-            return self._cg
-        return smoothed
+            return self._exact()
+        smoothed, layout = self._get(SmoothedStages, self._hasty), self.model.scaled.layout
+        work = smoothed.work if smoothed else math.inf
+        if self._smoothing == "auto" and (len(layout.s) or len(layout.cs)):
+            return self._exact() if work > PSD_ODDS * TYPICAL_STEPS * self._step_work else smoothed
+        if self._open and work > CG_ODDS * TYPICAL_STEPS * self._cg_step_work:
+            return self._get(ExactStages, None)
+        return smoothed or self._exact()
+
+    def _smoothed(self) -> SmoothedStages | None:
+        return self._get(SmoothedStages, self._hasty) or self._get(SmoothedStages, self._limits)
 
     def steps(self, start: Point | None, judge: Judge, settings: Settings, counts: Counts) -> Iterator[str]:
         self.current = first = self._first()
         steps = first.steps(start, judge, settings, counts)
         if isinstance(first, ExactStages) and self._smoothing == "auto":
             yield from self._while_promising(first, steps)
-            yield IDLE
-            if self._smoothed:
-                self.current = self._smoothed
-                yield from self.current.steps(start, judge, settings, counts)
+            if smoothed := self._smoothed():
+                self.current = smoothed
+                yield from smoothed.steps(start, judge, settings, counts)
         else:
             yield from steps
         if self._smoothing is not False and not judge.reserve:
-            self.current = self._exact
+            self.current = self._exact()
             yield from self.current.steps(judge.best_solution(), judge, settings, counts)
 
     def _while_promising(self, exact: ExactStages, steps: Iterator[str]) -> Iterator[str]:
         """Take exact steps for as long as finishing with them looks cheaper than smoothed stages."""
         trail: list[tuple[float, float]] = []  # the work so far, and the least log-distance by then
-        half = 0
+        half, smoothed = 0, self._get(SmoothedStages, self._hasty)
+        work = smoothed.work if smoothed else CG_ODDS * TYPICAL_STEPS * self._cg_step_work
         for kind in steps:
             yield kind
+            if work == math.inf:
+                continue
             trail.append((exact.spent, min(math.log(max(exact.distance, 1.0)), trail[-1][1] if trail else math.inf)))
             while trail[half][0] < exact.spent / 2:
                 half += 1
-            if "_smoothed" not in vars(self) and exact.spent < TYPICAL_STEPS * self._cg_step_work / 2:
-                continue
             rate = (trail[half][1] - trail[-1][1]) / (exact.spent / 2 + 1)
-            remaining = trail[-1][1] / rate if rate > 0 else math.inf
-            if "_smoothed" not in vars(self) and remaining < 2 * TYPICAL_STEPS * self._cg_step_work - exact.spent:
-                continue
-            work = self._smoothed.work if self._smoothed else math.inf
-            if exact.spent > TRIAL * work and (remaining > 1.5 * work or exact.spent > 2 * work):
-                return
+            if exact.spent > TRIAL * work and (not trail[-1][1] <= 1.5 * work * rate or exact.spent > 2 * work):
+                if smoothed:
+                    return
+                smoothed = self._smoothed()  # the guess has run out: analyse in full
+                work = smoothed.work if smoothed else math.inf

@@ -18,6 +18,7 @@ from superscs.conic.settings import Settings
 from superscs.conic.smoothed_operator import SmoothedOperator
 from superscs.conic.stages import IDLE, Stages, directions
 from superscs.conic.verdict import Judge
+from superscs.linsys.analysis import Limits
 from superscs.supermann.scheme import supermann
 
 WIDTH = 12.0  # how far a prediction may stray; wider means fewer stages, and more steps in each
@@ -41,13 +42,13 @@ TYPICAL_STAGES, TYPICAL_EVALUATIONS = 6, 50
 
 
 class SmoothedStages(Stages):
-    def __init__(self, problem: Problem, cones: Product, max_entries: float) -> None:
+    def __init__(self, problem: Problem, cones: Product, limits: Limits) -> None:
         self._real = real_form(problem.layout, len(problem.b))
         problem = self._real.forward(problem)
         self._dual = dual_form(problem)
         problem = self._dual.forward(problem) if self._dual else problem
         cones = Product(problem.layout, cones.workers) if self._dual or self._real.L is not None else cones
-        self.operator = operator = SmoothedOperator(problem, cones, max_entries)
+        self.operator = operator = SmoothedOperator(problem, cones, limits)
         self.work = TYPICAL_STAGES * operator.direct.factor_work + TYPICAL_EVALUATIONS * operator.work
 
     @property

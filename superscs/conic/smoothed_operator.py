@@ -30,6 +30,7 @@ from superscs.linsys.base import LinearSystem
 from superscs.linsys.direct import Direct
 from superscs.linsys.orthogonal import Orthogonal
 from superscs.supermann._secant import Anderson
+from superscs.linsys.analysis import Limits
 from superscs.supermann.scheme import Operator
 
 INEQUALITY_FLOOR = 1e-9  # the least metric on an inequality, which bounds the growth in the factors
@@ -41,14 +42,14 @@ class SmoothedOperator(Operator):
 
     alpha = 1.0
 
-    def __init__(self, problem: Problem, cones: Product, max_entries: float) -> None:
+    def __init__(self, problem: Problem, cones: Product, limits: Limits) -> None:
         self.problem, self.counts, self.refining = problem, Counts(), False
         self._n, self._cone = len(problem.c), slice(len(problem.c), -1)
         self._metric = metric = Metric(cones)
         self._wide = widen(problem.stored_A, metric.down)
         self._A = self._wide.with_data(np.empty(self._wide.nnz))
         self._P = problem.P.with_data(np.empty(problem.P.nnz))
-        self.direct = Direct(self._A, self._P, problem.layout.z, max_entries, cones.workers, metric)
+        self.direct = Direct(self._A, self._P, problem.layout.z, limits, cones.workers, metric)
         self.orthogonal = Orthogonal(self._A, self._P, metric, cones.work)
         self.system: LinearSystem = self.direct
         self._vectors = own = Resolvent(self._A, self._P, problem.layout.z)

@@ -171,18 +171,27 @@ cdef class Csr:
             self.both(right, left, forward, backward)
 
     def multiply_gram(self, cnp.ndarray x, cnp.ndarray out):
-        """out = A'A x in one pass over A."""
+        """out = A'A x in one pass over A. Each x_j sits beside its sum, so that they miss the cache once."""
+        if self.pairs is None:
+            self.pairs = np.empty(2 * <Py_ssize_t> self.columns)
         cdef double* source = doubles(x, self.columns)
         cdef double* target = doubles(out, self.columns)
-        cdef int i, p
+        cdef double* pair = doubles(self.pairs, 0)
+        cdef int* index = self.index
+        cdef double* value = self.value
+        cdef Py_ssize_t i, p
         cdef double weight
         with nogil:
-            memset(target, 0, self.columns * sizeof(double))
+            for i in range(self.columns):
+                pair[2 * i], pair[2 * i + 1] = source[i], 0
             for i in range(self.rows):
-                p = self.start[i]
-                weight = gathered_dot(self.start[i + 1] - p, self.value + p, self.index + p, source)
+                weight = 0
                 for p in range(self.start[i], self.start[i + 1]):
-                    target[self.index[p]] += weight * self.value[p]
+                    weight += value[p] * pair[2 * <Py_ssize_t> index[p]]
+                for p in range(self.start[i], self.start[i + 1]):
+                    pair[2 * <Py_ssize_t> index[p] + 1] += weight * value[p]
+            for i in range(self.columns):
+                target[i] = pair[2 * i + 1]
 
     def column_squares(self):
         """The diagonal of A'A."""

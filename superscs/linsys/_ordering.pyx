@@ -255,8 +255,8 @@ cdef class _Graph:
         element.count, self.used = kept, element.start + kept
         element.outside = kept > 0
 
-    cdef int eliminate(self, int* order, int* seen, double max_entries) noexcept nogil:
-        """Write the order. Returns False once the factor is known to pass `max_entries`."""
+    cdef int eliminate(self, int* order, int* seen, double max_entries, double max_effort) noexcept nogil:
+        """Write the order. Returns False once the factor, or the list entries read, pass their limits."""
         cdef int pivot, p, done = 0
         cdef int* members
         cdef double entries = 0
@@ -275,6 +275,7 @@ cdef class _Graph:
             self.measure_elements(pivot)
             members = self.pool + self.node[pivot].start
             for p in range(self.node[pivot].count):
+                max_effort -= self.node[members[p]].count
                 self.prune(pivot, members[p])
             for p in range(self.node[pivot].count):
                 if self.node[members[p]].weight:
@@ -286,14 +287,14 @@ cdef class _Graph:
                 order[done], p = p, self.node[p].chain
                 done += 1
                 entries += self.node[pivot].degree
-            if entries + 0.5 * self.node[pivot].degree * self.node[pivot].degree > max_entries:
+            if entries + 0.5 * self.node[pivot].degree * self.node[pivot].degree > max_entries or max_effort < 0:
                 return False
         return True
 
 
 def minimum_degree(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray skipped, cnp.ndarray weak,
-                   bint by_fill, double max_entries):
-    """An elimination order of the nodes not skipped, or None if its factor passes `max_entries`.
+                   bint by_fill, double max_entries, double max_effort):
+    """An elimination order of the nodes not skipped, or None if it passes a limit.
 
     A weak node, whose diagonal entry is tiny, waits until one of its neighbours has gone.
     """
@@ -303,5 +304,5 @@ def minimum_degree(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray skipped,
     cdef int* seen = ints(marks, graph.size)
     cdef bint fits
     with nogil:
-        fits = graph.eliminate(target, seen, max_entries)
+        fits = graph.eliminate(target, seen, max_entries, max_effort)
     return order if fits else None

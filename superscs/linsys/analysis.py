@@ -1,7 +1,9 @@
 """Choose an elimination order for a symmetric pattern, and predict what its factor will cost."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,11 @@ LARGE_CLIQUE = 120  # cliques beyond this go last as they are, and are never lis
 CROWDED_DEGREE = 48  # nodes below this degree are never set aside as dense
 SECOND_ORDER_FLOPS = 3000  # flops per edge and node at which a second ordering pays for itself
 SECOND_ORDER_GAIN = 0.75  # it may take weak pivots early, so it must save this much to be used
+
+
+class Limits(NamedTuple):
+    entries: float  # of the factor
+    effort: float = math.inf  # list entries that an ordering may read
 
 
 @dataclass(frozen=True)
@@ -30,15 +37,15 @@ class Analysis:
 
 
 def analyse(
-    weak: Indices, rows: Indices, columns: Indices, max_entries: float, cliques: Sequence[Indices] = ()
+    weak: Indices, rows: Indices, columns: Indices, limits: Limits, cliques: Sequence[Indices] = ()
 ) -> Analysis | None:
-    """Analyse the pattern of these entries and dense blocks. None if the factor passes `max_entries`.
+    """Analyse the pattern of these entries and dense blocks. None if it passes the limits.
 
     `weak` has an entry for each node, which is 1 if the node would make a poor pivot as it stands.
     """
     size = len(weak)
     large = [nodes for nodes in cliques if len(nodes) > LARGE_CLIQUE]
-    if any(len(nodes) ** 2 / 2 > max_entries for nodes in large):
+    if any(len(nodes) ** 2 / 2 > limits.entries for nodes in large):
         return None
     if small := [nodes for nodes in cliques if 1 < len(nodes) <= LARGE_CLIQUE]:
         pairs = {count: np.triu_indices(count, 1) for count in {len(nodes) for nodes in small}}
@@ -54,10 +61,10 @@ def analyse(
 
     best = None
     for by_fill, waiting in ((True, weak), (False, 0 * weak)):
-        order = minimum_degree(*graph, skipped, waiting, by_fill, max_entries)
+        order = minimum_degree(*graph, skipped, waiting, by_fill, *limits)
         if order is None:
             break
-        tree = elimination_tree(*pattern, np.concatenate([order, last]), max_entries)
+        tree = elimination_tree(*pattern, np.concatenate([order, last]), limits.entries)
         if tree is None:
             break
         counts = tree[2].astype(float)
@@ -69,7 +76,7 @@ def analyse(
 
 
 def _dense_nodes(degrees: Indices) -> Indices:
-    """The nodes to eliminate last, by rising degree. They would make minimum degree quadratic.
+    """The nodes to eliminate last, roughly by rising degree. They would make minimum degree quadratic.
 
     They are those of extreme degree, or a group that stands clear of the rest and is so well
     connected that it would end as one dense block anyway.
@@ -80,9 +87,10 @@ def _dense_nodes(degrees: Indices) -> Indices:
     crowded = crowded[np.argsort(-degrees[crowded], kind="stable")]
     falling = degrees[crowded]
     following = np.append(falling[1:], degrees[degrees < CROWDED_DEGREE].max(initial=0))
-    stands_clear = (falling >= 1.5 * following) & (4 * falling > np.arange(len(falling)))
+    stands_clear = (falling >= 1.5 * following) & (np.where(falling > 4 * following, 16, 4) * falling > np.arange(len(falling)))
     ends = np.flatnonzero(stands_clear | (falling > 10 * len(degrees) ** 0.5))
-    return crowded[: ends[-1] + 1 if len(ends) else 0][::-1]
+    dense = crowded[: ends[-1] + 1 if len(ends) else 0]
+    return dense[np.lexsort((dense, np.frexp(degrees[dense])[1]))]
 
 
 def _with_cliques(

@@ -11,6 +11,7 @@ import numpy as np
 from superscs._counts import Counts
 from superscs._threads import Workers
 from superscs._types import Vector
+from superscs.linsys import _cg
 from superscs.linsys._csr import Csr
 from superscs.linsys.base import LinearSystem
 from superscs.linsys.operators import PROBES, Abstract, Striped
@@ -63,21 +64,16 @@ class ConjugateGradients(LinearSystem):
         steps, gained, stretch = 0, 0.0, 1.0
         while size > 0 and steps < 100 + 4 * len(residual):
             self._products.multiply_gram(search, image)
-            image += search
             if self._P.nnz:
                 self._P.multiply(search, spare)
                 image += spare
-            steps, length = steps + 1, size / float(search @ image)
+            steps, length = steps + 1, size / (_cg.curvature(search, image) or math.nan)
             if not 0 < length < math.inf:
                 break
-            change += np.multiply(search, length, out=spare)
-            residual -= np.multiply(image, length, out=spare)
-            gained, stretch, previous = gained + length * size, max(stretch, length), size
-            size = float(residual @ np.multiply(self._inverse_diagonal, residual, out=spare))
+            gained, stretch = gained + length * size, max(stretch, length)
+            size = _cg.advance(length, size, self._inverse_diagonal, image, change, residual, search)
             if stretch * size <= max(allowed, TIGHTEST**2 * gained):
                 break
-            search *= size / previous
-            search += spare
         moved -= residual
         return steps, moved
 

@@ -18,7 +18,7 @@ from superscs.linsys import _kkt
 from superscs.linsys._csr import Csr
 from superscs.linsys._ldl import Ldl
 from superscs.linsys._schur import Complement
-from superscs.linsys.analysis import analyse
+from superscs.linsys.analysis import Limits, analyse
 from superscs.linsys.base import LinearSystem
 
 LONGEST_FOLDED = 3  # minimum degree would eliminate such rows first anyway
@@ -34,7 +34,7 @@ class Direct(LinearSystem):
     name = "sparse-direct-ldl"
 
     def __init__(
-        self, A: Csr, P: Csr, equalities: int, max_entries: float, workers: Workers, metric: Metric | None = None
+        self, A: Csr, P: Csr, equalities: int, limits: Limits, workers: Workers, metric: Metric | None = None
     ) -> None:
         self._A, self._P, self._workers = A, P, workers
         n, implicit = A.columns, metric.implicit if metric else []
@@ -71,9 +71,9 @@ class Direct(LinearSystem):
         if metric:
             weak[: n + equalities] = 1
             weak[A.indices[np.repeat(~kept, A.indptr[1:] - A.indptr[:-1])]] = weak[P.indices] = 0
-        analysis = analyse(weak, self._entries[0], self._entries[1], max_entries, cliques)
+        analysis = analyse(weak, self._entries[0], self._entries[1], limits, cliques)
         if analysis is None:
-            raise TooLarge(f"the factor would need more than {8e-9 * max_entries:.1f} GB")
+            raise TooLarge(f"the factor would need more than {8e-9 * limits.entries:.1f} GB")
         self._analysis, self._size = analysis, size
         self.solve_work = 1.5 * analysis.entries + 10.0 * size + A.nnz
         self.factor_work = analysis.flops / DENSE_SPEED + 12 * analysis.entries + 40.0 * size
