@@ -12,7 +12,13 @@ from problems import batches, campaign, cones, families, lasso, masses, projecti
 from superscs import Problem, cli
 
 QUICK = click.option("--quick", is_flag=True, help="A small run of the same kind.")
-FOLDER = click.option("--out", "folder", type=click.Path(exists=True, file_okay=False, path_type=Path), default=".", help="The folder for the plot.")
+FOLDER = click.option(
+    "--out",
+    "folder",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    default=".",
+    help="The folder for the plot.",
+)
 
 
 @click.group(help="The SuperMann paper's experiments, and benchmarks of superscs.")

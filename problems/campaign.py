@@ -10,7 +10,16 @@ import superscs
 from problems import checker, random_cone
 from problems.random_cone import Known
 
-KINDS = ("plain", "degenerate", "rank-deficient", "badly scaled", "barely feasible", "barely infeasible", "infeasible", "unbounded")
+KINDS = (
+    "plain",
+    "degenerate",
+    "rank-deficient",
+    "badly scaled",
+    "barely feasible",
+    "barely infeasible",
+    "infeasible",
+    "unbounded",
+)
 MODES: dict[str, dict[str, Any]] = {
     "default": {},
     "smoothed": {"smoothing": True},
@@ -26,9 +35,12 @@ def _cone(rng: np.random.Generator) -> dict[str, Any]:
         return rng.integers(low, high, rng.integers(1, 4)).tolist()
 
     low = rng.standard_normal(3)
-    options = [
+    options: list[dict[str, Any]] = [
         {"z": int(rng.integers(1, 6))},
-        {"bl": np.where(rng.random(3) < 0.2, -np.inf, low), "bu": np.where(rng.random(3) < 0.2, np.inf, low + rng.random(3))},
+        {
+            "bl": np.where(rng.random(3) < 0.2, -np.inf, low),
+            "bu": np.where(rng.random(3) < 0.2, np.inf, low + rng.random(3)),
+        },
         {"q": some(1, 9)},
         {"s": some(1, 6)},
         {"cs": some(1, 4)},

@@ -49,7 +49,11 @@ def in_cone(vector: Vector, cone: dict[str, Any], slack: float, dual: bool = Fal
             holds += [(below | (rest <= margin)).all(), (above | (rest >= -margin)).all()]
             holds.append(t + np.where(rest > 0, low, high) @ rest >= -wide * len(rest))
         else:
-            holds += [t >= -margin, (~below | (rest >= t * low - wide)).all(), (~above | (rest <= t * high + wide)).all()]
+            holds += [
+                t >= -margin,
+                (~below | (rest >= t * low - wide)).all(),
+                (~above | (rest <= t * high + wide)).all(),
+            ]
     holds += [block[0] + margin >= np.linalg.norm(block[1:]) for block in map(take, cone.get("q", ())) if len(block)]
     blocks = [(k * (k + 1) // 2, k) for k in cone.get("s", ())] + [(k * k, k) for k in cone.get("cs", ())]
     holds += [np.linalg.eigvalsh(unpack(take(size), side))[0] >= -margin for size, side in blocks if side]
@@ -77,7 +81,9 @@ def is_proved(data: dict[str, Any], cone: dict[str, Any], result: Any, eps: floa
     status, x, y, s = result["info"]["status"], result["x"], result["y"], result["s"]
     if status == "solved":
         found, sizes = residuals(data, x, y, s)
-        return bool((found <= 1.01 * eps * (1 + sizes)).all()) and in_cone(s, cone, 1e-9) and in_cone(y, cone, 1e-9, True)
+        return (
+            bool((found <= 1.01 * eps * (1 + sizes)).all()) and in_cone(s, cone, 1e-9) and in_cone(y, cone, 1e-9, True)
+        )
     if status == "infeasible":
         return abs(data["b"] @ y + 1) < 1e-6 and top(data["A"].T @ y) <= 1.1e-7 and in_cone(y, cone, 1e-9, True)
     if status == "unbounded":

@@ -27,7 +27,9 @@ def trail(known: Known, method: str, linear_solver: str) -> Vector:
     """Rows of the work so far, in solves or under CG in products, and then both residuals and the gap."""
     settings = METHODS[method] | {"linear_solver": linear_solver, "eps": EPS, "max_iters": MAX_ITERS}
     info = superscs.solve(known.data, known.cone, verbose=False, record_history=True, **settings).info
-    return np.array([[p.matvecs if linear_solver == "cg" else p.linear_solves, *(p[key] for key in KEYS)] for p in info.history])
+    return np.array(
+        [[p.matvecs if linear_solver == "cg" else p.linear_solves, *(p[key] for key in KEYS)] for p in info.history]
+    )
 
 
 def scs_trail(known: Known, linear_solver: str) -> Vector:
@@ -51,14 +53,22 @@ def main(folder: Path, quick: bool) -> None:
     for row, (linear_solver, unit) in enumerate((("direct", "linear solves"), ("cg", "products with A or A'"))):
         names = [name for name in METHODS if linear_solver == "direct" or name != "default"]
         runs = {name: [trail(known, name, linear_solver) for known in problems] for name in names}
-        runs["scs" if linear_solver == "direct" else "scs (a lower bound)"] = [scs_trail(known, linear_solver) for known in problems]
+        runs["scs" if linear_solver == "direct" else "scs (a lower bound)"] = [
+            scs_trail(known, linear_solver) for known in problems
+        ]
         plain = np.array([run[-1, 0] for run in runs["Douglas-Rachford"]])
         print(f"{linear_solver:26}{'median ' + unit:>30}{'median ratio':>14}")
         for name, trails in runs.items():
             work = np.array([run[-1, 0] for run in trails])
             print(f"  {name:24}{np.median(work):30.0f}{np.median(work / plain):14.3f}", flush=True)
             for k, title in enumerate(("primal residual", "dual residual", "gap")):
-                axes[3 * row + k].loglog(trails[0][:, 0], trails[0][:, k + 1], color=f"C{[*METHODS, name].index(name)}", label=name, linewidth=1)
+                axes[3 * row + k].loglog(
+                    trails[0][:, 0],
+                    trails[0][:, k + 1],
+                    color=f"C{[*METHODS, name].index(name)}",
+                    label=name,
+                    linewidth=1,
+                )
                 axes[3 * row + k].set(title=title, xlabel=unit, ylim=(1e-8, 1e3))
         axes[3 * row].legend(fontsize="small")
     _plots.save(figure, folder / "cones.png")

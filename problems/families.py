@@ -13,7 +13,9 @@ from superscs._types import Vector
 ROW_ENTRIES = 50  # of a data matrix
 
 
-def _problem(blocks: list[list[Any]], b: list[Vector], c: list[Vector], cone: dict[str, Any], diagonal: Any = None) -> Problem:
+def _problem(
+    blocks: list[list[Any]], b: list[Vector], c: list[Vector], cone: dict[str, Any], diagonal: Any = None
+) -> Problem:
     data = {"A": sp.csc_matrix(sp.bmat(blocks, format="csc")), "b": np.concatenate(b), "c": np.concatenate(c)}
     if diagonal is not None:
         data["P"] = sp.csc_matrix(sp.diags(np.concatenate(diagonal)).tocsr())
@@ -65,7 +67,9 @@ def max_cut(size: int, seed: int = 0) -> Problem:
     columns, rows = np.triu_indices(side)
     eye = sp.eye(len(rows), format="csr")
     weights = (rng.random(len(rows)) < 10 / side) * (rows != columns) * 1.0
-    return _problem([[eye[rows == columns]], [-eye]], [np.ones(side), np.zeros(len(rows))], [weights], {"z": side, "s": [side]})
+    return _problem(
+        [[eye[rows == columns]], [-eye]], [np.ones(side), np.zeros(len(rows))], [weights], {"z": side, "s": [side]}
+    )
 
 
 def many_blocks(size: int, seed: int = 0, side: int = 40) -> Problem:
@@ -74,9 +78,13 @@ def many_blocks(size: int, seed: int = 0, side: int = 40) -> Problem:
     count, (columns, rows) = max(size // (2 * own * side), 2), np.triu_indices(side)
     variables = np.repeat(np.arange(count)[:, None] * own + np.arange(2 * own), side, axis=1).ravel()
     places = np.repeat(np.arange(count) * length, 2 * own * side) + rng.integers(0, length, len(variables))
-    A = sp.csr_matrix((rng.standard_normal(len(places)), (places, variables)), shape=(count * length, (count + 1) * own))
+    A = sp.csr_matrix(
+        (rng.standard_normal(len(places)), (places, variables)), shape=(count * length, (count + 1) * own)
+    )
     identity = np.tile(rows == columns, count) * 1.0
-    return _problem([[A]], [identity], [-(A.T @ (identity * rng.uniform(0.2, 2, len(identity))))], {"s": [side] * count})
+    return _problem(
+        [[A]], [identity], [-(A.T @ (identity * rng.uniform(0.2, 2, len(identity))))], {"s": [side] * count}
+    )
 
 
 def masses(size: int, seed: int = 0) -> Problem:

@@ -39,7 +39,12 @@ def conic_objective(A: Vector, b: Vector) -> float:
     """By the cone solver, from the dual: max b'u - |u|^2 / 2 with A'u = v and |v| <= weight."""
     m, n = A.shape
     rows = sp.bmat([[A.T, -sp.eye(n)], [None, sp.eye(n)], [None, -sp.eye(n)]], format="csc")
-    data = {"A": rows, "b": np.pad(np.full(2 * n, WEIGHT), (n, 0)), "c": np.pad(-b, (0, n)), "P": sp.diags(np.pad(np.ones(m), (0, n)))}
+    data = {
+        "A": rows,
+        "b": np.pad(np.full(2 * n, WEIGHT), (n, 0)),
+        "c": np.pad(-b, (0, n)),
+        "P": sp.diags(np.pad(np.ones(m), (0, n))),
+    }
     return -superscs.solve(data, {"z": n, "l": 2 * n}, eps=1e-8, verbose=False).info.pobj
 
 
@@ -52,8 +57,17 @@ def main(folder: Path, quick: bool) -> None:
     for name, options in METHODS.items():
         result = method.solve(np.zeros(A.shape[1]), tol=1e-6, record_history=True, **options)
         print(f"{name:24}{2 * result.evaluations:10}{objective(A, b, result.x):16.9f}", flush=True)
-        axes.plot([2 * s.evaluations for s in result.history], [s.residual / result.history[0].residual for s in result.history], label=name)
+        axes.plot(
+            [2 * s.evaluations for s in result.history],
+            [s.residual / result.history[0].residual for s in result.history],
+            label=name,
+        )
     print(f"{'cone solver':34}{conic_objective(A, b):16.9f}")
-    axes.set(yscale="log", xlabel="products with A or A'", ylabel="residual over the first", title="Lasso, {} by {}".format(*A.shape))
+    axes.set(
+        yscale="log",
+        xlabel="products with A or A'",
+        ylabel="residual over the first",
+        title="Lasso, {} by {}".format(*A.shape),
+    )
     axes.legend()
     _plots.save(figure, folder / "lasso.png")

@@ -18,7 +18,7 @@ PAPER_CONSTANTS = {"c0": 0.99, "c1": 0.99, "q": 0.99, "sigma": 0.1, "beta": 0.5,
 METHODS: dict[str, dict[str, Any]] = {
     "VC": {"direction": "none"},
     "SuperVC": {"direction": "broyden", "memory": 20, **PAPER_CONSTANTS},
-    "Anderson": {"direction": "anderson", "memory": 40, "max_backtracks": 0},
+    "memory 10": {"direction": "broyden", "memory": 10, **PAPER_CONSTANTS},
 }
 # The paper's Table 1, in thousands of calls: (K, N) -> VC mean, VC worst, SuperVC mean, SuperVC worst.
 PAPER_TABLE = {
@@ -43,7 +43,9 @@ class Masses:
         flow = np.zeros((2 * n + K, 2 * n + K))
         springs = np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n)
         flow[:n, n : 2 * n] = np.eye(n)
-        flow[n : 2 * n] = np.hstack([springs, -0.1 * np.eye(n), np.kron(np.eye(K // 2), np.vstack([np.eye(2), -np.eye(2)]))])
+        flow[n : 2 * n] = np.hstack(
+            [springs, -0.1 * np.eye(n), np.kron(np.eye(K // 2), np.vstack([np.eye(2), -np.eye(2)]))]
+        )
         step = scipy.linalg.expm(0.1 * flow)[: 2 * n]
         step[abs(step) < 1e-14] = 0.0
         self.A, self.B = step[:, : 2 * n].copy(), step[:, 2 * n :].copy()
@@ -79,7 +81,9 @@ class Masses:
         A.eliminate_zeros()
         b = np.concatenate([self.A @ start, np.zeros(states - len(start)), limits, limits])
         P = sp.csc_matrix(sp.diags(np.concatenate([np.ones(inputs), self.weights])))
-        return superscs.Problem({"A": A, "b": b, "c": np.zeros(len(limits)), "P": P}, {"z": states, "l": 2 * len(limits)})
+        return superscs.Problem(
+            {"A": A, "b": b, "c": np.zeros(len(limits)), "P": P}, {"z": states, "l": 2 * len(limits)}
+        )
 
     def feasible_start(self, rng: np.random.Generator) -> Vector:
         """A random state, shrunk by 5% at a time until the constraints can be met from it."""
@@ -92,8 +96,12 @@ class Masses:
 
     def vu_condat(self, start: Vector) -> splitting.VuCondat:
         free, L, roots = self.free_motion(start), self.L, self.weights**0.5
-        weighted = LinearOperator(L.shape, lambda u: roots * L.matvec(u.ravel()), lambda x: L.rmatvec(roots * x.ravel()), dtype=float)
-        norm, weighted_norm = (sp.linalg.svds(M, 1, v0=np.ones(L.shape[1]) + np.arange(L.shape[1]) % 3)[1][0] for M in (L, weighted))
+        weighted = LinearOperator(
+            L.shape, lambda u: roots * L.matvec(u.ravel()), lambda x: L.rmatvec(roots * x.ravel()), dtype=float
+        )
+        norm, weighted_norm = (
+            sp.linalg.svds(M, 1, v0=np.ones(L.shape[1]) + np.arange(L.shape[1]) % 3)[1][0] for M in (L, weighted)
+        )
         return splitting.VuCondat(
             lambda u: u + L.rmatvec(self.weights * (L.matvec(u) + free)),
             splitting.box(-INPUT_LIMIT, INPUT_LIMIT),
@@ -113,9 +121,15 @@ def run(K: int, N: int, seed: int, max_calls: int = MAX_CALLS) -> dict[str, tupl
     exact = superscs.solve(problem.data, problem.cone, verbose=False, eps=1e-9).x[: system.L.shape[1]]
     for name, options in METHODS.items():
         state, system.calls = method.state(np.zeros_like(exact)), 0
-        result = superscs.fixed_point(method, state, tol=1e-4, max_evaluations=max_calls // 4, record_history=not seed, **options)
+        result = superscs.fixed_point(
+            method, state, tol=1e-4, max_evaluations=max_calls // 4, record_history=not seed, **options
+        )
         trail = [(4 * step.evaluations, step.residual / result.history[0].residual) for step in result.history]
-        outcomes[name] = system.calls, float(np.linalg.norm(method.solution(result.x) - exact) / np.linalg.norm(exact)), trail
+        outcomes[name] = (
+            system.calls,
+            float(np.linalg.norm(method.solution(result.x) - exact) / np.linalg.norm(exact)),
+            trail,
+        )
     return outcomes
 
 
@@ -134,16 +148,23 @@ def main(folder: Path, quick: bool) -> None:
         calls = np.array([[future.result()[name][0] / 1e3 for name in METHODS] for future in futures])
         distances += [[future.result()[name][1] for name in METHODS] for future in futures]
         table.append([*zip(calls.mean(axis=0), calls.max(axis=0)), PAPER_TABLE[case][:2], PAPER_TABLE[case][2:]])
-        print(f"{case[0]:3}{case[1]:4}" + "".join(f"{mean:10.1f} /{worst:6.1f}" for mean, worst in table[-1]), flush=True)
+        print(
+            f"{case[0]:3}{case[1]:4}" + "".join(f"{mean:10.1f} /{worst:6.1f}" for mean, worst in table[-1]), flush=True
+        )
     cells = np.array(table)
-    for name, base, column in (("SuperVC", 0, 1), ("Anderson", 0, 2), ("paper SuperVC", 3, 4)):
+    for name, base, column in (("SuperVC", 0, 1), ("memory 10", 0, 2), ("paper SuperVC", 3, 4)):
         mean, worst = (cells[:, base] / cells[:, column]).mean(axis=0)
         print(f"{name}: {mean:.1f} times fewer on average, {worst:.1f} in the worst case (means over the rows)")
     for name, column in zip(METHODS, np.transpose(distances)):
-        print(f"{name}: inputs differ from the cone solver's by {np.median(column):.1e} (median), {column.max():.1e} (most)")
+        print(f"{name}: inputs are {np.median(column):.1e} (median) to {column.max():.1e} from the cone solver's")
     figure, (axes,) = _plots.panels(1)
     for name, (_, _, trail) in runs[8, 30][0].result().items():
         axes.plot(*zip(*trail), label=name)
-    axes.set(yscale="log", xlabel="calls to L and L'", ylabel="residual over the first", title="Oscillating masses, K = 8, N = 30")
+    axes.set(
+        yscale="log",
+        xlabel="calls to L and L'",
+        ylabel="residual over the first",
+        title="Oscillating masses, K = 8, N = 30",
+    )
     axes.legend()
     _plots.save(figure, folder / "masses.png")

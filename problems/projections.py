@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,7 +69,10 @@ EXAMPLES = {
     "polyhedral cones": Example(_wedge(0.1, 0.2), _wedge(0.3, 0.35), (1.0, 0.3), lambda x: float(np.linalg.norm(x))),
     "ball and tangent line": Example(_ball, _plane((1, 0), 1), (1.0, 1.0), lambda x: float(np.hypot(x[0] - 1, x[1]))),
     "cone and tangent plane": Example(
-        _wide_cone, _plane((0, -0.1, 1), 0), (1.0, 1.0, 0.1), lambda x: float(np.linalg.norm(x - max(_RAY @ x, 0) * _RAY))
+        _wide_cone,
+        _plane((0, -0.1, 1), 0),
+        (1.0, 1.0, 0.1),
+        lambda x: float(np.linalg.norm(x - max(_RAY @ x, 0) * _RAY)),
     ),
 }
 
@@ -84,29 +87,44 @@ def trails(example: Example) -> dict[str, Vector]:
             steps.append(step)
             return step.iteration == ITERATIONS
 
-        example.operator.solve(example.start, direction=direction, jacobian=example.jacobian, tol=1e-15, direction_bound=1e15, callback=watch)
+        example.operator.solve(
+            example.start,
+            direction=direction,
+            jacobian=example.jacobian,
+            tol=1e-15,
+            direction_bound=1e15,
+            callback=watch,
+        )
         return [(step.x, step.residual, step.evaluations) for step in steps]
 
-    runs = {
+    runs: dict[str, list[Any]] = {
         "KM": accelerated("none"),
         "line search": list(islice(foretracking(example.operator, np.array(example.start)), ITERATIONS + 1)),
         "Broyden": accelerated("full_broyden"),
         "Newton": accelerated("newton"),
     }
-    return {name: np.array([(example.distance(np.asarray(x)), *rest) for x, *rest in run]) for name, run in runs.items()}
+    return {
+        name: np.array([(example.distance(np.asarray(x)), *rest) for x, *rest in run]) for name, run in runs.items()
+    }
 
 
 def main(folder: Path, quick: bool) -> None:
     from superscs import _plots
 
     figure, axes = _plots.panels(6)
-    print(f"{'example':24}{'method':13}{'to 1e-10':>9}{'evaluations':>12}{'residual':>10}{'distance':>10}{'last rate':>11}")
+    print(
+        f"{'example':24}{'method':13}{'to 1e-10':>9}"
+        f"{'evaluations':>12}{'residual':>10}{'distance':>10}{'last rate':>11}"
+    )
     for k, (title, example) in enumerate(EXAMPLES.items()):
         for name, trail in trails(example).items():
             reached = np.flatnonzero(trail[:, 1] <= 1e-10)
             end = reached[0] if len(reached) else len(trail) - 1
             (distance, residual, evaluations), rate = trail[end], trail[end, 1] / trail[end - 1, 1]
-            print(f"{title:24}{name:13}{end if len(reached) else '-':>9}{evaluations:12.0f}{residual:10.1e}{distance:10.1e}{rate:11.5f}")
+            print(
+                f"{title:24}{name:13}{end if len(reached) else '-':>9}"
+                f"{evaluations:12.0f}{residual:10.1e}{distance:10.1e}{rate:11.5f}"
+            )
             for panel, column in ((axes[k], 0), (axes[3 + k], 1)):
                 panel.semilogy(np.maximum(trail[:, column], 1e-16), label=name)
         axes[k].set(title=title, ylabel="distance from a solution")

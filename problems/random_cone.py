@@ -39,7 +39,9 @@ def conditioned_matrix(rng: np.random.Generator, m: int, n: int, density: float,
     return sp.csc_matrix(A * condition ** (-decay * spread))
 
 
-def complementary_pair(rng: np.random.Generator, cone: dict[str, Any], degenerate: float = 0.0) -> tuple[Vector, Vector]:
+def complementary_pair(
+    rng: np.random.Generator, cone: dict[str, Any], degenerate: float = 0.0
+) -> tuple[Vector, Vector]:
     """(y, s). In about the share `degenerate` of the cones, both are zero."""
     sizes = block_sizes(cone)
     z = rng.standard_normal(sum(sizes)) * np.repeat(rng.random(len(sizes)) >= degenerate, sizes)

@@ -34,7 +34,7 @@ def sequences(count: int) -> dict[str, tuple[superscs.Problem, str, list[Vector]
 
 def _direct(package: Any, problem: superscs.Problem, key: str, warm: bool) -> Callable[[Vector], float]:
     settings = {"verbose": False, "eps_abs": EPS, "eps_rel": EPS}
-    solvers = []
+    solvers: list[Any] = []
 
     def solve(value: Vector) -> float:
         if warm and solvers:
@@ -68,9 +68,14 @@ def _through_cvxpy(name: str, problem: superscs.Problem, key: str, warm: bool) -
 def main(quick: bool) -> None:
     import scs
 
-    print(f"{'sequence':12}{'by':8}{'cold ms':>9}{'warm ms':>9}{'scs warm ms':>13}{'cold / warm':>13}{'scs / warm':>12}")
+    print(
+        f"{'sequence':12}{'by':8}{'cold ms':>9}{'warm ms':>9}{'scs warm ms':>13}{'cold / warm':>13}{'scs / warm':>12}"
+    )
     for title, (problem, key, values) in sequences(5 if quick else COUNT).items():
-        for way, make, ours, theirs in (("direct", _direct, superscs, scs), ("CVXPY", _through_cvxpy, "SUPERSCS", "SCS")):
+        for way, make, ours, theirs in (
+            ("direct", _direct, superscs, scs),
+            ("CVXPY", _through_cvxpy, "SUPERSCS", "SCS"),
+        ):
             solvers = [make(who, problem, key, warm) for who, warm in ((ours, False), (ours, True), (theirs, True))]  # type: ignore[arg-type]
             seconds = np.zeros(3)
             for value in values:  # in turns, so that drift in the machine's speed hits all alike
@@ -81,4 +86,6 @@ def main(quick: bool) -> None:
                     seconds[k] += perf_counter() - began
                 np.testing.assert_allclose(optima, optima[0], rtol=100 * EPS, atol=100 * EPS)
             cold, warm, peer = 1e3 * seconds / len(values)
-            print(f"{title:12}{way:8}{cold:9.1f}{warm:9.1f}{peer:13.1f}{cold / warm:13.2f}{peer / warm:12.2f}", flush=True)
+            print(
+                f"{title:12}{way:8}{cold:9.1f}{warm:9.1f}{peer:13.1f}{cold / warm:13.2f}{peer / warm:12.2f}", flush=True
+            )

@@ -44,7 +44,9 @@ def measure(family: str, size: int, package: str, limit: float, **settings: Any)
     """Solve in a new process. None if it failed, or ran on far past the limit."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         try:
-            return pool.submit(_solve, family, size, package, settings | {"time_limit_secs": limit}).result(1.5 * limit + 10)
+            return pool.submit(_solve, family, size, package, settings | {"time_limit_secs": limit}).result(
+                1.5 * limit + 10
+            )
         except Exception:
             for child in multiprocessing.active_children():
                 child.kill()
@@ -53,7 +55,10 @@ def measure(family: str, size: int, package: str, limit: float, **settings: Any)
 
 def main(quick: bool, limit: float) -> None:
     os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
-    print(f"{'family':11}{'nonzeros':>10}  {'solver':13}{'status':8}{'seconds':>8}{'peak MB':>9}{'steps':>7}{'ms a step':>11}{'products':>10}")
+    print(
+        f"{'family':11}{'nonzeros':>10}  {'solver':13}{'status':8}"
+        f"{'seconds':>8}{'peak MB':>9}{'steps':>7}{'ms a step':>11}{'products':>10}"
+    )
     for family, size in SIZES.items():
         given_up = set()
         for times in (0.1, 1) if quick else (1, 10, 100):

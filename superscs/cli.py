@@ -78,7 +78,9 @@ def _setting_options(command: Any) -> Any:
 
 
 def _reading_options(command: Any) -> Any:
-    command = click.option("--set", "pairs", multiple=True, metavar="NAME=VALUE", help="Any setting of superscs.")(command)
+    command = click.option("--set", "pairs", multiple=True, metavar="NAME=VALUE", help="Any setting of superscs.")(
+        command
+    )
     command = click.option("--max-bytes", default=MAX_BYTES, help="The most that a file may unpack to.")(command)
     return click.option("--relax", is_flag=True, help="Take integer variables as continuous.")(command)
 
@@ -123,7 +125,9 @@ def solve(
     if as_json:
         click.echo(json.dumps({key: _finite(value) for key, value in summary.items()}))
     else:
-        click.echo(f"status:          {summary['status']}\nobjective:       {summary['objective']:.9g} ({problem.sense})")
+        click.echo(
+            f"status:          {summary['status']}\nobjective:       {summary['objective']:.9g} ({problem.sense})"
+        )
         for label, key in (("primal residual:", "res_pri"), ("dual residual:", "res_dual"), ("gap:", "gap")):
             if math.isfinite(summary[key]):
                 click.echo(f"{label:17}{summary[key]:.2e}")
@@ -153,7 +157,8 @@ def _finite(value: Any) -> Any:
 
 
 def _save_solution(path: Path, problem: Problem, result: Result, summary: dict[str, Any]) -> None:
-    content = summary | {key: result[key] for key in "xys"} | ({"names": problem.names} if problem.names else {})
+    content: dict[str, Any] = summary | {key: result[key] for key in "xys"}
+    content |= {"names": problem.names} if problem.names else {}
     if path.suffix.lower() == ".json":
         write_atomically(path, json.dumps({key: _finite(value) for key, value in content.items()}).encode())
     else:

@@ -23,7 +23,17 @@ LP, OPTIMUM = program(A, B, C), [1.6, 1.2]
 
 def test_a_program_for_scs_runs_unchanged():
     def run(package):
-        solver = package.SCS(LP, CONE, verbose=False, eps_abs=1e-8, eps_rel=1e-8, acceleration_lookback=5, acceleration_interval=2, linear_solver=package.LinearSolver.QDLDL, scale=0.1)
+        solver = package.SCS(
+            LP,
+            CONE,
+            verbose=False,
+            eps_abs=1e-8,
+            eps_rel=1e-8,
+            acceleration_lookback=5,
+            acceleration_interval=2,
+            linear_solver=package.LinearSolver.QDLDL,
+            scale=0.1,
+        )
         first = solver.solve()
         solver.update(b=2 * LP["b"], max_iters=5000)
         second = solver.solve(warm_start=True, x=first["x"], y=first["y"], s=first["s"])
@@ -56,7 +66,20 @@ def test_the_result_reads_both_ways_and_pickles():
         ({"use_indirect": True}, "cg"),
         ({"linear_solver": "cpu_indirect"}, "cg"),
         ({"linear_solver": scs.LinearSolver.MKL}, "ldl"),
-        ({"direction": 100, "memory": 7, "k0": 1, "k1": 1, "k2": 1, "c_bl": 0.9, "sse": 0.99, "ls": 5, "thetabar": 0.1}, "ldl"),
+        (
+            {
+                "direction": 100,
+                "memory": 7,
+                "k0": 1,
+                "k1": 1,
+                "k2": 1,
+                "c_bl": 0.9,
+                "sse": 0.99,
+                "ls": 5,
+                "thetabar": 0.1,
+            },
+            "ldl",
+        ),
         ({"do_super_scs": 0, "do_record_progress": 1, "max_iters": 1e4}, "ldl"),
     ],
 )
@@ -88,7 +111,20 @@ def with_wide_indices():
 @pytest.mark.parametrize(
     "changes",
     [
-        *({"A": form(A)} for form in (np.array, np.asfortranarray, read_only, sp.csr_matrix, sp.coo_array, sp.lil_matrix, sp.dia_array, sp.bsr_array, sp.dok_array)),
+        *(
+            {"A": form(A)}
+            for form in (
+                np.array,
+                np.asfortranarray,
+                read_only,
+                sp.csr_matrix,
+                sp.coo_array,
+                sp.lil_matrix,
+                sp.dia_array,
+                sp.bsr_array,
+                sp.dok_array,
+            )
+        ),
         {"A": A.tolist(), "b": tuple(B), "c": C.tolist()},
         {"A": sp.csc_array(A.astype(np.float32)), "b": B.astype(np.float32), "c": C.astype(np.int8)},
         {"b": B[:, None], "c": sp.csr_matrix(C), "P": None},
@@ -100,7 +136,9 @@ def with_wide_indices():
 def test_every_form_of_input_gives_the_same_answer_and_is_left_alone(changes):
     data = LP | changes
     before = pickle.dumps(data)
-    np.testing.assert_allclose(solve(data, {"l": np.int64(4), "q": (), "pnd": []}, max_iters=np.int32(99)).x, solve(LP, CONE).x, rtol=1e-12)
+    np.testing.assert_allclose(
+        solve(data, {"l": np.int64(4), "q": (), "pnd": []}, max_iters=np.int32(99)).x, solve(LP, CONE).x, rtol=1e-12
+    )
     assert pickle.dumps(data) == before
 
 
@@ -167,18 +205,29 @@ def test_bad_settings_name_their_cause(settings, error, cause):
 
 def test_a_complement_beyond_the_memory_is_refused_before_it_is_allocated():
     size = 400 * 401 // 2
-    data = {"A": -sp.eye(size, format="csc"), "b": np.zeros(size), "c": np.ones(size), "P": sp.diags(np.arange(1.0, size + 1))}
+    data = {
+        "A": -sp.eye(size, format="csc"),
+        "b": np.zeros(size),
+        "c": np.ones(size),
+        "P": sp.diags(np.arange(1.0, size + 1)),
+    }
     with pytest.raises(MemoryError, match="GB"):
         superscs.Solver(data, {"s": [400]}, smoothing=True)
 
 
 def test_log_history_and_callback(capsys, tmp_path):
     seen = []
-    result = solve(LP, CONE, verbose=True, callback=seen.append, record_history=True, log_csv_filename=tmp_path / "log.csv")
+    result = solve(
+        LP, CONE, verbose=True, callback=seen.append, record_history=True, log_csv_filename=tmp_path / "log.csv"
+    )
     printed = capsys.readouterr().out
-    assert all(word in printed for word in ("4 inequalities", "primal res", "dual res", "gap", "time (s)", "solved", "-2.8"))
+    assert all(
+        word in printed for word in ("4 inequalities", "primal res", "dual res", "gap", "time (s)", "solved", "-2.8")
+    )
     assert list(result.info.history) == seen
-    assert [float(row["gap"]) for row in csv.DictReader((tmp_path / "log.csv").read_text().splitlines())] == [p.gap for p in seen]
+    assert [float(row["gap"]) for row in csv.DictReader((tmp_path / "log.csv").read_text().splitlines())] == [
+        p.gap for p in seen
+    ]
     np.testing.assert_array_equal(result.x, solve(LP, CONE).x)
     assert not capsys.readouterr().out
     assert solve(LP, CONE, callback=lambda progress: True).info.status == "unfinished (reached the callback's stop)"
@@ -214,7 +263,12 @@ def test_an_update_with_the_same_patterns_keeps_the_analysis(monkeypatch):
 
 @pytest.mark.parametrize(
     ("update", "error"),
-    [({"b": [np.nan] * 4}, ValueError), ({"c": [1, 1], "P": -np.eye(2)}, ValueError), ({"b": B * 2, "threads": 2}, ValueError), ({"c": [1, 1], "tol": 1}, TypeError)],
+    [
+        ({"b": [np.nan] * 4}, ValueError),
+        ({"c": [1, 1], "P": -np.eye(2)}, ValueError),
+        ({"b": B * 2, "threads": 2}, ValueError),
+        ({"c": [1, 1], "tol": 1}, TypeError),
+    ],
 )
 def test_a_refused_update_changes_nothing(update, error):
     solver = superscs.Solver(LP, CONE, verbose=False)
@@ -261,7 +315,9 @@ def test_two_threads_give_the_same_answer_and_restore_blas(family, size, smoothi
     problem = families.FAMILIES[family](size)
     with threadpoolctl.threadpool_limits(2):
         before = [library["num_threads"] for library in threadpoolctl.threadpool_info()]
-        one, two = (solve(problem.data, problem.cone, eps=1e-5, smoothing=smoothing, threads=count).info for count in (1, 2))
+        one, two = (
+            solve(problem.data, problem.cone, eps=1e-5, smoothing=smoothing, threads=count).info for count in (1, 2)
+        )
         assert [library["num_threads"] for library in threadpoolctl.threadpool_info()] == before
     assert (two.status, two.pobj) == ("solved", pytest.approx(one.pobj, rel=1e-4))
 

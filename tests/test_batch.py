@@ -20,14 +20,22 @@ def variants(count):
 
 
 def assert_all_right(problems, results):
-    assert [result.info.pobj for result in results] == pytest.approx([solve(*problem).info.pobj for problem in problems], abs=1e-6)
+    assert [result.info.pobj for result in results] == pytest.approx(
+        [solve(*problem).info.pobj for problem in problems], abs=1e-6
+    )
 
 
 def test_results_keep_their_order_and_failures_their_places():
     problems, counts = variants(8), []
     problems[2], problems[5] = random_problem(0)[:2], random_problem(1)[:2]
-    faulty = [(BASE.data | {"c": BASE.data["c"] * np.nan}, BASE.cone), "no problem", (BASE.data | {"x": lambda: 0}, BASE.cone)]
-    results = superscs.solve_many(problems[:4] + faulty + problems[4:], eps=1e-8, chunk_size=4, progress=lambda *now: counts.append(now))
+    faulty = [
+        (BASE.data | {"c": BASE.data["c"] * np.nan}, BASE.cone),
+        "no problem",
+        (BASE.data | {"x": lambda: 0}, BASE.cone),
+    ]
+    results = superscs.solve_many(
+        problems[:4] + faulty + problems[4:], eps=1e-8, chunk_size=4, progress=lambda *now: counts.append(now)
+    )
     assert [type(result) for result in results[4:7]] == [ValueError, TypeError, ValueError]
     assert_all_right(problems, results[:4] + results[7:])
     assert counts[-1] == (11, 11)
@@ -66,7 +74,10 @@ def test_a_problem_that_kills_its_local_worker_loses_no_other():
 
 def test_a_dask_cluster_that_loses_a_worker_loses_no_result():
     problems, killed = variants(160), []
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
         workers = list(client.run(os.getpid).values())
 
         def kill_midway(done, total):

@@ -26,7 +26,18 @@ def run(*arguments, command=main):
 
 
 def test_solve_logs_then_reports_in_the_files_own_sense(tmp_path):
-    ended = run("solve", QPS, "--eps", "1e-9", "--direction", "broyden", "--out", tmp_path / "x.json", "--plot", tmp_path / "p.png")
+    ended = run(
+        "solve",
+        QPS,
+        "--eps",
+        "1e-9",
+        "--direction",
+        "broyden",
+        "--out",
+        tmp_path / "x.json",
+        "--plot",
+        tmp_path / "p.png",
+    )
     assert ended.exit_code == 0
     assert "direction broyden" in ended.stdout
     assert float(ended.stdout.rpartition("objective:")[2].split()[0]) == pytest.approx(18)
@@ -36,14 +47,20 @@ def test_solve_logs_then_reports_in_the_files_own_sense(tmp_path):
 
 
 def test_json_stands_alone_and_exit_codes_differ(tmp_path):
-    ended = subprocess.run([sys.executable, "-m", "superscs", "solve", QPS, "--json", "--set", "verbose=true"], capture_output=True)
+    ended = subprocess.run(
+        [sys.executable, "-m", "superscs", "solve", QPS, "--json", "--set", "verbose=true"], capture_output=True
+    )
     assert (ended.returncode, json.loads(ended.stdout)["objective"]) == (0, pytest.approx(18, rel=1e-3))
     ended = run("solve", QPS, "--json", "--max-iters", "1", "--eps", "1e-12", "--out", tmp_path / "x.npz")
     assert (ended.exit_code, json.loads(ended.stdout)["status"]) == (3, "unfinished (reached max_iters)")
     assert np.load(tmp_path / "x.npz")["x"].shape == (3,)
     superscs.write(path := tmp_path / "none.npz", program([[1], [-1]], [-1, 0], [1]), {"l": 2})
     ended = run("solve", path, "--json")
-    assert (ended.exit_code, json.loads(ended.stdout)["status"], json.loads(ended.stdout)["objective"]) == (0, "infeasible", None)
+    assert (ended.exit_code, json.loads(ended.stdout)["status"], json.loads(ended.stdout)["objective"]) == (
+        0,
+        "infeasible",
+        None,
+    )
     assert "own file" in run("solve", path, "--out", path).stderr
 
 
@@ -69,12 +86,16 @@ def test_compare_a_folder(tmp_path):
     (folder := tmp_path / "in").mkdir()
     shutil.copy(SAMPLES / "small.dat-s", folder / "=1+1.dat-s")
     (folder / "broken.cbf").write_text("VER")
-    ended = run("compare", folder, "--clarabel", "--history", "--out", tmp_path / "rows.csv", "--plot", tmp_path / "p.svg")
+    ended = run(
+        "compare", folder, "--clarabel", "--history", "--out", tmp_path / "rows.csv", "--plot", tmp_path / "p.svg"
+    )
     assert ended.exit_code == 2
     assert "broken.cbf, line 1" in ended.stderr
     assert ended.stdout.count("1/1") == 3
     rows = list(csv.DictReader((tmp_path / "rows.csv").read_text("utf-8-sig").splitlines()))
-    assert [(row["problem"], row["solver"], row["verified"]) for row in rows] == [("'=1+1.dat-s", name, "True") for name in adapters.ADAPTERS]
+    assert [(row["problem"], row["solver"], row["verified"]) for row in rows] == [
+        ("'=1+1.dat-s", name, "True") for name in adapters.ADAPTERS
+    ]
     assert [float(row["objective"]) for row in rows] == pytest.approx([4] * 3, rel=1e-4)
     assert "largest residual" in (tmp_path / "p.svg").read_text()
 
@@ -87,19 +108,27 @@ def test_an_interrupted_comparison_keeps_its_rows(tmp_path, monkeypatch):
     monkeypatch.setattr(Runner, "rows", rows)
     ended = run("compare", "--quick", "--out", tmp_path / "rows.json", command=problems_main)
     assert (ended.exit_code, "lasso-1000" in ended.stdout) == (130, True)
-    assert json.loads((tmp_path / "rows.json").read_text())["summary"] == {"superscs": {"problems": 1, "solved": 1, "mean_seconds": pytest.approx(0.5)}}
+    assert json.loads((tmp_path / "rows.json").read_text())["summary"] == {
+        "superscs": {"problems": 1, "solved": 1, "mean_seconds": pytest.approx(0.5)}
+    }
 
 
 def test_compare_a_cvxpy_problem():
     x = cp.Variable(2)
     comparison = superscs.compare(cp.Problem(cp.Maximize(3 + cp.sum(cp.log(x))), [cp.sum(x) <= 2 * np.e]))
-    assert [(row.solver, row.verified, row.objective) for row in comparison.rows] == [(name, True, pytest.approx(5, rel=1e-4)) for name in ("superscs", "scs")]
+    assert [(row.solver, row.verified, row.objective) for row in comparison.rows] == [
+        (name, True, pytest.approx(5, rel=1e-4)) for name in ("superscs", "scs")
+    ]
     assert comparison._repr_html_().count("<tr>") == len(repr(comparison).splitlines()) == 3
 
 
 def test_a_miss_costs_the_time_limit():
     rows = Row("a", "scs", "solved", True, 0.09), Row("b", "scs", "solved", False, 0.01)
-    assert superscs.Comparison(rows, 1e-6, 9.99).summary()["scs"] == {"problems": 2, "solved": 1, "mean_seconds": pytest.approx(0.99)}
+    assert superscs.Comparison(rows, 1e-6, 9.99).summary()["scs"] == {
+        "problems": 2,
+        "solved": 1,
+        "mean_seconds": pytest.approx(0.99),
+    }
 
 
 def test_verification_refuses_wrong_answers():
@@ -110,7 +139,15 @@ def test_verification_refuses_wrong_answers():
         return verify.holds(problem, adapters.Answer(*answer, 0, 0.0), 1e-6)
 
     assert holds("solved", x, y, s)
-    assert not any(holds(*answer) for answer in (("solved", x + 1e-3, y, s), ("solved", x * np.nan, y, s), ("infeasible", x, y, s), ("unbounded", x, y, s)))
+    assert not any(
+        holds(*answer)
+        for answer in (
+            ("solved", x + 1e-3, y, s),
+            ("solved", x * np.nan, y, s),
+            ("infeasible", x, y, s),
+            ("unbounded", x, y, s),
+        )
+    )
     sideways = np.eye(12)[0] - np.eye(12)[1] * known.data["c"][0] / known.data["c"][1]  # keeps the gap, leaves the cone
     assert not holds("solved", x + sideways, y, s - known.data["A"] @ sideways)
 

@@ -63,7 +63,13 @@ def test_psd_projection_for_each_share_of_negative_eigenvalues(negative):
 
 @pytest.mark.parametrize(
     ("cone", "degree"),
-    [({"l": 4}, 4), ({"q": [3, 12]}, 4), ({"s": [2, 5, 34]}, 41), ({"ep": 2, "ed": 2}, 12), ({"p": [0.2, -0.7, 1.0]}, 9)],
+    [
+        ({"l": 4}, 4),
+        ({"q": [3, 12]}, 4),
+        ({"s": [2, 5, 34]}, 41),
+        ({"ep": 2, "ed": 2}, 12),
+        ({"p": [0.2, -0.7, 1.0]}, 9),
+    ],
 )
 def test_smoothed_projection_is_a_centred_pair_under_a_moving_metric(cone, degree):
     rng, product = np.random.default_rng(0), Product(check_cone(cone))

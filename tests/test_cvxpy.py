@@ -29,7 +29,7 @@ def test_cvxpys_own_helpers(helper):
     "imports",
     [
         "import superscs, sys, importlib.util; importlib.util.find_spec('cvxpy');"
-        "assert not {'cvxpy', 'scs', 'matplotlib', 'click', 'rich', 'highspy', 'dask'} & set(sys.modules); import cvxpy",
+        "assert not {'cvxpy', 'scs', 'matplotlib', 'click', 'rich', 'highspy'} & set(sys.modules); import cvxpy",
         "import cvxpy, superscs",
         "import cvxpy_plugin, cvxpy",
         "import sys; sys.modules['scs'] = None; import superscs, cvxpy",
@@ -62,13 +62,19 @@ def test_no_constraints_and_infinite_bounds():
     x = cp.Variable()
     assert cp.Problem(cp.Minimize(cp.square(x) - 2 * x)).solve(solver="SUPERSCS") == pytest.approx(-1, abs=1e-4)
     assert cp.Problem(cp.Minimize(x)).solve(solver="SUPERSCS") == -np.inf
-    assert cp.Problem(cp.Maximize(x), [x <= 10, x <= np.inf, x >= -np.inf]).solve(solver="SUPERSCS") == pytest.approx(10, rel=1e-4)
+    assert cp.Problem(cp.Maximize(x), [x <= 10, x <= np.inf, x >= -np.inf]).solve(solver="SUPERSCS") == pytest.approx(
+        10, rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"smoothing": False}, {"use_indirect": True}])
 def test_verdicts(options):
     x = cp.Variable(2)
-    for constraints, status in (([x[0] >= 0, x[0] <= -1], "infeasible"), ([x[0] <= -1, x[0] >= 0, x[0] <= 1e20], "infeasible"), ([x[0] <= 1], "unbounded")):
+    for constraints, status in (
+        ([x[0] >= 0, x[0] <= -1], "infeasible"),
+        ([x[0] <= -1, x[0] >= 0, x[0] <= 1e20], "infeasible"),
+        ([x[0] <= 1], "unbounded"),
+    ):
         problem = cp.Problem(cp.Minimize(-cp.sum(x)), constraints)
         problem.solve(solver="SUPERSCS", **options)
         assert problem.status == status
@@ -87,7 +93,11 @@ def test_a_limit_is_user_limit_and_a_bad_option_an_error():
 
 def test_a_parametrised_problem_reuses_its_solver(monkeypatch):
     rng, x = np.random.default_rng(0), cp.Variable(8)
-    A, b, weight = cp.Parameter((20, 8), value=rng.random((20, 8))), rng.random(20), cp.Parameter(nonneg=True, value=0.1)
+    A, b, weight = (
+        cp.Parameter((20, 8), value=rng.random((20, 8))),
+        rng.random(20),
+        cp.Parameter(nonneg=True, value=0.1),
+    )
     problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b) + weight * cp.norm1(x)))
     problem.solve(solver="SUPERSCS", eps=1e-7)
     cold = problem.solver_stats.extra_stats.info.linear_solves
@@ -102,7 +112,9 @@ def test_a_parametrised_problem_reuses_its_solver(monkeypatch):
 
 def test_a_problem_can_be_saved_from_inside_cvxpy(tmp_path):
     x = cp.Variable(3)
-    value = cp.Problem(cp.Minimize(cp.log_sum_exp(x)), [cp.sum(x) == 3]).solve(solver="SUPERSCS", write_data_filename=tmp_path / "saved")
+    value = cp.Problem(cp.Minimize(cp.log_sum_exp(x)), [cp.sum(x) == 3]).solve(
+        solver="SUPERSCS", write_data_filename=tmp_path / "saved"
+    )
     saved = superscs.read(tmp_path / "saved")
     assert superscs.solve(saved.data, saved.cone, verbose=False).info.pobj == pytest.approx(value, rel=1e-3)
     assert value == pytest.approx(1 + np.log(3), rel=1e-4)

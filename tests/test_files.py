@@ -44,7 +44,11 @@ def sedumi(transposed=False, compressed=False):
     c[[1, 2, 5, 8, 11]] = 1
     K = {"f": 1, "l": 1, "q": 3, "r": 3, "s": 2, "scomplex": np.zeros((0, 0))}
     content = {"At": sp.csc_matrix(A.T)} if transposed else {"A": A}
-    scipy.io.savemat(file := io.BytesIO(), content | {"b": [3, 4, 1, 2, 1, 0], "c": sp.csc_matrix(c), "K": K}, do_compression=compressed)
+    scipy.io.savemat(
+        file := io.BytesIO(),
+        content | {"b": [3, 4, 1, 2, 1, 0], "c": sp.csc_matrix(c), "K": K},
+        do_compression=compressed,
+    )
     return file.getvalue()
 
 
@@ -109,7 +113,15 @@ def test_round_trips_are_exact(tmp_path, ending, cone, facts, gzipped):
     assert_same(superscs.read(path), problem)
 
 
-@pytest.mark.parametrize(("name", "cone", "quadratic"), [("p.cbf", {"cs": [2]}, False), ("p.cbf", {"l": 3}, True), ("p.dat-s", {"z": 3}, False), ("p.mps", {"l": 3}, False)])
+@pytest.mark.parametrize(
+    ("name", "cone", "quadratic"),
+    [
+        ("p.cbf", {"cs": [2]}, False),
+        ("p.cbf", {"l": 3}, True),
+        ("p.dat-s", {"z": 3}, False),
+        ("p.mps", {"l": 3}, False),
+    ],
+)
 def test_what_a_format_cannot_hold_is_refused_and_the_old_file_stays(tmp_path, name, cone, quadratic):
     (path := tmp_path / name).write_text("old")
     with pytest.raises(ValueError, match="npz"):
@@ -170,9 +182,25 @@ def mutated(content, rng):
     content = bytearray(content)
     for _ in range(rng.integers(1, 4)):
         at, kind = rng.integers(len(content) + 1), rng.integers(5)
-        words = [b"-1", b"0", b"99999999999", b"1e999", b"nan", b"\n", b" ", b"{}", b"[", b"*a", b"\0", b"1.5", b"\xff\xfe"]
+        words = [
+            b"-1",
+            b"0",
+            b"99999999999",
+            b"1e999",
+            b"nan",
+            b"\n",
+            b" ",
+            b"{}",
+            b"[",
+            b"*a",
+            b"\0",
+            b"1.5",
+            b"\xff\xfe",
+        ]
         other = rng.integers(len(content) + 1)
-        inserted = [b"", bytes([rng.integers(256)]), words[rng.integers(len(words))], content[other : other + 30], b""][kind]
+        inserted = [b"", bytes([rng.integers(256)]), words[rng.integers(len(words))], content[other : other + 30], b""][
+            kind
+        ]
         content[at : len(content) if kind == 4 else at + (kind == 1 or rng.integers(3))] = inserted
     return bytes(content)
 
@@ -188,9 +216,15 @@ def mutated_archive(content, rng):
 
 @pytest.mark.parametrize("name", [*OPTIMA, "small.mat"])
 def test_parsers_only_succeed_or_raise_our_error(tmp_path, name, count=300):
-    content, rng, refused = sedumi(True) if name.endswith("mat") else (SAMPLES / name).read_bytes(), np.random.default_rng(0), 0
+    content, rng, refused = (
+        sedumi(True) if name.endswith("mat") else (SAMPLES / name).read_bytes(),
+        np.random.default_rng(0),
+        0,
+    )
     for _ in range(count):
-        (tmp_path / name).write_bytes((mutated_archive if name.endswith("npz") and rng.random() < 0.7 else mutated)(content, rng))
+        (tmp_path / name).write_bytes(
+            (mutated_archive if name.endswith("npz") and rng.random() < 0.7 else mutated)(content, rng)
+        )
         try:
             superscs.read(tmp_path / name, max_bytes=10**6)
         except FormatError:

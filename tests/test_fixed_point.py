@@ -43,7 +43,14 @@ class Planes(Operator):
 @pytest.mark.parametrize("direction", ["none", "broyden", "full_broyden", "anderson", "newton"])
 def test_every_direction_on_an_array_of_any_shape(direction):
     calls, start = [], np.zeros((3, 4), int)
-    result = fixed_point(lambda x: calls.append(0) or affine(x), start, direction=direction, tol=1e-10, jacobian=lambda x: M, record_history=True)
+    result = fixed_point(
+        lambda x: calls.append(0) or affine(x),
+        start,
+        direction=direction,
+        tol=1e-10,
+        jacobian=lambda x: M,
+        record_history=True,
+    )
     np.testing.assert_allclose(result.x, SOLUTION.reshape(3, 4), atol=1e-6)
     assert result.converged
     assert not start.any()
@@ -60,7 +67,9 @@ def test_forms_of_the_jacobian(form):
 
 def test_scalars_complex_arrays_and_an_operator_that_writes_to_its_argument():
     assert fixed_point(np.cos, 1.0, alpha=1, tol=1e-12).x == pytest.approx(0.7390851332151607)
-    assert fixed_point(lambda z: 0.9j * z + 1, np.zeros(1, complex), alpha=1, tol=1e-12).x == pytest.approx([1 / (1 - 0.9j)])
+    assert fixed_point(lambda z: 0.9j * z + 1, np.zeros(1, complex), alpha=1, tol=1e-12).x == pytest.approx(
+        [1 / (1 - 0.9j)]
+    )
     assert fixed_point(lambda x: np.add(x, (1 - x) / 2, out=x), [5.0], tol=1e-12).x == pytest.approx([1])
 
 
@@ -79,7 +88,11 @@ def test_faulty_operators_and_arguments():
     assert fixed_point(lambda x: 2 * abs(x) + 1, [1.0]).status == "T is expansive"
     with pytest.raises(ValueError, match=r"shape \(1,\)"):
         fixed_point(lambda x: x[:1], [1.0, 2.0])
-    for options, cause in (({"direction": "newton"}, "jacobian"), ({"alpha": 1, "relaxation": 1}, "relaxation"), ({"sigm": 1}, "'sigma'")):
+    for options, cause in (
+        ({"direction": "newton"}, "jacobian"),
+        ({"alpha": 1, "relaxation": 1}, "relaxation"),
+        ({"sigm": 1}, "'sigma'"),
+    ):
         with pytest.raises((ValueError, TypeError), match=cause):
             fixed_point(affine, np.zeros(12), **options)
 
@@ -98,7 +111,11 @@ def test_safeguard_steps_move_no_farther_from_any_fixed_point():
 
 def test_the_line_search_ends_by_the_bound_of_its_theorem():
     p = Parameters(sigma=0.3, c1=0, max_backtracks=100, direction_bound=50)
-    lengths = [step.length for step in islice(supermann(Planes(), np.array([3.0, 4, -2]), wild(1e3), p), 1, 60) if step.norm > 1e-12]
+    lengths = [
+        step.length
+        for step in islice(supermann(Planes(), np.array([3.0, 4, -2]), wild(1e3), p), 1, 60)
+        if step.norm > 1e-12
+    ]
     assert p.beta * (1 - p.sigma) / (4 * Planes.alpha * p.direction_bound) <= min(lengths) < 0.1
 
 
@@ -128,11 +145,19 @@ def test_full_broyden_is_superlinear_on_a_smooth_operator():
 
 @pytest.mark.parametrize(
     "rule",
-    [lambda x, r: 1e9 * r, lambda x, r: -1e9 * r, lambda x, r: 0 * r, lambda x, r: r * np.nan, lambda x, r: np.roll(r, 1) * 1e3],
+    [
+        lambda x, r: 1e9 * r,
+        lambda x, r: -1e9 * r,
+        lambda x, r: 0 * r,
+        lambda x, r: r * np.nan,
+        lambda x, r: np.roll(r, 1) * 1e3,
+    ],
 )
 @pytest.mark.parametrize("c0", [0, 0.5])
 def test_hostile_directions_cannot_stop_convergence(rule, c0):
-    result = Planes.T.solve([3.0, 4, -2], direction=Proposer(rule), c0=c0, direction_bound=1e4 if c0 == 0 else 0.5, tol=1e-8)
+    result = Planes.T.solve(
+        [3.0, 4, -2], direction=Proposer(rule), c0=c0, direction_bound=1e4 if c0 == 0 else 0.5, tol=1e-8
+    )
     assert result.converged
     assert np.linalg.norm(result.x) <= 1 + 1e-6
     assert result.x[0] <= -0.9 + 1e-6

@@ -29,7 +29,9 @@ def random_data(rng, m, n, density):
     return A, (root.T @ root).tocsr()
 
 
-@pytest.mark.parametrize(("m", "n", "density"), [(1, 1, 1), (30, 20, 0.1), (900, 700, 0.004), (300, 420, 0.05), (200, 190, 1)])
+@pytest.mark.parametrize(
+    ("m", "n", "density"), [(1, 1, 1), (30, 20, 0.1), (900, 700, 0.004), (300, 420, 0.05), (200, 190, 1)]
+)
 @pytest.mark.parametrize("kind", ["direct", "cg"])
 def test_diagonal_metric(m, n, density, kind):
     rng = np.random.default_rng(m)
@@ -66,7 +68,11 @@ def test_barrier_metric(cone, n, density, kind):
     metric.recentre(0.3, 1e-9, 0.1)
     wide = widen(Csr.from_scipy(A), metric.down)
     parts = wide.with_data(np.empty(wide.nnz)), Csr.from_scipy(P)
-    system = Direct(*parts, cone.get("z", 0), Limits(1e8), SERIAL, metric) if kind == "direct" else Orthogonal(*parts, metric, 0)
+    system = (
+        Direct(*parts, cone.get("z", 0), Limits(1e8), SERIAL, metric)
+        if kind == "direct"
+        else Orthogonal(*parts, metric, 0)
+    )
     mix(metric.down, wide, 1.0, parts[0])
     columns = (metric.down.to_scipy() @ A.tocsr()).toarray().T.copy()
     for column in columns:

@@ -50,7 +50,9 @@ def test_the_papers_problem(status):
     assert_right(known, solve(known.data, known.cone))
 
 
-@pytest.mark.parametrize("settings", [{"normalize": False}, {"eps": 1e-10}, {"adaptive_diag_scale": 0, "smoothing": False}])
+@pytest.mark.parametrize(
+    "settings", [{"normalize": False}, {"eps": 1e-10}, {"adaptive_diag_scale": 0, "smoothing": False}]
+)
 def test_other_settings(settings):
     known = random_problem(3)
     assert_right(known, solve(known.data, known.cone, **settings), settings.get("eps", 1e-7))
@@ -64,7 +66,9 @@ def test_a_linear_operator_is_solved_by_cg_and_its_products_are_counted():
     assert result.info.factorizations == 0
 
     A = known.data["A"]
-    counted = sp.linalg.LinearOperator(A.shape, lambda x: calls.append(0) or A @ x, lambda y: calls.append(0) or A.T @ y, dtype=float)
+    counted = sp.linalg.LinearOperator(
+        A.shape, lambda x: calls.append(0) or A @ x, lambda y: calls.append(0) or A.T @ y, dtype=float
+    )
     products = solve(known.data | {"A": counted}, known.cone).info.matvecs
     assert products <= len(calls) <= products + 110  # set-up probes A, and is not counted
     with pytest.raises(ValueError, match="LinearOperator"):
@@ -86,9 +90,14 @@ def test_families_against_scs(name):
 def test_a_matrix_variable_among_other_cones_is_solved_in_the_dual_form(status):
     rng, side, others = np.random.default_rng(0), 9, 4
     cone, size = {"z": 3, "l": 2, "q": [3], "s": [side, 2], "ep": 1, "ed": 1, "p": [0.3]}, side * (side + 1) // 2
-    rows, variable = rng.standard_normal((20, size + others)), np.diag(-rng.uniform(1, 2, size)) @ np.eye(size, size + others)
+    rows, variable = (
+        rng.standard_normal((20, size + others)),
+        np.diag(-rng.uniform(1, 2, size)) @ np.eye(size, size + others),
+    )
     A, P = np.vstack([rows[:8], variable, rows[8:]]), np.diag(np.r_[np.zeros(size + 2), 1.0, 2.0])
-    known = random_cone.solvable(A, cone, rng.standard_normal(size + others), *random_cone.complementary_pair(rng, cone), P)
+    known = random_cone.solvable(
+        A, cone, rng.standard_normal(size + others), *random_cone.complementary_pair(rng, cone), P
+    )
     data = known.data
     if status == "infeasible":  # the matrix has a negative first entry
         A[0], data["b"][0] = A[8], data["b"][8] + 1
@@ -96,7 +105,10 @@ def test_a_matrix_variable_among_other_cones_is_solved_in_the_dual_form(status):
         A[:, size], data["c"][size] = 0.0, -1.0
     data["A"] = sp.csc_matrix(A)
     assert dual_form(Model(check_problem(data, cone), True, SERIAL).scaled) is not None
-    assert_right(known._replace(status=status, objective=known.objective if status == "solved" else None), solve(data, cone, smoothing=True))
+    assert_right(
+        known._replace(status=status, objective=known.objective if status == "solved" else None),
+        solve(data, cone, smoothing=True),
+    )
 
 
 def test_no_schur_complement_of_the_packed_order_is_formed_for_a_large_matrix_variable():

@@ -13,7 +13,9 @@ def gradient(x):
 
 
 METHODS = {
-    "projections": splitting.AlternatingProjections(splitting.ball(2), splitting.hyperplane(TARGET, 1), splitting.box(0, 1)),
+    "projections": splitting.AlternatingProjections(
+        splitting.ball(2), splitting.hyperplane(TARGET, 1), splitting.box(0, 1)
+    ),
     "forward-backward": splitting.ForwardBackward(gradient, splitting.l1(0.5), 3, step=0.6),
     "Douglas-Rachford": splitting.DouglasRachford(splitting.l1(0.5), splitting.cone({"q": [6]}), 0.7),
     "Vu-Condat": splitting.VuCondat(gradient, splitting.box(-1, 1), splitting.l1(0.5), L, 3),

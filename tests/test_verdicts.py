@@ -51,7 +51,12 @@ def test_a_bound_that_nothing_meets_is_infeasible(b, cone):
         ({"A": np.zeros((2, 0)), "b": [1, 0], "c": []}, {"l": 2}, "solved", 0),
         ({"A": np.zeros((3, 0)), "b": [1, 1, 1], "c": []}, {"q": [3]}, "infeasible", INF),
         ({"A": np.zeros((3, 0)), "b": [1, 1, 1], "c": []}, {"s": [2]}, "solved", 0),
-        ({"A": [[0, 0], [-1, 0]], "b": [1, -2], "c": [1, 0]}, {"l": 2, "q": [0], "s": [0], "cs": [], "ep": 0}, "solved", 2),
+        (
+            {"A": [[0, 0], [-1, 0]], "b": [1, -2], "c": [1, 0]},
+            {"l": 2, "q": [0], "s": [0], "cs": [], "ep": 0},
+            "solved",
+            2,
+        ),
         ({"A": [[0, 0], [-1, 0]], "b": [1, -2], "c": [1, 0]}, {"z": 1, "l": 1}, "infeasible", INF),
         ({"A": [[0, 0], [-1, 0]], "b": [0, -2], "c": [1, 1]}, {"z": 1, "l": 1}, "unbounded", -INF),
         ({"A": [[1]], "b": [INF], "c": [-1]}, {"l": 1}, "unbounded", -INF),
@@ -71,7 +76,9 @@ def chain(size, shift):
     return sp.diags([-1.0, 2 + shift, -1.0], [-1, 0, 1], (size, size), format="csc")
 
 
-@pytest.mark.parametrize("P", [[[-1.0]], np.diag([1, -1e-6]), [[0, 1e-3], [1e-3, 1]], rotated([1, 1, 1, -1e-4]), chain(2000, -1e-3)])
+@pytest.mark.parametrize(
+    "P", [[[-1.0]], np.diag([1, -1e-6]), [[0, 1e-3], [1e-3, 1]], rotated([1, 1, 1, -1e-4]), chain(2000, -1e-3)]
+)
 def test_an_indefinite_P_is_refused(P):
     with pytest.raises(ValueError, match="not positive semidefinite"):
         solve({"P": P, "c": np.zeros(np.shape(P)[0])}, {})
@@ -83,7 +90,9 @@ def test_an_asymmetric_P_is_refused(P):
         solve({"P": P, "c": [1, 1]}, {})
 
 
-@pytest.mark.parametrize("P", [rotated([3, 1, 0, -1e-15]), rotated([3, 1, 0, 0]).astype(np.float32), chain(2000, 0) @ chain(2000, 0)])
+@pytest.mark.parametrize(
+    "P", [rotated([3, 1, 0, -1e-15]), rotated([3, 1, 0, 0]).astype(np.float32), chain(2000, 0) @ chain(2000, 0)]
+)
 def test_rounding_in_P_passes(P):
     x = np.cos(np.arange(P.shape[0]))
     box = {"A": sp.vstack([sp.eye(len(x)), -sp.eye(len(x))]), "b": np.full(2 * len(x), 2)}
@@ -106,7 +115,9 @@ def test_two_small_traps(mode):
 )
 def test_scaling_changes_neither_verdict_nor_objective(mode, quadratic, rows, columns, primal, dual):
     known, rng = random_problem(5, {"z": 2, "l": 10, "q": [4], "ep": 1}, 7, quadratic), np.random.default_rng(0)
-    scaled = campaign.rescaled(known, 10 ** rng.uniform(-rows, rows, 14), 10 ** rng.uniform(-columns, columns, 7), primal, dual)
+    scaled = campaign.rescaled(
+        known, 10 ** rng.uniform(-rows, rows, 14), 10 ** rng.uniform(-columns, columns, 7), primal, dual
+    )
     info = solve(scaled.data, scaled.cone, eps=1e-6, **mode).info
     assert (info.status, info.pobj / primal / dual) == ("solved", pytest.approx(known.objective, rel=1e-3))
 
@@ -142,7 +153,13 @@ def test_a_limit_gives_the_best_iterate_and_claims_only_what_it_has(mode):
         found, sizes = checker.residuals(known.data, result.x, result.y, result.s)
         error = (found / (1 + sizes)).max() / 1e-7
         assert result.info.iter <= limit
-        assert error <= {superscs.SOLVED: 1, superscs.SOLVED_INACCURATE: 100, superscs.UNFINISHED: INF}[result.info.status_val]
+        assert (
+            error
+            <= {superscs.SOLVED: 1, superscs.SOLVED_INACCURATE: 100, superscs.UNFINISHED: INF}[result.info.status_val]
+        )
         statuses.add(result.info.status)
     assert "unfinished (reached max_iters)" in statuses
-    assert solve(known.data, known.cone, time_limit_secs=1e-9, **mode).info.status == "unfinished (reached time_limit_secs)"
+    assert (
+        solve(known.data, known.cone, time_limit_secs=1e-9, **mode).info.status
+        == "unfinished (reached time_limit_secs)"
+    )

@@ -33,8 +33,16 @@ def _data(problem: Problem) -> dict[str, Any]:
     return data | ({"P": sp.csc_matrix(sp.triu(problem.P.to_scipy()))} if problem.P.nnz else {})
 
 
-def _like_scs(function: Callable[..., Any], problem: Problem, eps: float, limit: float, settings: Any) -> tuple[Answer, Any]:
-    settings = {"eps_abs": eps, "eps_rel": eps, "verbose": False, "time_limit_secs": limit, "max_iters": 10**9} | settings
+def _like_scs(
+    function: Callable[..., Any], problem: Problem, eps: float, limit: float, settings: Any
+) -> tuple[Answer, Any]:
+    settings = {
+        "eps_abs": eps,
+        "eps_rel": eps,
+        "verbose": False,
+        "time_limit_secs": limit,
+        "max_iters": 10**9,
+    } | settings
     data, cone = _data(problem), problem.layout.as_dict()
     function({"A": sp.csc_matrix([[-1.0]]), "b": np.ones(1), "c": np.ones(1)}, {"l": 1}, verbose=False)  # loads it
     began = perf_counter()
@@ -93,7 +101,10 @@ def history(solver: str, problem: Problem, eps: float, limit: float, settings: d
         path = Path(folder, "log.csv")
         _like_scs(peer.solve, problem, eps, limit, {"log_csv_filename": str(path)})
         with path.open() as file:
-            rows = [(float(r["time"]), max(float(r[key]) for key in ("res_pri", "res_dual", "gap"))) for r in csv.DictReader(file)]
+            rows = [
+                (float(r["time"]), max(float(r[key]) for key in ("res_pri", "res_dual", "gap")))
+                for r in csv.DictReader(file)
+            ]
     return tuple(rows[:: len(rows) // 500 + 1])
 
 

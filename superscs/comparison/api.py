@@ -68,7 +68,15 @@ class Comparison:
             return "" if value is None else format(value, style)
 
         body = [
-            [r.problem, r.solver, r.status, "yes" if r.verified else "no", number(r.seconds, ".3g"), number(r.iterations, "d"), number(r.objective, ".8g")]
+            [
+                r.problem,
+                r.solver,
+                r.status,
+                "yes" if r.verified else "no",
+                number(r.seconds, ".3g"),
+                number(r.iterations, "d"),
+                number(r.objective, ".8g"),
+            ]
             for r in self.rows
         ]
         return [list(FIELDS[:-1]), *body]
@@ -80,7 +88,9 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         tags = ["th"] + ["td"] * len(self.rows)
-        lines = ("".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line) for tag, line in zip(tags, self._cells()))
+        lines = (
+            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line) for tag, line in zip(tags, self._cells())
+        )
         caption = f"<caption>Tolerance {self.eps:g}, time limit {self.time_limit:g} s</caption>"
         return f"<table>{caption}{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
 

@@ -38,7 +38,9 @@ class Row:
 
 
 class Runner:
-    def __init__(self, solvers: Sequence[str], eps: float, time_limit: float, history: bool, settings: dict[str, Any]) -> None:
+    def __init__(
+        self, solvers: Sequence[str], eps: float, time_limit: float, history: bool, settings: dict[str, Any]
+    ) -> None:
         known = _checks.choice({name: name for name in ADAPTERS})
         self.solvers = tuple(dict.fromkeys(known("solver", name) for name in solvers))
         for name in self.solvers:
@@ -63,7 +65,10 @@ class Runner:
             patience = 1.2 * self.time_limit * (1 + self._history) + GRACE
             try:
                 ended = subprocess.run(command, cwd=folder, env=environment, capture_output=True, timeout=patience)
-                failure = {"status": "crashed", "note": ended.stderr.decode(errors="replace").strip().rpartition("\n")[2]}
+                failure = {
+                    "status": "crashed",
+                    "note": ended.stderr.decode(errors="replace").strip().rpartition("\n")[2],
+                }
             except subprocess.TimeoutExpired:
                 failure = {"status": "limit", "note": "killed, as it ran on past the limit"}
             row = Path(folder, "row")

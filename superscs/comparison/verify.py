@@ -36,7 +36,13 @@ def holds(problem: Problem, answer: Answer, eps: float) -> bool:
         if status == "solved":
             terms = float(x @ Px), float(c @ x), float(b @ y)
             primal, dual = _top(Ax + s - b) / (1 + _top(Ax, s, b)), _top(Px + ATy + c) / (1 + _top(Px, ATy, c))
-            errors = primal, dual, sum(terms) / (1 + _top(*terms)), _outside(problem, s, False), _outside(problem, y, True)
+            errors = (
+                primal,
+                dual,
+                sum(terms) / (1 + _top(*terms)),
+                _outside(problem, s, False),
+                _outside(problem, y, True),
+            )
             return _top(*errors) <= ROUNDING * eps
         if status == "infeasible" and (size := -float(b[y != 0] @ y[y != 0])) > 0:
             return _top(ATy / size, _outside(problem, y / size, True)) <= CERTIFICATE

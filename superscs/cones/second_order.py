@@ -14,7 +14,7 @@ import numpy as np
 
 from superscs._types import Indices, Vector
 from superscs.cones import _second_order
-from superscs.cones.base import Barrier, Cone,  SmoothCone, balanced
+from superscs.cones.base import Barrier, Cone, SmoothCone, balanced
 
 LARGEST_MIXED = 4  # beyond this size two more unknowns cost less than dense rows
 ROWS_PER_WEIGHT = 4.0
@@ -65,9 +65,7 @@ class SecondOrderBarrier(Barrier):
     def recentre(self, z: Vector, mu: float, floor: float, turn: float, dual: Vector, slack: Vector) -> bool:
         restrained = _second_order.restrain(self._sizes, self._weights, turn, z)
         _second_order.recentre(self._sizes, self._weights, z, mu, self._scales, self._points, dual, slack)
-        _second_order.write_metric(
-            self._sizes, self._scales, self._points, LARGEST_MIXED, self._down
-        )
+        _second_order.write_metric(self._sizes, self._scales, self._points, LARGEST_MIXED, self._down)
         return restrained
 
     def largest(self, vector: Vector) -> float:

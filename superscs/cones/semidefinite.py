@@ -7,7 +7,7 @@ import numpy as np
 
 from superscs._types import Indices, Vector
 from superscs.cones._semidefinite import Blocks
-from superscs.cones.base import Barrier, Cone,  SmoothCone, balanced
+from superscs.cones.base import Barrier, Cone, SmoothCone, balanced
 
 
 def eigen_work(sides: Indices) -> Vector:

@@ -36,7 +36,7 @@ class DualForm:
     def fits(self, problem: Problem) -> bool:
         """Whether another problem has the same matrix variables."""
         A = problem.stored_A
-        return same_pattern(A, self._A) and same_pattern(problem.P, self._P) and A.data[A.indptr[self._S]].all()
+        return same_pattern(A, self._A) and same_pattern(problem.P, self._P) and bool(A.data[A.indptr[self._S]].all())
 
     def forward(self, problem: Problem) -> Problem:
         S, J, B, W, m = self._S, self._J, self._B, self._W, len(problem.b)

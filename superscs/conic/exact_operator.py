@@ -18,10 +18,10 @@ from superscs.conic import _stage
 from superscs.conic.matrices import same_pattern
 from superscs.conic.problem import Point, Problem
 from superscs.linsys._csr import Csr
+from superscs.linsys.analysis import Limits
 from superscs.linsys.base import LinearSystem
 from superscs.linsys.cg import ConjugateGradients
 from superscs.linsys.direct import Direct
-from superscs.linsys.analysis import Limits
 from superscs.supermann.scheme import Operator
 
 CG_SHARE = 0.03  # the error of an iterative solve, against the last residual; more spoils the directions
@@ -39,7 +39,7 @@ class ExactOperator(Operator):
         self._A = problem.A.scaled(np.ones(len(problem.b)), np.ones(self._n))
         self._P = problem.P.with_data(problem.P.data.copy())
         self.system: LinearSystem
-        if limits is None:
+        if limits is None or not isinstance(self._A, Csr):
             self.system = ConjugateGradients(self._A, self._P, workers)
         else:
             self.system = Direct(self._A, self._P, problem.layout.z, limits, workers)
@@ -71,7 +71,9 @@ class ExactOperator(Operator):
         self.system.solve(h, self._column, self.counts, 1e-3 * float(np.linalg.norm(h)))
         if isinstance(self.system, ConjugateGradients):  # again, now that the solution's size is known
             self._column[-1] = 0.0
-            self.system.solve(h, self._column, self.counts, min(self.accuracy, 1e-6) * float(np.linalg.norm(self._column)))
+            self.system.solve(
+                h, self._column, self.counts, min(self.accuracy, 1e-6) * float(np.linalg.norm(self._column))
+            )
         self._column[-1] = -1.0
         self._curvature, self._tolerance = float(self._column @ self._column), math.inf
 

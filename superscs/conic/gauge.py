@@ -76,7 +76,8 @@ class Gauge:
             unboundedness = max(primal[4], dual[1]) / -cx / limit * (1 if kappa > -0.01 * cx else DOUBT)
         rays = res_infeas, res_a, res_p
         if not has_tau:
-            return Measures(*[math.nan] * 5, *rays, *[math.inf] * 4, infeasibility, unboundedness)
+            unknown = (math.nan,) * 5
+            return Measures(*unknown, *rays, infeasibility=infeasibility, unboundedness=unboundedness)
 
         absolute, relative = settings.eps_abs * tau + TINY, settings.eps_rel
         gap, size = abs(kappa), max(xPx, abs(cx), abs(by))
@@ -85,7 +86,9 @@ class Gauge:
             _residuals.row_error(self.primal, problem.b, tau, self._s_unit, absolute, relative, primal0[1]),
             dual0[0] / (absolute + relative * max(dual0[1:4])),
         )
-        residual = max(primal[0] / (tau + min(primal[1], self._reach * (tau + primal[3]))), dual[0] / (tau + max(dual[1:4])))
+        residual = max(
+            primal[0] / (tau + min(primal[1], self._reach * (tau + primal[3]))), dual[0] / (tau + max(dual[1:4]))
+        )
         scaled = max(residual, gap / (tau + size)) / max(settings.eps_abs, relative, TINY)
         drift = max(abs(yr), abs(xr)) / tau / gap_allowed
         objectives = cost * gap / tau, cost * (xPx / 2 + cx) / tau, -cost * (xPx / 2 + by) / tau

@@ -28,7 +28,9 @@ class Model:
             previous = None
         self.cones: Product = previous.cones if previous else Product(presolved.layout, workers)
         if normalize:
-            kept = previous if previous and previous.problem.A is problem.A and previous.problem.P is problem.P else None
+            kept = (
+                previous if previous and previous.problem.A is problem.A and previous.problem.P is problem.P else None
+            )
             self._balance: tuple[Vector, Vector] = kept._balance if kept else balance(presolved, self.cones.blocks())
             self.units = choose_units(presolved, *self._balance)
         else:

@@ -25,6 +25,7 @@ TYPICAL_STEPS = 250  # of exact stages, on the problems that they suit
 PSD_ODDS, CG_ODDS = 1.5, 6.0  # exact stages often need far more, so they must promise this gain
 CG_WORK = 20.0  # of a step under CG, for each entry of A and P
 TRIAL = 0.2  # the share of the smoothed stages' predicted work that exact ones get before they are judged
+LAST_PATIENCE = 1000  # steps that exact stages, as the last resort, may take without progress
 EFFORT, EFFORT_PER_ENTRY = 1.5e7, 8.0  # an ordering that takes longer is put off until CG has had its trial
 
 
@@ -49,8 +50,12 @@ class Plan:
         self._stages: dict[tuple[str, Limits | None], Stages | None] = {}
         if previous and previous.model.cones is model.cones:
             same = previous.model.problem.A is model.problem.A and previous.model.problem.P is model.problem.P
-            self._stages = {key: kept for key, kept in previous._stages.items() if (kept.rebind(model.scaled) if kept else same)}
-        self._hasty = self._limits._replace(effort=EFFORT + EFFORT_PER_ENTRY * (A.nnz + P.nnz)) if self._open else self._limits
+            self._stages = {
+                key: kept for key, kept in previous._stages.items() if (kept.rebind(model.scaled) if kept else same)
+            }
+        self._hasty = (
+            self._limits._replace(effort=EFFORT + EFFORT_PER_ENTRY * (A.nnz + P.nnz)) if self._open else self._limits
+        )
         self.current: Stages = self._first()
 
     def _get(self, kind: Any, limits: Limits | None) -> Any:
@@ -66,7 +71,11 @@ class Plan:
 
     def _exact(self) -> ExactStages:
         factored = self._get(ExactStages, self._hasty) if self._solver != "cg" else None
-        heavy = self._solver == "auto" and factored and factored.operator.system.factor_work > TYPICAL_STEPS * self._cg_step_work
+        heavy = (
+            self._solver == "auto"
+            and factored
+            and factored.operator.system.factor_work > TYPICAL_STEPS * self._cg_step_work
+        )
         return self._get(ExactStages, None) if heavy or factored is None else factored
 
     def _first(self) -> Stages:
@@ -94,8 +103,14 @@ class Plan:
         else:
             yield from steps
         if self._smoothing is not False and not judge.reserve:
-            self.current = self._exact()
-            yield from self.current.steps(judge.best_solution(), judge, settings, counts)
+            self.current = exact = self._exact()
+            best, improved = math.inf, 0
+            for count, kind in enumerate(exact.steps(judge.best_solution(), judge, settings, counts)):
+                yield kind
+                if exact.distance < best / 2:
+                    best, improved = exact.distance, count
+                if count > 2 * improved + LAST_PATIENCE:
+                    return
 
     def _while_promising(self, exact: ExactStages, steps: Iterator[str]) -> Iterator[str]:
         """Take exact steps for as long as finishing with them looks cheaper than smoothed stages."""

@@ -6,7 +6,21 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
-from superscs._checks import BELOW_ONE, FRACTION, POSITIVE, SIZE, Check, choice, flag, function, number, optional, path, suggestion, whole
+from superscs._checks import (
+    BELOW_ONE,
+    FRACTION,
+    POSITIVE,
+    SIZE,
+    Check,
+    choice,
+    flag,
+    function,
+    number,
+    optional,
+    path,
+    suggestion,
+    whole,
+)
 from superscs.conic.result import Progress
 from superscs.supermann.directions import ANDERSON_REGULARISATION, POWELL_THRESHOLD, SECANT_NAMES
 from superscs.supermann.scheme import PARAMETER_CHECKS, Parameters
@@ -121,7 +135,7 @@ def translate(given: Mapping[str, Any]) -> dict[str, Any]:
     if "use_indirect" in given and "linear_solver" in given:
         raise ValueError("give only one of use_indirect and linear_solver")
     aliased: dict[str, Any] = {"c0": BLIND_C0} if "k0" in given else {}
-    own, switched = {}, {}
+    own, switched = dict[str, Any](), dict[str, Any]()
     for name, value in given.items():
         if name in CHECKS:
             own[name] = CHECKS[name](name, value)

@@ -34,6 +34,7 @@ MOST_TRUST = 4.0  # times the width, earned by stages that centre at once
 NEAR, NEAR_WARM = 12.0, 1000.0  # a verdict within this factor is sought with the factors at hand
 MEMORY = 8
 AIM = 0.3  # of the mu that the tolerance needs
+EFFORTLESS = 0.1  # after a stage that ends this close, more digits are nearly free, so aim lower
 LEAST_SIGMA, MOST_SIGMA = 1e-4, 0.9
 WARM_RESIDUAL, WARM_MU = 0.3, 3e-4  # a start with a smaller residual is used, at this times it as mu
 TINY_MU, PATIENCE = 1e-10, 5  # below this mu, a path ends after so many stages without progress
@@ -96,6 +97,7 @@ class _Path:
         self._trust = 1.0  # the share of the width that recent stages have earned
         self._sigma = 0.02  # the first guess for the next stage
         self._distance = math.inf  # from a verdict, as a factor
+        self._off = math.inf  # from the path
         self._astray = False  # whether the centre is too far off the path to be taken as on it
 
     def follow(self, start: Point | None, mu: float) -> Iterator[str]:
@@ -124,7 +126,7 @@ class _Path:
         """Lower mu as far as the factors carry. Returns the z to go on from, or None if it failed."""
         operator = self._operator
         operator.linearise(correct=self._astray or self._distance <= 1)
-        aim = min(max(AIM / self._distance, LEAST_SIGMA), AIM) if self._distance > 1 else 0.8
+        aim = min(max(self._aim() / self._distance, LEAST_SIGMA), AIM) if self._distance > 1 else 0.8
         sigma = self._boldest(aim)
         goal = 0.3 if self._distance <= 1 else CENTRED / 2 if sigma * self._distance < 1 else CENTRED
         self._off, self._spent = math.inf, 0
@@ -135,19 +137,27 @@ class _Path:
             sigma **= 0.5
         else:
             return None
-        while (self._price > DEAR or sigma > TIMID) and self._off <= goal and sigma > aim and self._spent < self._budget / 2:
+        while (
+            (self._price > DEAR or sigma > TIMID)
+            and self._off <= goal
+            and sigma > aim
+            and self._spent < self._budget / 2
+        ):
             yield from self._centre(sigma := max(max(0.3, sigma) * sigma, aim), goal, self._budget - self._spent)
         self._trust *= 0.7 if retreats or self._off > ACCEPTABLE else 1.2 if self._off <= goal else 1.0
         self._trust = min(self._trust, MOST_TRUST if self._spent <= 4 else max(1.0, self._trust / 1.2))
 
         yield from self._judge_point()
         if 1 < self._distance < near / max(self._off, 0.7) ** 2:
-            yield from self._centre(sigma := 0.5 * sigma / self._distance, CENTRED / 2, self._budget)
+            yield from self._centre(sigma := self._aim() * sigma / self._distance, CENTRED / 2, self._budget)
             yield from self._judge_point()
         if self._distance <= 1:  # only leaving the cones can have kept it from a verdict
             yield from self._centre(sigma, self._off / 5, self._budget)
             yield from self._judge_point()
         return self._next_centre(sigma) if self._off < 2 * HOPELESS else None
+
+    def _aim(self) -> float:
+        return AIM / 30 if self._off < EFFORTLESS else AIM
 
     def _boldest(self, aim: float) -> float:
         """The smallest sigma, down to `aim`, whose prediction stays near the path.

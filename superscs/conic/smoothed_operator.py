@@ -26,11 +26,11 @@ from superscs.conic._resolvent import Resolvent, slack
 from superscs.conic.matrices import same_pattern
 from superscs.conic.problem import Point, Problem
 from superscs.linsys._mixing import mix, widen
+from superscs.linsys.analysis import Limits
 from superscs.linsys.base import LinearSystem
 from superscs.linsys.direct import Direct
 from superscs.linsys.orthogonal import Orthogonal
 from superscs.supermann._secant import Anderson
-from superscs.linsys.analysis import Limits
 from superscs.supermann.scheme import Operator
 
 INEQUALITY_FLOOR = 1e-9  # the least metric on an inequality, which bounds the growth in the factors

@@ -10,7 +10,6 @@ from superscs.conic.verdict import Judge
 from superscs.supermann.directions import secant_direction
 from superscs.supermann.scheme import Direction
 
-
 IDLE = "idle"  # yielded in place of a step's kind, to let the caller stop between costly operations
 
 

@@ -108,6 +108,10 @@ class Judge:
         if not tau and (size := -model.units.cost * float(model.scaled.b @ y + model.scaled.c @ x)) > 0:
             x, y, s = x / size, y / size, s / size
         point, finite_point = model.leave(Point(x, y, s, tau))
-        measures = Gauge(model.finite, np.ones(len(x)), np.ones(len(point.y)), 1.0, self._settings).measure(finite_point)
+        measures = Gauge(model.finite, np.ones(len(x)), np.ones(len(point.y)), 1.0, self._settings).measure(
+            finite_point
+        )
         self._counts.matvecs += 2 if tau else 4
-        return Claim(status, point, measures._replace(infeasibility=scaled.infeasibility, unboundedness=scaled.unboundedness))
+        return Claim(
+            status, point, measures._replace(infeasibility=scaled.infeasibility, unboundedness=scaled.unboundedness)
+        )

@@ -89,7 +89,12 @@ class _Reader:
 
     def problem(self) -> Problem:
         source = self._source
-        n, m, var_sides, con_sides = self._scalars("VAR"), self._scalars("CON"), self._sides("PSDVAR"), self._sides("PSDCON")
+        n, m, var_sides, con_sides = (
+            self._scalars("VAR"),
+            self._scalars("CON"),
+            self._sides("PSDVAR"),
+            self._sides("PSDCON"),
+        )
         variables, rows = n + int(packing.lengths(var_sides).sum()), m + int(packing.lengths(con_sides).sum())
         source.check_size(None, variables + rows)
         integers, lines = self._body("INT")
@@ -135,7 +140,9 @@ class _Reader:
         powers = {"": self._weights("POWCONES"), "*": self._weights("POW*CONES")}
         sizes = source.indices(source.table([row[1:] for row in rows], lines, 1)[:, 0], 1, count, lines, "the size")
         if sizes.sum() != count:
-            raise source.error(self._sections[name][1][0], f"{name} declares {count}, but its cones add up to {sizes.sum()}")
+            raise source.error(
+                self._sections[name][1][0], f"{name} declares {count}, but its cones add up to {sizes.sum()}"
+            )
         for row, size, line in zip(rows, sizes.tolist(), lines):
             kind, members = row[0].upper(), np.arange(at, at := at + size)
             power = re.fullmatch(r"@([0-9]{1,9}):POW(\*?)", kind) if kind[0] == "@" else None
@@ -158,11 +165,14 @@ def render(checked: conic.Problem, problem: Problem) -> bytes:
     if len(layout.bl) or len(layout.cs) or np.isin(abs(layout.p), (0, 1)).any():
         raise ValueError("CBF cannot hold box cones, complex PSD cones, or exponents of 0 or 1; use .npz")
     sections: dict[str, list[str]] = {"VER": ["3"]}
-    numbers = {}
+    numbers: dict[float, str] = {}
     for name, chosen in (("POWCONES", layout.p[layout.p > 0]), ("POW*CONES", layout.p[layout.p < 0])):
         if exponents := np.unique(chosen).tolist():
             numbers |= {a: f"@{k}:{name[:-5]} 3" for k, a in enumerate(exponents)}
-            sections[name] = [f"{len(exponents)} {2 * len(exponents)}", *(f"2\n{abs(a)!r}\n{1 - abs(a)!r}" for a in exponents)]
+            sections[name] = [
+                f"{len(exponents)} {2 * len(exponents)}",
+                *(f"2\n{abs(a)!r}\n{1 - abs(a)!r}" for a in exponents),
+            ]
     cones = [f"{kind} {size}" for kind, size in (("L=", layout.z), ("L+", layout.l)) if size]
     cones += [f"Q {size}" for size in layout.q] + ["EXP 3"] * layout.ep + ["EXP* 3"] * layout.ed
     cones += [numbers[a] for a in layout.p.tolist()]
@@ -183,12 +193,18 @@ def render(checked: conic.Problem, problem: Problem) -> bytes:
     counted("OBJACOORD", packing.lines(np.flatnonzero(c), c[c != 0]))
     sections["OBJBCOORD"] = [repr(float(problem.constant))]
     A, given = checked.stored_A, np.flatnonzero(checked.b)
-    tables = (("ACOORD", "HCOORD", A.entry_rows(), [A.indices], -A.data), ("BCOORD", "DCOORD", given, [], checked.b[given]))
+    tables: tuple[tuple[str, str, Indices, list[Indices], Vector], ...] = (
+        ("ACOORD", "HCOORD", A.entry_rows(), [A.indices], -A.data),
+        ("BCOORD", "DCOORD", given, [], checked.b[given]),
+    )
     for name, _, rows, columns, values in tables:
         plain = scalar[rows] >= 0
         counted(name, packing.lines(scalar[rows[plain]], *(j[plain] for j in columns), values[plain]))
     for _, name, rows, columns, values in tables:
         packed = scalar[rows] < 0
         block, i, j = packing.entries(layout.s, rows[packed] - first)
-        counted(name, packing.lines(block, *(k[packed] for k in columns), i, j, packing.write_values(values[packed], i != j)))
+        counted(
+            name,
+            packing.lines(block, *(k[packed] for k in columns), i, j, packing.write_values(values[packed], i != j)),
+        )
     return "\n".join("\n".join([name, *lines, ""]) for name, lines in sections.items()).encode()

@@ -15,7 +15,19 @@ import scipy.sparse as sp
 from superscs.io.problem import FormatError, Problem
 from superscs.io.source import Source
 
-SECTIONS = ("NAME", "OBJSENSE", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION", "ENDATA")
+SECTIONS = (
+    "NAME",
+    "OBJSENSE",
+    "ROWS",
+    "COLUMNS",
+    "RHS",
+    "RANGES",
+    "BOUNDS",
+    "QUADOBJ",
+    "QMATRIX",
+    "QSECTION",
+    "ENDATA",
+)
 UNSUPPORTED = ("QCMATRIX", "CSECTION", "SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "OBJNAME")
 VALUED_BOUNDS, BARE_BOUNDS = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
 FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
@@ -74,7 +86,10 @@ class _Copy:
             if not words or words[0].startswith("*"):
                 continue
             head = words[0].upper()
-            if head in SECTIONS + UNSUPPORTED and (len(words) == 1 or (head in ("NAME", "OBJSENSE", "QSECTION", *UNSUPPORTED) and (not section or not text[0].isspace()))):
+            if head in SECTIONS + UNSUPPORTED and (
+                len(words) == 1
+                or (head in ("NAME", "OBJSENSE", "QSECTION", *UNSUPPORTED) and (not section or not text[0].isspace()))
+            ):
                 section = self._begin(head, words[1:])
                 if section == "ENDATA":
                     break
@@ -97,7 +112,9 @@ class _Copy:
 
     def _begin(self, section: str, rest: list[str]) -> str:
         if section in UNSUPPORTED or (section == "QSECTION" and rest and self._rows.get(rest[0]) != "objective"):
-            raise self._fail(f"the section {section} is not supported: only a linear or quadratic objective with linear constraints is")
+            raise self._fail(
+                f"the section {section} is not supported, only linear constraints and a quadratic objective"
+            )
         self._once("section", "Q" if section[0] == "Q" else section)
         if section == "OBJSENSE" and rest:
             self._entry(section, rest)
@@ -144,7 +161,9 @@ class _Copy:
         elif section in ("RHS", "RANGES") and 2 <= count <= 5:
             if self._is_first_vector(section, words[0] if count % 2 else ""):
                 self._pairs(section, "V", words[count % 2 :])
-        elif section == "BOUNDS" and (count in (3, 4) if kind in VALUED_BOUNDS else kind in BARE_BOUNDS and 2 <= count <= 4):
+        elif section == "BOUNDS" and (
+            count in (3, 4) if kind in VALUED_BOUNDS else kind in BARE_BOUNDS and 2 <= count <= 4
+        ):
             named = count > 2 + (kind in VALUED_BOUNDS)
             if self._is_first_vector(section, words[1] if named else ""):
                 column = self._known(self.columns, words[1 + named])
@@ -155,7 +174,9 @@ class _Copy:
             columns = (self._known(self.columns, name) for name in words[:2])
             self._out.append(f" {' '.join(columns)} {self._number(words[2])}")
         else:
-            raise self._fail(f"{' '.join(words)[:60]!r} is no valid line {f'of {section}' if section else 'before ROWS'}")
+            raise self._fail(
+                f"{' '.join(words)[:60]!r} is no valid line {f'of {section}' if section else 'before ROWS'}"
+            )
 
     def _pairs(self, owner: str, alias: str, words: list[str]) -> None:
         for name, value in zip(words[::2], words[1::2]):

@@ -47,7 +47,9 @@ def parse(source: Source) -> Problem:
     table = source.table(rows, lines, 5)
     matrix = source.indices(table[:, 0], 0, n, lines, "the matrix")
     block = source.indices(table[:, 1], 1, count, lines, "the block") - 1
-    i, j = (source.indices(table[:, k], 1, sides[block], lines, what) - 1 for k, what in ((2, "the row"), (3, "the column")))
+    i, j = (
+        source.indices(table[:, k], 1, sides[block], lines, what) - 1 for k, what in ((2, "the row"), (3, "the column"))
+    )
     if (faulty := diagonal[block] & (i != j)).any():
         raise source.error(lines[faulty.argmax()], "this entry lies off the diagonal of a diagonal block")
     if not (matrix == n).any():

@@ -102,7 +102,10 @@ def _check_elements(source: Source, data: memoryview, order: str, inflated: list
     while at < len(data):
         kind, size = struct.unpack_from(f"{order}II", data, at)
         kind, size, start = (kind & 0xFFFF, kind >> 16, at + 4) if kind >> 16 else (kind, size, at + 8)
-        body, at = data[start : start + size], start + size if kind == COMPRESSED else at + (start - at + size + 7) // 8 * 8
+        body, at = (
+            data[start : start + size],
+            start + size if kind == COMPRESSED else at + (start - at + size + 7) // 8 * 8,
+        )
         if len(body) < size or kind not in VALUE_TYPES | {MATRIX, COMPRESSED}:
             raise ValueError("an element has a bad type or size")
         if kind == COMPRESSED:

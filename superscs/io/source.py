@@ -122,7 +122,9 @@ class Source:
         """Whole numbers from `low` to `high`, which may differ from entry to entry."""
         if (faulty := (values < low) | (values > high) | (values != np.floor(values))).any():
             at = faulty.argmax()
-            cause = f"{what} is {values[at]:g}, not a whole number from {low} to {np.broadcast_to(high, values.shape)[at]}"
+            cause = (
+                f"{what} is {values[at]:g}, not a whole number from {low} to {np.broadcast_to(high, values.shape)[at]}"
+            )
             raise self.error(lines if isinstance(lines, int) else lines[at], cause)
         return values.astype(np.int64)
 

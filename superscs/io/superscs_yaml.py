@@ -25,7 +25,11 @@ def parse(source: Source) -> Problem:
         raise source.error(A.child("I").line, f"I must rise from 0 to {len(values)}")
     data = {"A": sp.csc_matrix((values, rows, starts), shape=(m, n))}
     data |= {"b": problem.child("b").numbers(m), "c": problem.child("c").numbers(n)}
-    cone = {"z" if key == "f" else key: K.child(key).numbers() for key in K.children() if key in ("f", "l", "q", "s", "ep", "ed", "p")}
+    cone = {
+        "z" if key == "f" else key: K.child(key).numbers()
+        for key in K.children()
+        if key in ("f", "l", "q", "s", "ep", "ed", "p")
+    }
     try:
         return Problem(data, check_cone(cone, m).as_dict())
     except ValueError as error:
@@ -44,11 +48,14 @@ def _compose(source: Source) -> Any:
         for event in yaml.parse(text, loader):
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if depth > DEEPEST:
-                raise source.error(event.start_mark.line + 1, "it is nested too deeply")
+                raise source.error(event.start_mark and event.start_mark.line + 1, "it is nested too deeply")
         return yaml.compose(text, loader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
-        raise source.error(mark and mark.line + 1, f"it is not valid YAML: {getattr(error, 'problem', None) or getattr(error, 'reason', '')}") from None
+        raise source.error(
+            mark and mark.line + 1,
+            f"it is not valid YAML: {getattr(error, 'problem', None) or getattr(error, 'reason', '')}",
+        ) from None
 
 
 class _Node:
@@ -72,7 +79,9 @@ class _Node:
     def numbers(self, count: int | None = None) -> Vector:
         items = self._node.value if self._node.id == "sequence" else [self._node] if self._node.value else []
         if any(item.id != "scalar" for item in items) or count not in (None, len(items)):
-            raise self._source.error(self.line, f"{self._name} must hold {count or 'only'} numbers, and has {len(items)} entries")
+            raise self._source.error(
+                self.line, f"{self._name} must hold {count or 'only'} numbers, and has {len(items)} entries"
+            )
         return self._source.numbers([item.value for item in items], [item.start_mark.line + 1 for item in items])
 
     def indices(self, count: int, largest: int) -> Indices:

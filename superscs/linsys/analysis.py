@@ -87,7 +87,9 @@ def _dense_nodes(degrees: Indices) -> Indices:
     crowded = crowded[np.argsort(-degrees[crowded], kind="stable")]
     falling = degrees[crowded]
     following = np.append(falling[1:], degrees[degrees < CROWDED_DEGREE].max(initial=0))
-    stands_clear = (falling >= 1.5 * following) & (np.where(falling > 4 * following, 16, 4) * falling > np.arange(len(falling)))
+    stands_clear = (falling >= 1.5 * following) & (
+        np.where(falling > 4 * following, 16, 4) * falling > np.arange(len(falling))
+    )
     ends = np.flatnonzero(stands_clear | (falling > 10 * len(degrees) ** 0.5))
     dense = crowded[: ends[-1] + 1 if len(ends) else 0]
     return dense[np.lexsort((dense, np.frexp(degrees[dense])[1]))]

@@ -1,0 +1,3 @@
+from superscs._types import Vector
+
+def project(points: Vector, dual: bool) -> None: ...

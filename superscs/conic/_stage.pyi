@@ -1,0 +1,3 @@
+from superscs._types import Vector
+
+def reflect(solution: Vector, tau: float, column: Vector, w: Vector, resolvent: Vector, out: Vector) -> None: ...
