@@ -25,7 +25,7 @@ TYPICAL_STEPS = 250  # of exact stages, on the problems that they suit
 PSD_ODDS, CG_ODDS = 1.5, 6.0  # exact stages often need far more, so they must promise this gain
 CG_WORK = 20.0  # of a step under CG, for each entry of A and P
 TRIAL = 0.2  # the share of the smoothed stages' predicted work that exact ones get before they are judged
-LAST_PATIENCE = 1000  # steps that exact stages, as the last resort, may take without progress
+LAST_PATIENCE = 5000  # steps that exact stages, as the last resort, may take without progress
 EFFORT, EFFORT_PER_ENTRY = 1.5e7, 8.0  # an ordering that takes longer is put off until CG has had its trial
 
 
