@@ -126,7 +126,9 @@ def test_a_slice_of_the_campaign(mode, count):
     assert outcomes.count("right") >= (0.99 if mode == "default" else 0.85) * count
 
 
-@pytest.mark.parametrize(("seed", "mode"), [(2239, "default"), (4235, "default"), (333, "default"), (709, "exact")])
+@pytest.mark.parametrize(
+    ("seed", "mode"), [(2239, "default"), (4235, "default"), (3603, "default"), (333, "default"), (709, "exact")]
+)
 def test_campaign_problems_that_need_care(seed, mode):
-    """A box whose rows cancel, a column known only from P, and two barely infeasible problems."""
+    """A box whose rows cancel, a column known only from P, a gap forced shut, and two barely infeasible problems."""
     assert campaign.trial(seed, mode)[1] == "right"

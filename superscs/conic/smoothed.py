@@ -38,6 +38,7 @@ EFFORTLESS = 0.1  # after a stage that ends this close, more digits are nearly f
 LEAST_SIGMA, MOST_SIGMA = 1e-4, 0.9
 WARM_RESIDUAL, WARM_MU = 0.3, 3e-4  # a start with a smaller residual is used, at this times it as mu
 TINY_MU, PATIENCE = 1e-10, 5  # below this mu, a path ends after so many stages without progress
+FORCED_DRIFT = 10.0  # in tolerances; a gap that is forced shut says little of the objective, so ask more of the drift
 MAX_STAGES = 300
 TYPICAL_STAGES, TYPICAL_EVALUATIONS = 6, 50
 
@@ -76,6 +77,7 @@ class SmoothedStages(Stages):
                 yield from _Path(self, judge, settings).follow(start, mu)
         yield from (path := _Path(self, judge, settings)).follow(None, 1.0)
         if path.gap_lagged and not judge.reserve:
+            judge.drift_allowed = FORCED_DRIFT
             yield from _Path(self, judge, settings, lightens_tau=True).follow(None, 1.0)
 
 

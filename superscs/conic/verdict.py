@@ -47,6 +47,7 @@ class Judge:
         self.verdict: Claim | None = None
         self.reserve: Claim | None = None
         self.best: Point | None = None
+        self.drift_allowed = DRIFT
         self._best_distance = self._reserve_distance = math.inf
         self._worst_drift = max(WORST_DRIFT / max(settings.eps_abs, settings.eps_rel, 1e-300), DRIFT)
 
@@ -57,7 +58,7 @@ class Judge:
         if self.watcher:
             self.watcher(measures)
         miss = max(measures.error, measures.scaled_error / SCALED_SLACK)
-        nearest = distance = max(miss, measures.drift / DRIFT)
+        nearest = distance = max(miss, measures.drift / self.drift_allowed)
         if miss <= 1 and measures.drift <= self._worst_drift and distance < self._reserve_distance:
             claim = self.claim(SOLVED, point)
             if claim.measures.error <= 1:
