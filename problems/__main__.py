@@ -26,8 +26,10 @@ def main() -> None:
     pass
 
 
-for module in (cones, projections, lasso, masses):
+for module in (cones, projections, lasso):
     main.command(module.__name__.rpartition(".")[2], help=module.__doc__)(FOLDER(QUICK(module.main)))
+STARTS = click.option("--starts", type=click.IntRange(1), default=25, show_default=True, help="For each K and N.")
+main.command("masses", help=masses.__doc__)(FOLDER(QUICK(STARTS(masses.main))))
 for module in (resolves, batches):
     main.command(module.__name__.rpartition(".")[2], help=module.__doc__)(QUICK(module.main))
 LIMIT = click.option("--limit", default=60.0, show_default=True, help="Seconds for each solve.")

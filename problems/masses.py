@@ -133,12 +133,12 @@ def run(K: int, N: int, seed: int, max_calls: int = MAX_CALLS) -> dict[str, tupl
     return outcomes
 
 
-def main(folder: Path, quick: bool) -> None:
+def main(folder: Path, quick: bool, starts: int) -> None:
     from loky import get_reusable_executor
 
     from superscs import _plots
 
-    cases, starts = ([(8, 10), (8, 30)], 4) if quick else (list(PAPER_TABLE), 25)
+    cases, starts = ([(8, 10), (8, 30)], 4) if quick else (list(PAPER_TABLE), starts)
     pool = get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
     runs = {case: [pool.submit(run, *case, seed) for seed in range(starts)] for case in cases}
     print("Thousands of calls to L and L', mean / worst")
