@@ -28,7 +28,7 @@ def main() -> None:
 
 for module in (cones, projections, lasso):
     main.command(module.__name__.rpartition(".")[2], help=module.__doc__)(FOLDER(QUICK(module.main)))
-STARTS = click.option("--starts", type=click.IntRange(1), default=25, show_default=True, help="For each K and N.")
+STARTS = click.option("--starts", type=click.IntRange(1), help="For each K and N: 25, or 4 if quick.")
 main.command("masses", help=masses.__doc__)(FOLDER(QUICK(STARTS(masses.main))))
 for module in (resolves, batches):
     main.command(module.__name__.rpartition(".")[2], help=module.__doc__)(QUICK(module.main))

@@ -93,5 +93,5 @@ def test_the_masses_are_simulated_rightly_and_agree_with_the_cone_solver():
     np.testing.assert_allclose(system.L @ inputs.ravel(), np.ravel(states[1:]), atol=1e-14)
     assert system.L.rmatvec(weights) @ inputs.ravel() == pytest.approx(weights @ np.ravel(states[1:]))
     outcomes = masses.run(4, 10, 1, max_calls=40_000)
-    assert outcomes["SuperVC"][0] < outcomes["VC"][0]
-    assert outcomes["SuperVC"][1] < 1e-2
+    assert outcomes["SuperVC"].calls < outcomes["VC"].calls
+    assert outcomes["SuperVC"].distance < 1e-2
