@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
 
@@ -63,6 +63,11 @@ class Workers:
     def pays(self, work: float) -> bool:
         return self.count > 1 and work >= SHARED_WORK
 
+    def spans(self, size: int, work: float) -> list[slice]:
+        """Cut range(size) into a span for each thread that this total work pays for."""
+        parts = max(min(self.count, int(2 * work / SHARED_WORK), size), 1)
+        return [slice(size * k // parts, size * (k + 1) // parts) for k in range(parts)]
+
     @contextmanager
     def running(self) -> Iterator[None]:
         _BLAS.enter()
@@ -75,20 +80,30 @@ class Workers:
                 self._pool = None
 
     def run(self, calls: Sequence[tuple[Any, ...]], work: float) -> list[Any]:
-        """Make independent calls (function, *arguments) of this total work. A lone one gets BLAS's threads."""
+        """Make independent calls (function, *arguments) of this total work. Too few get BLAS's threads instead."""
         if self.count == 1 or work < SHARED_WORK:
             return [call[0](*call[1:]) for call in calls]
-        if len(calls) < self.count:
-            _BLAS.widen(self.count)
-            try:
-                return [call[0](*call[1:]) for call in calls]
-            finally:
-                _BLAS.widen(1)
+        if len(calls) >= self.count:
+            return self.share(calls)
+        _BLAS.widen(self.count)
+        try:
+            return [call[0](*call[1:]) for call in calls]
+        finally:
+            _BLAS.widen(1)
+
+    def share(self, calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+        """Make the calls at the same time. None is still running when this returns or raises."""
+        if len(calls) == 1:
+            return [calls[0][0](*calls[0][1:])]
         self._pool = self._pool or ThreadPoolExecutor(self.count - 1)
         futures = [self._pool.submit(*call) for call in calls[:-1]]
-        results = [calls[-1][0](*calls[-1][1:])]
-        for call, future in zip(calls[-2::-1], futures[::-1]):
-            results.append(call[0](*call[1:]) if future.cancel() else future.result())
+        try:
+            results = [calls[-1][0](*calls[-1][1:])]
+            for call, future in zip(calls[-2::-1], futures[::-1]):
+                results.append(call[0](*call[1:]) if future.cancel() else future.result())
+        except BaseException:
+            wait([future for future in futures if not future.cancel()])
+            raise
         return results[::-1]
 
 

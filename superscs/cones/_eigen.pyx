@@ -16,91 +16,20 @@ from superscs._buffers cimport dot, doubles, ints
 
 cnp.import_array()
 
-cdef int LARGEST_PLAIN = 32  # up to this order LAPACK's overhead outweighs its blocking
+include "_householder.pxi"
+
+# Up to these orders LAPACK's overhead outweighs its blocking, and its locks would hold up other threads.
+cdef int LARGEST_PLAIN = 16 * vector_width()
+cdef int LARGEST_PLAIN_SIDE = max(10 * vector_width(), 32)  # where LAPACK may skip most eigenvectors
 cdef int FEW = 14  # one eigenvector in this many, or fewer, is quicker to compute by itself
-
-
-cdef void tridiagonalise(int n, double* a, double* d, double* e, double* q, double* p) noexcept nogil:
-    """Householder's reduction a = Q T Q'. Q is formed if q is given."""
-    cdef int i, j, k, rest
-    cdef double* v
-    cdef double* column
-    cdef double size, weight
-    for k in range(n):
-        d[k], v, rest = a[k * n + k], a + k * n + k + 1, n - k - 1
-        size = sqrt(dot(rest, v, v))
-        e[k] = -copysign(size, v[0]) if rest > 1 else v[0] if rest else 0
-        if rest < 2 or size < 1e-140:
-            memset(v, 0, rest * sizeof(double))
-            continue
-        v[0] -= e[k]
-        weight = 1 / sqrt(size * fabs(v[0]))  # the reflection is I - vv'
-        for i in range(rest):
-            v[i], p[i] = v[i] * weight, 0
-        for j in range(rest):
-            column = v + (j + 1) * n
-            p[j] += dot(rest - j, column + j, v + j)
-            for i in range(j + 1, rest):
-                p[i] += column[i] * v[j]
-        weight = 0.5 * dot(rest, p, v)
-        for i in range(rest):
-            p[i] -= weight * v[i]
-        for j in range(rest):
-            column, size, weight = v + (j + 1) * n, v[j], p[j]
-            for i in range(j, rest):
-                column[i] -= size * p[i] + weight * v[i]
-    if q == NULL:
-        return
-    memset(q, 0, n * n * sizeof(double))
-    for k in range(n):
-        q[k * n + k] = 1
-    for k in range(n - 3, -1, -1):
-        v, rest = a + k * n + k + 1, n - k - 1
-        for j in range(k + 1, n):
-            column = q + j * n + k + 1
-            weight = dot(rest, column, v)
-            for i in range(rest):
-                column[i] -= weight * v[i]
-
-
-cdef void diagonalise(int n, double* d, double* e, double* q) noexcept nogil:
-    """Implicit QR steps with Wilkinson's shift. The rotations are applied to q if it is given."""
-    cdef int high = n - 1, low, i, k, steps = 0
-    cdef double small = 0, x, z, r, c, s, t, left, right
-    for i in range(n):
-        small = max(small, 1e-16 * (fabs(d[i]) + fabs(e[i])))
-    while high > 0 and steps < 50 * n:
-        if fabs(e[high - 1]) <= small:
-            high -= 1
-            continue
-        low, steps = high - 1, steps + 1
-        while low > 0 and fabs(e[low - 1]) > small:
-            low -= 1
-        t, z = 0.5 * (d[high - 1] - d[high]), e[high - 1] * e[high - 1]
-        x, z = d[low] - d[high] + z / (t + copysign(sqrt(t * t + z), t)), e[low]
-        for k in range(low, high):
-            r = sqrt(x * x + z * z)
-            if r == 0:
-                break
-            c, s = x / r, z / r
-            if k > low:
-                e[k - 1] = r
-            t = s * (d[k + 1] - d[k]) + 2 * c * e[k]
-            d[k], d[k + 1] = d[k] + s * t, d[k + 1] - s * t
-            x = e[k] = c * t - e[k]
-            if k + 1 < high:
-                z, e[k + 1] = s * e[k + 1], c * e[k + 1]
-            if q != NULL:
-                for i in range(k * n, k * n + n):
-                    left, right = q[i], q[i + n]
-                    q[i], q[i + n] = c * left + s * right, c * right - s * left
 
 
 cdef class Eigen:
     """Workspace for orders up to `largest`. Results are left in `values` and `vectors`, in no order."""
 
     def __init__(self, Py_ssize_t largest):
-        self.work_size, self.index_size = largest * (largest + 70) + 4200, 12 * largest + 10
+        self.work_size = max(largest * (largest + 70) + 4200, workspace(min(largest, LARGEST_PLAIN)))
+        self.index_size = 12 * largest + 10
         self.buffers = (np.empty(largest * (largest + 4) + self.work_size),
                         np.empty(self.index_size + 2 * largest, np.int32))
         self.values, self.indices = doubles(self.buffers[0], 0), ints(self.buffers[1], 0)
@@ -130,8 +59,7 @@ cdef class Eigen:
         cdef int info
         cdef double* vectors = self.vectors if with_vectors else NULL
         if side <= LARGEST_PLAIN:
-            tridiagonalise(side, matrix, self.values, self.off, vectors, self.work)
-            diagonalise(side, self.values, self.off, vectors)
+            decompose(side, matrix, self.values, vectors, self.work)
         elif self.reduce(side, matrix):
             if with_vectors:
                 dstedc("I", &side, self.values, self.off, vectors, &side, self.work, &self.work_size,
@@ -146,7 +74,7 @@ cdef class Eigen:
         cdef bint relative = False
         cdef double pivot = 1, unused = 0
         values[0], vectors[0] = self.values, self.vectors
-        if side <= LARGEST_PLAIN:
+        if side <= LARGEST_PLAIN_SIDE:
             self.decompose(side, matrix, True)
             return side
         if not self.reduce(side, matrix):

@@ -22,6 +22,7 @@ from superscs.linsys.analysis import Limits
 from superscs.linsys.base import LinearSystem
 from superscs.linsys.cg import ConjugateGradients
 from superscs.linsys.direct import Direct
+from superscs.linsys.fringe import Fringed
 from superscs.supermann.scheme import Operator
 
 CG_SHARE = 0.03  # the error of an iterative solve, against the last residual; more spoils the directions
@@ -39,8 +40,10 @@ class ExactOperator(Operator):
         self._A = problem.A.scaled(np.ones(len(problem.b)), np.ones(self._n))
         self._P = problem.P.with_data(problem.P.data.copy())
         self.system: LinearSystem
-        if limits is None or not isinstance(self._A, Csr):
+        if not isinstance(self._A, Csr):
             self.system = ConjugateGradients(self._A, self._P, workers)
+        elif limits is None:
+            self.system = Fringed(self._A, self._P, workers)
         else:
             self.system = Direct(self._A, self._P, problem.layout.z, limits, workers)
         self._solution, self._near, self._far, self._column, self._resolvent, self._step = np.zeros((6, size))
@@ -69,7 +72,7 @@ class ExactOperator(Operator):
         self.system.factor(self.counts)
         h = np.concatenate([problem.c, problem.b]) * scale[:-1] * scale[-1]
         self.system.solve(h, self._column, self.counts, 1e-3 * float(np.linalg.norm(h)))
-        if isinstance(self.system, ConjugateGradients):  # again, now that the solution's size is known
+        if self.system.iterative:  # again, now that the solution's size is known
             self._column[-1] = 0.0
             self.system.solve(
                 h, self._column, self.counts, min(self.accuracy, 1e-6) * float(np.linalg.norm(self._column))
@@ -143,5 +146,5 @@ class ExactOperator(Operator):
         self.counts.projections += 1
         np.subtract(self._resolvent, self._projection, out=out)
         self._w = w
-        if isinstance(self.system, ConjugateGradients):
+        if self.system.iterative:
             self._tolerance = CG_SHARE * math.sqrt(out.dot(out))

@@ -4,7 +4,23 @@ cimport numpy as cnp
 cdef struct Panel:
     double* values  # height by width, column after column
     int* rows
+    Py_ssize_t updates  # where its updates start; they end where the next panel's start
     int first, width, height
+
+
+cdef struct Update:  # rows begin..end-1 of the source are columns of the panel that it updates
+    int source, begin, end
+
+
+cdef enum:
+    BLAS_WORK = 400  # below this many multiplications a call to BLAS costs more than it saves
+
+
+cdef inline void* allocate(list owner, Py_ssize_t count, Py_ssize_t itemsize) except NULL:
+    cdef cnp.npy_intp size = count * itemsize + 8
+    cdef cnp.ndarray buffer = cnp.PyArray_EMPTY(1, &size, cnp.NPY_UINT8, 0)
+    owner.append(buffer)
+    return cnp.PyArray_DATA(buffer)
 
 
 cdef inline int find(const Panel* panel, int row) noexcept nogil:
@@ -21,39 +37,18 @@ cdef inline int find(const Panel* panel, int row) noexcept nogil:
 
 
 cdef class Ldl:
-    cdef readonly int size
+    cdef readonly int size, panels
     cdef readonly cnp.ndarray ranks
     cdef list buffers
-    cdef int panels, batched, tallest, widest
+    cdef int tallest, widest
     cdef Py_ssize_t entries
     cdef Panel* panel
+    cdef Update* update
     cdef int* order
     cdef int* rank
     cdef int* owner
-    cdef int* local
-    cdef int* head
-    cdef int* link
-    cdef int* cursor
     cdef double* values
     cdef double* pivot
     cdef double* inverse
-    cdef double* mass
-    cdef double* least
-    cdef double* gathered
-    cdef double* batch
-    cdef double* batch_pivot
-    cdef double* weighted
-    cdef double* product
-    cdef double noise
-    cdef int repaired
 
-    cdef void* allocate(self, Py_ssize_t count, Py_ssize_t itemsize) except NULL
-    cdef void subtract(self, const double* source, int stride, const double* pivots, int height,
-                       int width, int depth, double* target, int target_stride,
-                       double keep) noexcept nogil
-    cdef void flush(self, Panel* target) noexcept nogil
-    cdef void update(self, Panel* target, Panel* source, int begin, int end) noexcept nogil
-    cdef void factor_columns(self, Panel* panel, int low, int high) noexcept nogil
-    cdef void schedule(self, int s, int begin) noexcept nogil
-    cdef void forward(self, double* x) noexcept nogil
-    cdef void backward(self, double* x) noexcept nogil
+    cdef int list_updates(self) except -1

@@ -14,6 +14,7 @@ class LinearSystem(ABC):
     """
 
     name: str
+    iterative = False
     factor_work: float
     solve_work: float
 

@@ -22,7 +22,7 @@ TYPICAL_STEPS = 10
 
 
 class ConjugateGradients(LinearSystem):
-    name = "sparse-indirect-cg"
+    name, iterative = "sparse-indirect-cg", True
 
     def __init__(self, A: Csr | Abstract, P: Csr, workers: Workers) -> None:
         self._A, self._P, n = A, P, A.columns

@@ -20,9 +20,9 @@ from superscs.linsys._ldl import Ldl
 from superscs.linsys._schur import Complement
 from superscs.linsys.analysis import Limits, analyse
 from superscs.linsys.base import LinearSystem
+from superscs.linsys.factors import Factors
 
 LONGEST_FOLDED = 3  # minimum degree would eliminate such rows first anyway
-PIVOT_NOISE = 4e-16  # a pivot below this share of what was added up to form it has no correct digit
 DENSE_SPEED = 25.0  # flops of a large factorisation in the time of one sparse multiplication
 
 
@@ -76,8 +76,8 @@ class Direct(LinearSystem):
             raise TooLarge(f"the factor would need more than {8e-9 * limits.entries:.1f} GB")
         self._analysis, self._size = analysis, size
         self.solve_work = 1.5 * analysis.entries + 10.0 * size + A.nnz
-        self.factor_work = analysis.flops / DENSE_SPEED + 12 * analysis.entries + 40.0 * size
-        self.factor_work += sum(complement.cost for complement in self._complements)
+        self._ldl_work = analysis.flops / DENSE_SPEED + 12 * analysis.entries + 40.0 * size
+        self.factor_work = self._ldl_work + sum(complement.cost for complement in self._complements)
 
     @cached_property
     def _ldl(self) -> Ldl:
@@ -90,6 +90,7 @@ class Direct(LinearSystem):
         self._least[self._A.columns : self._first_extra] = -1.0
         self._values[len(self._values) - self._size :] = self._least
         self._extras = ldl.ranks[self._first_extra :]
+        self._factors = Factors(ldl, self._least, self._ldl_work, self._workers)
         return ldl
 
     def _factor(self, counts: Counts) -> None:
@@ -107,13 +108,13 @@ class Direct(LinearSystem):
         ldl.load(self._places, self._values)
         for complement, (congruence, _) in zip(self._complements, self._congruences):
             complement.add_to(ldl, congruence.inverse_metrics())
-        self._workers.run([(ldl.factor, self._least, PIVOT_NOISE)], self._analysis.flops / DENSE_SPEED)
+        self._factors.factor()
         counts.factorizations += 1
 
     def _solve(self, rhs: Vector, out: Vector, counts: Counts, tolerance: float) -> None:
         if not (self._rotations or self._congruences):
             self._rows.reduce(rhs, self._ranked)
-            self._ldl.solve_ranked(self._ranked)
+            self._factors.solve(self._ranked)
             self._rows.expand(self._ranked, rhs, out)
             return
         n, own = self._A.columns, self._rhs
@@ -122,7 +123,7 @@ class Direct(LinearSystem):
         self._congruence(own[n:], True)
         self._rows.reduce(own, self._ranked)
         self._ranked[self._extras] = 0.0
-        self._ldl.solve_ranked(self._ranked)
+        self._factors.solve(self._ranked)
         for _, rows in self._congruences:
             own[n:][rows] = 0.0
         self._rows.expand(self._ranked, own, out)
