@@ -17,10 +17,13 @@ INPUT_LIMIT, STATE_LIMIT = 2.0, 5.0
 MAX_CALLS = 400_000  # where the paper stops
 PLOTTED = (8, 30)
 PAPER_CONSTANTS = {"c0": 0.99, "c1": 0.99, "q": 0.99, "sigma": 0.1, "beta": 0.5, "max_backtracks": 8}
+# From a barely feasible start the multipliers have far to go at an almost constant residual. These let
+# Broyden's steps grow quickly. They were chosen on seeds from 100 up, which the experiment does not use.
+LONG_STEPS = {"theta_bar": 1e-4, "direction_bound": 1e6, "c1": 0.9999, "q": 0.999, "beta": 0.25}
 METHODS: dict[str, dict[str, Any]] = {
     "VC": {"direction": "none"},
     "SuperVC": {"direction": "broyden", "memory": 20, **PAPER_CONSTANTS},
-    "memory 10": {"direction": "broyden", "memory": 10, **PAPER_CONSTANTS},
+    "tuned": {"direction": "broyden", "memory": 10, **PAPER_CONSTANTS, **LONG_STEPS},
 }
 # The paper's Table 1, in thousands of calls: (K, N) -> VC mean, VC worst, SuperVC mean, SuperVC worst.
 PAPER_TABLE = {
@@ -172,7 +175,7 @@ def main(folder: Path, quick: bool, starts: int | None) -> None:
             f"{case[0]:3}{case[1]:4}" + "".join(f"{mean:10.1f} /{worst:6.1f}" for mean, worst in table[-1]), flush=True
         )
     cells = np.array(table)
-    for name, base, column in (("SuperVC", 0, 1), ("memory 10", 0, 2), ("paper SuperVC", 3, 4)):
+    for name, base, column in (("SuperVC", 0, 1), ("tuned", 0, 2), ("paper SuperVC", 3, 4)):
         mean, worst = (cells[:, base] / cells[:, column]).mean(axis=0)
         total = cells[:, base, 0].sum() / cells[:, column, 0].sum()
         print(f"{name}: {mean:.1f} times fewer on average and {worst:.1f} at worst, by row; {total:.1f} in total")

@@ -2,14 +2,18 @@
 
 import os
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from superscs._types import Vector
+
 SHARED_WORK = 2e5  # multiplications; below this, waking a thread costs more than it saves
+SHARED_SPAN = 50_000  # entries of a vector; likewise
 
 
 def available_cores() -> int:
@@ -63,10 +67,18 @@ class Workers:
     def pays(self, work: float) -> bool:
         return self.count > 1 and work >= SHARED_WORK
 
-    def spans(self, size: int, work: float) -> list[slice]:
-        """Cut range(size) into a span for each thread that this total work pays for."""
-        parts = max(min(self.count, int(2 * work / SHARED_WORK), size), 1)
+    def spans(self, size: int) -> list[slice]:
+        """Cut a vector of this length into a span for each thread that it pays for."""
+        parts = max(min(self.count, size // SHARED_SPAN), 1)
         return [slice(size * k // parts, size * (k + 1) // parts) for k in range(parts)]
+
+    def across(self, kernel: Callable[..., Any], whole: tuple[Any, ...], *vectors: Vector) -> Any:
+        """kernel(*whole, *vectors), span by span. What it returns must add up over the spans."""
+        if self.count == 1 or len(vectors[0]) < 2 * SHARED_SPAN:
+            return kernel(*whole, *vectors)
+        calls = [(kernel, *whole, *(vector[span] for vector in vectors)) for span in self.spans(len(vectors[0]))]
+        results = self.share(calls)
+        return None if results[0] is None else np.sum(results, axis=0)
 
     @contextmanager
     def running(self) -> Iterator[None]:

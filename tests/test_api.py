@@ -14,7 +14,7 @@ import scs
 import threadpoolctl
 
 import superscs
-from problems import families
+from problems import checker, families
 from tests.support import assert_right, every_mode, program, random_problem, solve
 
 A, B, C, CONE = np.array([[1, 2], [-1, 0], [0, -1], [3, 1]]), np.array([4, 0, 0, 6]), np.array([-1, -1]), {"l": 4}
@@ -310,7 +310,7 @@ def test_solvers_in_threads_repeat_serial_runs_bit_for_bit():
 
 
 @pytest.mark.parametrize("smoothing", [True, False])
-@pytest.mark.parametrize(("family", "size"), [("many_blocks", 3000), ("logistic", 40_000)])
+@pytest.mark.parametrize(("family", "size"), [("many_blocks", 8000), ("logistic", 70_000)])
 def test_two_threads_give_the_same_answer_and_restore_blas(family, size, smoothing):
     problem = families.FAMILIES[family](size)
     with threadpoolctl.threadpool_limits(2):
@@ -320,6 +320,13 @@ def test_two_threads_give_the_same_answer_and_restore_blas(family, size, smoothi
         )
         assert [library["num_threads"] for library in threadpoolctl.threadpool_info()] == before
     assert (two.status, two.pobj) == ("solved", pytest.approx(one.pobj, rel=1e-4))
+
+
+def test_two_threads_share_the_vectors_of_a_large_problem_under_cg():
+    problem = families.logistic(600_000)
+    result = solve(problem.data, problem.cone, eps=1e-3, linear_solver="cg", threads=2)
+    assert result.info.status == "solved"
+    assert checker.is_proved(problem.data, problem.cone, result, 1e-3)
 
 
 def test_repeated_solves_keep_no_memory():

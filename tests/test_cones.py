@@ -13,7 +13,7 @@ CONES = {
     "box": {"bl": [-1.0, 0.0, 2.0, -np.inf, -np.inf, 1.0], "bu": [1.0, 0.0, 3.0, -2.0, np.inf, np.inf]},
     "second-order": {"q": [1, 2, 3, 9]},
     "PSD": {"s": [1, 2, 3, 7]},
-    "large PSD": {"s": [45]},
+    "large PSD": {"s": [45, 8, 17, 85]},
     "complex PSD": {"cs": [1, 3, 2, 3]},
     "exponential": {"ep": 1},
     "dual exponential": {"ed": 1},
@@ -50,14 +50,16 @@ def test_projection_is_moreaus_idempotent_and_nonexpansive(cone):
         assert np.linalg.norm(project(point + step) - inside) <= np.linalg.norm(step) + 1e-11 * size
 
 
-@pytest.mark.parametrize("negative", [0, 1, 3, 30, 57, 59, 60])
-def test_psd_projection_for_each_share_of_negative_eigenvalues(negative):
-    rng = np.random.default_rng(negative)
-    basis = np.linalg.qr(rng.standard_normal((60, 60)))[0]
-    values = rng.choice([0.5, 2.0], 60) * np.where(np.arange(60) < negative, -1, 1)
-    columns, rows = np.triu_indices(60)
+@pytest.mark.parametrize("negative", [0, 1, 3, 15, -3, -1, None])
+@pytest.mark.parametrize("side", [30, 90])
+def test_psd_projection_for_each_share_of_negative_eigenvalues(side, negative):
+    rng = np.random.default_rng(side)
+    basis = np.linalg.qr(rng.standard_normal((side, side)))[0]
+    values = rng.choice([0.5, 2.0], side)
+    values[:negative] *= -1
+    columns, rows = np.triu_indices(side)
     packed = ((basis * values) @ basis.T)[rows, columns] * np.where(rows == columns, 1, 2**0.5)
-    projected = checker.unpack(splitting.cone({"s": [60]})(packed), 60).real
+    projected = checker.unpack(splitting.cone({"s": [side]})(packed), side).real
     np.testing.assert_allclose(projected, (basis * np.maximum(values, 0)) @ basis.T, atol=1e-12)
 
 
@@ -66,7 +68,7 @@ def test_psd_projection_for_each_share_of_negative_eigenvalues(negative):
     [
         ({"l": 4}, 4),
         ({"q": [3, 12]}, 4),
-        ({"s": [2, 5, 34]}, 41),
+        ({"s": [2, 5, 34, 130]}, 171),
         ({"ep": 2, "ed": 2}, 12),
         ({"p": [0.2, -0.7, 1.0]}, 9),
     ],

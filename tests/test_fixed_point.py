@@ -9,6 +9,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from problems import projections
 from superscs import fixed_point, splitting
+from superscs._threads import Workers
 from superscs.supermann.directions import secant_direction
 from superscs.supermann.scheme import Operator, Parameters, supermann
 
@@ -175,3 +176,18 @@ def test_the_examples_jacobians(example):
     x = np.array(example.start) + 0.1
     differences = [(example.operator(x + 1e-6 * e) - example.operator(x - 1e-6 * e)) / 2e-6 for e in np.eye(len(x))]
     np.testing.assert_allclose(example.jacobian(x), np.transpose(differences), atol=1e-7)
+
+
+@pytest.mark.parametrize(("size", "threads"), [(12, 1), (5000, 1), (150_001, 3)])
+def test_anderson_is_least_squares_over_its_last_usable_pairs(size, threads):
+    rng, workers, pairs = np.random.default_rng(0), Workers(threads), []
+    anderson = secant_direction("anderson", size, 3, 0.5, regularisation=0.0, workers=workers)
+    with workers.running():
+        for count, scale in enumerate([1.0, 1e-5, 0.0, 1e4, 1.0, np.nan, 1.0, 1.0, 1.0]):
+            step, change, residual = rng.standard_normal((3, size))
+            anderson.observe(step, scale * change)
+            pairs.append((step, scale * change) if scale > 0 else np.zeros((2, size)))
+            if count != 3:  # two pairs may come in a row
+                S, Y = np.transpose(pairs[-3:], (1, 2, 0))
+                expected = -0.5 * residual - (S - 0.5 * Y) @ np.linalg.lstsq(Y, residual, 1e-14)[0]
+                np.testing.assert_allclose(anderson.propose(residual, residual), expected, rtol=1e-6, atol=1e-6)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from problems.families import FAMILIES
 from superscs._counts import Counts
 from superscs._threads import SERIAL, Workers
 from superscs.cones.metric import Metric
@@ -12,6 +13,7 @@ from superscs.linsys._mixing import mix, widen
 from superscs.linsys.analysis import Limits, analyse
 from superscs.linsys.cg import ConjugateGradients
 from superscs.linsys.direct import Direct, TooLarge
+from superscs.linsys.fringe import Fringed
 from superscs.linsys.orthogonal import Orthogonal
 
 
@@ -32,14 +34,63 @@ def random_data(rng, m, n, density):
 @pytest.mark.parametrize(
     ("m", "n", "density"), [(1, 1, 1), (30, 20, 0.1), (900, 700, 0.004), (300, 420, 0.05), (200, 190, 1)]
 )
-@pytest.mark.parametrize("kind", ["direct", "cg"])
+@pytest.mark.parametrize("kind", ["direct", "cg", "fringed"])
 def test_diagonal_metric(m, n, density, kind):
     rng = np.random.default_rng(m)
     A, P = random_data(rng, m, n, density)
     A[m // 2], A[:, n // 2] = rng.random(n), rng.random((m, 1))  # a dense row and a dense column
     parts = Csr.from_scipy(A), Csr.from_scipy(P)
-    system = Direct(*parts, m // 3, Limits(1e8), SERIAL) if kind == "direct" else ConjugateGradients(*parts, SERIAL)
+    iterative = Fringed if kind == "fringed" else ConjugateGradients
+    system = Direct(*parts, m // 3, Limits(1e8), SERIAL) if kind == "direct" else iterative(*parts, SERIAL)
     assert_solves(system, A.tocsr(), P, rng)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_fringe_is_eliminated_exactly_and_follows_new_values(seed):
+    rng = np.random.default_rng(seed)
+    m, n = rng.integers(0, 40), rng.integers(1, 40)
+    A = sp.csr_matrix(rng.standard_normal((m, n)) * (rng.random((m, n)) < np.outer(rng.random(m), rng.random(n)) ** 2))
+    root = sp.random(seed % 2 * 2, n, 0.1, random_state=rng)
+    P = sp.csr_matrix(root.T @ root + sp.diags(rng.random(n) * (rng.random(n) < 0.5)))
+    parts = Csr.from_scipy(A), Csr.from_scipy(P)
+    system = Fringed(*parts, SERIAL)
+    assert_solves(system, A, P, rng)
+    parts[0].data[:] *= rng.uniform(-3, 3, parts[0].nnz)
+    parts[1].data[:] *= 5
+    assert_solves(system, parts[0].to_scipy(), 5 * P, rng)
+
+
+@pytest.mark.parametrize("family", ["lasso", "portfolio", "logistic"])
+def test_cg_takes_fewer_products_on_the_core(family):
+    A, products = FAMILIES[family](20_000).data["A"], []
+    rng = np.random.default_rng(0)
+    A, P = sp.diags(10 ** rng.uniform(-0.5, 0.5, A.shape[0])) @ A, sp.csr_matrix((A.shape[1],) * 2)
+    for kind in (Fringed, ConjugateGradients):
+        system, counts = kind(Csr.from_scipy(A), Csr.from_scipy(P), SERIAL), Counts()
+        assert_solves(system, A, P, rng)
+        system.solve(np.ones(sum(A.shape)), np.empty(sum(A.shape)), counts, 1e-6)
+        products.append(counts.matvecs)
+    assert products[0] < products[1]
+
+
+@pytest.mark.parametrize("shape", ["arrow", "grid", "dense", "diagonal"])
+@pytest.mark.parametrize("threads", [2, 5])
+def test_threads_share_a_factorisation_and_its_solves(shape, threads):
+    rng, workers, step = np.random.default_rng(0), Workers(threads), sp.eye(150, k=1) - sp.eye(150)
+    A = {
+        "arrow": lambda: sp.random(6000, 500, 0.08, "csr", random_state=rng),
+        "grid": lambda: sp.vstack([sp.kron(step, sp.eye(150)), sp.kron(sp.eye(150), step)], format="csr"),
+        "dense": lambda: sp.csr_matrix(rng.standard_normal((500, 600))),
+        "diagonal": lambda: sp.eye(60_000, format="csr"),
+    }[shape]()
+    P = sp.csr_matrix((A.shape[1],) * 2)
+    with workers.running():
+        system = Direct(Csr.from_scipy(A), Csr.from_scipy(P), 0, Limits(1e8), workers)
+        answers = np.empty((2, sum(A.shape)))
+        for answer in answers:
+            assert_solves(system, A, P, rng)
+            system.solve(np.ones(len(answer)), answer, Counts())
+    np.testing.assert_array_equal(*answers)
 
 
 def test_threads_share_the_products_of_cg():

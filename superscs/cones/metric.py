@@ -1,11 +1,9 @@
 """The barriers of a whole product of cones, and the metric that they make together."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from superscs._types import Vector
-from superscs.cones.base import Barrier, SmoothCone
+from superscs.cones.base import SmoothCone
 from superscs.cones.product import Product
 from superscs.linsys._csr import Csr
 from superscs.linsys._mixing import block_identity
@@ -51,6 +49,6 @@ class Metric:
     def largest(self, vector: Vector) -> float:
         return max([0.0, *[barrier.largest(vector[rows]) for barrier, rows in self._barriers]])
 
-    def apply(self, vector: Vector, transposed: bool, only: Sequence[tuple[Barrier, slice]] = ()) -> None:
-        """Multiply in place by the implicit factors, or by `only` some of them."""
-        self._run([(b.apply, vector[rows], transposed) for b, rows in only or self.implicit], self._work / 4)
+    def apply(self, vector: Vector, transposed: bool) -> None:
+        """Multiply in place by the implicit factors."""
+        self._run([(b.apply, vector[rows], transposed) for b, rows in self.implicit], self._work / 4)

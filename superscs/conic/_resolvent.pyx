@@ -37,6 +37,7 @@ cdef class Resolvent:
     cdef readonly double mu  # of the centre
 
     def __init__(self, Csr A, Csr P, Py_ssize_t equalities):
+        A.list_rows()
         self.A, self.P, self.n = A, P, A.columns
         self.free, self.size = A.columns + equalities, A.columns + A.rows + 1
         self.table = np.zeros((16, self.size))
@@ -93,8 +94,11 @@ cdef class Resolvent:
                     total += down.value[p] * source[self.n + down.index[p]]
                 target[self.n + i] = factor * total
 
-    def apply_Q(self, cnp.ndarray point, double mu, bint minus_v):
-        """defect = Q(point) + mu offset, less v if asked, but for its last entry and implicit factors."""
+    def apply_Q(self, cnp.ndarray point, double mu, bint minus_v, bint multiplied):
+        """defect = Q(point) + mu offset, less v if asked, but for its last entry and implicit factors.
+
+        If `multiplied`, the defect already holds (A'y, A x).
+        """
         cdef double* u = doubles(point, self.size)
         cdef double* out = doubles(self.defect, 0)
         cdef double* h = doubles(self.h, 0)
@@ -104,7 +108,8 @@ cdef class Resolvent:
         cdef double tau = u[self.size - 1], share = minus_v
         cdef Py_ssize_t i
         with nogil:
-            self.A.both(u, u + self.n, out + self.n, out)
+            if not multiplied:
+                self.A.both(u, u + self.n, out + self.n, out)
             if self.P.nnz:
                 self.P.times(u, Px)
             for i in range(self.n):

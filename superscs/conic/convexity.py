@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from superscs.linsys._csr import Csr
+from superscs.linsys._factor import Factorer
 from superscs.linsys.analysis import Limits, analyse
 
 # With P scaled to a unit diagonal, eigenvalues down to minus this share of its norm count as rounding.
@@ -45,7 +46,7 @@ def _is_definite(P: Csr, shift: np.ndarray) -> bool:
         return _curves_upward(P, shift)
     ldl = analysis.allocate()
     ldl.load(ldl.locate(*entries), np.concatenate([P.data[upper], shift]))
-    return ldl.factor(1e-6 * shift, 0.0) == 0
+    return Factorer(ldl, 1e-6 * shift, 0.0).factor() == 0
 
 
 def _curves_upward(P: Csr, shift: np.ndarray) -> bool:

@@ -86,7 +86,7 @@ class ExactStages(Stages):
         self, w: Vector, length: float, judge: Judge, settings: Settings
     ) -> Generator[str, None, tuple[Point, float] | None]:
         """Returns the last point and the mean logarithm of its balance, or None if numbers overflowed."""
-        operator, proposer = self.operator, directions(settings, len(w), settings.alpha)
+        operator, proposer = self.operator, directions(settings, len(w), settings.alpha, self._cones.workers)
         self.spent += operator.system.factor_work
         balances, checked, foreseen, projections = [], -math.inf, 0.0, operator.counts.projections
         for count, step in enumerate(supermann(operator, w, proposer, settings.scheme(settings.alpha))):

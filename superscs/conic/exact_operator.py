@@ -35,7 +35,7 @@ class ExactOperator(Operator):
     accuracy = 0.0  # relative, of the solve that all of a stage's evaluations share
 
     def __init__(self, problem: Problem, cones: Product, limits: Limits | None, workers: Workers) -> None:
-        self.problem, self._cones, self.counts = problem, cones, Counts()
+        self.problem, self._cones, self.counts, self._across = problem, cones, Counts(), workers.across
         self._n, size = len(problem.c), len(problem.c) + len(problem.b) + 1
         self._A = problem.A.scaled(np.ones(len(problem.b)), np.ones(self._n))
         self._P = problem.P.with_data(problem.P.data.copy())
@@ -102,6 +102,9 @@ class ExactOperator(Operator):
         u = np.concatenate([self._resolvent[:free], self._projection[free:]]) / self._roots
         return Point(u[:n], u[n:-1], s, float(u[-1] and self._resolvent[-1] / self._roots[-1]))
 
+    def inner(self, a: Vector, b: Vector) -> float:
+        return float(self._across(_stage.inner, (), a, b))
+
     def residual(self, x: Vector, out: Vector) -> None:
         self._solve(x)
         self._finish(x, out)
@@ -111,40 +114,39 @@ class ExactOperator(Operator):
 
         The linear solve is linear, so all shorter trials follow from those at x and at the first trial.
         """
-        np.add(x, direction if length == 1 else length * direction, out=point)
-        stretch = math.sqrt(x.dot(x) / max(point.dot(point), 1e-300))
-        point *= stretch
+        before, after = self._across(_stage.squares, (length,), x, direction)
+        stretch = math.sqrt(before / max(after, 1e-300))
+        self._across(_stage.advance, (length, stretch), x, direction, point, self._step)
         if length == 1:
-            self._near, self._solution, self._stretch = self._solution, self._near, stretch
+            self._near, self._solution, self._stretch, self._is_far = self._solution, self._near, stretch, True
             self._solve(point)
         else:
-            if self._stretch:
-                np.divide(self._solution, self._stretch, out=self._far)
-                self._stretch = 0.0
-            np.multiply(self._near, stretch * (1 - length), out=self._solution)
-            self._solution += stretch * length * self._far
+            if self._is_far:
+                self._far, self._solution, self._is_far = self._solution, self._far, False
+            weights = stretch * (1 - length), stretch * length / (self._stretch or 1.0)
+            self._across(_stage.blend, weights, self._near, self._far, self._solution)
         self._finish(point, out)
-        return np.subtract(point, x, out=self._step)
+        return self._step
 
     def _solve(self, w: Vector) -> None:
         self.system.solve(w, self._solution, self.counts, min(self._tolerance, 1e-3))
 
     def _finish(self, w: Vector, out: Vector) -> None:
         p, g, n = self._solution, self._column, self._n
-        linear = 2 * float(g.dot(p)) - float(g.dot(w))  # the last entries of p and g are 0 and -1
+        linear = float(self._across(_stage.slope, (), g, p, w))  # the last entries of p and g are 0 and -1
         tau = linear / self._curvature
         if self._P.nnz:
             self._P.multiply(p, self._Px)
             constant = max(float(self._Px.dot(p[:n])), 0.0)
             root = math.sqrt(linear * linear + 4 * self._curvature * constant)
             tau = (linear + root) / (2 * self._curvature) if linear >= 0 else 2 * constant / (root - linear)
-        _stage.reflect(p, tau, g, w, self._resolvent, self._projection)
+        self._across(_stage.reflect, (tau,), p, g, w, self._resolvent, self._projection)
         began = perf_counter()
         self._cones.project_dual(self._projection[n:-1])
         self._projection[-1] = max(self._projection[-1], 0.0)
         self.counts.cone_seconds += perf_counter() - began
         self.counts.projections += 1
-        np.subtract(self._resolvent, self._projection, out=out)
+        self._across(_stage.blend, (1.0, -1.0), self._resolvent, self._projection, out)
         self._w = w
         if self.system.iterative:
-            self._tolerance = CG_SHARE * math.sqrt(out.dot(out))
+            self._tolerance = CG_SHARE * math.sqrt(self.inner(out, out))

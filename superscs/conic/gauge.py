@@ -46,7 +46,8 @@ class Gauge:
         self._problem, self._settings = problem, settings
         self._s_unit, self._dual_unit, self._cost = s_unit, cost / x_unit, cost
         # With no objective to hold x back, a huge x must not pass for feasible by loosening its own test.
-        self._reach = math.inf if np.count_nonzero(problem.c) or problem.P.nnz else 1.0
+        self.has_objective = bool(np.count_nonzero(problem.c) or problem.P.nnz)
+        self._reach = math.inf if self.has_objective else 1.0
         self.Ax, self.primal = np.empty((2, len(problem.b)))
         self._ATy, self._Px, self._dual = np.zeros((3, len(problem.c)))
 

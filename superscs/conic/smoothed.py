@@ -183,7 +183,7 @@ class _Path:
             z = operator.move(sigma, self._z)
         else:
             z = operator.move(sigma)
-            self._proposer = directions(self._settings, len(z), 1.0, MEMORY)
+            self._proposer = directions(self._settings, len(z), 1.0, operator.workers, MEMORY)
         self._stages.mu, before = operator.mu, counts.projections
         for step in supermann(operator, z, self._proposer, self._parameters):
             self._off = operator.off_centre(step.residual) if step.norm < math.inf else math.inf

@@ -29,6 +29,7 @@ from superscs.linsys._mixing import mix, widen
 from superscs.linsys.analysis import Limits
 from superscs.linsys.base import LinearSystem
 from superscs.linsys.direct import Direct
+from superscs.linsys.operators import Striped
 from superscs.linsys.orthogonal import Orthogonal
 from superscs.supermann._secant import Anderson
 from superscs.supermann.scheme import Operator
@@ -48,6 +49,8 @@ class SmoothedOperator(Operator):
         self._metric = metric = Metric(cones)
         self._wide = widen(problem.stored_A, metric.down)
         self._A = self._wide.with_data(np.empty(self._wide.nnz))
+        self.workers = cones.workers
+        self._stripes = Striped(self._A, self.workers) if self.workers.pays(self._A.nnz + self._A.rows) else None
         self._P = problem.P.with_data(np.empty(problem.P.nnz))
         self.direct = Direct(self._A, self._P, problem.layout.z, limits, cones.workers, metric)
         self.orthogonal = Orthogonal(self._A, self._P, metric, cones.work)
@@ -135,11 +138,13 @@ class SmoothedOperator(Operator):
         """Write Q(u) + mu offset, less v if asked, to `defect`. Returns u with the implicit factors in."""
         own, metric = self._vectors, self._metric
         self.counts.matvecs += 2
+        if metric.implicit:
+            metric.apply((u := u.copy())[self._cone], True)
+        if self._stripes:
+            self._stripes.multiply_both(u, u[self._n :], own.defect[self._n :], own.defect)
+        own.apply_Q(u, mu, minus_v and not metric.implicit, self._stripes is not None)
         if not metric.implicit:
-            own.apply_Q(u, mu, minus_v)
             return u
-        metric.apply((u := u.copy())[self._cone], True)
-        own.apply_Q(u, mu, False)
         metric.apply(own.defect[self._cone], False)
         if minus_v:
             np.subtract(own.defect, own.v, out=own.defect)

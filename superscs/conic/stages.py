@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 from superscs._counts import Counts
+from superscs._threads import Workers
 from superscs.conic.problem import Point, Problem
 from superscs.conic.settings import Settings
 from superscs.conic.verdict import Judge
@@ -39,7 +40,9 @@ class Stages(ABC):
         """The point of the last step."""
 
 
-def directions(settings: Settings, size: int, mixing: float, memory: int | None = None) -> Direction | None:
+def directions(
+    settings: Settings, size: int, mixing: float, workers: Workers, memory: int | None = None
+) -> Direction | None:
     memory = memory if settings.memory is None else settings.memory
     constants = settings.theta_bar, settings.acceleration_regularization
-    return secant_direction(settings.direction, size, memory, mixing, *constants)
+    return secant_direction(settings.direction, size, memory, mixing, *constants, workers)

@@ -48,6 +48,8 @@ class Judge:
         self.reserve: Claim | None = None
         self.best: Point | None = None
         self.drift_allowed = DRIFT
+        # Without an objective, no gap or drift betrays a slight infeasibility, so the residual gets no slack.
+        self._slack = SCALED_SLACK if self.gauge.has_objective else 1.0
         self._best_distance = self._reserve_distance = math.inf
         self._worst_drift = max(WORST_DRIFT / max(settings.eps_abs, settings.eps_rel, 1e-300), DRIFT)
 
@@ -57,7 +59,7 @@ class Judge:
         self._counts.matvecs += 2
         if self.watcher:
             self.watcher(measures)
-        miss = max(measures.error, measures.scaled_error / SCALED_SLACK)
+        miss = max(measures.error, measures.scaled_error / self._slack)
         nearest = distance = max(miss, measures.drift / self.drift_allowed)
         if miss <= 1 and measures.drift <= self._worst_drift and distance < self._reserve_distance:
             claim = self.claim(SOLVED, point)

@@ -4,10 +4,12 @@ cimport numpy as cnp
 cdef class Csr:
     cdef readonly int rows, columns, nnz
     cdef readonly cnp.ndarray indptr, indices, data
-    cdef cnp.ndarray pairs
+    cdef cnp.ndarray pairs, listed_rows
     cdef int* start
     cdef int* index
+    cdef int* row  # of each entry, if they are listed
     cdef double* value
 
+    cdef int list_rows(self) except -1
     cdef void times(self, const double* x, double* out) noexcept nogil
     cdef void both(self, const double* x, const double* y, double* Ax, double* ATy) noexcept nogil

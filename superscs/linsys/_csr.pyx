@@ -115,8 +115,20 @@ cdef class Csr:
                     value[p] = left[i] * self.value[p] * right[self.index[p]]
         return out
 
+    cdef int list_rows(self) except -1:
+        """Let products take many short rows in one loop, since a loop for each would be mispredicted."""
+        if self.row == NULL and self.rows > 1000 and self.nnz < 3.0 * self.rows:
+            self.listed_rows = self.entry_rows()
+            self.row = ints(self.listed_rows, self.nnz)
+        return 0
+
     cdef void times(self, const double* x, double* out) noexcept nogil:
         cdef int i, p
+        if self.row:
+            memset(out, 0, self.rows * sizeof(double))
+            for p in range(self.nnz):
+                out[self.row[p]] += self.value[p] * x[self.index[p]]
+            return
         for i in range(self.rows):
             p = self.start[i]
             out[i] = gathered_dot(self.start[i + 1] - p, self.value + p, self.index + p, x)
@@ -127,6 +139,12 @@ cdef class Csr:
         cdef Py_ssize_t i, p = 0, end
         cdef double weight, even, odd
         memset(ATy, 0, self.columns * sizeof(double))
+        if self.row:
+            memset(Ax, 0, self.rows * sizeof(double))
+            for p in range(self.nnz):
+                Ax[self.row[p]] += value[p] * x[index[p]]
+                ATy[index[p]] += value[p] * y[self.row[p]]
+            return
         for i in range(self.rows):
             weight, even, odd, end = y[i], 0, 0, self.start[i + 1]
             while p + 1 < end:
@@ -145,6 +163,7 @@ cdef class Csr:
         """out = A x."""
         cdef double* source = doubles(x, self.columns)
         cdef double* target = doubles(out, self.rows)
+        self.list_rows()
         with nogil:
             self.times(source, target)
 
@@ -154,9 +173,12 @@ cdef class Csr:
         cdef double* target = doubles(out, self.columns)
         cdef int i, p
         cdef double weight
+        self.list_rows()
         with nogil:
             memset(target, 0, self.columns * sizeof(double))
-            for i in range(self.rows):
+            for p in range(self.nnz if self.row else 0):
+                target[self.index[p]] += source[self.row[p]] * self.value[p]
+            for i in range(0 if self.row else self.rows):
                 weight = source[i]
                 for p in range(self.start[i], self.start[i + 1]):
                     target[self.index[p]] += weight * self.value[p]
@@ -167,6 +189,7 @@ cdef class Csr:
         cdef double* left = doubles(y, self.rows)
         cdef double* forward = doubles(Ax, self.rows)
         cdef double* backward = doubles(ATy, self.columns)
+        self.list_rows()
         with nogil:
             self.both(right, left, forward, backward)
 

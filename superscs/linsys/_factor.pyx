@@ -24,8 +24,6 @@ cdef enum:
     BLAS_GAIN = 12  # dense products are about this much faster than scattered ones
     LEAF_WIDTH = 4
 
-cdef double PIVOT_NOISE = 4e-16  # a pivot below this share of what was added up to form it has no correct digit
-
 
 @cython.final
 cdef class Tasks:
@@ -74,7 +72,8 @@ cdef class Factorer:
 
     cdef Ldl ldl
     cdef list buffers
-    cdef int batched
+    cdef int batched, repaired
+    cdef double noise
     cdef int* local
     cdef double* least
     cdef double* pivot
@@ -84,9 +83,9 @@ cdef class Factorer:
     cdef double* weighted
     cdef double* product
 
-    def __init__(self, Ldl ldl, cnp.ndarray least_pivots):
+    def __init__(self, Ldl ldl, cnp.ndarray least_pivots, double noise):
         cdef Py_ssize_t depth = max(BATCH, ldl.widest), tallest = ldl.tallest
-        self.ldl, self.buffers = ldl, [least_pivots]
+        self.ldl, self.buffers, self.noise = ldl, [least_pivots], noise
         self.least, self.pivot = doubles(least_pivots, ldl.size), ldl.pivot
         self.local = <int*> allocate(self.buffers, ldl.size, sizeof(int))
         self.batch = <double*> allocate(self.buffers, tallest * depth, sizeof(double))
@@ -96,11 +95,13 @@ cdef class Factorer:
         self.product = <double*> allocate(self.buffers, tallest * ldl.widest, sizeof(double))
 
     def factor(self):
-        """Factor the loaded matrix in place."""
+        """Factor the loaded matrix in place. Returns the number of pivots that had to be raised."""
         cdef int s
+        self.repaired = 0
         with nogil:
             for s in range(self.ldl.panels):
                 self.form(s, NULL, NULL, NULL)
+        return self.repaired
 
     def share(self, Tasks tasks):
         """Do the same together with other threads' workspaces."""
@@ -227,9 +228,10 @@ cdef class Factorer:
                     column[i] -= weight * other[i]
             least = self.least[self.ldl.order[at]]
             sign = 1 if least > 0 else -1
-            size, noise = sign * column[j], PIVOT_NOISE * self.mass[j]
+            size, noise = sign * column[j], self.noise * self.mass[j]
             if not size >= larger(noise, 0.5 * sign * least):
                 size = larger(larger(fabs(size), 100 * noise), sign * least)
+                self.repaired += 1
             weight = sign / size
             self.pivot[at], self.ldl.inverse[at] = sign * size, weight
             for i in range(j + 1, height):

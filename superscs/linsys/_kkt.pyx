@@ -8,6 +8,7 @@ import numpy as np
 
 cimport cython
 cimport numpy as cnp
+from libc.string cimport memmove
 
 from superscs._buffers cimport doubles, ints, length
 from superscs.linsys._csr cimport Csr
@@ -49,33 +50,35 @@ cdef class Rows:
 
     cdef Csr A
     cdef cnp.ndarray nodes, tables
-    cdef int kept, folded, single
+    cdef int kept, folded
     cdef int* rank  # of each column
     cdef int* kept_row
     cdef int* kept_rank
-    cdef int* folded_row  # those with one entry come first
+    cdef int* folded_row  # of each entry of the folded rows
+    cdef int* folded_rank
+    cdef int* folded_place
 
     def __init__(self, Csr A, cnp.ndarray nodes, cnp.ndarray ranks):
         cdef int* node = ints(nodes, A.rows)
         cdef int* rank = ints(ranks, A.columns)
-        cdef int i
-        self.A, self.nodes, self.tables = A, nodes, np.empty(A.columns + 3 * A.rows, np.int32)
+        cdef Py_ssize_t entries = 0
+        cdef int i, p
+        for i in range(A.rows):
+            entries += (A.start[i + 1] - A.start[i]) * (node[i] == FOLDED)
+        self.A, self.nodes, self.tables = A, nodes, np.empty(A.columns + 2 * A.rows + 3 * entries, np.int32)
         self.rank = ints(self.tables, 0)
         self.kept_row = self.rank + A.columns
         self.kept_rank, self.folded_row = self.kept_row + A.rows, self.kept_row + 2 * A.rows
+        self.folded_rank, self.folded_place = self.folded_row + entries, self.folded_row + 2 * entries
         for i in range(A.columns):
             self.rank[i] = rank[i]
         for i in range(A.rows):
             if node[i] >= 0:
                 self.kept_row[self.kept], self.kept_rank[self.kept] = i, rank[node[i]]
                 self.kept += 1
-            elif A.start[i + 1] - A.start[i] == 1:
-                self.folded_row[self.single] = i
-                self.single += 1
-        self.folded = self.single
-        for i in range(A.rows):
-            if node[i] < 0 and A.start[i + 1] - A.start[i] != 1:
-                self.folded_row[self.folded] = i
+            for p in range(A.start[i], A.start[i + 1] if node[i] == FOLDED else 0):
+                self.folded_row[self.folded], self.folded_rank[self.folded] = i, rank[A.index[p]]
+                self.folded_place[self.folded] = p
                 self.folded += 1
 
     def fill(self, cnp.ndarray values):
@@ -103,45 +106,29 @@ cdef class Rows:
         cdef double* dx = doubles(rhs, self.A.columns + self.A.rows)
         cdef double* dy = dx + self.A.columns
         cdef double* out = doubles(ranked, self.A.columns + self.kept)
-        cdef int* start = self.A.start
-        cdef int* index = self.A.index
         cdef double* value = self.A.value
-        cdef int i, k, p
+        cdef int i, k
         with nogil:
             for i in range(self.A.columns):
                 out[self.rank[i]] = dx[i]
             for k in range(self.kept):
                 out[self.kept_rank[k]] = -dy[self.kept_row[k]]
-            for k in range(self.single):
-                i = self.folded_row[k]
-                out[self.rank[index[start[i]]]] -= value[start[i]] * dy[i]
-            for k in range(self.single, self.folded):
-                i = self.folded_row[k]
-                for p in range(start[i], start[i + 1]):
-                    out[self.rank[index[p]]] -= value[p] * dy[i]
+            for k in range(self.folded):
+                out[self.folded_rank[k]] -= value[self.folded_place[k]] * dy[self.folded_row[k]]
 
     def expand(self, cnp.ndarray ranked, cnp.ndarray rhs, cnp.ndarray solution):
-        """Read p off the factor's solution. A row without an unknown gets its rhs plus A p."""
+        """Read p off the factor's solution. A folded row gets its rhs plus A p, and one ELSEWHERE its rhs."""
         cdef double* px = doubles(solution, self.A.columns + self.A.rows)
         cdef double* py = px + self.A.columns
         cdef double* dy = doubles(rhs, self.A.columns + self.A.rows) + self.A.columns
         cdef double* source = doubles(ranked, self.A.columns + self.kept)
-        cdef int* start = self.A.start
-        cdef int* index = self.A.index
         cdef double* value = self.A.value
-        cdef int i, k, p
-        cdef double total
+        cdef int i, k
         with nogil:
             for i in range(self.A.columns):
                 px[i] = source[self.rank[i]]
+            memmove(py, dy, self.A.rows * sizeof(double))
             for k in range(self.kept):
                 py[self.kept_row[k]] = source[self.kept_rank[k]]
-            for k in range(self.single):
-                i = self.folded_row[k]
-                py[i] = dy[i] + value[start[i]] * px[index[start[i]]]
-            for k in range(self.single, self.folded):
-                i = self.folded_row[k]
-                total = dy[i]
-                for p in range(start[i], start[i + 1]):
-                    total += value[p] * px[index[p]]
-                py[i] = total
+            for k in range(self.folded):
+                py[self.folded_row[k]] += value[self.folded_place[k]] * source[self.folded_rank[k]]

@@ -38,7 +38,7 @@ cdef inline int find(const Panel* panel, int row) noexcept nogil:
 
 cdef class Ldl:
     cdef readonly int size, panels
-    cdef readonly cnp.ndarray ranks
+    cdef readonly cnp.ndarray ranks, stored
     cdef list buffers
     cdef int tallest, widest
     cdef Py_ssize_t entries

@@ -34,7 +34,8 @@ cdef class Ldl:
             self.tallest, self.widest = max(self.tallest, panel.height), max(self.widest, panel.width)
             for k in range(first[s], first[s + 1]):
                 self.owner[k], self.rank[self.order[k]] = s, k
-        self.values = <double*> allocate(self.buffers, self.entries, sizeof(double))
+        self.stored = np.empty(self.entries)
+        self.values = doubles(self.stored, self.entries)
         for s in range(panels):
             self.panel[s].values = self.values + at
             at += <Py_ssize_t> self.panel[s].height * self.panel[s].width

@@ -131,8 +131,9 @@ cdef class Complement:
                 self.cost += min(2.0 * hubs * (total - first),
                                  0.7 * (total - first) + self.side[k] ** 2 * (1 + hubs / BLAS_GAIN))
 
-    def add_to(self, Ldl factor, cnp.ndarray metrics):
-        """Add each block's complement. `metrics` holds the blocks' full matrices U one after another."""
+    def add_to(self, Ldl factor, cnp.ndarray stored, cnp.ndarray metrics):
+        """Add the complements to the factor's storage, or a copy. `metrics` holds the blocks' full U in turn."""
+        cdef double* target = doubles(stored, factor.entries)
         cdef Py_ssize_t area = <Py_ssize_t> self.largest * self.largest
         cdef cnp.ndarray work = np.zeros(3 * area + LANES * (area // 2 + self.largest + self.A.columns))
         cdef double* U = doubles(metrics, 0)
@@ -156,11 +157,11 @@ cdef class Complement:
                         count += 1
                     else:
                         self.trace_by_entries(j, last, side, hubs, left, right, rows)
-                        self.scatter(factor, j, last, rows, 1)
+                        self.scatter(factor, target, j, last, rows, 1)
                     if count == LANES or (count and j + 1 == last):
                         self.trace_lanes(j + 1 - count, last, lanes, rows)
                         for e in range(count):
-                            self.scatter(factor, j + 1 - count + e, last, rows + e * LANES + e, LANES)
+                            self.scatter(factor, target, j + 1 - count + e, last, rows + e * LANES + e, LANES)
                         count = 0
                 U += <Py_ssize_t> side * side
 
@@ -226,16 +227,18 @@ cdef class Complement:
                     total[lane] += self.value[e] * entry[lane]
             memcpy(rows + LANES * <Py_ssize_t> (i - first), total, sizeof(total))
 
-    cdef void scatter(self, Ldl factor, int j, int last, const double* row, Py_ssize_t stride) noexcept nogil:
+    cdef void scatter(self, Ldl factor, double* target, int j, int last, const double* row,
+                      Py_ssize_t stride) noexcept nogil:
         cdef int own = factor.rank[self.column[j]], i, rank
         cdef Panel* home = factor.panel + factor.owner[own]
         cdef Panel* panel
-        cdef double* column = home.values + <Py_ssize_t> (own - home.first) * home.height
+        cdef Py_ssize_t at
+        cdef double* column = target + (home.values - factor.values) + <Py_ssize_t> (own - home.first) * home.height
         for i in range(j, last):
             rank = factor.rank[self.column[i]]
             if rank >= own:
                 column[find(home, rank)] += row[(i - j) * stride]
             else:
                 panel = factor.panel + factor.owner[rank]
-                panel.values[<Py_ssize_t> (rank - panel.first) * panel.height + find(panel, own)] += (
-                    row[(i - j) * stride])
+                at = (panel.values - factor.values) + <Py_ssize_t> (rank - panel.first) * panel.height
+                target[at + find(panel, own)] += row[(i - j) * stride]

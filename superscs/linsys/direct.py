@@ -17,9 +17,9 @@ from superscs.cones.semidefinite import SemidefiniteBarrier
 from superscs.linsys import _kkt
 from superscs.linsys._csr import Csr
 from superscs.linsys._ldl import Ldl
-from superscs.linsys._schur import Complement
 from superscs.linsys.analysis import Limits, analyse
 from superscs.linsys.base import LinearSystem
+from superscs.linsys.eliminated import Eliminated
 from superscs.linsys.factors import Factors
 
 LONGEST_FOLDED = 3  # minimum degree would eliminate such rows first anyway
@@ -39,22 +39,20 @@ class Direct(LinearSystem):
         self._A, self._P, self._workers = A, P, workers
         n, implicit = A.columns, metric.implicit if metric else []
         self._rotations = [(b, rows) for b, rows in implicit if isinstance(b, SecondOrderBarrier)]
-        self._congruences = [(b, rows) for b, rows in implicit if isinstance(b, SemidefiniteBarrier)]
-        self._metric = metric
+        congruences = [(b, rows) for b, rows in implicit if isinstance(b, SemidefiniteBarrier)]
+        self._eliminated = Eliminated(A, congruences, workers) if congruences else None
 
         kept = A.indptr[1:] - A.indptr[:-1] > LONGEST_FOLDED
         kept[:equalities] = True
         for rotation, rows in self._rotations:
             kept[rows][rotation.large_rows] = True
-        for _, rows in self._congruences:
+        for _, rows in congruences:
             kept[rows] = False
         self._nodes = np.where(kept, kept.cumsum(dtype=np.int32) + (n - 1), np.int32(_kkt.FOLDED))
         self._first_extra = size = n + int(np.count_nonzero(kept))
         self.is_definite = size == n
-        self._complements = []
-        for congruence, rows in self._congruences:
+        for _, rows in congruences:
             self._nodes[rows] = _kkt.ELSEWHERE
-            self._complements.append(Complement(A.row_range(rows.start, rows.stop), congruence.sides))
 
         P_rows = P.entry_rows()
         self._upper = np.flatnonzero(P_rows <= P.indices)
@@ -66,7 +64,7 @@ class Direct(LinearSystem):
             size += 2 * count
         entries.append((np.arange(size, dtype=np.int32),) * 2)
         self._entries: list[Indices] = [np.concatenate(part) for part in zip(*entries)]
-        cliques = [nodes for complement in self._complements for nodes in complement.cliques]
+        cliques = self._eliminated.cliques if self._eliminated else []
         weak = np.zeros(size, np.int32)
         if metric:
             weak[: n + equalities] = 1
@@ -77,7 +75,7 @@ class Direct(LinearSystem):
         self._analysis, self._size = analysis, size
         self.solve_work = 1.5 * analysis.entries + 10.0 * size + A.nnz
         self._ldl_work = analysis.flops / DENSE_SPEED + 12 * analysis.entries + 40.0 * size
-        self.factor_work = self._ldl_work + sum(complement.cost for complement in self._complements)
+        self.factor_work = self._ldl_work + (self._eliminated.cost if self._eliminated else 0.0)
 
     @cached_property
     def _ldl(self) -> Ldl:
@@ -106,13 +104,13 @@ class Direct(LinearSystem):
             diagonal[negative], self._least[negative] = -1.0, -least
             at, extra = at + 2 * len(added), negative.stop
         ldl.load(self._places, self._values)
-        for complement, (congruence, _) in zip(self._complements, self._congruences):
-            complement.add_to(ldl, congruence.inverse_metrics())
+        if self._eliminated:
+            self._eliminated.add_to(ldl)
         self._factors.factor()
         counts.factorizations += 1
 
     def _solve(self, rhs: Vector, out: Vector, counts: Counts, tolerance: float) -> None:
-        if not (self._rotations or self._congruences):
+        if not (self._rotations or self._eliminated):
             self._rows.reduce(rhs, self._ranked)
             self._factors.solve(self._ranked)
             self._rows.expand(self._ranked, rhs, out)
@@ -120,22 +118,16 @@ class Direct(LinearSystem):
         n, own = self._A.columns, self._rhs
         own[:] = rhs[: len(own)]
         self._rotate(own[n:])
-        self._congruence(own[n:], True)
+        if self._eliminated:
+            self._eliminated.reduce(own)
         self._rows.reduce(own, self._ranked)
         self._ranked[self._extras] = 0.0
         self._factors.solve(self._ranked)
-        for _, rows in self._congruences:
-            own[n:][rows] = 0.0
         self._rows.expand(self._ranked, own, out)
         self._rotate(out[n:])
-        self._congruence(out[n:], False)
-        for _, rows in self._congruences:
-            out[n:][rows] += rhs[n:][rows]
+        if self._eliminated:
+            self._eliminated.recover(out)
 
     def _rotate(self, vector: Vector) -> None:
         for rotation, rows in self._rotations:
             rotation.undo(vector[rows])
-
-    def _congruence(self, vector: Vector, transposed: bool) -> None:
-        if self._metric and self._congruences:
-            self._metric.apply(vector, transposed, self._congruences)

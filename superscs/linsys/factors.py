@@ -12,6 +12,7 @@ from superscs.linsys._factor import Factorer, Tasks
 from superscs.linsys._ldl import Ldl
 from superscs.linsys._triangular import Sweep
 
+PIVOT_NOISE = 4e-16  # a pivot below this share of what was added up to form it has no correct digit
 PIECES = 8  # of the tree for each thread, so that they even out
 
 
@@ -32,7 +33,7 @@ class Factors:
                 self._sweeps = [Sweep(ldl, part, True) for part in np.split(lower, cuts[:-1])]
         self._top = Sweep(ldl, top, False)
         count = min(workers.count, len(self._tasks[1]) - 1) if self._tasks else 1
-        self._factorers = [Factorer(ldl, least_pivots) for _ in range(count)]
+        self._factorers = [Factorer(ldl, least_pivots, PIVOT_NOISE) for _ in range(count)]
 
     def factor(self) -> None:
         if self._tasks is None:

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from superscs._counts import Counts
 from superscs._threads import Workers
 from superscs._types import Indices, Vector
+from superscs.linsys import _gather
 from superscs.linsys._csr import Csr
 from superscs.linsys.analysis import Limits
 from superscs.linsys.base import LinearSystem
@@ -29,7 +30,7 @@ class Fringed(LinearSystem):
     name, iterative = ConjugateGradients.name, True
 
     def __init__(self, A: Csr, P: Csr, workers: Workers) -> None:
-        self._A, self._P, n = A, P, A.columns
+        self._A, self._P, self._across, n = A, P, workers.across, A.columns
         coupled = np.zeros(n, bool)
         coupled[P.indices[P.indices != P.entry_rows()]] = True
         anchors = _anchors(A, coupled)
@@ -37,7 +38,7 @@ class Fringed(LinearSystem):
         outer_x, outer_y = np.flatnonzero(anchors[:n] != CORE), np.flatnonzero(anchors[n:] != CORE)
         self._swapped = len(y) < len(x) and not coupled.any()
         core = np.concatenate([n + y, x] if self._swapped else [x, n + y])
-        self._order = np.concatenate([outer_x, n + outer_y, core])
+        self._order = np.concatenate([outer_x, n + outer_y, core]).astype(np.int32)
         self._place, self._split = np.empty_like(self._order), len(self._order) - len(core)
         self._place[self._order] = np.arange(len(self._order))
         self._anchors = self._place[np.maximum(anchors[self._order[: self._split]], 0)]
@@ -76,16 +77,15 @@ class Fringed(LinearSystem):
 
     def _solve(self, rhs: Vector, out: Vector, counts: Counts, tolerance: float) -> None:
         own, solution, split, spent = self._rhs, self._solution, self._split, Counts()
-        rhs.take(self._order, out=own, mode="clip")
+        self._across(_gather.gather, (rhs,), self._order, own)
         self._fringe.solve(own, solution, spent)
         self._links.matrix.multiply_transposed(solution, self._pull)
         self._pull += own[split:]
         self._pull *= self._scale
         self._core.solve(self._pull, solution[split:], spent, tolerance)
         solution[split:] *= self._scale
-        followed = solution.take(self._anchors, out=own[:split], mode="clip")
-        solution[:split] -= np.multiply(followed, self._sway, out=followed)
-        solution.take(self._place, out=out[: len(own)], mode="clip")
+        self._across(_gather.follow, (solution,), self._anchors, self._sway, solution[:split])
+        self._across(_gather.gather, (solution,), self._place, out[: len(own)])
         counts.matvecs += spent.matvecs
         self.solve_work = self._core.solve_work + self._own_work
 
@@ -97,11 +97,10 @@ class _Excerpt:
         numbers = sp.csr_array(numbers)
         indptr, indices = (part.astype(np.int32, copy=False) for part in (numbers.indptr, numbers.indices))
         self.matrix = Csr(numbers.shape[1], indptr, indices, np.empty(numbers.nnz))
-        self._places, self._negated = abs(numbers.data).astype(np.int32, copy=False) - 1, numbers.data < 0
+        self._numbers = numbers.data.astype(np.int32, copy=False)
 
     def read(self, source: Csr) -> None:
-        values = source.data.take(self._places, out=self.matrix.data, mode="clip")
-        np.negative(values, out=values, where=self._negated)
+        _gather.gather_signed(source.data, self._numbers, self.matrix.data)
 
 
 def _numbered(matrix: Csr, with_diagonal: bool = True) -> sp.csr_array:
@@ -117,7 +116,9 @@ def _anchors(A: Csr, coupled: Indices) -> Indices:
     from scipy.sparse.csgraph import connected_components
 
     n, size = A.columns, A.columns + A.rows
-    degrees = np.concatenate([np.where(coupled, size + DEGREES[0], np.bincount(A.indices, minlength=n)), np.diff(A.indptr)])
+    degrees = np.concatenate(
+        [np.where(coupled, size + DEGREES[0], np.bincount(A.indices, minlength=n)), np.diff(A.indptr)]
+    )
     anchors, ends = np.full(size, CORE), (A.indices, A.entry_rows() + np.int32(n))
     for most in DEGREES:
         light = (degrees <= most) & (anchors == CORE)

@@ -62,22 +62,26 @@ class Striped:
     """A Csr cut into stripes of rows, one for each thread."""
 
     def __init__(self, A: Csr, workers: Workers) -> None:
-        self._A, self._workers = A, workers
+        self._columns, self._workers = A.columns, workers
         self._rows = balanced(np.diff(A.indptr) + 2.0, workers.count)
         self._stripes = [A.row_range(rows.start, rows.stop) for rows in self._rows]
         self._shares = np.empty((len(self._rows), A.columns))
 
     def multiply(self, x: Vector, out: Vector) -> None:
         tasks = [(stripe.multiply, x, out[rows]) for stripe, rows in zip(self._stripes, self._rows)]
-        self._workers.run(tasks, self._A.nnz)
+        self._workers.share(tasks)
 
     def multiply_transposed(self, y: Vector, out: Vector) -> None:
         parts = zip(self._stripes, self._rows, self._shares)
         self._sum([(stripe.multiply_transposed, y[rows], share) for stripe, rows, share in parts], out)
 
+    def multiply_both(self, x: Vector, y: Vector, Ax: Vector, ATy: Vector) -> None:
+        parts = zip(self._stripes, self._rows, self._shares)
+        self._sum([(stripe.multiply_both, x, y[rows], Ax[rows], share) for stripe, rows, share in parts], ATy)
+
     def multiply_gram(self, x: Vector, out: Vector) -> None:
         self._sum([(stripe.multiply_gram, x, share) for stripe, share in zip(self._stripes, self._shares)], out)
 
     def _sum(self, tasks: list[Any], out: Vector) -> None:
-        self._workers.run(tasks, self._A.nnz)
-        self._shares.sum(axis=0, out=out)
+        self._workers.share(tasks)
+        self._shares.sum(axis=0, out=out[: self._columns])

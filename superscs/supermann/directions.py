@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._threads import Workers
 from superscs._types import Vector
 from superscs.supermann._secant import Anderson, Broyden, powell
 from superscs.supermann.scheme import Direction
@@ -25,6 +26,7 @@ def secant_direction(
     mixing: float = 1.0,
     theta_bar: float = POWELL_THRESHOLD,
     regularisation: float = ANDERSON_REGULARISATION,
+    workers: Workers | None = None,
 ) -> Direction | None:
     """A direction with no history yet, which first proposes -mixing times the residual."""
     if name == "none" or memory == 0:
@@ -34,7 +36,7 @@ def secant_direction(
     memory = min(memory or DEFAULT_MEMORY[name], 1000)
     if name == "broyden":
         return Broyden(size, memory, mixing, theta_bar)
-    return Anderson(size, max(min(memory, size), 1), mixing, regularisation)
+    return Anderson(size, max(min(memory, size), 1), mixing, regularisation, workers)
 
 
 class FullBroyden:
