@@ -242,3 +242,30 @@ cdef class Blocks:
                 worst = larger(worst, size)
                 x += packed(side)
         return worst
+
+
+def components(cnp.ndarray sides, cnp.ndarray filled):
+    """For each index of each block, the first index that a path of filled entries joins it to."""
+    cdef int* side = ints(sides, 0)
+    cdef int* entry = ints(filled, (sides.astype(np.int64) * (sides + 1) // 2).sum())
+    cdef cnp.ndarray out = np.arange(sides.sum(), dtype=np.int32)
+    cdef int* parent = ints(out, 0)
+    cdef int k, i, j, a, b, end = 0
+    for k in range(length(sides)):
+        end += side[k]
+        for j in range(end - side[k], end):
+            for i in range(j, end):
+                if entry[i - j]:
+                    a, b = root_of(parent, i), root_of(parent, j)
+                    parent[max(a, b)] = min(a, b)
+            entry += end - j
+    for i in range(end):
+        parent[i] = parent[parent[i]]
+    return out
+
+
+cdef inline int root_of(int* parent, int i) noexcept:
+    while parent[i] != i:
+        parent[i] = parent[parent[i]]
+        i = parent[i]
+    return i

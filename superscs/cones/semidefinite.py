@@ -33,7 +33,7 @@ class Semidefinite(SmoothCone):
         return (self.sides.astype(np.int64) * (self.sides + 1) // 2).astype(np.int32)
 
     @cached_property
-    def _entries(self) -> tuple[Indices, Indices]:
+    def entries(self) -> tuple[Indices, Indices]:
         """Each packed entry's row and column, numbered through all the blocks."""
         heights = np.repeat(np.cumsum(self.sides), self.sides) - np.arange(self.sides.sum())
         columns = np.repeat(np.arange(len(heights)), heights)
@@ -41,7 +41,7 @@ class Semidefinite(SmoothCone):
 
     def pool(self, logs: Vector) -> None:
         """Entry (i, j) may be scaled by d_i d_j, which is a congruence. Fit d by least squares."""
-        rows, columns = self._entries
+        rows, columns = self.entries
         sides = np.repeat(self.sides, self.sides)
         means = (np.bincount(rows, logs) + np.bincount(columns, logs * (rows != columns))) / sides
         overall = np.add.reduceat(means, np.cumsum(self.sides) - self.sides) / self.sides
@@ -85,6 +85,11 @@ class SemidefiniteBarrier(Barrier):
 
     def apply(self, vector: Vector, transposed: bool) -> None:
         self._kernel.congruence(self._roots, transposed, vector)
+
+    def roots(self) -> list[Vector]:
+        """For each block, a matrix R with U = R R'."""
+        ends = np.cumsum(self.sides.astype(np.int64) ** 2).tolist()
+        return [self._roots[end - side**2 : end].reshape(side, side) for side, end in zip(self.sides.tolist(), ends)]
 
     def inverse_metrics(self) -> Vector:
         """The blocks' matrices U, one after another, for which the inverse metric is X -> U X U."""

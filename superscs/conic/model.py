@@ -7,6 +7,7 @@ import numpy as np
 from superscs._threads import Workers
 from superscs._types import Vector
 from superscs.cones.product import Product
+from superscs.conic.blocks import Split
 from superscs.conic.equilibrate import Units, balance, choose_units
 from superscs.conic.presolve import Presolve
 from superscs.conic.problem import Point, Problem
@@ -23,8 +24,11 @@ class Model:
             keep[dropped] = 0.0
             A = problem.A.scaled(keep, np.ones(len(problem.c)))
             self.finite = replace(problem, A=A, b=np.where(keep, problem.b, 0.0))
-        presolved = self._presolve.forward(problem)
-        if previous and not np.array_equal(previous._presolve.dropped, dropped):
+        self._split = Split(presolved := self._presolve.forward(problem))
+        presolved = self._split.forward(presolved)
+        if previous and not (
+            np.array_equal(previous._presolve.dropped, dropped) and previous._split.is_like(self._split)
+        ):
             previous = None
         self.cones: Product = previous.cones if previous else Product(presolved.layout, workers)
         if normalize:
@@ -38,11 +42,11 @@ class Model:
         self.scaled = self.units.forward(presolved)
 
     def enter(self, point: Point) -> Point:
-        return self.units.enter(self._presolve.enter(point))
+        return self.units.enter(self._split.enter(self._presolve.enter(point)))
 
     def leave(self, point: Point) -> tuple[Point, Point]:
         """The point for the caller, and the same for `finite`."""
-        point = self._presolve.leave(self.units.leave(point))
+        point = self._presolve.leave(self._split.leave(self.units.leave(point)))
         if self._presolve.L is None:
             return point, point
         slack = np.empty(len(point.s))

@@ -17,6 +17,7 @@ from superscs.conic.problem import Point, Problem
 from superscs.conic.settings import Settings
 from superscs.conic.smoothed_operator import SmoothedOperator
 from superscs.conic.stages import IDLE, Stages, directions
+from superscs.conic.substitution import substitution
 from superscs.conic.verdict import Judge
 from superscs.linsys.analysis import Limits
 from superscs.supermann.scheme import supermann
@@ -47,9 +48,9 @@ class SmoothedStages(Stages):
     def __init__(self, problem: Problem, cones: Product, limits: Limits) -> None:
         self._real = real_form(problem.layout, len(problem.b))
         problem = self._real.forward(problem)
-        self._dual = dual_form(problem)
-        problem = self._dual.forward(problem) if self._dual else problem
-        cones = Product(problem.layout, cones.workers) if self._dual or self._real.L is not None else cones
+        self._form = substitution(problem) or dual_form(problem)
+        problem = self._form.forward(problem) if self._form else problem
+        cones = Product(problem.layout, cones.workers) if self._form or self._real.L is not None else cones
         self.operator = operator = SmoothedOperator(problem, cones, limits)
         self.work = TYPICAL_STAGES * operator.direct.factor_work + TYPICAL_EVALUATIONS * operator.work
 
@@ -59,20 +60,20 @@ class SmoothedStages(Stages):
 
     def rebind(self, problem: Problem) -> bool:
         problem = self._real.forward(problem)
-        if self._dual and not self._dual.fits(problem):
+        if not (self._form.fits(problem) if self._form else substitution(problem) is None):
             return False
-        return self.operator.rebind(self._dual.forward(problem) if self._dual else problem)
+        return self.operator.rebind(self._form.forward(problem) if self._form else problem)
 
     def point(self) -> Point:
         point = self.operator.point()
-        return self._real.leave(self._dual.leave(point) if self._dual else point)
+        return self._real.leave(self._form.leave(point) if self._form else point)
 
     def steps(self, start: Point | None, judge: Judge, settings: Settings, counts: Counts) -> Iterator[str]:
         self.operator.counts = counts
         if start is not None and (residual := judge.gauge.measure(start).scaled_residual) < WARM_RESIDUAL:
             mu = max(WARM_MU * residual, abs(float(start.s @ start.y)) / (len(start.s) + 1), TINY_MU)
             start = self._real.enter(start)
-            start = self._dual.enter(start) if self._dual else start
+            start = self._form.enter(start) if self._form else start
             if mu < WARM_RESIDUAL:
                 yield from _Path(self, judge, settings).follow(start, mu)
         yield from (path := _Path(self, judge, settings)).follow(None, 1.0)

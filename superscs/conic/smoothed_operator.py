@@ -31,6 +31,7 @@ from superscs.linsys.base import LinearSystem
 from superscs.linsys.direct import Direct
 from superscs.linsys.operators import Striped
 from superscs.linsys.orthogonal import Orthogonal
+from superscs.linsys.spectral import matrix_variables
 from superscs.supermann._secant import Anderson
 from superscs.supermann.scheme import Operator
 
@@ -52,7 +53,8 @@ class SmoothedOperator(Operator):
         self.workers = cones.workers
         self._stripes = Striped(self._A, self.workers) if self.workers.pays(self._A.nnz + self._A.rows) else None
         self._P = problem.P.with_data(np.empty(problem.P.nnz))
-        self.direct = Direct(self._A, self._P, problem.layout.z, limits, cones.workers, metric)
+        self._variables = matrix_variables(self._wide, problem.P, problem.layout)
+        self.direct = Direct(self._A, self._P, problem.layout.z, limits, cones.workers, metric, self._variables)
         self.orthogonal = Orthogonal(self._A, self._P, metric, cones.work)
         self.system: LinearSystem = self.direct
         self._vectors = own = Resolvent(self._A, self._P, problem.layout.z)
@@ -62,7 +64,8 @@ class SmoothedOperator(Operator):
     def rebind(self, problem: Problem) -> bool:
         """Take new data, if its patterns are those that were analysed."""
         wide = widen(problem.stored_A, self._metric.down)
-        if fits := same_pattern(wide, self._wide) and same_pattern(problem.P, self._P):
+        fits = same_pattern(wide, self._wide) and same_pattern(problem.P, self._P)
+        if fits := fits and matrix_variables(wide, problem.P, problem.layout) == self._variables:
             self.problem, self._wide = problem, wide
         return fits
 

@@ -1,9 +1,11 @@
 """The linear system by a sparse LDL' factorisation, analysed once and refactored in place.
 
 Short rows of A are folded into the block of x. Under a barrier's metric, the rows of PSD cones are
-eliminated through their Schur complement, and each large second-order cone adds two unknowns.
+eliminated through their Schur complement, and each large second-order cone adds two unknowns. Matrix
+variables under a squared Frobenius norm are eliminated together with their cones.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +22,9 @@ from superscs.linsys._ldl import Ldl
 from superscs.linsys.analysis import Limits, analyse
 from superscs.linsys.base import LinearSystem
 from superscs.linsys.eliminated import Eliminated
+from superscs.linsys.excerpt import Excerpt, without_columns
 from superscs.linsys.factors import Factors
+from superscs.linsys.spectral import MatrixVariable, Spectral
 
 LONGEST_FOLDED = 3  # minimum degree would eliminate such rows first anyway
 DENSE_SPEED = 25.0  # flops of a large factorisation in the time of one sparse multiplication
@@ -34,16 +38,29 @@ class Direct(LinearSystem):
     name = "sparse-direct-ldl"
 
     def __init__(
-        self, A: Csr, P: Csr, equalities: int, limits: Limits, workers: Workers, metric: Metric | None = None
+        self,
+        A: Csr,
+        P: Csr,
+        equalities: int,
+        limits: Limits,
+        workers: Workers,
+        metric: Metric | None = None,
+        variables: Sequence[MatrixVariable] = (),
     ) -> None:
+        self._whole, self._spectral = A, [Spectral(A, P, variable) for variable in variables]
+        if self._spectral:
+            self._rest = Excerpt(without_columns(A, np.concatenate([block.columns for block in self._spectral])))
+            A = self._rest.matrix
         self._A, self._P, self._workers = A, P, workers
         n, implicit = A.columns, metric.implicit if metric else []
         self._rotations = [(b, rows) for b, rows in implicit if isinstance(b, SecondOrderBarrier)]
         congruences = [(b, rows) for b, rows in implicit if isinstance(b, SemidefiniteBarrier)]
-        self._eliminated = Eliminated(A, congruences, workers) if congruences else None
+        self._eliminated = Eliminated(self._whole, A, congruences, workers) if congruences else None
 
         kept = A.indptr[1:] - A.indptr[:-1] > LONGEST_FOLDED
         kept[:equalities] = True
+        for block in self._spectral:
+            kept[block.rows] = True
         for rotation, rows in self._rotations:
             kept[rows][rotation.large_rows] = True
         for _, rows in congruences:
@@ -65,17 +82,20 @@ class Direct(LinearSystem):
         entries.append((np.arange(size, dtype=np.int32),) * 2)
         self._entries: list[Indices] = [np.concatenate(part) for part in zip(*entries)]
         cliques = self._eliminated.cliques if self._eliminated else []
+        cliques = cliques + [self._nodes[block.rows] for block in self._spectral]
         weak = np.zeros(size, np.int32)
         if metric:
             weak[: n + equalities] = 1
             weak[A.indices[np.repeat(~kept, A.indptr[1:] - A.indptr[:-1])]] = weak[P.indices] = 0
         analysis = analyse(weak, self._entries[0], self._entries[1], limits, cliques)
-        if analysis is None:
+        if analysis is None or sum(block.entries for block in self._spectral) > limits.entries:
             raise TooLarge(f"the factor would need more than {8e-9 * limits.entries:.1f} GB")
         self._analysis, self._size = analysis, size
         self.solve_work = 1.5 * analysis.entries + 10.0 * size + A.nnz
         self._ldl_work = analysis.flops / DENSE_SPEED + 12 * analysis.entries + 40.0 * size
         self.factor_work = self._ldl_work + (self._eliminated.cost if self._eliminated else 0.0)
+        self.factor_work += sum(block.cost for block in self._spectral)
+        self.solve_work += sum(block.solve_cost for block in self._spectral)
 
     @cached_property
     def _ldl(self) -> Ldl:
@@ -93,6 +113,8 @@ class Direct(LinearSystem):
 
     def _factor(self, counts: Counts) -> None:
         ldl, at = self._ldl, len(self._upper)
+        if self._spectral:
+            self._rest.read(self._whole)
         self._values[:at] = self._P.data[self._upper]
         at += self._rows.fill(self._values[at:])
         diagonal, extra = self._values[len(self._values) - self._size :], self._first_extra
@@ -106,6 +128,9 @@ class Direct(LinearSystem):
         ldl.load(self._places, self._values)
         if self._eliminated:
             self._eliminated.add_to(ldl)
+            for block, root in zip(self._spectral, self._eliminated.roots([b.block for b in self._spectral])):
+                nodes, lower = self._nodes[block.rows], np.tril_indices(len(block.rows))
+                ldl.stored[ldl.locate(nodes[lower[0]], nodes[lower[1]])] -= block.factor(root)[lower]
         self._factors.factor()
         counts.factorizations += 1
 
@@ -120,10 +145,14 @@ class Direct(LinearSystem):
         self._rotate(own[n:])
         if self._eliminated:
             self._eliminated.reduce(own)
+        for block in self._spectral:
+            block.reduce(own)
         self._rows.reduce(own, self._ranked)
         self._ranked[self._extras] = 0.0
         self._factors.solve(self._ranked)
         self._rows.expand(self._ranked, own, out)
+        for block in self._spectral:
+            block.recover(own, out)
         self._rotate(out[n:])
         if self._eliminated:
             self._eliminated.recover(out)

@@ -20,6 +20,7 @@ from superscs.linsys.analysis import Limits
 from superscs.linsys.base import LinearSystem
 from superscs.linsys.cg import ConjugateGradients
 from superscs.linsys.direct import Direct
+from superscs.linsys.excerpt import Excerpt, numbered
 
 DEGREES = (6, 2, 1)  # groups are sought among the nodes of at most each degree in turn
 LARGEST_GROUP = 24  # nodes; it keeps the fringe's factor linear in the data
@@ -43,15 +44,15 @@ class Fringed(LinearSystem):
         self._place[self._order] = np.arange(len(self._order))
         self._anchors = self._place[np.maximum(anchors[self._order[: self._split]], 0)]
 
-        numbers = _numbered(A)
+        numbers = numbered(A)
         inner, outer = numbers[y], numbers[outer_y]
-        self._G = _Excerpt(-inner[:, x].T if self._swapped else inner[:, x])
-        self._outer_A = _Excerpt(outer[:, outer_x])
+        self._G = Excerpt(-inner[:, x].T if self._swapped else inner[:, x])
+        self._outer_A = Excerpt(outer[:, outer_x])
         links = sp.block_array([[None, inner[:, outer_x].T], [-outer[:, x], None]], format="csr")
-        self._links = _Excerpt(links[:, np.roll(np.arange(len(core)), len(y) * self._swapped)])
+        self._links = Excerpt(links[:, np.roll(np.arange(len(core)), len(y) * self._swapped)])
         self._outer_P = Csr.from_scipy(sp.eye_array(len(outer_x)))
         self._fringe = Direct(self._outer_A.matrix, self._outer_P, 0, Limits(math.inf), workers)
-        self._inner_P = _Excerpt(sp.csr_array((len(y), len(y))) if self._swapped else _numbered(P, False)[x][:, x])
+        self._inner_P = Excerpt(sp.csr_array((len(y), len(y))) if self._swapped else numbered(P, False)[x][:, x])
         self._core = ConjugateGradients(self._G.matrix, self._inner_P.matrix, workers)
         self._rhs, self._solution = np.zeros((2, len(self._order)))
         self._sway, self._pull = np.empty(self._split), np.empty(len(core))
@@ -88,27 +89,6 @@ class Fringed(LinearSystem):
         self._across(_gather.gather, (solution,), self._place, out[: len(own)])
         counts.matvecs += spent.matvecs
         self.solve_work = self._core.solve_work + self._own_work
-
-
-class _Excerpt:
-    """Some entries of a matrix whose values change, each given by its number from 1, with a sign."""
-
-    def __init__(self, numbers: sp.sparray) -> None:
-        numbers = sp.csr_array(numbers)
-        indptr, indices = (part.astype(np.int32, copy=False) for part in (numbers.indptr, numbers.indices))
-        self.matrix = Csr(numbers.shape[1], indptr, indices, np.empty(numbers.nnz))
-        self._numbers = numbers.data.astype(np.int32, copy=False)
-
-    def read(self, source: Csr) -> None:
-        _gather.gather_signed(source.data, self._numbers, self.matrix.data)
-
-
-def _numbered(matrix: Csr, with_diagonal: bool = True) -> sp.csr_array:
-    numbers = np.arange(1, matrix.nnz + 1, dtype=np.int32)
-    if with_diagonal:
-        return sp.csr_array((numbers, matrix.indices, matrix.indptr), shape=(matrix.rows, matrix.columns))
-    off = (rows := matrix.entry_rows()) != matrix.indices
-    return sp.csr_array((numbers[off], (rows[off], matrix.indices[off])), shape=(matrix.rows, matrix.columns))
 
 
 def _anchors(A: Csr, coupled: Indices) -> Indices:
