@@ -1,4 +1,4 @@
-"""How time and memory grow with the problem, beside scs, and what a second thread gains."""
+"""How time and memory grow with the problem, beside scs."""
 
 import multiprocessing
 import os
@@ -8,6 +8,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import superscs
+from problems import checker
 from problems.families import FAMILIES
 
 EPS = 1e-4
@@ -27,17 +28,25 @@ class Run(NamedTuple):
     megabytes: float  # the process's peak, the problem included
     steps: int
     products: int | None
+    factor: int | None  # its entries
     nonzeros: int
 
 
 def _solve(family: str, size: int, package: str, settings: dict[str, Any]) -> Run:
-    problem, solve = FAMILIES[family](size), __import__(package).solve
+    problem, module = FAMILIES[family](size), __import__(package)
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
     began = perf_counter()
-    info = solve(problem.data, problem.cone, verbose=False, eps_abs=EPS, eps_rel=EPS, **settings)["info"]
+    solver = module.SCS(problem.data, problem.cone, verbose=False, eps_abs=EPS, eps_rel=EPS, **settings)
+    info = (result := solver.solve())["info"]
     seconds, peak = perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     status = "solved" if info["status_val"] == superscs.SOLVED else "limit"
-    return Run(status, seconds, peak, info.get("projections", info["iter"]), info.get("matvecs"), problem.data["A"].nnz)
+    factor = None
+    if package == "superscs":
+        factor = solver._plan.current.operator.system.entries if solver._plan.current else 0
+        if status == "solved" and not checker.is_proved(problem.data, problem.cone, result, EPS):
+            status = "refuted"
+    steps = info.get("projections", info["iter"])
+    return Run(status, seconds, peak, steps, info.get("matvecs"), factor, problem.data["A"].nnz)
 
 
 def measure(family: str, size: int, package: str, limit: float, **settings: Any) -> Run | None:
@@ -57,7 +66,7 @@ def main(quick: bool, limit: float) -> None:
     os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
     print(
         f"{'family':11}{'nonzeros':>10}  {'solver':13}{'status':8}"
-        f"{'seconds':>8}{'peak MB':>9}{'steps':>7}{'ms a step':>11}{'products':>10}"
+        f"{'seconds':>8}{'peak MB':>9}{'steps':>7}{'ms a step':>11}{'products':>10}{'factor':>10}"
     )
     for family, size in SIZES.items():
         given_up = set()
@@ -72,22 +81,4 @@ def main(quick: bool, limit: float) -> None:
                     continue
                 nonzeros, step = run.nonzeros, 1e3 * run.seconds / max(run.steps, 1)
                 figures = f"{run.seconds:8.2f}{run.megabytes:9.0f}{run.steps:7}{step:11.1f}{run.products or '':>10}"
-                print(f"{family:11}{nonzeros:10}  {name:13}{run.status:8}{figures}", flush=True)
-
-
-def threads(quick: bool) -> None:
-    print(f"{'family':13}{'settings':26}{'1 thread':>10}{'2 threads':>11}{'gain':>7}")
-    cases: list[tuple[str, int, dict[str, Any]]] = [
-        ("many_blocks", 80_000, {}),
-        ("many_blocks", 40_000, {"smoothing": False}),
-        ("logistic", 500_000, {}),
-        ("logistic", 1_000_000, {"linear_solver": "cg"}),
-    ]
-    for family, size, settings in cases:
-        problem, seconds = FAMILIES[family](size // 10 if quick else size), {1: [], 2: []}  # type: ignore[var-annotated]
-        for count in (1, 2) * 3:
-            began = perf_counter()
-            superscs.solve(problem.data, problem.cone, verbose=False, eps=EPS, threads=count, **settings)
-            seconds[count].append(perf_counter() - began)
-        one, two = min(seconds[1]), min(seconds[2])
-        print(f"{family:13}{settings or 'default'!s:26}{one:10.2f}{two:11.2f}{one / two:7.2f}", flush=True)
+                print(f"{family:11}{nonzeros:10}  {name:13}{run.status:8}{figures}{run.factor or '':>10}", flush=True)

@@ -1,5 +1,6 @@
 """The tally of a solve's operations."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -12,3 +13,4 @@ class Counts:
     scale_updates: int = 0
     lin_sys_seconds: float = 0.0
     cone_seconds: float = 0.0
+    deadline: float = math.inf  # by perf_counter; work that is cut short by it is the solve's last

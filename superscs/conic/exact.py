@@ -18,6 +18,7 @@ from superscs.conic.problem import Point, Problem
 from superscs.conic.settings import Settings
 from superscs.conic.stages import IDLE, Stages, directions
 from superscs.conic.verdict import Judge
+from superscs.linsys._csr import Csr
 from superscs.linsys.analysis import Limits
 from superscs.supermann.scheme import supermann
 
@@ -39,7 +40,8 @@ class Shape(NamedTuple):
 
 
 FACTORED = Shape(1e-6, 1e-4, WIDEST, 0.0)
-ITERATIVE = Shape(1e-3, 1.0, 1.0, 0.3)  # unevenness costs CG more steps than it saves
+ITERATIVE = Shape(1e-3, 0.03, 1.0, 0.3)  # more unevenness costs CG more steps than it saves
+MATRIX_FREE = ITERATIVE._replace(equalities=1.0)  # here CG cannot eliminate any, or run on their side
 
 
 class ExactStages(Stages):
@@ -48,7 +50,7 @@ class ExactStages(Stages):
     def __init__(self, problem: Problem, cones: Product, limits: Limits | None) -> None:
         self._cones = cones
         self.operator = ExactOperator(problem, cones, limits, cones.workers)
-        self._shape = ITERATIVE if limits is None else FACTORED
+        self._shape = FACTORED if limits else ITERATIVE if isinstance(problem.A, Csr) else MATRIX_FREE
         self._weights = np.zeros(len(problem.b))
         self.distance, self.spent = math.inf, 0.0  # from a verdict, as a factor; and the work so far
 

@@ -5,6 +5,8 @@ Every choice rests on operation counts and on observed progress, never on the cl
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from time import perf_counter
 from typing import Any
 
 from superscs._counts import Counts
@@ -29,10 +31,17 @@ LAST_PATIENCE = 5000  # steps that exact stages, as the last resort, may take wi
 EFFORT, EFFORT_PER_ENTRY = 1.5e7, 8.0  # an ordering that takes longer is put off until CG has had its trial
 
 
+class OutOfTime(Exception):
+    """The time limit has passed, so no further analysis is begun."""
+
+
 class Plan:
     """Holds the stages that a model's solves use. Those of a `previous` plan are kept if they fit."""
 
-    def __init__(self, model: Model, settings: Settings, previous: "Plan | None" = None) -> None:
+    def __init__(
+        self, model: Model, settings: Settings, previous: "Plan | None" = None, deadline: float = math.inf
+    ) -> None:
+        self._deadline = deadline
         self.model, self._smoothing, self._solver = model, settings.smoothing, settings.linear_solver
         A, P = model.scaled.A, model.scaled.P
         if not isinstance(A, Csr):
@@ -56,11 +65,15 @@ class Plan:
         self._hasty = (
             self._limits._replace(effort=EFFORT + EFFORT_PER_ENTRY * (A.nnz + P.nnz)) if self._open else self._limits
         )
-        self.current: Stages = self._first()
+        self.current: Stages | None = None
+        with suppress(OutOfTime):
+            self.current = self._first()
 
     def _get(self, kind: Any, limits: Limits | None) -> Any:
         """The stages of this kind, or None if their factor passes the limits and there is another way."""
         if (key := (kind.__name__, limits)) not in self._stages:
+            if perf_counter() >= self._deadline:
+                raise OutOfTime
             try:
                 self._stages[key] = kind(self.model.scaled, self.model.cones, limits)
             except TooLarge as error:
@@ -93,6 +106,7 @@ class Plan:
         return self._get(SmoothedStages, self._hasty) or self._get(SmoothedStages, self._limits)
 
     def steps(self, start: Point | None, judge: Judge, settings: Settings, counts: Counts) -> Iterator[str]:
+        self._deadline = counts.deadline
         self.current = first = self._first()
         steps = first.steps(start, judge, settings, counts)
         if isinstance(first, ExactStages) and self._smoothing == "auto":

@@ -11,7 +11,7 @@ from superscs._counts import Counts
 from superscs.conic import matrices
 from superscs.conic.gauge import Measures
 from superscs.conic.model import Model
-from superscs.conic.plan import Plan
+from superscs.conic.plan import OutOfTime, Plan
 from superscs.conic.presolve import impossible_row
 from superscs.conic.problem import Point, Problem
 from superscs.conic.report import Report
@@ -40,7 +40,7 @@ class Run:
     def __init__(self, settings: Settings, setup: float) -> None:
         self._settings, self._setup, self._began = settings, setup, perf_counter()
         self._deadline = self._began - setup + (settings.time_limit_secs or math.inf)
-        self._counts, self._steps, self._report = Counts(), Counter[str](), Report(settings)
+        self._counts, self._steps, self._report = Counts(deadline=self._deadline), Counter[str](), Report(settings)
         self._iterations, self._limit = 0, ""
         self._system, self._scale = "none", settings.scale
         self.judge: Judge | None = None
@@ -61,28 +61,38 @@ class Run:
     def _iterate(self, plan: Plan, judge: Judge, start: Point | None) -> Claim:
         settings, report = self._settings, self._report
         if report.wanted:
-            judge.watcher = lambda measures: report.add(self._progress(measures, plan.current.mu))
+            judge.watcher = lambda measures: report.add(
+                self._progress(measures, plan.current.mu if plan.current else 0.0)
+            )
         if start is not None:
             judge.see(start)
         if not judge.verdict:
-            self._limit, patience = "the limit of precision", 0
-            for kind in plan.steps(start, judge, settings, self._counts):
-                self._steps[kind] += 1
-                self._iterations += kind in STEP_KINDS
-                patience = patience or (2 * self._iterations + 50 if judge.reserve else 0)
-                if judge.verdict or (patience and self._iterations > patience):
-                    break
-                if limit := self._limit_reached():
-                    self._limit = limit
-                    if kind != IDLE:
-                        judge.see(plan.current.point())
-                    break
-            self._system, self._scale = plan.current.system_name, plan.current.scale or settings.scale
+            try:
+                self._limit = self._take_steps(plan, judge, start)
+            except OutOfTime:
+                self._limit = "time_limit_secs"
+            if plan.current:
+                self._system, self._scale = plan.current.system_name, plan.current.scale or settings.scale
         if judge.reserve:
             return judge.reserve
         m, n = len(plan.model.scaled.b), len(plan.model.scaled.c)
         claim = judge.claim(SOLVED, judge.best or Point(np.zeros(n), np.zeros(m), np.zeros(m)))
         return replace(claim, status=SOLVED_INACCURATE if claim.measures.error <= NEARLY else UNFINISHED)
+
+    def _take_steps(self, plan: Plan, judge: Judge, start: Point | None) -> str:
+        """Returns the limit to name if there is no verdict."""
+        patience = 0
+        for kind in plan.steps(start, judge, self._settings, self._counts):
+            self._steps[kind] += 1
+            self._iterations += kind in STEP_KINDS
+            patience = patience or (2 * self._iterations + 50 if judge.reserve else 0)
+            if judge.verdict or (patience and self._iterations > patience):
+                break
+            if limit := self._limit_reached():
+                if kind != IDLE and plan.current:
+                    judge.see(plan.current.point())
+                return limit
+        return "the limit of precision"
 
     def _limit_reached(self) -> str:
         if self._iterations >= self._settings.max_iters:
@@ -95,7 +105,7 @@ class Run:
         """A ray of descent proves only that the dual is infeasible. Seek a feasible point too."""
         n = len(model.problem.c)
         bare = replace(model.problem, P=matrices.empty(n, n), c=np.zeros(n))
-        plan = Plan(Model(bare, self._settings.normalize, model.cones.workers), self._settings)
+        plan = Plan(Model(bare, self._settings.normalize, model.cones.workers), self._settings, None, self._deadline)
         claim = self._iterate(plan, Judge(plan.model, self._settings, self._counts), None)
         if claim.status == SOLVED:
             return ray

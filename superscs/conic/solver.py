@@ -1,5 +1,6 @@
 """The conic-data API."""
 
+import math
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -79,13 +80,14 @@ class Solver:
             self._settings = changed
 
     def _adopt(self, problem: Problem, settings: Settings) -> None:
+        deadline = self._began - self._setup + (settings.time_limit_secs or math.inf)
         if settings.write_data_filename is not None:
             save_problem(settings.write_data_filename, problem)
         plan, previous = None, self._plan
         if impossible_row(problem) is None:
             try:
                 model = Model(problem, settings.normalize, self._workers, previous.model if previous else None)
-                plan = Plan(model, settings, previous)
+                plan = Plan(model, settings, previous, deadline)
             except BaseException:
                 if previous:  # its stages may already hold the refused data
                     self._plan = Plan(previous.model, self._settings, previous)
@@ -110,9 +112,9 @@ class Solver:
     @contextmanager
     def _setting_up(self) -> Iterator[None]:
         with self._working():
-            began = perf_counter()
+            self._began = perf_counter()
             yield
-            self._setup += perf_counter() - began
+            self._setup += perf_counter() - self._began
 
 
 def solve(data: Mapping[str, Any], cone: Mapping[str, Any], **settings: Any) -> Result:

@@ -15,6 +15,7 @@ class LinearSystem(ABC):
 
     name: str
     iterative = False
+    entries = 0  # of its factor
     factor_work: float
     solve_work: float
 

@@ -5,6 +5,7 @@ combination of the last few solutions, which costs no product.
 """
 
 import math
+from time import perf_counter
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class ConjugateGradients(LinearSystem):
         weights = basis @ goal
         np.dot(weights, basis, out=x)
         np.subtract(goal, np.dot(weights, images, out=residual), out=residual)
-        steps, moved = self._iterate(max(tolerance**2, TIGHTEST**2 * float(weights @ weights)))
+        steps, moved = self._iterate(max(tolerance**2, TIGHTEST**2 * float(weights @ weights)), counts.deadline)
         x += self._change
         self._recycle(x, moved)
         self._products.multiply(x, y)
@@ -55,14 +56,14 @@ class ConjugateGradients(LinearSystem):
         counts.matvecs += 2 * steps + 2
         self.solve_work += 0.05 * ((steps + 1) * self._step_work - self.solve_work)
 
-    def _iterate(self, allowed: float) -> tuple[int, Vector]:
+    def _iterate(self, allowed: float, deadline: float) -> tuple[int, Vector]:
         """Reduce the residual, until the error's square in the norm of M seems below `allowed`."""
         residual, search, image, spare, change = self._residual, self._search, self._image, self._spare, self._change
         moved = residual.copy()
         change.fill(0.0)
         size = float(residual @ np.multiply(self._inverse_diagonal, residual, out=search))
         steps, gained, stretch = 0, 0.0, 1.0
-        while size > 0 and steps < 100 + 4 * len(residual):
+        while size > 0 and steps < 100 + 4 * len(residual) and perf_counter() < deadline:
             self._products.multiply_gram(search, image)
             if self._P.nnz:
                 self._P.multiply(search, spare)

@@ -90,7 +90,7 @@ class Direct(LinearSystem):
         analysis = analyse(weak, self._entries[0], self._entries[1], limits, cliques)
         if analysis is None or sum(block.entries for block in self._spectral) > limits.entries:
             raise TooLarge(f"the factor would need more than {8e-9 * limits.entries:.1f} GB")
-        self._analysis, self._size = analysis, size
+        self._analysis, self._size, self.entries = analysis, size, int(analysis.entries)
         self.solve_work = 1.5 * analysis.entries + 10.0 * size + A.nnz
         self._ldl_work = analysis.flops / DENSE_SPEED + 12 * analysis.entries + 40.0 * size
         self.factor_work = self._ldl_work + (self._eliminated.cost if self._eliminated else 0.0)

@@ -77,7 +77,7 @@ class Fringed(LinearSystem):
         self._core.factor(Counts())
 
     def _solve(self, rhs: Vector, out: Vector, counts: Counts, tolerance: float) -> None:
-        own, solution, split, spent = self._rhs, self._solution, self._split, Counts()
+        own, solution, split, spent = self._rhs, self._solution, self._split, Counts(deadline=counts.deadline)
         self._across(_gather.gather, (rhs,), self._order, own)
         self._fringe.solve(own, solution, spent)
         self._links.matrix.multiply_transposed(solution, self._pull)
