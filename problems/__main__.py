@@ -39,8 +39,9 @@ main.command("scaling", help="Time and memory at 1, 10 and 100 times the nonzero
 @main.command("campaign", help=campaign.__doc__)
 @click.option("--count", default=5000, show_default=True)
 @click.option("--mode", type=click.Choice(list(campaign.MODES)), default="default", show_default=True)
-def run_campaign(count: int, mode: str) -> None:
-    sys.exit(not campaign.main(count, mode))
+@click.option("--first", default=0, show_default=True, help="The first seed.")
+def run_campaign(count: int, mode: str, first: int) -> None:
+    sys.exit(not campaign.main(count, mode, first))
 
 
 @main.command(help="Run superscs and SCS on the seeded families.")

@@ -106,17 +106,17 @@ def trial(seed: int, mode: str = "default", max_iters: int = 10_000) -> tuple[st
     return kind, "right" if right else "wrong"
 
 
-def main(count: int, mode: str) -> bool:
+def main(count: int, mode: str, first: int) -> bool:
     """Print the tally, and the seeds that need a look. Returns whether no verdict was wrong."""
     from loky import get_reusable_executor
 
-    outcomes = list(get_reusable_executor().map(trial, range(count), [mode] * count, chunksize=20))
+    outcomes = list(get_reusable_executor().map(trial, range(first, first + count), [mode] * count, chunksize=20))
     tally, names = Counter(outcomes), ("right", "undecided", "wrong", "crashed")
     print(f"{'kind':20}" + "".join(f"{name:>11}" for name in names))
     for kind in KINDS:
         print(f"{kind:20}" + "".join(f"{tally[kind, name]:11}" for name in names))
     print(f"{'all':20}" + "".join(f"{sum(tally[kind, name] for kind in KINDS):11}" for name in names))
     for name in names[1:]:
-        if seeds := [seed for seed, (_, outcome) in enumerate(outcomes) if outcome == name]:
+        if seeds := [seed for seed, (_, outcome) in enumerate(outcomes, first) if outcome == name]:
             print(f"{name}: seeds", *seeds[:40])
     return all(outcome in names[:2] for _, outcome in outcomes)

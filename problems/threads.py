@@ -16,6 +16,7 @@ CASES: list[tuple[str, int, dict[str, Any], dict[str, Any]]] = [
     ("logistic", 300_000, {}, {}),
     ("logistic", 1_000_000, {}, {}),
     ("logistic", 1_000_000, {}, {"linear_solver": "cg"}),
+    ("logistic", 3_000_000, {}, {"linear_solver": "cg"}),
 ]
 
 

@@ -3,8 +3,8 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ from threadpoolctl import ThreadpoolController
 
 from superscs._types import Vector
 
-SHARED_WORK = 2e5  # multiplications; below this, waking a thread costs more than it saves
-SHARED_SPAN = 50_000  # entries of a vector; likewise
+Call = tuple[Any, ...]  # a function and its arguments
+
+SHARED_WORK = 1e5  # multiplications; below this, waking a thread costs more than it saves
+SHARED_SPAN = 25_000  # entries of a vector; likewise
 
 
 def available_cores() -> int:
@@ -57,12 +59,59 @@ class _Blas:
 _BLAS = _Blas()
 
 
+class _Pool:
+    """Threads behind two bare queues, which hand a call over three times sooner than an executor's futures."""
+
+    def __init__(self, count: int) -> None:
+        self._jobs: SimpleQueue[tuple[int, Call] | None] = SimpleQueue()
+        self._done: SimpleQueue[tuple[int, Any, BaseException | None]] = SimpleQueue()
+        self._threads = [threading.Thread(target=self._serve, daemon=True) for _ in range(count)]
+        for thread in self._threads:
+            thread.start()
+
+    def _serve(self) -> None:
+        with np.errstate(all="ignore"):
+            for number, call in iter(self._jobs.get, None):
+                try:
+                    self._done.put((number, call[0](*call[1:]), None))
+                except BaseException as error:
+                    self._done.put((number, None, error))
+
+    def run(self, calls: Sequence[Call]) -> list[Any]:
+        """The caller makes the last call, and then any that no thread has taken."""
+        results, waiting = [None] * len(calls), len(calls)
+        for entry in enumerate(calls[:-1]):
+            self._jobs.put(entry)
+        job: tuple[int, Call] | None = waiting - 1, calls[-1]
+        while job:
+            results[job[0]], waiting = job[1][0](*job[1][1:]), waiting - 1
+            job = self._untaken()
+        for _ in range(waiting):
+            number, results[number], error = self._done.get()
+            if error is not None:
+                raise error
+        return results
+
+    def _untaken(self) -> tuple[int, Call] | None:
+        with suppress(Empty):
+            return self._jobs.get_nowait()
+        return None
+
+    def close(self) -> None:
+        while self._untaken():
+            pass
+        for _ in self._threads:
+            self._jobs.put(None)
+        for thread in self._threads:
+            thread.join()
+
+
 class Workers:
     """Either the pool or BLAS has the cores at any time, never both."""
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self._pool: ThreadPoolExecutor | None = None
+        self._pool: _Pool | None = None
 
     def pays(self, work: float) -> bool:
         return self.count > 1 and work >= SHARED_WORK
@@ -72,13 +121,21 @@ class Workers:
         parts = max(min(self.count, size // SHARED_SPAN), 1)
         return [slice(size * k // parts, size * (k + 1) // parts) for k in range(parts)]
 
+    def each_span(self, kernel: Callable[..., Any], whole: tuple[Any, ...], *vectors: Vector) -> list[Any]:
+        """kernel(*whole, *vectors) for each span of the vectors."""
+        if self.count == 1:
+            return [kernel(*whole, *vectors)]
+        spans = self.spans(len(vectors[0]))
+        return self.share([(kernel, *whole, *[vector[span] for vector in vectors]) for span in spans])
+
     def across(self, kernel: Callable[..., Any], whole: tuple[Any, ...], *vectors: Vector) -> Any:
-        """kernel(*whole, *vectors), span by span. What it returns must add up over the spans."""
+        """The same for a kernel whose results, if any, add up over the spans."""
         if self.count == 1 or len(vectors[0]) < 2 * SHARED_SPAN:
             return kernel(*whole, *vectors)
-        calls = [(kernel, *whole, *(vector[span] for vector in vectors)) for span in self.spans(len(vectors[0]))]
-        results = self.share(calls)
-        return None if results[0] is None else np.sum(results, axis=0)
+        results = self.each_span(kernel, whole, *vectors)
+        if isinstance(results[0], tuple):
+            return tuple(map(sum, zip(*results)))
+        return None if results[0] is None else sum(results)
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -87,12 +144,10 @@ class Workers:
             yield
         finally:
             _BLAS.leave()
-            if self._pool is not None:
-                self._pool.shutdown()
-                self._pool = None
+            self._close()
 
-    def run(self, calls: Sequence[tuple[Any, ...]], work: float) -> list[Any]:
-        """Make independent calls (function, *arguments) of this total work. Too few get BLAS's threads instead."""
+    def run(self, calls: Sequence[Call], work: float) -> list[Any]:
+        """Make independent calls of this total work. Too few get BLAS's threads instead."""
         if self.count == 1 or work < SHARED_WORK:
             return [call[0](*call[1:]) for call in calls]
         if len(calls) >= self.count:
@@ -103,20 +158,21 @@ class Workers:
         finally:
             _BLAS.widen(1)
 
-    def share(self, calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+    def share(self, calls: Sequence[Call]) -> list[Any]:
         """Make the calls at the same time. None is still running when this returns or raises."""
         if len(calls) == 1:
             return [calls[0][0](*calls[0][1:])]
-        self._pool = self._pool or ThreadPoolExecutor(self.count - 1)
-        futures = [self._pool.submit(*call) for call in calls[:-1]]
+        self._pool = self._pool or _Pool(self.count - 1)
         try:
-            results = [calls[-1][0](*calls[-1][1:])]
-            for call, future in zip(calls[-2::-1], futures[::-1]):
-                results.append(call[0](*call[1:]) if future.cancel() else future.result())
+            return self._pool.run(calls)
         except BaseException:
-            wait([future for future in futures if not future.cancel()])
+            self._close()
             raise
-        return results[::-1]
+
+    def _close(self) -> None:
+        pool, self._pool = self._pool, None
+        if pool is not None:
+            pool.close()
 
 
 SERIAL = Workers(1)

@@ -47,7 +47,7 @@ class Metric:
         return max([0.0, *self._run(calls, self._work)])
 
     def largest(self, vector: Vector) -> float:
-        return max([0.0, *[barrier.largest(vector[rows]) for barrier, rows in self._barriers]])
+        return max([0.0, *self._run([(b.largest, vector[rows]) for b, rows in self._barriers], self._work / 30)])
 
     def apply(self, vector: Vector, transposed: bool) -> None:
         """Multiply in place by the implicit factors."""

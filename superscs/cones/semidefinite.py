@@ -67,7 +67,8 @@ class SemidefiniteBarrier(Barrier):
         self.sides, self._kernel = sides, kernel
 
     def reset(self) -> None:
-        self._roots = np.concatenate([np.eye(side).ravel() for side in self.sides.tolist()])
+        identities = {side: np.eye(side).ravel() for side in set(self.sides.tolist())}
+        self._roots = np.concatenate([identities[side] for side in self.sides.tolist()])
 
     def smooth(self, z: Vector, mu: float, dual: Vector, slack: Vector) -> None:
         self._kernel.smooth(z, mu, dual, slack)

@@ -1,7 +1,7 @@
 from superscs._types import Vector
 
 def norms(
-    first: Vector, second: Vector, data: Vector, weight: float, units: Vector, point: Vector, residual: Vector
+    weight: float, first: Vector, second: Vector, data: Vector, units: Vector, point: Vector, residual: Vector
 ) -> tuple[float, list[float], list[float]]: ...
 def row_error(
     residual: Vector, b: Vector, tau: float, units: Vector, absolute: float, relative: float, shared: float

@@ -8,7 +8,7 @@ from superscs._buffers cimport dot, doubles, larger, length
 cnp.import_array()
 
 
-def norms(cnp.ndarray first, cnp.ndarray second, cnp.ndarray data, double weight, cnp.ndarray units,
+def norms(double weight, cnp.ndarray first, cnp.ndarray second, cnp.ndarray data, cnp.ndarray units,
           cnp.ndarray point, cnp.ndarray residual):
     """residual = first + second + weight data. Returns point'residual, and then, scaled and times
     `units`, the largest entries of residual, first, second, weight data and first + second."""

@@ -1,4 +1,4 @@
-"""The fused vector updates of an exact stage. Each works on any span of its vectors."""
+"""The fused vector updates of a stage. Each works on any span of its vectors."""
 
 cimport numpy as cnp
 

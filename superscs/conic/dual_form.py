@@ -77,6 +77,8 @@ def dual_form(problem: Problem) -> DualForm | None:
         return None
     A, first = problem.stored_A, Product(problem.layout).rows["s"].start
     lengths, sizes = np.diff(A.indptr), Semidefinite(problem.layout.s).blocks()
+    if not np.logical_and.reduceat(lengths[first : first + sizes.sum()] == 1, np.cumsum(sizes) - sizes).any():
+        return None
     uses = np.bincount(A.indices, minlength=A.columns) + np.diff(problem.P.indptr)
     taken, rows, primal, dual = np.zeros(A.columns, bool), [], 0.0, 0.0
     for size, start in zip(sizes.tolist(), (first + np.cumsum(sizes) - sizes).tolist()):

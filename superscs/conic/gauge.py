@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from superscs._threads import SERIAL, Workers
 from superscs._types import Vector
 from superscs.conic import _residuals
 from superscs.conic.problem import Point, Problem
 from superscs.conic.settings import Settings
+from superscs.linsys._csr import Csr
+from superscs.linsys.operators import Striped
 
 TINY = 1e-300
 DOUBT = 1e3  # a certificate without kappa behind it must be this much better
@@ -42,7 +45,17 @@ class Measures(NamedTuple):
 class Gauge:
     """Knows the original units of a problem's x, s and objective. It keeps the last primal residual."""
 
-    def __init__(self, problem: Problem, x_unit: Vector, s_unit: Vector, cost: float, settings: Settings) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        x_unit: Vector,
+        s_unit: Vector,
+        cost: float,
+        settings: Settings,
+        workers: Workers = SERIAL,
+    ) -> None:
+        A, self._workers = problem.A, workers
+        self._A = Striped(A, workers) if isinstance(A, Csr) and workers.pays(A.nnz + A.rows) else A
         self._problem, self._settings = problem, settings
         self._s_unit, self._dual_unit, self._cost = s_unit, cost / x_unit, cost
         # With no objective to hold x back, a huge x must not pass for feasible by loosening its own test.
@@ -51,14 +64,20 @@ class Gauge:
         self.Ax, self.primal = np.empty((2, len(problem.b)))
         self._ATy, self._Px, self._dual = np.zeros((3, len(problem.c)))
 
+    def _norms(self, weight: float, *vectors: Vector) -> tuple[float, list[float], list[float]]:
+        if len(parts := self._workers.each_span(_residuals.norms, (weight,), *vectors)) == 1:
+            return parts[0]
+        products, scaled, original = zip(*parts)
+        return sum(products), np.max(scaled, axis=0).tolist(), np.max(original, axis=0).tolist()
+
     def measure(self, point: Point) -> Measures:
         (x, y, s, tau), problem, settings, cost = point, self._problem, self._settings, self._cost
-        problem.A.multiply_both(x, y, self.Ax, self._ATy)
+        self._A.multiply_both(x, y, self.Ax, self._ATy)
         if problem.P.nnz:
             problem.P.multiply(x, self._Px)
         # Each list holds the largest entry of: the residual, its three terms, and the first two's sum.
-        yr, primal, primal0 = _residuals.norms(self.Ax, s, problem.b, -tau, self._s_unit, y, self.primal)
-        xr, dual, dual0 = _residuals.norms(self._Px, self._ATy, problem.c, tau, self._dual_unit, x, self._dual)
+        yr, primal, primal0 = self._norms(-tau, self.Ax, s, problem.b, self._s_unit, y, self.primal)
+        xr, dual, dual0 = self._norms(tau, self._Px, self._ATy, problem.c, self._dual_unit, x, self._dual)
         xPx, cx, by = float(x.dot(self._Px)), float(x.dot(problem.c)), float(y.dot(problem.b))
         if not math.isfinite(yr + xr + xPx + cx + by + tau):
             return Measures()

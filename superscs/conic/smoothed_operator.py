@@ -23,6 +23,7 @@ from superscs._types import Vector
 from superscs.cones.metric import Metric
 from superscs.cones.product import Product
 from superscs.conic._resolvent import Resolvent, slack
+from superscs.conic._stage import blend
 from superscs.conic.matrices import same_pattern
 from superscs.conic.problem import Point, Problem
 from superscs.linsys._mixing import mix, widen
@@ -150,7 +151,7 @@ class SmoothedOperator(Operator):
             return u
         metric.apply(own.defect[self._cone], False)
         if minus_v:
-            np.subtract(own.defect, own.v, out=own.defect)
+            self.workers.across(blend, (1.0, -1.0), own.defect, own.v, own.defect)
         return u
 
     def _solve(self, rhs: Vector, out: Vector) -> None:

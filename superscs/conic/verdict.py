@@ -42,7 +42,7 @@ class Judge:
 
     def __init__(self, model: Model, settings: Settings, counts: Counts) -> None:
         self._model, self._settings, self._counts = model, settings, counts
-        self.gauge = Gauge(model.scaled, model.units.x, model.units.s, model.units.cost, settings)
+        self.gauge = Gauge(model.scaled, model.units.x, model.units.s, model.units.cost, settings, model.cones.workers)
         self.watcher: Callable[[Measures], None] | None = None
         self.verdict: Claim | None = None
         self.reserve: Claim | None = None

@@ -100,7 +100,7 @@ class Direct(LinearSystem):
     @cached_property
     def _ldl(self) -> Ldl:
         ldl = self._analysis.allocate()
-        self._places = ldl.locate(*self._entries)
+        self._places = np.concatenate(self._workers.each_span(ldl.locate, (), *self._entries))
         self._rows = _kkt.Rows(self._A, self._nodes, ldl.ranks)
         self._values, self._ranked = np.empty(len(self._places)), np.empty(self._size)
         self._rhs = np.empty(self._A.columns + self._A.rows)
@@ -141,7 +141,7 @@ class Direct(LinearSystem):
             self._rows.expand(self._ranked, rhs, out)
             return
         n, own = self._A.columns, self._rhs
-        own[:] = rhs[: len(own)]
+        self._workers.across(np.copyto, (), own, rhs[: len(own)])
         self._rotate(own[n:])
         if self._eliminated:
             self._eliminated.reduce(own)

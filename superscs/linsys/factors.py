@@ -24,7 +24,7 @@ class Factors:
         self._tasks: tuple[Indices, Indices, Indices] | None = None
         self._sweeps: list[Sweep] = []
         top = np.arange(ldl.panels, dtype=np.int32)
-        if workers.pays(work / PIECES):
+        if workers.pays(work / PIECES / 2):
             lowest, entries, costs = ldl.tree()
             self._tasks = _tasks(lowest, costs, PIECES * workers.count)
             upper, lower, ends = _cut(lowest, entries, PIECES * workers.count)
