@@ -146,11 +146,11 @@ class Workers:
             _BLAS.leave()
             self._close()
 
-    def run(self, calls: Sequence[Call], work: float) -> list[Any]:
-        """Make independent calls of this total work. Too few get BLAS's threads instead."""
+    def run(self, calls: Sequence[Call], work: float, lopsided: bool = False) -> list[Any]:
+        """Make independent calls of this total work. If one has most of it, BLAS gets the threads instead."""
         if self.count == 1 or work < SHARED_WORK:
             return [call[0](*call[1:]) for call in calls]
-        if len(calls) >= self.count:
+        if len(calls) > 1 and not lopsided:
             return self.share(calls)
         _BLAS.widen(self.count)
         try:

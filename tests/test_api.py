@@ -343,3 +343,13 @@ def test_repeated_solves_keep_no_memory():
         assert abs(kept(10) - kept(40)) < 40 * 1000  # one solve's arrays take far more than 1000 bytes
     finally:
         tracemalloc.stop()
+
+
+@every_mode
+def test_a_set_up_that_ran_out_of_time_is_finished_by_a_later_solve(mode):
+    known = random_problem(0)
+    solver = superscs.Solver(known.data, known.cone, time_limit_secs=1e-9, record_history=True, verbose=False, **mode)
+    info = solver.solve(x=np.zeros(len(known.data["c"]))).info
+    assert (info.status, info.linear_solves) == ("unfinished (reached time_limit_secs)", 0)
+    solver.update(time_limit_secs=0)
+    assert checker.is_proved(known.data, known.cone, solver.solve(), 1e-4)

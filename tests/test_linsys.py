@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -143,3 +145,14 @@ def test_order_keeps_the_fill_of_a_grid_low_and_respects_the_limit():
 def test_a_factor_beyond_the_limit_is_refused():
     with pytest.raises(TooLarge):
         Direct(Csr.from_scipy(np.ones((100, 100))), Csr.from_scipy(sp.eye(100)), 0, Limits(1000), SERIAL)
+
+
+@pytest.mark.parametrize("failing", [0, 2])
+def test_a_failed_call_leaves_no_thread_running(failing):
+    workers, before = Workers(3), threading.active_count()
+    with workers.running():
+        with pytest.raises(ZeroDivisionError):
+            workers.share([(divmod, 1, k != failing) for k in range(3)])
+        assert threading.active_count() == before
+        assert workers.share([(pow, k, 2) for k in range(7)]) == [k * k for k in range(7)]
+    assert threading.active_count() == before

@@ -13,7 +13,7 @@ class Metric:
     """W^-T is `down` followed by the barriers' implicit factors."""
 
     def __init__(self, cones: Product) -> None:
-        self._run, self._work, self._equalities = cones.workers.run, cones.work, cones.layout.z
+        self._run, self._work, self._equalities = cones.run, cones.work, cones.layout.z
         smooth = [(cone, rows) for cone, rows in cones.parts if isinstance(cone, SmoothCone)]
         sizes = [np.ones(self._equalities, np.int32), *(cone.mixed_rows() for cone, _ in smooth)]
         self.down: Csr = block_identity(np.concatenate(sizes))

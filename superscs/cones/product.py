@@ -1,6 +1,7 @@
 """A problem's cone: the product of runs of cones, in the row order of scs."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from superscs.cones.second_order import SecondOrder
 from superscs.cones.semidefinite import Semidefinite
 from superscs.cones.zero import Zero
 
+LOPSIDED = 0.8  # the share of the work at which one part leaves too little for other threads
 NO_SIZES, NO_NUMBERS = np.zeros(0, np.int32), np.zeros(0)
 
 
@@ -67,12 +69,14 @@ class Product:
                 self.parts.append((cone, slice(self.size, self.size + cone.size)))
                 self.size += cone.size
             self.work += run.work
+        lopsided = any(cone.work > LOPSIDED * self.work for cone, _ in self.parts)
+        self.run = partial(workers.run, lopsided=True) if lopsided and workers.count > 1 else workers.run
 
     def project(self, point: Vector) -> None:
-        self.workers.run([(cone.project, point[rows]) for cone, rows in self.parts], self.work)
+        self.run([(cone.project, point[rows]) for cone, rows in self.parts], self.work)
 
     def project_dual(self, point: Vector) -> None:
-        self.workers.run([(cone.project_dual, point[rows]) for cone, rows in self.parts], self.work)
+        self.run([(cone.project_dual, point[rows]) for cone, rows in self.parts], self.work)
 
     def blocks(self) -> Indices:
         return np.concatenate([NO_SIZES, *(cone.blocks() for cone, _ in self.parts)])
