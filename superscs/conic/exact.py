@@ -27,7 +27,6 @@ CHECK_EVERY = 5  # steps, and sooner once the residual says that a verdict is ne
 FIRST_STAGE, GROWTH, MOST_GROWTH = 10, 1.3, 20  # steps; short stages adapt sooner, but restart directions
 SCALE_GAIN, WEIGHT_GAIN = 0.25, 0.3  # the share of the way that each moves at a time
 SMALL = 1e-3  # y_i and s_i count as at least this share of their means
-WIDEST = 7.0  # bound on the weights
 
 
 class Shape(NamedTuple):
@@ -35,13 +34,14 @@ class Shape(NamedTuple):
 
     rho_x: float
     equalities: float  # their metric, against that of other rows
-    first_width: float  # the bound on the weights, and what each stage adds to it
-    widening: float
+    width: float  # the bound on the weights
 
 
-FACTORED = Shape(1e-6, 1e-4, WIDEST, 0.0)
-ITERATIVE = Shape(1e-3, 0.03, 1.0, 0.3)  # more unevenness costs CG more steps than it saves
-MATRIX_FREE = ITERATIVE._replace(equalities=1.0)  # here CG cannot eliminate any, or run on their side
+# The first shape and the last. Unevenness makes each solve by CG dearer, which only a hard problem repays.
+FACTORED = (Shape(1e-6, 1e-4, 7.0),) * 2
+ITERATIVE = Shape(0.05, 0.1, 1.0), Shape(1e-3, 0.02, 7.0)
+MATRIX_FREE = Shape(0.05, 1.0, 1.0), Shape(1e-3, 1.0, 7.0)  # here CG cannot run on the equalities' side
+RAMP = 13  # stages from the first shape to the last, most of the way in the later ones
 
 
 class ExactStages(Stages):
@@ -50,13 +50,18 @@ class ExactStages(Stages):
     def __init__(self, problem: Problem, cones: Product, limits: Limits | None) -> None:
         self._cones = cones
         self.operator = ExactOperator(problem, cones, limits, cones.workers)
-        self._shape = FACTORED if limits else ITERATIVE if isinstance(problem.A, Csr) else MATRIX_FREE
+        self._shapes = FACTORED if limits else ITERATIVE if isinstance(problem.A, Csr) else MATRIX_FREE
         self._weights = np.zeros(len(problem.b))
         self.distance, self.spent = math.inf, 0.0  # from a verdict, as a factor; and the work so far
 
     @property
     def system_name(self) -> str:
         return self.operator.system.name
+
+    @property
+    def _shape(self) -> Shape:
+        share = min(self._age / RAMP, 1.0) ** 2
+        return Shape(*(first * (last / first) ** share for first, last in zip(*self._shapes)))
 
     def rebind(self, problem: Problem) -> bool:
         return self.operator.rebind(problem)
@@ -68,14 +73,14 @@ class ExactStages(Stages):
         operator, n, m = self.operator, len(self.operator.problem.c), len(self._weights)
         operator.counts, self.distance, self.spent = counts, math.inf, 0.0
         if start is None or not self.scale or not settings.adaptive_scale:
-            self.scale, self._weights[:], self._width = settings.scale, 0.0, self._shape.first_width
+            self.scale, self._weights[:], self._age = settings.scale, 0.0, 0
         operator.accuracy = 1e-3 * max(settings.eps_abs, settings.eps_rel)
         operator.set_metric(self._metric(settings))
         w, length = operator.position(start or Point(np.zeros(n), np.zeros(m), np.zeros(m))), float(FIRST_STAGE)
         yield IDLE
         while (ending := (yield from self._stage(w, length, judge, settings))) is not None:
             point, imbalance = ending
-            self._width = min(self._width + self._shape.widening, WIDEST)
+            self._age += 1
             self.scale = min(max(self.scale * math.exp(SCALE_GAIN * imbalance), 1e-6), 1e6)
             if settings.adaptive_diag_scale and m > operator.problem.layout.z:
                 self._reweigh(point)
@@ -118,5 +123,5 @@ class ExactStages(Stages):
         y, s = (self._cones.sizes(vector)[z:] for vector in (point.y, point.s))
         ratios = np.log((y + SMALL * y.mean() + 1e-300) / (s + SMALL * s.mean() + 1e-300))
         weights[z:] += WEIGHT_GAIN * (ratios - ratios.mean() - weights[z:])
-        np.clip(weights, -self._width, self._width, out=weights)
+        np.clip(weights, -self._shape.width, self._shape.width, out=weights)
         self._cones.pool(weights)

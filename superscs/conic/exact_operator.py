@@ -25,7 +25,7 @@ from superscs.linsys.direct import Direct
 from superscs.linsys.fringe import Fringed
 from superscs.supermann.scheme import Operator
 
-CG_SHARE = 0.1  # the error of an iterative solve, against the last residual; more spoils the directions
+CG_SHARE = 0.05  # the error of an iterative solve, against the last residual; more spoils the directions
 
 
 class ExactOperator(Operator):
