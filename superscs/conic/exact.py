@@ -22,10 +22,14 @@ from superscs.linsys._csr import Csr
 from superscs.linsys.analysis import Limits
 from superscs.supermann.scheme import supermann
 
-RHO_TAU = 300.0  # the metric on tau; b and c have entries near 1, so their norms are well above it
+RHO_TAU, PER_DATUM = (
+    300.0,
+    0.1,
+)  # the least metric on tau, and what it takes for each entry of b and c, which are near 1
 CHECK_EVERY = 5  # steps, and sooner once the residual says that a verdict is near
-FIRST_STAGE, GROWTH, MOST_GROWTH = 10, 1.3, 20  # steps; short stages adapt sooner, but restart directions
-SCALE_GAIN, WEIGHT_GAIN = 0.25, 0.3  # the share of the way that each moves at a time
+FIRST_STAGE, GROWTH, MOST_GROWTH = 5, 1.3, 20  # steps; short stages adapt sooner, but restart directions
+SCALE_GAIN, WEIGHT_GAIN = 0.35, 0.3  # the share of the way that each moves at a time
+PSD_BALANCE = 1.0  # the log of the primal residual over the dual one that suits PSD rows
 SMALL = 1e-3  # y_i and s_i count as at least this share of their means
 
 
@@ -41,7 +45,7 @@ class Shape(NamedTuple):
 FACTORED = (Shape(1e-6, 1e-4, 7.0),) * 2
 ITERATIVE = Shape(0.05, 0.1, 1.0), Shape(1e-3, 0.02, 7.0)
 MATRIX_FREE = Shape(0.05, 1.0, 1.0), Shape(1e-3, 1.0, 7.0)  # here CG cannot run on the equalities' side
-RAMP = 13  # stages from the first shape to the last, most of the way in the later ones
+RAMP = 14  # stages from the first shape to the last, most of the way in the later ones
 
 
 class ExactStages(Stages):
@@ -76,12 +80,14 @@ class ExactStages(Stages):
             self.scale, self._weights[:], self._age = settings.scale, 0.0, 0
         operator.accuracy = 1e-3 * max(settings.eps_abs, settings.eps_rel)
         operator.set_metric(self._metric(settings))
-        w, length = operator.position(start or Point(np.zeros(n), np.zeros(m), np.zeros(m))), float(FIRST_STAGE)
+        w = operator.position(start or Point(np.zeros(n), np.zeros(m), np.zeros(m)))
+        length = FIRST_STAGE * (2.0 if operator.system.iterative else 1.0)  # CG also loses its recycled solutions
+        aim = PSD_BALANCE * len(range(m)[self._cones.rows.get("s", slice(0))]) / max(m, 1)
         yield IDLE
         while (ending := (yield from self._stage(w, length, judge, settings))) is not None:
             point, imbalance = ending
             self._age += 1
-            self.scale = min(max(self.scale * math.exp(SCALE_GAIN * imbalance), 1e-6), 1e6)
+            self.scale = min(max(self.scale * math.exp(SCALE_GAIN * (imbalance - aim)), 1e-6), 1e6)
             if settings.adaptive_diag_scale and m > operator.problem.layout.z:
                 self._reweigh(point)
             length = min(GROWTH * length, length + MOST_GROWTH)
@@ -116,7 +122,8 @@ class ExactStages(Stages):
         rows = np.exp(-self._weights) / self.scale
         rows[: problem.layout.z] *= self._shape.equalities if adaptive else 1.0
         rho_x = settings.rho_x or (self._shape.rho_x if adaptive else 1.0)
-        return np.concatenate([np.full(len(problem.c), rho_x), rows, [RHO_TAU]])
+        rho_tau = max(RHO_TAU, PER_DATUM * (np.count_nonzero(problem.b) + np.count_nonzero(problem.c)))
+        return np.concatenate([np.full(len(problem.c), rho_x), rows, [rho_tau]])
 
     def _reweigh(self, point: Point) -> None:
         z, weights = self.operator.problem.layout.z, self._weights
