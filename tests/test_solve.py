@@ -134,3 +134,12 @@ def test_campaign_problems_that_need_care(seed):
 
 def test_a_ray_with_an_almost_feasible_point_is_not_called_unbounded():
     assert campaign.trial(709, "exact", max_iters=3000)[1] in ("right", "undecided")
+
+
+def test_cg_keeps_its_digits_through_a_warm_start_and_each_new_metric():
+    known, settings = random_cone.paper_problem(0), {"linear_solver": "cg", "record_history": True}
+    cold = solve(known.data, known.cone, eps=1e-5, **settings)
+    start = {key: cold[key] for key in "xys"}
+    warm = solve(known.data | start, known.cone, eps=1e-8, **settings).info
+    assert (warm.status, warm.scale_updates > 0) == ("solved", True)
+    assert max(progress.res_dual for progress in warm.history) < 1e-3

@@ -26,6 +26,7 @@ from superscs.linsys.fringe import Fringed
 from superscs.supermann.scheme import Operator
 
 CG_SHARE = 0.05  # the error of an iterative solve, against the last residual; more spoils the directions
+LOOSEST, TIGHTENINGS = 1e-3, 8  # the largest error, for a w of unit length; and the most tries at a first solve
 
 
 class ExactOperator(Operator):
@@ -90,7 +91,9 @@ class ExactOperator(Operator):
         """Change the metric, and return the w that stands for the last evaluation's pair."""
         slack = (self._projection - 2 * self._resolvent + self._w) * self._roots
         dual = (2 * self._resolvent - self._projection) / self._roots
+        tolerance = self._tolerance
         self.set_metric(metric)
+        self._tolerance = tolerance  # a loose first solve would throw away the digits that w has
         w = dual * self._roots + slack / self._roots
         return w / np.linalg.norm(w)
 
@@ -106,8 +109,13 @@ class ExactOperator(Operator):
         return float(self._across(_stage.inner, (), a, b))
 
     def residual(self, x: Vector, out: Vector) -> None:
-        self._solve(x)
-        self._finish(x, out)
+        is_first = self.system.iterative and self._tolerance == math.inf
+        for _ in range(TIGHTENINGS if is_first else 1):  # a warm start may be far better than a loose solve
+            used = min(self._tolerance, LOOSEST)
+            self._solve(x)
+            self._finish(x, out)
+            if not self._tolerance < used / 4:
+                break
 
     def trial(self, x: Vector, direction: Vector, length: float, point: Vector, out: Vector) -> Vector:
         """Trials keep the length of x, or shrinking towards the fixed point 0 would pass for progress.
@@ -129,7 +137,7 @@ class ExactOperator(Operator):
         return self._step
 
     def _solve(self, w: Vector) -> None:
-        self.system.solve(w, self._solution, self.counts, min(self._tolerance, 1e-3))
+        self.system.solve(w, self._solution, self.counts, min(self._tolerance, LOOSEST))
 
     def _finish(self, w: Vector, out: Vector) -> None:
         p, g, n = self._solution, self._column, self._n
