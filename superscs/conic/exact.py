@@ -22,10 +22,8 @@ from superscs.linsys._csr import Csr
 from superscs.linsys.analysis import Limits
 from superscs.supermann.scheme import supermann
 
-RHO_TAU, PER_DATUM = (
-    300.0,
-    0.1,
-)  # the least metric on tau, and what it takes for each entry of b and c, which are near 1
+RHO_TAU = 300.0  # the least metric on tau
+PER_DATUM = 0.1  # that metric for each entry of b and c, which are near 1
 CHECK_EVERY = 5  # steps, and sooner once the residual says that a verdict is near
 FIRST_STAGE, GROWTH, MOST_GROWTH = 5, 1.3, 20  # steps; short stages adapt sooner, but restart directions
 SCALE_GAIN, WEIGHT_GAIN = 0.35, 0.3  # the share of the way that each moves at a time

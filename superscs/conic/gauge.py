@@ -10,8 +10,7 @@ from superscs._types import Vector
 from superscs.conic import _residuals
 from superscs.conic.problem import Point, Problem
 from superscs.conic.settings import Settings
-from superscs.linsys._csr import Csr
-from superscs.linsys.operators import Striped
+from superscs.linsys.operators import striped
 
 TINY = 1e-300
 DOUBT = 1e3  # a certificate without kappa behind it must be this much better
@@ -54,8 +53,7 @@ class Gauge:
         settings: Settings,
         workers: Workers = SERIAL,
     ) -> None:
-        A, self._workers = problem.A, workers
-        self._A = Striped(A, workers) if isinstance(A, Csr) and workers.pays(A.nnz + A.rows) else A
+        self._A, self._workers = striped(problem.A, workers, problem.A.nnz + problem.A.rows), workers
         self._problem, self._settings = problem, settings
         self._s_unit, self._dual_unit, self._cost = s_unit, cost / x_unit, cost
         # With no objective to hold x back, a huge x must not pass for feasible by loosening its own test.

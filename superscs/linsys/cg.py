@@ -15,7 +15,7 @@ from superscs._types import Vector
 from superscs.linsys import _cg
 from superscs.linsys._csr import Csr
 from superscs.linsys.base import LinearSystem
-from superscs.linsys.operators import PROBES, Abstract, Striped
+from superscs.linsys.operators import PROBES, Abstract, striped
 
 RECYCLED = 24  # solutions kept; each costs two vectors of the length of x
 TIGHTEST = 1e-13  # relative error at which rounding ends all progress
@@ -27,7 +27,7 @@ class ConjugateGradients(LinearSystem):
 
     def __init__(self, A: Csr | Abstract, P: Csr, workers: Workers) -> None:
         self._A, self._P, n = A, P, A.columns
-        self._products = Striped(A, workers) if isinstance(A, Csr) and workers.pays(A.nnz / 2) else A
+        self._products = striped(A, workers, A.nnz / 2)
         self._basis, self._images = np.empty((2, RECYCLED, n))  # orthonormal under M, and times M
         self._kept = 0
         self._step_work = 2.0 * A.nnz + P.nnz + 3.0 * A.rows + 8.0 * n + 15e3

@@ -85,3 +85,8 @@ class Striped:
     def _sum(self, tasks: list[Any], out: Vector) -> None:
         self._workers.share(tasks)
         self._shares.sum(axis=0, out=out[: self._columns])
+
+
+def striped(A: Csr | Abstract, workers: Workers, work: float) -> Csr | Abstract | Striped:
+    """A in stripes, if its entries are stored and products of this work pay for threads. Else A itself."""
+    return Striped(A, workers) if isinstance(A, Csr) and workers.pays(work) else A
