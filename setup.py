@@ -12,6 +12,8 @@ CHECKED = os.environ.get("SUPERSCS_CHECKED") == "1"
 SANITIZER = ["-fsanitize=address", "-g"] if CHECKED else []
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 
+WORKERS = os.cpu_count() if sys.platform == "linux" else 0  # elsewhere a worker would run this file again
+
 extensions = [
     Extension(
         ".".join(path.with_suffix("").parts),
@@ -23,8 +25,8 @@ extensions = [
     )
     for path in sorted(Path("superscs").rglob("*.pyx"))
 ]
-directives = {"language_level": 3, "boundscheck": CHECKED, "wraparound": False, "cdivision": True}
+directives = {"language_level": 3, "boundscheck": CHECKED, "wraparound": False, "cdivision": True, "binding": False}
 setup(
-    ext_modules=cythonize(extensions, build_dir="build/cython", compiler_directives=directives),
+    ext_modules=cythonize(extensions, build_dir="build/cython", compiler_directives=directives, nthreads=WORKERS),
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

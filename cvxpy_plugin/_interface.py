@@ -7,18 +7,16 @@ and are ours. Every method there that imports scs is replaced.
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from cvxpy import settings as keys
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
-from superscs.conic import result
-from superscs.conic.solver import Solver
-from superscs.io.problem import cvxpy_cone
+from superscs.conic.problem.modelled import cvxpy_cone
+from superscs.conic.result import records as result
+from superscs.conic.solver import Solver, is_a_start
 
 NAME = "SUPERSCS"
-TOLERANCE = 1e-5  # what CVXPY asks of SCS
 CITATION = """
 @article{themelis2019supermann,
   author = {Themelis, Andreas and Patrinos, Panagiotis},
@@ -29,12 +27,17 @@ CITATION = """
 """
 
 
+class _Solver(Solver):
+    _USUAL_TOLERANCE = 1e-5  # what CVXPY asks of SCS
+    _MODELLED = True
+
+
 @dataclass
 class _Cached:
     """A problem's solver, with what it was last given."""
 
     solver: Solver
-    data: dict[str, Any]
+    matrices: dict[str, Any]  # their fingerprints
     structure: tuple[Any, ...]
     options: dict[str, Any]
     answer: dict[str, Any]
@@ -66,25 +69,25 @@ class SuperSCS(SCS):
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> result.Result:
-        options = {"eps": TOLERANCE, "verbose": verbose} | solver_opts
-        options.pop("use_quad_obj", None)
+        options = {"verbose": verbose} | solver_opts
+        for name in ("use_quad_obj", "eps_abs", "eps_rel") if "eps" in options else ("use_quad_obj",):
+            options.pop(name, None)  # eps wins, as it does for SCS
         arrays = {"A": data[keys.A], "b": data[keys.B], "c": data[keys.C], "P": data.get(keys.P)}
-        cone = cvxpy_cone(data[self.DIMS])
+        cone, matrices = cvxpy_cone(data[self.DIMS]), {key: _fingerprint(arrays[key]) for key in "AP"}
         structure = cone, len(arrays["c"]), arrays["P"] is None
         cached = solver_cache.pop(NAME, None) if solver_cache is not None else None
         if cached and cached.structure != structure:
             cached = None
-        if cached and cached.options == options:
-            solver = cached.solver
-            solver.update(**{key: value for key, value in arrays.items() if not _same(value, cached.data[key])})
-        else:
-            solver = Solver(arrays, cone, **options)
         start = cached.answer if cached and warm_start else {}
+        if cached and cached.options == options:
+            changed = {key: arrays[key] for key in "AP" if matrices[key] != cached.matrices[key]}
+            (solver := cached.solver).update(arrays["b"], arrays["c"], **changed)
+        else:
+            solver = _Solver(arrays, cone, **options)
         answer = solver.solve(warm_start=bool(start), **start)
         if solver_cache is not None:
-            has_point = self.STATUS_MAP[answer.info.status_val] in keys.SOLUTION_PRESENT
-            last = {key: answer[key].copy() for key in "xys"} if has_point else {}
-            solver_cache[NAME] = _Cached(solver, arrays, structure, options, last)
+            last = {key: answer[key].copy() for key in "xys"} if is_a_start(answer) else {}
+            solver_cache[NAME] = _Cached(solver, matrices, structure, options, last)
         return answer
 
     def invert(self, solution: result.Result, inverse_data: Any) -> Solution:
@@ -109,8 +112,8 @@ class SuperSCS(SCS):
         return failure
 
 
-def _same(new: Any, old: Any) -> bool:
-    if new is None or isinstance(new, np.ndarray):
-        return new is None  # a vector is cheaper to take again than to compare
-    parts = ("indptr", "indices", "data")
-    return new.format == old.format == "csc" and all(np.array_equal(getattr(new, p), getattr(old, p)) for p in parts)
+def _fingerprint(matrix: Any) -> Any:
+    """A copy of the contents, since the caller may change them in place. Other formats never compare equal."""
+    if getattr(matrix, "format", None) != "csc":
+        return None if matrix is None else object()
+    return matrix.indptr.tobytes(), matrix.indices.tobytes(), matrix.data.dtype.char, matrix.data.tobytes()

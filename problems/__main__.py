@@ -44,6 +44,16 @@ def run_campaign(count: int, mode: str, first: int) -> None:
     sys.exit(not campaign.main(count, mode, first))
 
 
+@main.command("atoms", help="CVXPY models with closed-form answers, at default settings.")
+@click.option("--count", default=3400, show_default=True)
+@click.option("--first", default=0, show_default=True, help="The first seed.")
+@click.option("--clarabel", is_flag=True, help="Run Clarabel too.")
+def run_atoms(count: int, first: int, clarabel: bool) -> None:
+    from problems import atoms
+
+    sys.exit(not atoms.main(count, first, ("SUPERSCS", "CLARABEL") if clarabel else ("SUPERSCS",)))
+
+
 @main.command(help="Run superscs and SCS on the seeded families.")
 @QUICK
 @cli.comparison_options

@@ -8,7 +8,7 @@ from superscs._cvxpy_hook import register_with_cvxpy as _register_with_cvxpy
 from superscs._version import __version__
 from superscs.batch import solve_many
 from superscs.comparison.api import Comparison, compare
-from superscs.conic.result import (
+from superscs.conic.result.records import (
     FAILED,
     INDETERMINATE,
     INFEASIBLE,
@@ -28,7 +28,7 @@ from superscs.conic.solver import Solver, solve
 from superscs.io.files import read, write
 from superscs.io.problem import FormatError, Problem
 from superscs.supermann.fixed_point import FixedPointResult, FixedPointStep, fixed_point
-from superscs.supermann.scheme import Direction
+from superscs.supermann.interfaces import Direction
 
 SCS = Solver
 __sizeof_int__, __sizeof_float__ = 4, 8

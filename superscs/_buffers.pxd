@@ -2,12 +2,14 @@
 # would cost more to acquire than most kernels take on a small problem.
 
 cimport numpy as cnp
+from libc.math cimport fabs
+from libc.string cimport memmove, memset
 
 
 cdef inline void* checked(cnp.ndarray array, int kind, Py_ssize_t size) except NULL:
-    if array is None or not cnp.PyArray_EquivTypenums(cnp.PyArray_TYPE(array), kind):
+    if array is None or not (cnp.PyArray_TYPE(array) == kind or cnp.PyArray_EquivTypenums(cnp.PyArray_TYPE(array), kind)):
         raise TypeError("a kernel was given an array of the wrong type")
-    if not cnp.PyArray_ISCARRAY_RO(array) or cnp.PyArray_SIZE(array) < size:
+    if not cnp.PyArray_ISCARRAY_RO(array) or length(array) < size:
         raise ValueError("a kernel was given a short or strided array")
     return cnp.PyArray_DATA(array)
 
@@ -24,8 +26,72 @@ cdef inline cnp.int64_t* longs(cnp.ndarray array, Py_ssize_t size) except NULL:
     return <cnp.int64_t*> checked(array, cnp.NPY_INT64, size)
 
 
+cdef inline cnp.ndarray new_doubles(cnp.npy_intp size):
+    return cnp.PyArray_EMPTY(1, &size, cnp.NPY_FLOAT64, 0)
+
+
+cdef inline cnp.ndarray zero_doubles(cnp.npy_intp size):
+    return cnp.PyArray_ZEROS(1, &size, cnp.NPY_FLOAT64, 0)
+
+
+cdef inline cnp.ndarray new_ints(cnp.npy_intp size):
+    return cnp.PyArray_EMPTY(1, &size, cnp.NPY_INT32, 0)
+
+
+cdef inline cnp.ndarray same_ints(cnp.npy_intp size, int value):
+    cdef cnp.ndarray out = new_ints(size)
+    cdef int* entry = <int*> cnp.PyArray_DATA(out)
+    cdef Py_ssize_t i
+    for i in range(size):
+        entry[i] = value
+    return out
+
+
+cdef inline void* allocate(list owner, Py_ssize_t count, Py_ssize_t itemsize) except NULL:
+    """Memory that lives as long as the list."""
+    cdef cnp.npy_intp size = count * itemsize + 8
+    cdef cnp.ndarray buffer = cnp.PyArray_EMPTY(1, &size, cnp.NPY_UINT8, 0)
+    owner.append(buffer)
+    return cnp.PyArray_DATA(buffer)
+
+
+cdef inline double* carve(double** cursor, Py_ssize_t size) noexcept nogil:
+    """The next `size` entries of a workspace."""
+    cursor[0] += size
+    return cursor[0] - size
+
+
+cdef inline cnp.ndarray view(const double* data, cnp.npy_intp size, object owner):
+    """An array on this memory, for Python code. It keeps `owner` alive."""
+    cdef cnp.ndarray out = cnp.PyArray_SimpleNewFromData(1, &size, cnp.NPY_FLOAT64, <void*> data)
+    cnp.set_array_base(out, owner)
+    return out
+
+
+cdef inline cnp.ndarray copy_of(const double* data, Py_ssize_t size):
+    cdef cnp.ndarray out = new_doubles(size)
+    copy(size, data, <double*> cnp.PyArray_DATA(out))
+    return out
+
+
+cdef inline void copy(Py_ssize_t size, const double* source, double* target) noexcept nogil:
+    memmove(target, source, size * sizeof(double))
+
+
+cdef inline void clear(Py_ssize_t size, double* target) noexcept nogil:
+    memset(target, 0, size * sizeof(double))
+
+
+cdef inline double largest_entry(Py_ssize_t size, const double* vector) noexcept nogil:
+    cdef double even = 0, odd = fabs(vector[size - 1]) if size else 0
+    cdef Py_ssize_t i
+    for i in range(0, size - 1, 2):
+        even, odd = larger(even, fabs(vector[i])), larger(odd, fabs(vector[i + 1]))
+    return larger(even, odd)
+
+
 cdef inline Py_ssize_t length(cnp.ndarray array):
-    return cnp.PyArray_SIZE(array)
+    return cnp.PyArray_DIM(array, 0) if cnp.PyArray_NDIM(array) == 1 else cnp.PyArray_SIZE(array)
 
 
 cdef inline double larger(double a, double b) noexcept nogil:

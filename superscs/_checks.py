@@ -13,9 +13,13 @@ import numpy as np
 Check = Callable[[str, Any], Any]
 
 
+class WrongType(TypeError, ValueError):
+    """Data of the wrong type, for which scs raises TypeError."""
+
+
 def number(low: float, high: float, ends: str = "[)") -> Check:
     def check(name: str, value: Any) -> float:
-        if isinstance(value, bool) or not isinstance(value, Real):
+        if type(value) not in (float, int) and (isinstance(value, bool) or not isinstance(value, Real)):
             raise TypeError(f"{name} must be a number, not {value!r}")
         found = float(value)
         if not (low < found < high or (found, ends[0]) == (low, "[") or (found, ends[1]) == (high, "]")):
@@ -26,8 +30,10 @@ def number(low: float, high: float, ends: str = "[)") -> Check:
 
 
 def whole(low: int) -> Check:
+    at_least = number(low, math.inf)
+
     def check(name: str, value: Any) -> int:
-        if not number(low, math.inf)(name, value).is_integer():
+        if not at_least(name, value).is_integer():
             raise TypeError(f"{name} must be a whole number, not {value!r}")
         return int(value)
 
@@ -35,7 +41,7 @@ def whole(low: int) -> Check:
 
 
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
+    if not isinstance(value, (int, np.integer, np.bool_)) or value not in (0, 1):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from superscs._files import check_writable, write_atomically
 from superscs.comparison.runner import Row
-from superscs.conic.result import Progress
+from superscs.conic.result.records import Progress
 
 try:
     from matplotlib.backend_bases import FigureCanvasBase

@@ -1,14 +1,16 @@
 """The threads of one solve: a pool for independent kernels, and a limit on those of BLAS."""
 
+import math
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from superscs._types import Vector
 
@@ -19,7 +21,27 @@ SHARED_SPAN = 25_000  # entries of a vector; likewise
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may run on, and that any container's quota gives it time for."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(math.ceil(min(cores, cpu_quota(Path("/")))), 1)
+
+
+def cpu_quota(root: Path) -> float:
+    """The least quota of this process's control group and those above it, in cores, under either version."""
+    least = math.inf
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers and "cpu" not in controllers.split(","):
+                continue
+            names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+            for folder in (own := Path(group.lstrip("/")), *own.parents):
+                for mount in {controllers, controllers and "cpu"}:
+                    with suppress(OSError, ValueError, ZeroDivisionError):
+                        files = (root / "sys/fs/cgroup" / mount / folder / name for name in names)
+                        quota, period = map(float, " ".join(file.read_text() for file in files).split())
+                        least = min(least, quota / period) if quota > 0 else least
+    return least
 
 
 class _Blas:
@@ -28,35 +50,47 @@ class _Blas:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._libraries: list[Any] | None = None
-        self._callers: list[int] = []
-        self._solves = 0
-
-    def _set(self, counts: Sequence[int]) -> None:
-        for library, count in zip(self._libraries or (), counts):
-            library.set_num_threads(count)
+        self._callers: list[tuple[Any, int]] = []  # the libraries that had more than one thread, with their counts
+        self._solves: list[int] = []  # the thread of each
 
     def enter(self) -> None:
         with self._lock:
             if self._libraries is None:
+                from threadpoolctl import ThreadpoolController
+
                 self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
             if not self._solves:
-                self._callers = [library.get_num_threads() or 1 for library in self._libraries]
-            self._solves += 1
-            self._set([1] * len(self._callers))
+                self._callers = [(one, count) for one in self._libraries if (count := one.get_num_threads() or 1) > 1]
+            self._solves.append(threading.get_ident())
+            for library, _ in self._callers:
+                library.set_num_threads(1)
 
     def leave(self) -> None:
         with self._lock:
-            self._solves -= 1
-            self._set([1] * len(self._callers) if self._solves else self._callers)
+            self._solves.remove(threading.get_ident())
+            self._restore()
+
+    def _restore(self) -> None:
+        for library, count in () if self._solves else self._callers:
+            library.set_num_threads(count)
 
     def widen(self, count: int) -> None:
         """Give BLAS this many threads, unless other solves are running on the cores."""
         with self._lock:
-            if self._solves == 1:
-                self._set([count] * len(self._callers))
+            for library in self._libraries or () if count == 1 or len(self._solves) == 1 else ():
+                library.set_num_threads(count)
+
+    def after_fork(self) -> None:
+        """Only the forking thread lives on in a child, and another may have held the lock."""
+        self._lock, others = threading.Lock(), bool(self._solves)
+        self._solves = [thread for thread in self._solves if thread == threading.get_ident()]
+        if others:
+            self._restore()
 
 
 _BLAS = _Blas()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_BLAS.after_fork)
 
 
 class _Pool:
@@ -107,11 +141,12 @@ class _Pool:
 
 
 class Workers:
-    """Either the pool or BLAS has the cores at any time, never both."""
+    """Either the pool or BLAS has the cores at any time, never both. One thread works in a `with`."""
 
     def __init__(self, count: int) -> None:
         self.count = count
         self._pool: _Pool | None = None
+        self._depth = 0
 
     def pays(self, work: float) -> bool:
         return self.count > 1 and work >= SHARED_WORK
@@ -137,12 +172,17 @@ class Workers:
             return tuple(map(sum, zip(*results)))
         return None if results[0] is None else sum(results)
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        _BLAS.enter()
-        try:
-            yield
-        finally:
+    def __enter__(self) -> None:
+        if not self._depth:
+            _BLAS.enter()
+            self._quiet = np.errstate(all="ignore")
+            self._quiet.__enter__()
+        self._depth += 1
+
+    def __exit__(self, *error: Any) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self._quiet.__exit__(*error)
             _BLAS.leave()
             self._close()
 
@@ -176,3 +216,10 @@ class Workers:
 
 
 SERIAL = Workers(1)
+
+
+def balanced(costs: Vector, parts: int) -> list[slice]:
+    """Cut a sequence into up to `parts` slices of about equal total cost."""
+    middles = np.cumsum(costs) - costs / 2
+    cuts = np.unique(np.searchsorted(middles, np.linspace(0, costs.sum(), parts + 1))).tolist()
+    return [slice(*ends) for ends in pairwise(cuts)]

@@ -10,7 +10,7 @@ from typing import Any
 
 from superscs import _checks
 from superscs._threads import available_cores
-from superscs.conic.result import Result
+from superscs.conic.result.records import Result
 from superscs.conic.settings import translate
 from superscs.conic.solver import Solver
 from superscs.io.problem import as_problem

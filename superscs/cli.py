@@ -18,7 +18,7 @@ from superscs._files import check_writable, write_atomically
 from superscs._version import __version__
 from superscs.comparison.runner import Runner
 from superscs.conic import solver
-from superscs.conic.result import INFEASIBLE, SOLVED, UNBOUNDED, Result
+from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED, Result
 from superscs.conic.settings import CHECKS, Settings, translate
 from superscs.io.files import MAX_BYTES, format_of, read
 from superscs.io.problem import Problem

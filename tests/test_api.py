@@ -187,13 +187,15 @@ def test_bad_data_names_its_cause(changes, cone, cause):
 @pytest.mark.parametrize(
     ("settings", "error", "cause"),
     [
-        ({"max_iter": 5}, TypeError, "did you mean 'max_iters'"),
+        ({"maxiters": 5}, TypeError, "did you mean 'max_iters'"),
         ({"direction": "andersen"}, ValueError, "did you mean 'anderson'"),
         ({"alpha": 2}, ValueError, r"alpha must lie in \(0, 2\)"),
         ({"eps_abs": np.nan}, ValueError, "eps_abs"),
         ({"max_iters": 1.5}, TypeError, "whole number"),
         ({"verbose": "yes"}, TypeError, "True or False"),
-        ({"linear_solver": "cudss"}, ValueError, "linear_solver"),
+        ({"linear_solver": "cholesky"}, ValueError, "linear_solver"),
+        ({"linear_solver": superscs.LinearSolver.CUDSS}, ImportError, "GPU"),
+        ({"linear_solver": superscs.LinearSolver.GPU_INDIRECT}, ImportError, "GPU"),
         ({"smoothing": True, "linear_solver": "cg"}, ValueError, "needs a factorisation"),
         ({"log_csv_filename": "no/such/folder.csv"}, FileNotFoundError, "no folder"),
     ],
@@ -256,7 +258,7 @@ def test_updates_and_warm_starts(mode):
 def test_an_update_with_the_same_patterns_keeps_the_analysis(monkeypatch):
     known = random_problem(0, {"z": 2, "l": 9, "q": [6], "s": [3]}, quadratic=True)
     solver = superscs.Solver(known.data, known.cone, verbose=False, eps=1e-7)
-    monkeypatch.setattr("superscs.linsys.direct.analyse", None)
+    monkeypatch.setattr("superscs.linsys.direct.system.analyse", None)
     solver.update(**(data := {key: 3 * value for key, value in known.data.items()}))
     assert_right(known._replace(data=data, objective=3 * known.objective), solver.solve())
 
@@ -274,7 +276,7 @@ def test_a_refused_update_changes_nothing(update, error):
     solver = superscs.Solver(LP, CONE, verbose=False)
     with pytest.raises(error):
         solver.update(**update)
-    np.testing.assert_array_equal(solver.solve().x, solve(LP, CONE, eps=1e-4).x)
+    np.testing.assert_array_equal(solver.solve().x, solve(LP, CONE, eps=None).x)
 
 
 @every_mode
@@ -288,10 +290,10 @@ def test_a_solver_goes_on_after_an_interruption(mode, error):
     solver = superscs.Solver(known.data, known.cone, verbose=False, eps=1e-8, callback=interrupt, **mode)
     with pytest.raises(error):
         solver.solve()
-    solver.update(callback=None)
+    solver.update(callback=(seen := []).append)
     resumed = solver.solve()
     assert_right(known, resumed)
-    assert resumed.info.linear_solves < solver.solve(warm_start=False).info.linear_solves
+    assert max(seen[0].res_pri, seen[0].res_dual, seen[0].gap) < 2e-3
 
 
 def test_a_solver_can_be_copied():

@@ -36,7 +36,7 @@ def test_results_keep_their_order_and_failures_their_places():
     results = superscs.solve_many(
         problems[:4] + faulty + problems[4:], eps=1e-8, chunk_size=4, progress=lambda *now: counts.append(now)
     )
-    assert [type(result) for result in results[4:7]] == [ValueError, TypeError, ValueError]
+    assert all(map(isinstance, results[4:7], [ValueError, TypeError, ValueError]))
     assert_all_right(problems, results[:4] + results[7:])
     assert counts[-1] == (11, 11)
     assert superscs.solve_many([]) == []

@@ -8,13 +8,13 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from superscs.conic.problem.checks import check_problem
 
 import superscs
 from problems.__main__ import main as problems_main
 from superscs.cli import main
 from superscs.comparison import adapters, verify
 from superscs.comparison.runner import Row, Runner
-from superscs.conic.problem import check_problem
 from tests.support import program, random_problem, solve
 from tests.test_files import SAMPLES
 
@@ -70,7 +70,7 @@ def test_json_stands_alone_and_exit_codes_differ(tmp_path):
         (["solve", "missing.cbf"], "missing.cbf: No such file"),
         (["solve", __file__], "must end in"),
         (["solve", QPS, "--alpha", "two"], "alpha must be a number"),
-        (["solve", QPS, "--set", "max_iter=3"], "did you mean 'max_iters'"),
+        (["solve", QPS, "--set", "maxiters=3"], "did you mean 'max_iters'"),
         (["solve", QPS, "--out", "no/folder.json"], "no folder"),
         (["solve", QPS, "--plot", "plot.doc"], ".png"),
         (["compare", QPS, "--eps", "-1"], "eps must lie"),

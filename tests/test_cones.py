@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from superscs.cones.metric import Metric
+from superscs.cones.product import Product
+from superscs.conic.problem.checks import check_cone
 
 from problems import checker, random_cone
 from superscs import splitting
-from superscs.cones.metric import Metric
-from superscs.cones.product import Product
-from superscs.conic.problem import check_cone
 
 CONES = {
     "zero": {"z": 3},
@@ -78,18 +78,17 @@ def test_smoothed_projection_is_a_centred_pair_under_a_moving_metric(cone, degre
     z, dual, slack, y = np.zeros((4, product.size))
     metric = Metric(product)
     metric.bind(z, dual, slack, np.zeros(product.size))
-    metric.reset()
     for mu in (1.0, 1e-2, 1e-4):
         z[:] = 3 * mu**0.5 * rng.standard_normal(product.size)
         for _ in range(4):  # Newton's method in the three-dimensional cones goes on from its last answer
-            metric.smooth(mu)
+            metric.project(mu)
         np.testing.assert_allclose(dual - slack, z, atol=1e-12)
         assert dual @ slack == pytest.approx(degree * mu, rel=1e-6)
-        metric.apply(scaled := dual.copy(), True)
+        metric.multiply(scaled := dual.copy(), True)
         metric.down.multiply_transposed(scaled, y)
         assert checker.in_cone(y, cone, 0.0, dual=True)
-        metric.recentre(mu, 1e-30, 1.0)
-        metric.apply(scaled := dual.copy(), True)
+        metric.project(mu, recentre=True)
+        metric.multiply(scaled := dual.copy(), True)
         np.testing.assert_allclose(metric.down.to_scipy().T @ scaled, y, atol=1e-7 * checker.top(y))
 
 
@@ -97,6 +96,6 @@ def test_pooled_row_scales_keep_the_cone():
     cone = {"l": 2, "q": [4], "s": [3, 4], "cs": [2], "ep": 1, "p": [0.4]}
     rng, product = np.random.default_rng(0), Product(check_cone(cone))
     product.pool(logs := rng.standard_normal(product.size))
-    assert len(np.unique(logs[product.rows["s"]])) == 16
+    assert len(np.unique(logs[product.layout.rows()["s"]])) == 16
     for _ in range(20):
         assert checker.in_cone(np.exp(logs) * splitting.cone(cone)(rng.standard_normal(product.size)), cone, 1e-12)

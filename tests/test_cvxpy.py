@@ -88,7 +88,7 @@ def test_a_limit_is_user_limit_and_a_bad_option_an_error():
     assert problem.status == "user_limit"
     assert problem.solve(solver="SUPERSCS") == pytest.approx(0.5**0.5, rel=1e-4)
     with pytest.raises(TypeError, match="did you mean 'max_iters'"):
-        problem.solve(solver="SUPERSCS", max_iter=1)
+        problem.solve(solver="SUPERSCS", maxiters=1)
 
 
 def test_a_parametrised_problem_reuses_its_solver(monkeypatch):
@@ -102,7 +102,7 @@ def test_a_parametrised_problem_reuses_its_solver(monkeypatch):
     problem.solve(solver="SUPERSCS", eps=1e-7)
     cold = problem.solver_stats.extra_stats.info.linear_solves
     copy.deepcopy(problem._solver_cache)
-    monkeypatch.setattr("superscs.linsys.direct.analyse", None)
+    monkeypatch.setattr("superscs.linsys.direct.system.analyse", None)
     for parameter in (weight, A):
         parameter.value = parameter.value * 1.001
         value = problem.solve(solver="SUPERSCS", eps=1e-7)

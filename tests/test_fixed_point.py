@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
+from superscs.supermann.bridge import supermann
 
 from problems import projections
 from superscs import fixed_point, splitting
 from superscs._threads import Workers
 from superscs.supermann.directions import secant_direction
-from superscs.supermann.scheme import Operator, Parameters, supermann
+from superscs.supermann.interfaces import Operator, Parameters
 
 RNG = np.random.default_rng(0)
 BASIS = np.linalg.qr(RNG.standard_normal((12, 12)))[0]
@@ -182,7 +183,7 @@ def test_the_examples_jacobians(example):
 def test_anderson_is_least_squares_over_its_last_usable_pairs(size, threads):
     rng, workers, pairs = np.random.default_rng(0), Workers(threads), []
     anderson = secant_direction("anderson", size, 3, 0.5, regularisation=0.0, workers=workers)
-    with workers.running():
+    with workers:
         for count, scale in enumerate([1.0, 1e-5, 0.0, 1e4, 1.0, np.nan, 1.0, 1.0, 1.0]):
             step, change, residual = rng.standard_normal((3, size))
             anderson.observe(step, scale * change)

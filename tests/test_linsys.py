@@ -3,20 +3,20 @@ import threading
 import numpy as np
 import pytest
 import scipy.sparse as sp
-
-from problems.families import FAMILIES
 from superscs._counts import Counts
-from superscs._threads import SERIAL, Workers
 from superscs.cones.metric import Metric
 from superscs.cones.product import Product
-from superscs.conic.problem import check_cone
+from superscs.conic.problem.checks import check_cone
+from superscs.linsys.direct.orthogonal import Orthogonal
+from superscs.linsys.direct.system import Direct, TooLarge
+from superscs.linsys.ldl.analysis import Limits, analyse
+from superscs.linsys.mixing import mix, widen
+
+from problems.families import FAMILIES
+from superscs._threads import SERIAL, Workers
 from superscs.linsys._csr import Csr
-from superscs.linsys._mixing import mix, widen
-from superscs.linsys.analysis import Limits, analyse
-from superscs.linsys.cg import ConjugateGradients
-from superscs.linsys.direct import Direct, TooLarge
-from superscs.linsys.fringe import Fringed
-from superscs.linsys.orthogonal import Orthogonal
+from superscs.linsys.cg.pendants import Pruned
+from superscs.linsys.cg.system import ConjugateGradients
 
 
 def assert_solves(system, A, P, rng):
@@ -36,26 +36,26 @@ def random_data(rng, m, n, density):
 @pytest.mark.parametrize(
     ("m", "n", "density"), [(1, 1, 1), (30, 20, 0.1), (900, 700, 0.004), (300, 420, 0.05), (200, 190, 1)]
 )
-@pytest.mark.parametrize("kind", ["direct", "cg", "fringed"])
+@pytest.mark.parametrize("kind", ["direct", "cg", "pruned"])
 def test_diagonal_metric(m, n, density, kind):
     rng = np.random.default_rng(m)
     A, P = random_data(rng, m, n, density)
     A[m // 2], A[:, n // 2] = rng.random(n), rng.random((m, 1))  # a dense row and a dense column
     parts = Csr.from_scipy(A), Csr.from_scipy(P)
-    iterative = Fringed if kind == "fringed" else ConjugateGradients
+    iterative = Pruned if kind == "pruned" else ConjugateGradients
     system = Direct(*parts, m // 3, Limits(1e8), SERIAL) if kind == "direct" else iterative(*parts, SERIAL)
     assert_solves(system, A.tocsr(), P, rng)
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_any_fringe_is_eliminated_exactly_and_follows_new_values(seed):
+def test_any_pendants_are_eliminated_exactly_and_follow_new_values(seed):
     rng = np.random.default_rng(seed)
     m, n = rng.integers(0, 40), rng.integers(1, 40)
     A = sp.csr_matrix(rng.standard_normal((m, n)) * (rng.random((m, n)) < np.outer(rng.random(m), rng.random(n)) ** 2))
     root = sp.random(seed % 2 * 2, n, 0.1, random_state=rng)
     P = sp.csr_matrix(root.T @ root + sp.diags(rng.random(n) * (rng.random(n) < 0.5)))
     parts = Csr.from_scipy(A), Csr.from_scipy(P)
-    system = Fringed(*parts, SERIAL)
+    system = Pruned(*parts, SERIAL)
     assert_solves(system, A, P, rng)
     parts[0].data[:] *= rng.uniform(-3, 3, parts[0].nnz)
     parts[1].data[:] *= 5
@@ -67,7 +67,7 @@ def test_cg_takes_fewer_products_on_the_core(family):
     A, products = FAMILIES[family](20_000).data["A"], []
     rng = np.random.default_rng(0)
     A, P = sp.diags(10 ** rng.uniform(-0.5, 0.5, A.shape[0])) @ A, sp.csr_matrix((A.shape[1],) * 2)
-    for kind in (Fringed, ConjugateGradients):
+    for kind in (Pruned, ConjugateGradients):
         system, counts = kind(Csr.from_scipy(A), Csr.from_scipy(P), SERIAL), Counts()
         assert_solves(system, A, P, rng)
         system.solve(np.ones(sum(A.shape)), np.empty(sum(A.shape)), counts, 1e-6)
@@ -86,7 +86,7 @@ def test_threads_share_a_factorisation_and_its_solves(shape, threads):
         "diagonal": lambda: sp.eye(60_000, format="csr"),
     }[shape]()
     P = sp.csr_matrix((A.shape[1],) * 2)
-    with workers.running():
+    with workers:
         system = Direct(Csr.from_scipy(A), Csr.from_scipy(P), 0, Limits(1e8), workers)
         answers = np.empty((2, sum(A.shape)))
         for answer in answers:
@@ -98,7 +98,7 @@ def test_threads_share_a_factorisation_and_its_solves(shape, threads):
 def test_threads_share_the_products_of_cg():
     rng, workers = np.random.default_rng(0), Workers(2)
     A, P = sp.random(3000, 1000, 0.15, "csr", random_state=rng) / 30, sp.eye(1000)
-    with workers.running():
+    with workers:
         assert_solves(ConjugateGradients(Csr.from_scipy(A), Csr.from_scipy(P), workers), A, P, rng)
 
 
@@ -117,19 +117,18 @@ def test_barrier_metric(cone, n, density, kind):
     A, P = random_data(rng, product.size, n, density)
     metric = Metric(product)
     metric.bind(rng.standard_normal(product.size), *np.zeros((3, product.size)))
-    metric.reset()
-    metric.recentre(0.3, 1e-9, 0.1)
+    metric.project(0.3, True, 1e-9, 0.1)
     wide = widen(Csr.from_scipy(A), metric.down)
     parts = wide.with_data(np.empty(wide.nnz)), Csr.from_scipy(P)
     system = (
-        Direct(*parts, cone.get("z", 0), Limits(1e8), SERIAL, metric)
+        Direct(*parts, cone.get("z", 0), Limits(1e8), SERIAL, metric.terms(parts[0], parts[0]))
         if kind == "direct"
         else Orthogonal(*parts, metric, 0)
     )
     mix(metric.down, wide, 1.0, parts[0])
     columns = (metric.down.to_scipy() @ A.tocsr()).toarray().T.copy()
     for column in columns:
-        metric.apply(column, False)
+        metric.multiply(column, False)
     assert_solves(system, sp.csr_matrix(columns.T), P, rng)
 
 
@@ -150,7 +149,7 @@ def test_a_factor_beyond_the_limit_is_refused():
 @pytest.mark.parametrize("failing", [0, 2])
 def test_a_failed_call_leaves_no_thread_running(failing):
     workers, before = Workers(3), threading.active_count()
-    with workers.running():
+    with workers:
         with pytest.raises(ZeroDivisionError):
             workers.share([(divmod, 1, k != failing) for k in range(3)])
         assert threading.active_count() == before

@@ -4,17 +4,18 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from superscs.cones.product import Product
+from superscs.conic.problem.checks import check_problem
+from superscs.conic.stages.smoothed.operator import SmoothedOperator
+from superscs.linsys.ldl.analysis import Limits
+from superscs.supermann.bridge import supermann
 
 from problems import checker, cones, random_cone
 from superscs import splitting
 from superscs._threads import SERIAL
-from superscs.cones.product import Product
-from superscs.conic.exact_operator import ExactOperator
-from superscs.conic.problem import check_problem
-from superscs.conic.smoothed_operator import SmoothedOperator
-from superscs.linsys.analysis import Limits
+from superscs.conic.stages.exact.operator import ExactOperator
 from superscs.supermann.directions import secant_direction
-from superscs.supermann.scheme import Parameters, supermann
+from superscs.supermann.interfaces import Parameters
 from tests.support import random_problem
 
 CONE = {"z": 2, "l": 6, "q": [3, 6], "s": [3], "ep": 1, "ed": 1, "p": [0.4]}
@@ -51,11 +52,7 @@ def test_smoothed_operator_is_nonexpansive(quadratic):
     known = random_problem(0, {"z": 2, "l": 6, "q": [3, 6], "s": [3]}, quadratic=quadratic)
     problem, rng = check_problem(known.data, known.cone), np.random.default_rng(1)
     operator = SmoothedOperator(problem, Product(problem.layout), Limits(1e8))
-    operator.begin(None, 1.0, 1e-2)
-    operator.factor()
-    operator.solve_column()
-    operator.linearise(correct=True)
-    z = operator.move(0.1)
+    z = operator.first_stage(1e-2, 0.1)
     for _ in range(200):
         points = z + 10 ** rng.uniform(-3, 0.5) * rng.standard_normal((2, len(z)))
         images = points - residuals(operator, points)

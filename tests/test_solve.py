@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
+from superscs.conic.problem.checks import check_problem
 
 from problems import campaign, checker, families, random_cone
 from superscs._threads import SERIAL
-from superscs.conic.dual_form import dual_form
-from superscs.conic.model import Model
-from superscs.conic.problem import check_problem
+from superscs.conic.reductions.dual_form import dual_form
+from superscs.conic.reductions.model import Model
 from tests.support import EVERY_CONE, assert_right, every_mode, random_problem, solve
 
 
@@ -88,7 +88,7 @@ def test_families_against_scs(name):
 
 @pytest.mark.parametrize("status", ["solved", "infeasible", "unbounded"])
 def test_a_matrix_variable_among_other_cones_is_solved_in_the_dual_form(status):
-    rng, side, others = np.random.default_rng(0), 9, 4
+    rng, side, others = np.random.default_rng(0), 13, 4
     cone, size = {"z": 3, "l": 2, "q": [3], "s": [side, 2], "ep": 1, "ed": 1, "p": [0.3]}, side * (side + 1) // 2
     rows, variable = (
         rng.standard_normal((20, size + others)),

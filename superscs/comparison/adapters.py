@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Vector
-from superscs.conic.problem import Problem
-from superscs.conic.result import INFEASIBLE, SOLVED, UNBOUNDED
+from superscs.conic.problem.program import ConeProgram
+from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED
 from superscs.conic.solver import solve
 
 STATUSES = {SOLVED: "solved", INFEASIBLE: "infeasible", UNBOUNDED: "unbounded"}
@@ -28,13 +28,13 @@ class Answer(NamedTuple):
     seconds: float
 
 
-def _data(problem: Problem) -> dict[str, Any]:
+def _data(problem: ConeProgram) -> dict[str, Any]:
     data = {"A": sp.csc_matrix(problem.stored_A.to_scipy()), "b": problem.b, "c": problem.c}
     return data | ({"P": sp.csc_matrix(sp.triu(problem.P.to_scipy()))} if problem.P.nnz else {})
 
 
 def _like_scs(
-    function: Callable[..., Any], problem: Problem, eps: float, limit: float, settings: Any
+    function: Callable[..., Any], problem: ConeProgram, eps: float, limit: float, settings: Any
 ) -> tuple[Answer, Any]:
     settings = {
         "eps_abs": eps,
@@ -52,17 +52,17 @@ def _like_scs(
     return Answer(status, result["x"], result["y"], result["s"], info["iter"], seconds), info
 
 
-def superscs(problem: Problem, eps: float, limit: float, settings: dict[str, Any]) -> Answer:
+def superscs(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any]) -> Answer:
     return _like_scs(solve, problem, eps, limit, settings)[0]
 
 
-def scs(problem: Problem, eps: float, limit: float, settings: dict[str, Any]) -> Answer:
+def scs(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any]) -> Answer:
     import scs as peer
 
     return _like_scs(peer.solve, problem, eps, limit, {})[0]
 
 
-def clarabel(problem: Problem, eps: float, limit: float, settings: dict[str, Any]) -> Answer:
+def clarabel(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any]) -> Answer:
     import clarabel as peer
 
     layout, data, n = problem.layout, _data(problem), len(problem.c)
@@ -88,7 +88,7 @@ def clarabel(problem: Problem, eps: float, limit: float, settings: dict[str, Any
     return Answer(names.get(str(found.status), "limit"), *vectors, found.iterations, seconds)
 
 
-def history(solver: str, problem: Problem, eps: float, limit: float, settings: dict[str, Any]) -> History:
+def history(solver: str, problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any]) -> History:
     """From a run of its own, as logging takes time. Clarabel has no such log."""
     if solver == "superscs":
         info = _like_scs(solve, problem, eps, limit, settings | {"record_history": True})[1]

@@ -12,7 +12,8 @@ from typing import Any
 
 from superscs._files import write_atomically
 from superscs.comparison.runner import Row, Runner
-from superscs.io.problem import Problem, as_problem, cvxpy_cone
+from superscs.conic.problem.modelled import cvxpy_cone
+from superscs.io.problem import Problem, as_problem
 
 FORMAT_VERSION = 1
 SHIFT = 0.01  # seconds, so that the quickest solves do not rule the geometric mean

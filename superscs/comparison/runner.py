@@ -14,7 +14,7 @@ from typing import Any
 
 from superscs import _checks
 from superscs.comparison.adapters import ADAPTERS, History
-from superscs.conic.problem import check_problem
+from superscs.conic.problem.checks import check_problem
 from superscs.conic.settings import translate
 from superscs.io.problem import Problem
 

@@ -5,7 +5,7 @@ import numpy as np
 from superscs._types import Vector
 from superscs.comparison.adapters import Answer
 from superscs.cones.product import Product
-from superscs.conic.problem import INFINITE, Problem
+from superscs.conic.problem.program import INFINITE, ConeProgram
 
 ROUNDING = 1.05  # solvers compute the same residuals in other ways
 CERTIFICATE = 1e-6
@@ -15,18 +15,18 @@ def _top(*vectors: Vector | float) -> float:
     return float(np.max([np.max(np.abs(vector), initial=0.0) for vector in vectors]))
 
 
-def _outside(problem: Problem, vector: Vector, dual: bool) -> float:
+def _outside(problem: ConeProgram, vector: Vector, dual: bool) -> float:
     """The largest distance of a block from its cone, relative to the block's size."""
     cones, projected = Product(problem.layout), vector.copy()
     (cones.project_dual if dual else cones.project)(projected)
     return _top((projected - vector) / (1 + cones.sizes(vector))) if len(vector) else 0.0
 
 
-def objective(problem: Problem, x: Vector) -> float:
+def objective(problem: ConeProgram, x: Vector) -> float:
     return float(x @ (problem.P.to_scipy() @ x) / 2 + problem.c @ x)
 
 
-def holds(problem: Problem, answer: Answer, eps: float) -> bool:
+def holds(problem: ConeProgram, answer: Answer, eps: float) -> bool:
     status, x, y, s = answer[:4]
     binds = problem.b < INFINITE
     binds[: problem.layout.z] = binds[problem.layout.z + problem.layout.l :] = True

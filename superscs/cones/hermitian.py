@@ -9,8 +9,9 @@ from functools import cache
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._threads import balanced
 from superscs._types import Indices, Vector
-from superscs.cones.base import Cone, balanced
+from superscs.cones.base import Cone
 from superscs.cones.semidefinite import eigen_work
 
 
@@ -32,8 +33,6 @@ class Hermitian(Cone):
             values, vectors = np.linalg.eigh(matrices)
             matrices = (vectors * np.maximum(values, 0.0)[:, None]) @ vectors.conj().swapaxes(1, 2)
             point[places] = (matrices[:, rows, columns] / units).real
-
-    project_dual = project
 
     def blocks(self) -> Indices:
         return self.sides * self.sides

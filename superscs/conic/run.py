@@ -1,170 +1,149 @@
-"""One solve: take steps until a verdict or a limit, and say no more than was proved."""
+"""One solve: make attempts until a verdict or a limit, and say no more than was proved."""
 
 import math
-from collections import Counter
 from dataclasses import replace
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 from superscs._counts import Counts
-from superscs.conic import matrices
-from superscs.conic.gauge import Measures
-from superscs.conic.model import Model
-from superscs.conic.plan import OutOfTime, Plan
-from superscs.conic.presolve import impossible_row
-from superscs.conic.problem import Point, Problem
-from superscs.conic.report import Report
-from superscs.conic.result import (
-    INFEASIBLE,
-    SOLVED,
-    SOLVED_INACCURATE,
-    UNBOUNDED,
-    UNFINISHED,
-    Info,
-    Progress,
-    Result,
-)
+from superscs.conic.problem import matrices
+from superscs.conic.problem.checks import impossible_row
+from superscs.conic.problem.program import ConeProgram, Point
+from superscs.conic.reductions.model import Model
+from superscs.conic.reductions.rescaling import Rescaling
+from superscs.conic.result.assembly import assemble
+from superscs.conic.result.records import INFEASIBLE, SOLVED, SOLVED_INACCURATE, UNBOUNDED, UNFINISHED, Progress, Result
+from superscs.conic.result.report import Report
 from superscs.conic.settings import Settings
-from superscs.conic.stages import IDLE
-from superscs.conic.verdict import Claim, Judge
-from superscs.supermann.scheme import STEP_KINDS
+from superscs.conic.stages.monitor import Monitor, Stop
+from superscs.conic.stages.plan import OutOfTime, Plan
+from superscs.conic.stages.smoothed.stages import SmoothedStages
+from superscs.conic.verdict.claims import Claim
+from superscs.conic.verdict.judge import Judge
 
-NEARLY = 100.0  # "solved (inaccurate)" misses the tolerance by at most this factor
-NAMES = {SOLVED: "solved", INFEASIBLE: "infeasible", UNBOUNDED: "unbounded"}
+NEARLY = 100.0  # "solved (inaccurate)" misses being acceptable by at most this factor
+RESCALINGS = 6
+SKEWED, FAR = 1e3, 1e2  # a rescaling with less skew and reach than these changes too little to help
+SURE = 1e-6  # an objective that is known to this share of itself needs no rescaling
+VAGUE = 1e-2  # a path that ends with the objective known to this share has found the size of the solution
+GAIN = 100.0  # by which a rescaling must better an answer for another to be tried
 
 
 class Run:
     """`setup` is the time already spent on the problem, which counts against the time limit."""
 
-    def __init__(self, settings: Settings, setup: float) -> None:
-        self._settings, self._setup, self._began = settings, setup, perf_counter()
-        self._deadline = self._began - setup + (settings.time_limit_secs or math.inf)
-        self._counts, self._steps, self._report = Counts(deadline=self._deadline), Counter[str](), Report(settings)
-        self._iterations, self._limit = 0, ""
+    def __init__(self, settings: Settings, tolerances: dict[str, Any], setup: float) -> None:
+        self._settings, self._tolerances, self._setup, self._began = settings, tolerances, setup, perf_counter()
+        self._counts = Counts(self._began - setup + (settings.time_limit_secs or math.inf))
+        self._monitor, self._report = Monitor(settings.max_iters, self._counts), Report(settings)
         self._system, self._scale = "none", settings.scale
         self.judge: Judge | None = None
 
-    def solve(self, problem: Problem, plan: Plan | None, start: Point | None) -> Result:
-        self._report.begin(problem)
+    def solve(self, problem: ConeProgram, plan: Plan | None, start: Point | None) -> Result:
+        self._report.begin(problem, self._tolerances)
         if plan is None:
-            claim = _infinite_bound(problem)
-        else:
-            self.judge = Judge(plan.model, self._settings, self._counts)
-            claim = self._iterate(plan, self.judge, start)
-            if claim.status == UNBOUNDED:
-                claim = self._confirm_feasible(plan.model, claim)
-        result = self._result(claim)
+            return self._result(INFEASIBLE, *_infinite_bound(problem))
+        self.judge = judge = Judge(plan.model, self._tolerances, self._counts)
+        claim = self._attempts(plan, judge, start)
+        status = claim.status
+        if status == UNBOUNDED:
+            claim = self._confirm_feasible(plan.model, judge, claim)
+            status = claim.status
+        elif status == UNFINISHED and judge.best_shortfall <= NEARLY:
+            is_near = not self._tolerances["named"] or claim.error <= NEARLY
+            status = SOLVED_INACCURATE if is_near else UNFINISHED
+        measures = claim.measures
+        measures["objective_error"] = claim.objective_error
+        return self._result(status, claim.vectors.point(), measures)
+
+    def _attempts(self, plan: Plan, judge: Judge, start: Point | None) -> Claim:
+        """The plan's stages, then the same in units taken from the iterates, and then its last resort."""
+        monitor, settings, residual = self._monitor, self._settings, math.inf
+        monitor.judge = judge
+        if self._report.wanted:
+            judge.watcher = self._watch
+        if start is not None:
+            residual = judge.examine(start := plan.model.chain.enter(start))["residual"]
+        if judge.decided:
+            return judge.incumbent
+        try:
+            plan.run(start, residual, monitor, settings)
+            if not judge.decided and isinstance(plan.current, SmoothedStages):
+                self._rescale(plan.model, judge)
+            if (best := judge.conclude()).status == UNFINISHED and monitor.stop <= Stop.ANSWERED:
+                plan.last_resort(plan.model.chain.enter(best.vectors.point()), monitor, settings)
+        except OutOfTime:
+            monitor.stop = Stop.TIME_LIMIT
+        if plan.current:
+            self._system, self._scale = plan.current.system_name, plan.current.scale or settings.scale
+        return judge.conclude()
+
+    def _rescale(self, first: Model, judge: Judge) -> None:
+        model, trend, monitor = first, judge.trend, self._monitor
+        try:
+            for _ in range(RESCALINGS):
+                held, last = judge.conclude(), judge.last_point()
+                if judge.decided or monitor.stop > Stop.ANSWERED or last is None or not self._is_doubtful(held, judge):
+                    return
+                rescaling, had_answer, distance = Rescaling(model.scaled, last), held.status == SOLVED, held.distance
+                is_vague = not held.objective_error < VAGUE * abs(held.measures["pobj"]) or not judge.has_objective
+                is_far = not had_answer and is_vague and rescaling.reach > FAR
+                if not (is_far or rescaling.skew > SKEWED or rescaling.cost < 1 / SKEWED):
+                    return
+                judge.attend(model := model.after(rescaling))
+                Plan(model, self._settings, None, self._counts.deadline).run(None, math.inf, monitor, self._settings)
+                if had_answer and judge.conclude().status == SOLVED and judge.incumbent.distance > distance / GAIN:
+                    return
+        finally:
+            if model is not first:
+                judge.conclude()
+                judge.attend(first, trend)
+
+    def _is_doubtful(self, held: Claim, judge: Judge) -> bool:
+        """Whether there is no answer, or by default one whose objective has too few digits of its own."""
+        if held.status != SOLVED or self._tolerances["named"] or not judge.has_objective:
+            return bool(held.status == UNFINISHED)
+        return bool(held.objective_error > SURE * abs(held.measures["pobj"]))
+
+    def _confirm_feasible(self, model: Model, judge: Judge, ray: Claim) -> Claim:
+        """A ray of descent proves only that the dual is infeasible. Seek a feasible point too."""
+        n, settings = len(model.problem.c), self._settings
+        bare = Model(
+            replace(model.problem, P=matrices.empty(n, n), c=np.zeros(n)), settings.normalize, model.cones.workers
+        )
+        plan = Plan(bare, settings, None, self._counts.deadline)
+        claim = self._attempts(plan, Judge(bare, self._tolerances, self._counts), None)
+        if claim.status != UNFINISHED:
+            return ray if claim.status == SOLVED else claim
+        return judge.unfinished(model.chain.enter(claim.vectors.point()))
+
+    def _watch(self, measures: dict[str, float], mu: float) -> bool:
+        counts, seconds = self._counts, perf_counter() - self._began + self._setup
+        work = {"mu": mu, "linear_solves": counts.linear_solves, "matvecs": counts.matvecs, "time": seconds}
+        shown = {key: measures[key] for key in ("res_pri", "res_dual", "gap", "pobj", "dobj")}
+        self._report.add(Progress(iter=self._monitor.iterations, **shown, **work))
+        return self._report.stop_asked
+
+    def _result(self, status: int, point: Point, measures: dict[str, float]) -> Result:
+        facts = {
+            "setup_time": 1e3 * self._setup,
+            "solve_time": 1e3 * (perf_counter() - self._began),
+            "lin_sys_solver": self._system,
+            "scale": self._scale,
+            "history": tuple(self._report.history) if self._settings.record_history else (),
+        }
+        result = assemble(status, point, measures, self._monitor, facts)
         self._report.end(result.info)
+        self._monitor.judge = None
+        if self.judge:
+            self.judge.watcher = None
         return result
 
-    def _iterate(self, plan: Plan, judge: Judge, start: Point | None) -> Claim:
-        settings, report = self._settings, self._report
-        if report.wanted:
-            judge.watcher = lambda measures: report.add(
-                self._progress(measures, plan.current.mu if plan.current else 0.0)
-            )
-        if start is not None:
-            judge.see(start)
-        if not judge.verdict:
-            try:
-                self._limit = self._take_steps(plan, judge, start)
-            except OutOfTime:
-                self._limit = "time_limit_secs"
-            if plan.current:
-                self._system, self._scale = plan.current.system_name, plan.current.scale or settings.scale
-        if judge.reserve:
-            return judge.reserve
-        m, n = len(plan.model.scaled.b), len(plan.model.scaled.c)
-        claim = judge.claim(SOLVED, judge.best or Point(np.zeros(n), np.zeros(m), np.zeros(m)))
-        return replace(claim, status=SOLVED_INACCURATE if claim.measures.error <= NEARLY else UNFINISHED)
 
-    def _take_steps(self, plan: Plan, judge: Judge, start: Point | None) -> str:
-        """Returns the limit to name if there is no verdict."""
-        patience = 0
-        for kind in plan.steps(start, judge, self._settings, self._counts):
-            self._steps[kind] += 1
-            self._iterations += kind in STEP_KINDS
-            patience = patience or (2 * self._iterations + 50 if judge.reserve else 0)
-            if judge.verdict or (patience and self._iterations > patience):
-                break
-            if limit := self._limit_reached():
-                if kind != IDLE and plan.current:
-                    judge.see(plan.current.point())
-                return limit
-        return "the limit of precision"
-
-    def _limit_reached(self) -> str:
-        if self._iterations >= self._settings.max_iters:
-            return "max_iters"
-        if perf_counter() >= self._deadline:
-            return "time_limit_secs"
-        return "the callback's stop" if self._report.stop_asked else ""
-
-    def _confirm_feasible(self, model: Model, ray: Claim) -> Claim:
-        """A ray of descent proves only that the dual is infeasible. Seek a feasible point too."""
-        n = len(model.problem.c)
-        bare = replace(model.problem, P=matrices.empty(n, n), c=np.zeros(n))
-        plan = Plan(Model(bare, self._settings.normalize, model.cones.workers), self._settings, None, self._deadline)
-        claim = self._iterate(plan, Judge(plan.model, self._settings, self._counts), None)
-        if claim.status == SOLVED:
-            return ray
-        if claim.status == INFEASIBLE or self.judge is None:
-            return claim
-        return replace(self.judge.claim(SOLVED, model.enter(claim.point)), status=UNFINISHED)
-
-    def _progress(self, m: Measures, mu: float) -> Progress:
-        counts, seconds = self._counts, perf_counter() - self._began + self._setup
-        return Progress(self._iterations, *m[:5], mu, counts.linear_solves, counts.matvecs, seconds)
-
-    def _result(self, claim: Claim) -> Result:
-        (x, y, s, _), measures, counts, steps = claim.point, claim.measures, self._counts, self._steps
-        slackness = abs(float(s[y != 0] @ y[y != 0]))
-        if claim.status in (INFEASIBLE, UNBOUNDED):
-            for vector in (x, s) if claim.status == INFEASIBLE else (y,):
-                vector.fill(math.nan)
-            value, slackness = math.inf if claim.status == INFEASIBLE else -math.inf, math.nan
-            measures = measures._replace(pobj=value, dobj=value)
-        opening = "solved (inaccurate - " if claim.status == SOLVED_INACCURATE else "unfinished ("
-        seconds = perf_counter() - self._began
-        accepted, rejected = steps["blind"] + steps["educated"], steps["safeguard"]
-        info = Info(
-            status=NAMES.get(claim.status, f"{opening}reached {self._limit})"),
-            status_val=claim.status,
-            iter=self._iterations,
-            **dict(zip(Measures._fields, measures[:8])),  # type: ignore[arg-type]
-            comp_slack=slackness,
-            setup_time=1e3 * self._setup,
-            solve_time=1e3 * seconds,
-            lin_sys_time=1e3 * counts.lin_sys_seconds,
-            cone_time=1e3 * counts.cone_seconds,
-            accel_time=1e3 * (seconds - counts.lin_sys_seconds - counts.cone_seconds),
-            lin_sys_solver=self._system,
-            scale=self._scale,
-            scale_updates=counts.scale_updates,
-            accepted_accel_steps=accepted,
-            rejected_accel_steps=rejected,
-            aa_stats=_acceleration_statistics(self._iterations, accepted, rejected),
-            linear_solves=counts.linear_solves,
-            factorizations=counts.factorizations,
-            matvecs=counts.matvecs,
-            projections=counts.projections,
-            **{f"{kind}_steps": steps[kind] for kind in STEP_KINDS},  # type: ignore[arg-type]
-            history=tuple(self._report.history) if self._settings.record_history else (),
-        )
-        return Result(x, y, s, info)
-
-
-def _acceleration_statistics(steps: int, accepted: int, rejected: int) -> dict[str, float]:
-    """scs's keys. Ours has none of its other reasons to reject a step, and keeps no last values."""
-    reasons = dict.fromkeys((f"n_reject_{why}" for why in ("lapack", "rank0", "nonfinite", "weight_cap")), 0)
-    unknown = dict.fromkeys(("last_rank", "last_aa_norm", "last_regularization"), math.nan)
-    return {"iter": steps, "n_accept": accepted, "n_safeguard_reject": rejected, **reasons, **unknown}
-
-
-def _infinite_bound(problem: Problem) -> Claim:
+def _infinite_bound(problem: ConeProgram) -> tuple[Point, dict[str, float]]:
     """The certificate for a row with an infinite right-hand side: b'y = -inf, with A'y finite."""
     row, y = impossible_row(problem), np.zeros(len(problem.b))
     y[row] = -np.sign(problem.b[row])
-    point = Point(np.zeros(len(problem.c)), y, np.zeros_like(y), 0.0)
-    return Claim(INFEASIBLE, point, Measures(res_infeas=0.0))
+    return Point(np.zeros(len(problem.c)), y, np.zeros_like(y), 0.0), Claim(0, 0).measures | {"res_infeas": 0.0}

@@ -21,9 +21,11 @@ from superscs._checks import (
     suggestion,
     whole,
 )
-from superscs.conic.result import Progress
+from superscs.conic.result.records import Progress
 from superscs.supermann.directions import ANDERSON_REGULARISATION, POWELL_THRESHOLD, SECANT_NAMES
-from superscs.supermann.scheme import PARAMETER_CHECKS, Parameters
+from superscs.supermann.interfaces import PARAMETER_CHECKS, Parameters
+
+AIM = 1e-8  # the tolerance that is sought where none is named
 
 
 class LinearSolver(Enum):
@@ -37,12 +39,14 @@ class LinearSolver(Enum):
     ACCELERATE = "accelerate"
     CPU_DENSE = "cpu_dense"
     CPU_INDIRECT = "cpu_indirect"
+    GPU_INDIRECT = "gpu_indirect"
+    CUDSS = "cudss"
 
 
 @dataclass(frozen=True)
 class Settings:
-    eps_abs: float = 1e-4
-    eps_rel: float = 1e-4
+    eps_abs: float | None = None
+    eps_rel: float | None = None
     eps_infeas: float = 1e-7
     max_iters: int = 1_000_000
     time_limit_secs: float = 0.0
@@ -76,18 +80,48 @@ class Settings:
     direction_bound: float = Parameters.direction_bound
     safeguard: bool = Parameters.safeguard
 
-    def scheme(self, relaxation: float) -> Parameters:
+    def changed(self, changes: Mapping[str, Any]) -> "Settings":
+        """As `dataclasses.replace`, at a tenth of its cost. Fields that were never set keep the class's values."""
+        new = object.__new__(Settings)
+        vars(new).update(vars(self), **changes)
+        return new
+
+    def tolerances(self, usual: float) -> dict[str, Any]:
+        """`usual` stands in for a tolerance that is not named. If none is, it is the least that counts as solved."""
+        named = self.eps_abs is not None or self.eps_rel is not None
+        other = usual if named else AIM
+        return {
+            "absolute": other if self.eps_abs is None else self.eps_abs,
+            "relative": other if self.eps_rel is None else self.eps_rel,
+            "infeasible": self.eps_infeas,
+            "leeway": usual / other,
+            "named": named,
+        }
+
+    def scheme(self, relaxation: float, backtracks: int = Parameters.max_backtracks) -> Parameters:
         constants = self.c0, self.c1, self.q, self.sigma, self.beta
-        backtracks = self.max_backtracks
-        if backtracks is None:  # Anderson learns more from a failed trial than from a shorter one
-            backtracks = 0 if self.direction == "anderson" else Parameters.max_backtracks
+        if self.max_backtracks is not None:
+            backtracks = self.max_backtracks
+        elif self.direction == "anderson":  # it learns more from a failed trial than from a shorter one
+            backtracks = 0
         return Parameters(relaxation, *constants, backtracks, self.direction_bound, self.safeguard)
 
 
+DEFAULTS = object.__new__(Settings)
 _SOLVERS = {s.value: "direct" for s in LinearSolver} | {"auto": "auto", "cg": "cg", "cpu_indirect": "cg"}
 _CODES = {100: "broyden", 150: "anderson", 200: "none", 300: "full_broyden"}
+_solver_name = choice(_SOLVERS | dict.fromkeys(("gpu_indirect", "cudss")))
+
+
+def _linear_solver(name: str, value: Any) -> str:
+    if (found := _solver_name(name, value)) is None:  # as in a build of scs without them, which programs test for
+        raise ImportError(f"{name} {value!r} needs a GPU, and superscs has no solver for one")
+    return str(found)
+
+
 CHECKS: dict[str, Check] = {
-    **dict.fromkeys(("eps_abs", "eps_rel", "eps_infeas"), SIZE),
+    **dict.fromkeys(("eps_abs", "eps_rel"), optional(SIZE)),
+    "eps_infeas": SIZE,
     **dict.fromkeys(("verbose", "record_history", "normalize"), flag),
     **dict.fromkeys(("adaptive_scale", "adaptive_diag_scale"), flag),
     **dict.fromkeys(("log_csv_filename", "write_data_filename"), optional(path)),
@@ -98,7 +132,7 @@ CHECKS: dict[str, Check] = {
     "time_limit_secs": number(0, math.inf, "[]"),
     "callback": optional(function),
     "smoothing": choice({"auto": "auto", True: True, False: False}),
-    "linear_solver": choice(_SOLVERS),
+    "linear_solver": _linear_solver,
     "threads": whole(0),
     "alpha": number(0, 2, "()"),
     "direction": choice({name: name for name in SECANT_NAMES} | _CODES),
@@ -108,7 +142,9 @@ CHECKS: dict[str, Check] = {
 
 # Other names: each has its check, and gives the settings that it stands for.
 ALIASES: dict[str, tuple[Check, Callable[[Any], dict[str, Any]]]] = {
-    "eps": (SIZE, lambda value: {"eps_abs": value, "eps_rel": value}),
+    "eps": (optional(SIZE), lambda value: {"eps_abs": value, "eps_rel": value}),
+    "max_iter": (whole(1), lambda value: {"max_iters": value}),
+    "time_limit": (CHECKS["time_limit_secs"], lambda value: {"time_limit_secs": value}),
     "use_indirect": (flag, lambda value: {"linear_solver": "cg" if value else "direct"}),
     "acceleration_lookback": (whole(0), lambda value: {"memory": value}),
     "acceleration_interval": (whole(1), lambda value: {}),
@@ -135,7 +171,8 @@ def translate(given: Mapping[str, Any]) -> dict[str, Any]:
     if "use_indirect" in given and "linear_solver" in given:
         raise ValueError("give only one of use_indirect and linear_solver")
     aliased: dict[str, Any] = {"c0": BLIND_C0} if "k0" in given else {}
-    own, switched = dict[str, Any](), dict[str, Any]()
+    own: dict[str, Any] = {}
+    switched: dict[str, Any] = {}
     for name, value in given.items():
         if name in CHECKS:
             own[name] = CHECKS[name](name, value)

@@ -2,25 +2,27 @@
 
 import math
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import fields
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from superscs._files import check_writable
+from superscs._files import check_writable, write_atomically
 from superscs._threads import Workers, available_cores
-from superscs.conic import matrices
-from superscs.conic.model import Model
-from superscs.conic.plan import Plan
-from superscs.conic.presolve import impossible_row
-from superscs.conic.problem import INFINITE, Point, Problem, check_problem
-from superscs.conic.result import INFEASIBLE, UNBOUNDED, Result
+from superscs.conic.problem import matrices
+from superscs.conic.problem.archive import archive
+from superscs.conic.problem.checks import check_cone, check_problem, check_update, impossible_row
+from superscs.conic.problem.program import INFINITE, ConeProgram, Point
+from superscs.conic.reductions.model import Model
+from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED, Result
 from superscs.conic.run import Run
-from superscs.conic.settings import SETUP_SETTINGS, Settings, translate
-from superscs.io.npz import save_problem
+from superscs.conic.settings import DEFAULTS, SETUP_SETTINGS, Settings, translate
+from superscs.conic.stages.plan import Plan
+from superscs.linsys._csr import Csr
+
+PICKLE_VERSION = 2
 
 
 class Solver:
@@ -29,60 +31,88 @@ class Solver:
     `data` holds A, b and c, and may hold P. `cone` holds the cones' sizes under the keys of scs.
     """
 
+    _USUAL_TOLERANCE = 1e-4  # that of scs
+    _MODELLED = False
+
     def __init__(self, data: Mapping[str, Any], cone: Mapping[str, Any], **settings: Any) -> None:
-        self._prepare(Settings(**translate(settings)), None)
-        with self._setting_up():
-            self._adopt(check_problem(data, cone), self._settings)
+        began = perf_counter()
+        self._prepare(DEFAULTS.changed(translate(settings)), None)
+        with self._workers:
+            self._adopt(check_problem(data, cone, self._MODELLED), self._settings, began)
 
     def _prepare(self, settings: Settings, last: Point | None) -> None:
         self._settings, self._last, self._setup = settings, last, 0.0
         self._workers, self._lock = Workers(settings.threads or available_cores()), threading.RLock()
         self._plan: Plan | None = None
 
-    def __getstate__(self) -> tuple[Problem, Settings, Point | None]:
-        return self._problem, replace(self._settings, write_data_filename=None), self._last
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain data, so that no private class is part of the format."""
+        problem, names = self._problem, {field.name for field in fields(Settings)} - {"write_data_filename"}
+        return {
+            "version": PICKLE_VERSION,
+            "A": problem.A.to_scipy() if isinstance(problem.A, Csr) else problem.A.operator,
+            "P": problem.P.to_scipy(),
+            "b": problem.b,
+            "c": problem.c,
+            "cone": problem.layout.as_dict(),
+            "settings": {name: value for name, value in vars(self._settings).items() if name in names},
+            "last": self._last and tuple(self._last),
+        }
 
-    def __setstate__(self, state: tuple[Problem, Settings, Point | None]) -> None:
-        self._prepare(*state[1:])
-        with self._setting_up():
-            self._adopt(state[0], self._settings)
+    def __setstate__(self, state: Any) -> None:
+        if isinstance(state, tuple):  # version 1
+            problem, settings, last = state
+        elif state["version"] == PICKLE_VERSION:
+            A = matrices.constraint_matrix(state["A"], state["A"].shape)
+            problem = ConeProgram(A, Csr.from_scipy(state["P"]), state["b"], state["c"], check_cone(state["cone"]))
+            settings, last = DEFAULTS.changed(state["settings"]), state["last"] and Point(*state["last"])
+        else:
+            raise ValueError(f"the Solver was pickled in version {state['version']}, and this release reads up to 2")
+        self._prepare(settings, last)
+        with self._workers:
+            self._adopt(problem, settings, perf_counter())
 
     def solve(self, warm_start: bool = True, x: Any = None, y: Any = None, s: Any = None) -> Result:
         """Solve, starting from x, y and s where they are given, and else from the last answer."""
-        with self._working():
-            start = self._start(x, y, s) if warm_start else None
-            if self._settings.log_csv_filename is not None:
-                check_writable(self._settings.log_csv_filename)
-            plan, run, self._setup = self._plan, Run(self._settings, self._setup), 0.0
-            try:
-                result = run.solve(self._problem, plan, plan.model.enter(start) if plan and start else None)
-            except BaseException:
-                if plan and run.judge and (best := run.judge.best_solution()):
-                    self._last = plan.model.leave(best)[1]
-                raise
-            has_point = result.info.status_val not in (INFEASIBLE, UNBOUNDED)
-            self._last = Point(result.x.copy(), result.y.copy(), result.s.copy()) if has_point else None
+        with self._lock, self._workers:
+            result = self._solve(self._start(x, y, s) if warm_start else None)
+            self._last = Point(result.x.copy(), result.y.copy(), result.s.copy()) if is_a_start(result) else None
             return result
+
+    def _solve(self, start: Point | None) -> Result:
+        settings = self._settings
+        if settings.log_csv_filename is not None:
+            check_writable(settings.log_csv_filename)
+        run, self._setup = Run(settings, settings.tolerances(self._USUAL_TOLERANCE), self._setup), 0.0
+        try:
+            return run.solve(self._problem, self._plan, start)
+        except BaseException:
+            if run.judge and run.judge.best_shortfall < math.inf:
+                best = run.judge.conclude().vectors.point()
+                self._last = best if best.tau else None
+            raise
 
     def update(self, b: Any = None, c: Any = None, *, A: Any = None, P: Any = None, **settings: Any) -> None:
         """Change data or settings. If any of them is refused, nothing changes.
 
         The analysis of A and P is kept as long as their patterns stay the same.
         """
-        with self._setting_up():
-            changes = translate(settings)
-            for name in sorted(SETUP_SETTINGS & set(changes)):
-                if changes[name] != getattr(self._settings, name):
-                    raise ValueError(f"{name} is fixed at set-up: make a new Solver to change it")
-            changed = replace(self._settings, **changes) if changes else self._settings
-            if any(value is not None for value in (A, P, b, c)):
-                self._adopt(self._problem.updated(A, P, b, c), changed)
+        with self._lock, self._workers:
+            began, changed = perf_counter(), self._settings
+            if settings:
+                changes = translate(settings)
+                for name in sorted(SETUP_SETTINGS & set(changes)):
+                    if changes[name] != getattr(changed, name):
+                        raise ValueError(f"{name} is fixed at set-up: make a new Solver to change it")
+                changed = changed.changed(changes)
+            if not (A is None and P is None and b is None and c is None):
+                self._adopt(check_update(self._problem, A, P, b, c, self._MODELLED), changed, began)
             self._settings = changed
 
-    def _adopt(self, problem: Problem, settings: Settings) -> None:
-        deadline = self._began - self._setup + (settings.time_limit_secs or math.inf)
+    def _adopt(self, problem: ConeProgram, settings: Settings, began: float) -> None:
+        deadline = began - self._setup + (settings.time_limit_secs or math.inf)
         if settings.write_data_filename is not None:
-            save_problem(settings.write_data_filename, problem)
+            write_atomically(settings.write_data_filename, archive(problem))
         plan, previous = None, self._plan
         if impossible_row(problem) is None:
             try:
@@ -93,28 +123,24 @@ class Solver:
                     self._plan = Plan(previous.model, self._settings, previous)
                 raise
         self._problem, self._plan = problem, plan
+        self._setup += perf_counter() - began
 
     def _start(self, x: Any, y: Any, s: Any) -> Point | None:
         if x is None and y is None and s is None and self._last is None:
             return None
         m, n = len(self._problem.b), len(self._problem.c)
         last, parts = self._last or Point(np.zeros(n), np.zeros(m), np.zeros(m)), []
-        for name, given, kept in zip("xys", (x, y, s), last[:3]):
-            part = kept if given is None else matrices.vector(name, given, np.size(kept))
-            parts.append(np.where(abs(part) < INFINITE, part, 0.0))
+        for name, given, kept in zip("xys", (x, y, s), (last.x, last.y, last.s)):
+            part: Any = kept if given is None else matrices.vector(name, given, len(kept))
+            is_finite = matrices.first_beyond(part, INFINITE / 2) < 0
+            parts.append(part if is_finite else np.where(abs(part) < INFINITE, part, 0.0))
         return Point(parts[0], parts[1], parts[2])
 
-    @contextmanager
-    def _working(self) -> Iterator[None]:
-        with self._lock, self._workers.running(), np.errstate(all="ignore"):
-            yield
 
-    @contextmanager
-    def _setting_up(self) -> Iterator[None]:
-        with self._working():
-            self._began = perf_counter()
-            yield
-            self._setup += perf_counter() - self._began
+def is_a_start(result: Result) -> bool:
+    """Whether the next solve should start here. A point that the path has discredited could pass on its own."""
+    status = result.info.status_val
+    return status == SOLVED or (status not in (INFEASIBLE, UNBOUNDED) and "precision" not in result.info.status)
 
 
 def solve(data: Mapping[str, Any], cone: Mapping[str, Any], **settings: Any) -> Result:
@@ -122,4 +148,8 @@ def solve(data: Mapping[str, Any], cone: Mapping[str, Any], **settings: Any) -> 
 
     `data` holds A, b and c, and may hold P and a warm start x, y and s.
     """
-    return Solver(data, cone, **settings).solve(x=data.get("x"), y=data.get("y"), s=data.get("s"))
+    began, solver = perf_counter(), Solver.__new__(Solver)
+    solver._prepare(DEFAULTS.changed(translate(settings)), None)
+    with solver._workers:  # once for both halves, as it takes a tenth of a small solve
+        solver._adopt(check_problem(data, cone), solver._settings, began)
+        return solver._solve(solver._start(data.get("x"), data.get("y"), data.get("s")))

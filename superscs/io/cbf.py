@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.conic import problem as conic
+from superscs.conic.problem.program import ConeProgram
 from superscs.io import packing
 from superscs.io.assembly import Assembly
 from superscs.io.problem import Problem
@@ -160,7 +160,7 @@ class _Reader:
                 raise source.error(line, f"there is no cone {kind[:40]!r} of size {size}")
 
 
-def render(checked: conic.Problem, problem: Problem) -> bytes:
+def render(checked: ConeProgram, problem: Problem) -> bytes:
     layout, (m, n) = checked.layout, (len(checked.b), len(checked.c))
     if len(layout.bl) or len(layout.cs) or np.isin(abs(layout.p), (0, 1)).any():
         raise ValueError("CBF cannot hold box cones, complex PSD cones, or exponents of 0 or 1; use .npz")

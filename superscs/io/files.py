@@ -10,7 +10,7 @@ import numpy as np
 
 from superscs import _checks
 from superscs._files import write_atomically
-from superscs.conic.problem import check_problem
+from superscs.conic.problem.checks import check_problem
 from superscs.io import cbf, mps, npz, sdpa, sedumi, superscs_yaml
 from superscs.io.problem import FormatError, Problem, as_problem
 from superscs.io.source import Source

@@ -1,20 +1,16 @@
 """Our own format: a NumPy archive of plain arrays, which holds any problem exactly."""
 
 import io
-import os
 import zipfile
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from superscs._files import write_atomically
-from superscs.conic import problem as conic
+from superscs.conic.problem.archive import PARTS, VERSION, archive
+from superscs.conic.problem.program import ConeProgram
 from superscs.io.problem import Problem
 from superscs.io.source import Source
-
-VERSION = 1
-PARTS = ("data", "indices", "indptr")  # of a matrix in compressed columns
 
 
 def parse(source: Source) -> Problem:
@@ -40,27 +36,13 @@ def parse(source: Source) -> Problem:
 def _load(source: Source) -> dict[str, Any]:
     content = source.content
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            source.check_bytes(sum(entry.file_size for entry in archive.infolist()))
+        with zipfile.ZipFile(io.BytesIO(content)) as zipped:
+            source.check_bytes(sum(entry.file_size for entry in zipped.infolist()))
             read = np.lib.format.read_array
-            return {name[:-4]: read(io.BytesIO(archive.read(name)), allow_pickle=False) for name in archive.namelist()}
+            return {name[:-4]: read(io.BytesIO(zipped.read(name)), allow_pickle=False) for name in zipped.namelist()}
     except Exception as error:  # zipfile and NumPy raise errors of many types on corrupt data
         raise source.error(None, getattr(error, "cause", f"it is no archive of plain arrays ({error})")) from None
 
 
-def render(checked: conic.Problem, problem: Problem) -> bytes:
-    arrays: dict[str, Any] = {"superscs_problem": VERSION, "b": checked.b, "c": checked.c}
-    arrays |= {"sense": problem.sense, "constant": float(problem.constant)}
-    arrays |= {f"cone_{key}": value for key, value in checked.layout.as_dict().items()}
-    arrays |= {f"A_{part}": getattr(checked.stored_A.transposed(), part) for part in PARTS}
-    if checked.P.nnz:
-        upper = sp.triu(checked.P.to_scipy(), format="csc")
-        arrays |= {f"P_{part}": getattr(upper, part) for part in PARTS}
-    if problem.names is not None:
-        arrays["names"] = np.array(problem.names, str)
-    np.savez_compressed(content := io.BytesIO(), **arrays)
-    return content.getvalue()
-
-
-def save_problem(path: str | os.PathLike[str], checked: conic.Problem) -> None:
-    write_atomically(path, render(checked, Problem({}, {})))
+def render(checked: ConeProgram, problem: Problem) -> bytes:
+    return archive(checked, problem.sense, problem.constant, problem.names)

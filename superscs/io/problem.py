@@ -44,8 +44,3 @@ def as_problem(value: Any) -> Problem:
     if isinstance(value, tuple | list) and len(value) == 2 and all(isinstance(part, Mapping) for part in value):
         return Problem(dict(value[0]), dict(value[1]))
     raise TypeError(f"a problem must be a superscs.Problem or a pair (data, cone), not {type(value).__name__}")
-
-
-def cvxpy_cone(dims: Any) -> dict[str, Any]:
-    """The cone for the dimensions that CVXPY gives a conic solver."""
-    return {"z": dims.zero, "l": dims.nonneg, "q": dims.soc, "s": dims.psd, "ep": dims.exp, "p": dims.p3d}

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Vector
-from superscs.conic import problem as conic
+from superscs.conic.problem.program import ConeProgram
 from superscs.io import packing
 from superscs.io.problem import Problem
 from superscs.io.source import Source
@@ -67,7 +67,7 @@ def parse(source: Source) -> Problem:
     return Problem({"A": A, "b": b, "c": c}, {"l": int(sides[diagonal].sum()), "s": sides[~diagonal].tolist()})
 
 
-def render(checked: conic.Problem, problem: Problem) -> bytes:
+def render(checked: ConeProgram, problem: Problem) -> bytes:
     layout, n = checked.layout, len(checked.c)
     if others := sorted(layout.as_dict().keys() - {"l", "s"}):
         raise ValueError(f"SDPA cannot hold the cones {', '.join(others)}; use .cbf or .npz")

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices
-from superscs.conic import matrices
+from superscs.conic.problem import matrices
 from superscs.io import packing
 from superscs.io.assembly import Assembly
 from superscs.io.problem import Problem

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem import check_cone
+from superscs.conic.problem.checks import check_cone
 from superscs.io.problem import Problem
 from superscs.io.source import Source
 

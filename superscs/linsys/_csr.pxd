@@ -12,4 +12,5 @@ cdef class Csr:
 
     cdef int list_rows(self) except -1
     cdef void times(self, const double* x, double* out) noexcept nogil
+    cdef void times_transposed(self, const double* y, double* out) noexcept nogil
     cdef void both(self, const double* x, const double* y, double* Ax, double* ATy) noexcept nogil

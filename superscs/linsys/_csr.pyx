@@ -4,15 +4,15 @@ import numpy as np
 import scipy.sparse as sp
 
 cimport numpy as cnp
-from libc.string cimport memset
+from libc.string cimport memcmp, memset
 
-from superscs._buffers cimport doubles, gathered_dot, ints, length
+from superscs._buffers cimport doubles, gathered_dot, ints, length, new_doubles, new_ints, same_ints, zero_doubles
 
 cnp.import_array()
 
 
 cdef class Csr:
-    """Trusts its index arrays: `conic.matrices` checks those that come from outside."""
+    """Trusts its index arrays: `conic.problem.matrices` checks those that come from outside."""
 
     def __init__(self, int columns, cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray data):
         self.rows, self.columns = length(indptr) - 1, columns
@@ -48,6 +48,11 @@ cdef class Csr:
     def with_data(self, cnp.ndarray data):
         return Csr(self.columns, self.indptr, self.indices, data)
 
+    def has_pattern_of(self, Csr other not None):
+        return (self.rows, self.columns, self.nnz) == (other.rows, other.columns, other.nnz) and not (
+            memcmp(self.start, other.start, (self.rows + 1) * sizeof(int))
+            or memcmp(self.index, other.index, self.nnz * sizeof(int)))
+
     def row_range(self, int first, int last):
         """Rows first..last-1, sharing their values with this matrix."""
         cdef int low = self.start[first], high = self.start[last]
@@ -56,9 +61,9 @@ cdef class Csr:
 
     def transposed(self):
         """The transpose, with sorted indices and with duplicate entries summed."""
-        cdef Csr out = Csr(self.rows, np.zeros(self.columns + 1, np.int32),
-                           np.empty(self.nnz, np.int32), np.empty(self.nnz))
-        cdef cnp.ndarray cursors = np.full(self.columns, -1, np.int32)
+        cdef Csr out = Csr(self.rows, same_ints(self.columns + 1, 0),
+                           new_ints(self.nnz), new_doubles(self.nnz))
+        cdef cnp.ndarray cursors = same_ints(self.columns, -1)
         cdef int* cursor = ints(cursors, self.columns)
         cdef int i, j, p
         with nogil:
@@ -78,14 +83,14 @@ cdef class Csr:
                     else:
                         out.index[cursor[j]], out.value[cursor[j]] = i, self.value[p]
                         cursor[j] += 1
-        p = out.start[self.columns]
-        return Csr(self.rows, out.indptr, out.indices[:p], out.data[:p])
+        p = out.nnz = out.start[self.columns]
+        return out if p == self.nnz else Csr(self.rows, out.indptr, out.indices[:p], out.data[:p])
 
     def plus_transpose(self, double off_diagonal):
         """For a square matrix with sorted rows: off_diagonal (A + A'), but with the diagonal of A."""
         cdef Csr mirror = self.transposed()
-        cdef Csr out = Csr(self.rows, np.zeros(self.rows + 1, np.int32), np.empty(2 * self.nnz, np.int32),
-                           np.empty(2 * self.nnz))
+        cdef Csr out = Csr(self.rows, same_ints(self.rows + 1, 0), new_ints(2 * self.nnz),
+                           new_doubles(2 * self.nnz))
         cdef int i, j, p = 0, q = 0, at = 0
         cdef double total
         for i in range(self.rows):
@@ -104,7 +109,7 @@ cdef class Csr:
 
     def scaled(self, cnp.ndarray row_scale, cnp.ndarray column_scale, Csr into=None):
         """diag(row_scale) A diag(column_scale), written over `into` if that is given."""
-        cdef Csr out = self.with_data(np.empty(self.nnz)) if into is None else into
+        cdef Csr out = self.with_data(new_doubles(self.nnz)) if into is None else into
         cdef double* left = doubles(row_scale, self.rows)
         cdef double* right = doubles(column_scale, self.columns)
         cdef double* value = doubles(out.data, self.nnz)
@@ -132,6 +137,17 @@ cdef class Csr:
         for i in range(self.rows):
             p = self.start[i]
             out[i] = gathered_dot(self.start[i + 1] - p, self.value + p, self.index + p, x)
+
+    cdef void times_transposed(self, const double* y, double* out) noexcept nogil:
+        cdef int i, p
+        cdef double weight
+        memset(out, 0, self.columns * sizeof(double))
+        for p in range(self.nnz if self.row else 0):
+            out[self.index[p]] += y[self.row[p]] * self.value[p]
+        for i in range(0 if self.row else self.rows):
+            weight = y[i]
+            for p in range(self.start[i], self.start[i + 1]):
+                out[self.index[p]] += weight * self.value[p]
 
     cdef void both(self, const double* x, const double* y, double* Ax, double* ATy) noexcept nogil:
         cdef int* index = self.index
@@ -171,17 +187,9 @@ cdef class Csr:
         """out = A'y."""
         cdef double* source = doubles(y, self.rows)
         cdef double* target = doubles(out, self.columns)
-        cdef int i, p
-        cdef double weight
         self.list_rows()
         with nogil:
-            memset(target, 0, self.columns * sizeof(double))
-            for p in range(self.nnz if self.row else 0):
-                target[self.index[p]] += source[self.row[p]] * self.value[p]
-            for i in range(0 if self.row else self.rows):
-                weight = source[i]
-                for p in range(self.start[i], self.start[i + 1]):
-                    target[self.index[p]] += weight * self.value[p]
+            self.times_transposed(source, target)
 
     def multiply_both(self, cnp.ndarray x, cnp.ndarray y, cnp.ndarray Ax, cnp.ndarray ATy):
         """A x and A'y in one pass over A."""
@@ -196,7 +204,7 @@ cdef class Csr:
     def multiply_gram(self, cnp.ndarray x, cnp.ndarray out):
         """out = A'A x in one pass over A. Each x_j sits beside its sum, so that they miss the cache once."""
         if self.pairs is None:
-            self.pairs = np.empty(2 * <Py_ssize_t> self.columns)
+            self.pairs = new_doubles(2 * <Py_ssize_t> self.columns)
         cdef double* source = doubles(x, self.columns)
         cdef double* target = doubles(out, self.columns)
         cdef double* pair = doubles(self.pairs, 0)
@@ -218,7 +226,7 @@ cdef class Csr:
 
     def column_squares(self):
         """The diagonal of A'A."""
-        cdef cnp.ndarray out = np.zeros(self.columns)
+        cdef cnp.ndarray out = zero_doubles(self.columns)
         cdef double* target = doubles(out, self.columns)
         cdef int p
         with nogil:
@@ -227,7 +235,7 @@ cdef class Csr:
         return out
 
     def diagonal(self):
-        cdef cnp.ndarray out = np.zeros(self.rows)
+        cdef cnp.ndarray out = zero_doubles(self.rows)
         cdef double* target = doubles(out, self.rows)
         cdef int i, p
         for i in range(self.rows):
@@ -238,7 +246,7 @@ cdef class Csr:
 
     def entry_rows(self):
         """The row of each stored entry."""
-        cdef cnp.ndarray out = np.empty(self.nnz, np.int32)
+        cdef cnp.ndarray out = new_ints(self.nnz)
         cdef int* target = ints(out, self.nnz)
         cdef int i, p
         for i in range(self.rows):

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices
-from superscs.linsys import _gather
+from superscs.linsys import gather
 from superscs.linsys._csr import Csr
 
 
@@ -18,7 +18,7 @@ class Excerpt:
         self._numbers = numbers.data.astype(np.int32, copy=False)
 
     def read(self, source: Csr) -> None:
-        _gather.gather_signed(source.data, self._numbers, self.matrix.data)
+        gather.gather_signed(source.data, self._numbers, self.matrix.data)
 
 
 def numbered(matrix: Csr, with_diagonal: bool = True) -> sp.csr_array:

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from superscs._threads import Workers
+from superscs._threads import Workers, balanced
 from superscs._types import Vector
-from superscs.cones.base import balanced
 from superscs.linsys._csr import Csr
 
 PROBES = 24  # random products behind each estimate of row or column norms

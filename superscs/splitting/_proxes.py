@@ -8,8 +8,8 @@ import numpy as np
 from superscs import _checks
 from superscs._types import Vector
 from superscs.cones.product import Product
-from superscs.conic import matrices
-from superscs.conic.problem import check_cone
+from superscs.conic.problem import matrices
+from superscs.conic.problem.checks import check_cone
 
 Prox = Callable[..., Vector]
 

@@ -9,8 +9,9 @@ import scipy.sparse as sp
 
 from superscs._threads import Workers
 from superscs._types import Vector
-from superscs.supermann._secant import Anderson, Broyden, powell
-from superscs.supermann.scheme import Direction
+from superscs.supermann.bridge import PythonProposer
+from superscs.supermann.scheme import Proposer
+from superscs.supermann.secant import Anderson, Broyden, powell
 
 SECANT_NAMES = ("anderson", "broyden", "full_broyden", "none")
 DEFAULT_MEMORY = {"anderson": 15, "broyden": 20}
@@ -27,12 +28,12 @@ def secant_direction(
     theta_bar: float = POWELL_THRESHOLD,
     regularisation: float = ANDERSON_REGULARISATION,
     workers: Workers | None = None,
-) -> Direction | None:
+) -> Proposer | None:
     """A direction with no history yet, which first proposes -mixing times the residual."""
     if name == "none" or memory == 0:
         return None
     if name == "full_broyden":
-        return FullBroyden(size, mixing, theta_bar)
+        return PythonProposer(lambda: FullBroyden(size, mixing, theta_bar), size)
     memory = min(memory or DEFAULT_MEMORY[name], 1000)
     if name == "broyden":
         return Broyden(size, memory, mixing, theta_bar)

@@ -10,8 +10,9 @@ import numpy as np
 
 from superscs import _checks
 from superscs._types import Vector
+from superscs.supermann.bridge import supermann
 from superscs.supermann.directions import POWELL_THRESHOLD, SECANT_NAMES, Newton, secant_direction
-from superscs.supermann.scheme import PARAMETER_CHECKS, STEP_KINDS, Direction, Operator, Parameters, supermann
+from superscs.supermann.interfaces import PARAMETER_CHECKS, STEP_KINDS, Direction, Operator, Parameters
 
 STRETCH = 1.001  # T is plainly expansive if it moves two iterates apart by this factor
 

@@ -1,3 +1,0 @@
-from superscs._types import Vector
-
-def project(points: Vector, dual: bool) -> None: ...

@@ -1,0 +1,18 @@
+cimport cython
+cimport numpy as cnp
+
+
+@cython.final
+cdef class Axes:
+    cdef readonly cnp.ndarray first, second, share, mates, logs, bases, tops
+    cdef Py_ssize_t rows, log_count
+    cdef int* first_of
+    cdef int* second_of
+    cdef int* mate
+    cdef double* share_of
+
+    cdef int add_second_order(self, cnp.ndarray sizes, int at, const double* guide) except -1
+    cdef int add_semidefinite(self, cnp.ndarray sides, int at, int parts) except -1
+    cdef int add_exponential(self, int count, int at, bint flipped) except -1
+    cdef void measure(self, const double* vector, double* sizes) noexcept
+    cdef int drop(self, double* vector, const int* marked) except -1

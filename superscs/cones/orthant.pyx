@@ -1,0 +1,65 @@
+# cython: auto_pickle=False
+"""The linear cones: equalities, whose dual variables are free, and the orthant, with the barrier -sum(log s)."""
+
+cimport cython
+from libc.math cimport fabs, sqrt
+
+from superscs._buffers cimport clear, larger, largest_entry, smaller
+from superscs.cones.base cimport Barrier, Cone
+from superscs.cones.spectral cimport smoothed
+
+
+@cython.final
+cdef class Zero(Cone):
+    def __init__(self, Py_ssize_t size):
+        self.size = size
+
+    cdef int project_at(self, double* point, bint dual) except -1 nogil:
+        clear(0 if dual else self.size, point)
+        return 0
+
+    def barrier(self, down):
+        return None
+
+
+@cython.final
+cdef class Orthant(Cone):
+    def __init__(self, Py_ssize_t size):
+        self.size, self.work = size, 0.5 * size
+
+    cdef int project_at(self, double* point, bint dual) except -1 nogil:
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            point[i] = larger(0, point[i])
+        return 0
+
+    def barrier(self, down):
+        return OrthantBarrier(self.size, down)
+
+
+@cython.final
+cdef class OrthantBarrier(Barrier):
+    cdef void smooth(self, const double* z, double mu, double* dual, double* slack) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            smoothed(z[i], mu, dual + i, slack + i)
+
+    cdef bint recentre(self, double* z, double mu, double least, double turn, double* u, double* v) noexcept nogil:
+        cdef double* inverse = self.down
+        cdef double most = 1 / sqrt(least), factor
+        cdef Py_ssize_t i
+        self.smooth(z, mu, u, v)
+        for i in range(self.size):
+            factor = smaller(sqrt(u[i] / v[i]), most / inverse[i])
+            inverse[i], u[i], v[i] = inverse[i] * factor, u[i] / factor, v[i] * factor
+        return False
+
+    cdef double largest(self, const double* vector) noexcept nogil:
+        return largest_entry(self.size, vector)
+
+    cdef double mismatch(self, const double* z, const double* total, double mu, double* dual,
+                         double* slack) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            dual[i] = fabs(sqrt(z[i] * z[i] + 4 * mu) - total[i])
+        return largest_entry(self.size, dual)

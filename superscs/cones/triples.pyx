@@ -1,0 +1,278 @@
+# cython: auto_pickle=False
+"""Smoothed projections onto exponential and power cones, by Newton's method in three unknowns.
+
+The barriers are -log(y log(z / y) - x) - log y - log z, and, with g = x^a y^(1-a),
+-log(g - z) - log(g + z) - (1 - a) log x - a log y. The barrier's own point is the slack, or the dual
+variable in a dual cone. It is held scaled, and `basis` takes it back to the cone's coordinates.
+"""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport exp, fabs, log, sqrt
+
+from superscs._buffers cimport allocate, carve, copy, doubles, larger, length
+from superscs.cones.base cimport Barrier
+
+cnp.import_array()
+
+cpdef enum:
+    EXPONENTIAL = 2  # in place of a power cone's exponent; negated for the dual cone
+
+cdef double CLOSE = 0.2  # a Newton step of this local length leaves an error of about its square
+
+
+cdef struct Triple:
+    double kind
+    double basis[9]
+    double x[3]  # in the cone's coordinates
+    double level  # log(z / y), or g
+    double low, high  # the arguments of the logarithms that involve `level`
+
+
+cdef struct Terms:  # the Hessian is the sum of the rows' outer products
+    int count
+    double row[5][3]
+    double gradient[3]
+
+
+cdef inline bint inside(Triple* c, const double* point) noexcept nogil:
+    cdef int i
+    for i in range(3):
+        c.x[i] = c.basis[3 * i] * point[0] + c.basis[3 * i + 1] * point[1] + c.basis[3 * i + 2] * point[2]
+    if c.kind == EXPONENTIAL:
+        if not (c.x[1] > 0 and c.x[2] > 0):
+            return False
+        c.level = log(c.x[2] / c.x[1])
+        c.low = c.x[1] * c.level - c.x[0]
+        return c.low > 0
+    if not (c.x[0] > 0 and c.x[1] > 0):
+        return False
+    c.level = c.x[1] * exp(c.kind * log(c.x[0] / c.x[1]))
+    c.low, c.high = c.level - c.x[2], c.level + c.x[2]
+    return c.low > 0 and c.high > 0
+
+
+cdef inline double objective(Triple* c, const double* point, const double* z, double mu) noexcept nogil:
+    cdef double total = 0
+    cdef int i
+    for i in range(3):
+        total += (point[i] + z[i]) * (point[i] + z[i])
+    if c.kind == EXPONENTIAL:
+        return 0.5 * total - mu * log(c.low * c.x[1] * c.x[2])
+    return 0.5 * total - mu * log(c.low * c.high * c.x[0] * c.x[1] / c.level)
+
+
+cdef inline void differentiate(Triple* c, Terms* t) noexcept nogil:
+    cdef double a = c.kind, first, second, low = 1 / c.low, high, bend, p, q, along, root_a, root_b
+    cdef int j
+    if c.kind == EXPONENTIAL:
+        t.count, first, second, bend = 4, 1 / c.x[1], 1 / c.x[2], sqrt(c.x[1] * low)
+        for j in range(3):
+            p, q = c.basis[3 + j] * first, c.basis[6 + j] * second
+            along = (c.x[1] * ((c.level - 1) * p + q) - c.basis[j]) * low
+            t.row[0][j], t.row[1][j], t.row[2][j], t.row[3][j] = along, bend * (p - q), p, q
+            t.gradient[j] = -(along + p + q)
+        return
+    t.count, first, second, high = 5, 1 / c.x[0], 1 / c.x[1], 1 / c.high
+    bend, root_a, root_b = sqrt(a * (1 - a) * c.level * (low + high)), sqrt(a), sqrt(1 - a)
+    for j in range(3):
+        p, q = c.basis[j] * first, c.basis[3 + j] * second
+        along = c.level * (a * p + (1 - a) * q)
+        t.row[0][j], t.row[1][j] = (along - c.basis[6 + j]) * low, (along + c.basis[6 + j]) * high
+        t.row[2][j], t.row[3][j], t.row[4][j] = bend * (p - q), root_b * p, root_a * q
+        t.gradient[j] = -(t.row[0][j] + t.row[1][j] + (1 - a) * p + a * q)
+
+
+cdef inline double newton_step(Terms* t, const double* point, const double* z, double mu,
+                               double* step) noexcept nogil:
+    """Returns the step's length in the barrier's norm."""
+    cdef double h00 = 0, h10 = 0, h20 = 0, h11 = 0, h21 = 0, h22 = 0, l10, l20, l21, total = 0, along
+    cdef double* row
+    cdef int i
+    for i in range(t.count):
+        row = t.row[i]
+        h00, h10, h20 = h00 + row[0] * row[0], h10 + row[1] * row[0], h20 + row[2] * row[0]
+        h11, h21, h22 = h11 + row[1] * row[1], h21 + row[2] * row[1], h22 + row[2] * row[2]
+    for i in range(3):
+        step[i] = -(point[i] + z[i] + mu * t.gradient[i])
+    h10, h20, h00 = mu * h10, mu * h20, 1 / (1 + mu * h00)
+    l10, l20 = h10 * h00, h20 * h00
+    h11, h21 = 1 / (1 + larger(mu * h11 - l10 * h10, 0)), mu * h21 - l20 * h10
+    l21 = h21 * h11
+    step[1] -= l10 * step[0]
+    step[2] = (step[2] - l20 * step[0] - l21 * step[1]) / (1 + larger(mu * h22 - l20 * h20 - l21 * h21, 0))
+    step[1] = step[1] * h11 - l21 * step[2]
+    step[0] = step[0] * h00 - l10 * step[1] - l20 * step[2]
+    for i in range(t.count):
+        along = t.row[i][0] * step[0] + t.row[i][1] * step[1] + t.row[i][2] * step[2]
+        total += along * along
+    return sqrt(total)
+
+
+cdef bint descend(Triple* c, double* point, const double* z, double mu, double close,
+                  int limit) noexcept nogil:
+    """Minimise |point + z|^2 / 2 + mu f(point) from inside the cone. Returns whether it got close."""
+    cdef Terms terms
+    cdef double step[3]
+    cdef double trial[3]
+    cdef double size, fraction, before = 0, safe
+    cdef int i, count
+    if not inside(c, point):
+        return False
+    for count in range(limit):
+        differentiate(c, &terms)
+        size = newton_step(&terms, point, z, mu, step)
+        if size < close:
+            for i in range(3):
+                point[i] += step[i]
+            return True
+        fraction, safe = 1, 1 if size < 0.5 else 1 / (1 + size)
+        if safe < 1:
+            before = objective(c, point, z, mu)
+        while True:
+            for i in range(3):
+                trial[i] = point[i] + fraction * step[i]
+            if inside(c, trial) and (fraction <= safe or objective(c, trial, z, mu) < before):
+                break
+            if not fraction > safe:
+                return False
+            fraction = larger(0.4 * fraction, safe)
+        for i in range(3):
+            point[i] = trial[i]
+    return False
+
+
+cdef void solve(Triple* c, double* point, const double* centre, const double* z, double mu,
+                double close) noexcept nogil:
+    """Go on from `point`. If that is slow, follow mu down from where a multiple of `centre` is close."""
+    cdef double level, stretch
+    cdef int i
+    if descend(c, point, z, mu, close, 16):
+        return
+    level = larger(z[0] * z[0] + z[1] * z[1] + z[2] * z[2], mu)
+    stretch = sqrt(3 * level / (centre[0] * centre[0] + centre[1] * centre[1] + centre[2] * centre[2]))
+    for i in range(3):
+        point[i] = stretch * centre[i]
+    while mu < level < 1e300:
+        descend(c, point, z, level, CLOSE, 30)
+        level *= 0.1
+    descend(c, point, z, mu, close, 30)
+
+
+cdef inline bint load(Triple* c, double kind, const double* down, const double* up, const double* z,
+                      double* signed_z) noexcept nogil:
+    cdef bint dual = kind < 0
+    cdef int i, j
+    c.kind = fabs(kind)
+    for i in range(3):
+        signed_z[i] = -z[i] if dual else z[i]
+        for j in range(3):
+            c.basis[3 * i + j] = down[3 * j + i] if dual else up[3 * i + j]
+    return dual
+
+
+cdef void rescale(Triple* c, double* point, double mu, bint dual, double* down, double* up) noexcept nogil:
+    """Change coordinates by the triangular T with T'T = mu Hess f, from the QR of the Hessian's terms."""
+    cdef Terms terms
+    cdef double T[3][3]
+    cdef double total, root = sqrt(mu)
+    cdef double* forward = up if dual else down
+    cdef double* backward = down if dual else up
+    cdef int i, j, k, across = 1 if dual else 3, along = 3 if dual else 1
+    if not inside(c, point):
+        return
+    differentiate(c, &terms)
+    for j in range(3):
+        for k in range(j, 3):
+            total = 0
+            for i in range(terms.count):
+                total += terms.row[i][j] * terms.row[i][k]
+            if k == j:
+                T[j][j] = sqrt(total)
+                continue
+            T[j][k] = total / T[j][j]
+            for i in range(terms.count):
+                terms.row[i][k] -= T[j][k] / T[j][j] * terms.row[i][j]
+        for k in range(j, 3):
+            T[j][k] *= root
+    for j in range(3):
+        point[j] *= T[j][j]
+        for k in range(j + 1, 3):
+            point[j] += T[j][k] * point[k]
+        for i in range(3):
+            total = 0
+            for k in range(j, 3):
+                total += T[j][k] * forward[k * across + i * along]
+            forward[j * across + i * along] = total
+            total = backward[i * across + j * along]
+            for k in range(j):
+                total -= backward[i * across + k * along] * T[k][j]
+            backward[i * across + j * along] = total / T[j][j]
+
+
+@cython.final
+cdef class TripleBarrier(Barrier):
+    """`kinds` holds exponents or EXPONENTIAL, negated for dual cones. `inside` is an interior point."""
+
+    cdef Py_ssize_t count
+    cdef double inside[3]
+    cdef double* kind
+    cdef double* up  # the inverse of `down`
+    cdef double* points  # the last answers, which start the next
+    cdef double* centres  # those of the last metric
+
+    def __init__(self, cnp.ndarray kinds, inside, cnp.ndarray down):
+        Barrier.__init__(self, 3 * length(kinds), down)
+        self.count, self.kind, self.inside = length(kinds), doubles(kinds, 0), inside
+        self.buffers.append(kinds)
+        cdef double* cursor = <double*> allocate(self.buffers, 5 * self.size, sizeof(double))
+        self.points, self.centres = carve(&cursor, self.size), carve(&cursor, self.size)
+        self.up = cursor
+
+    cdef void reset(self) noexcept nogil:
+        cdef Py_ssize_t i
+        copy(3 * self.size, self.down, self.up)
+        for i in range(self.size):
+            self.points[i] = self.centres[i] = self.inside[i % 3]
+
+    cdef void smooth(self, const double* z, double mu, double* dual, double* slack) noexcept nogil:
+        self.solve_all(z, mu, dual, slack, False)
+
+    cdef bint recentre(self, double* z, double mu, double least, double turn, double* dual,
+                       double* slack) noexcept nogil:
+        self.solve_all(z, mu, dual, slack, True)
+        return False
+
+    cdef void solve_all(self, const double* z, double mu, double* u, double* v, bint recentre) noexcept nogil:
+        cdef double* point = self.points
+        cdef double* centre = self.centres
+        cdef double signed_z[3]
+        cdef Triple cone
+        cdef bint is_dual
+        cdef Py_ssize_t k, i
+        for k in range(self.count):
+            is_dual = load(&cone, self.kind[k], self.down + 9 * k, self.up + 9 * k, z + 3 * k, signed_z)
+            solve(&cone, point, centre, signed_z, mu, CLOSE)
+            if recentre:
+                rescale(&cone, point, mu, is_dual, self.down + 9 * k, self.up + 9 * k)
+                for i in range(3):
+                    u[i] = v[i] = centre[i] = point[i]
+            else:
+                for i in range(3):
+                    u[i] = point[i] + (0 if is_dual else signed_z[i])
+                    v[i] = point[i] + (signed_z[i] if is_dual else 0)
+            point, centre, u, v = point + 3, centre + 3, u + 3, v + 3
+
+    cdef void mend_slack(self, const double* scaled, double* slack) noexcept nogil:
+        cdef Py_ssize_t i, first
+        for i in range(self.size):
+            first = i - i % 3
+            slack[i] = (self.up[3 * i] * scaled[first] + self.up[3 * i + 1] * scaled[first + 1]
+                        + self.up[3 * i + 2] * scaled[first + 2])
+
+    cdef double largest(self, const double* x) noexcept nogil:
+        cdef double worst = 0
+        cdef Py_ssize_t i
+        for i in range(0, self.size, 3):
+            worst = larger(worst, x[i] * x[i] + x[i + 1] * x[i + 1] + x[i + 2] * x[i + 2])
+        return sqrt(worst)

@@ -1,0 +1,51 @@
+"""The interface of a reduction, and a chain of them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+
+from superscs.conic.problem.program import ConeProgram, Point
+
+
+class Reduction(ABC):
+    """One problem, restated as `reduced`. Solutions and certificates, with tau = 0, map in both directions.
+
+    Both maps are homogeneous in (x, y, s, tau). They leave their argument's arrays as they are.
+    """
+
+    reduced: ConeProgram
+
+    @abstractmethod
+    def enter(self, point: Point) -> Point:
+        """From the problem to the reduced one."""
+
+    @abstractmethod
+    def leave(self, point: Point) -> Point:
+        """And back."""
+
+
+Rule = Callable[[ConeProgram], Reduction | None]  # gives the reduction if it applies, and pays
+
+
+class Chain(Reduction):
+    """Those of the rules that apply, each to the result of the last."""
+
+    def __init__(self, problem: ConeProgram, rules: Iterable[Rule] = ()) -> None:
+        self.reduced = problem
+        self.links: list[Reduction] = []
+        for rule in rules:
+            if (link := rule(self.reduced)) is not None:
+                self.append(link)
+
+    def append(self, link: Reduction) -> None:
+        self.links.append(link)
+        self.reduced = link.reduced
+
+    def enter(self, point: Point) -> Point:
+        for link in self.links:
+            point = link.enter(point)
+        return point
+
+    def leave(self, point: Point) -> Point:
+        for link in reversed(self.links):
+            point = link.leave(point)
+        return point

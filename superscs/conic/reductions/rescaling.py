@@ -1,0 +1,62 @@
+"""Units taken from an iterate, for a problem whose solution is far from the sizes that its data suggest."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from superscs._types import Vector
+from superscs.cones.axes import Axes
+from superscs.conic.problem.program import ConeProgram, Point
+from superscs.conic.reductions.chain import Reduction
+from superscs.linsys._csr import Csr
+
+REACH = 1e12  # the most that one rescaling moves a row
+
+
+class Rescaling(Reduction):
+    """Stretches each cone along its axes until the terms of every row, at the point, add up to about 1.
+
+    x and the objective are `x` and `cost` times the new ones. `reach` is the largest factor on a row or the
+    objective, and `skew` the largest between two axes of one cone, which equilibration cannot change.
+    """
+
+    def __init__(self, problem: ConeProgram, point: Point) -> None:
+        self._axes = axes = Axes(problem.layout, point.s)
+        x, y, s = point.x / point.tau, axes.turn(point.y) / point.tau, axes.turn(point.s) / point.tau
+        A, b = axes.turn_rows(problem.stored_A).to_scipy(), axes.turn(problem.b)
+        terms = np.maximum(abs(A) @ abs(x) + abs(b), abs(s))
+        logs = np.log(np.clip(np.where(terms > 0, terms, 1.0), 1 / REACH, REACH))
+        rows = np.exp(axes.share * logs[axes.first] + (1 - axes.share) * logs[axes.second])
+        shear = sp.csr_array((logs[axes.tops] - logs[axes.bases], (axes.logs, axes.bases)), shape=(len(b),) * 2)
+        self._stretch = sp.diags_array(1 / rows) @ (sp.eye_array(len(b)) - shear)
+        self._shrink = (sp.eye_array(len(b)) + shear) @ sp.diags_array(rows)
+        A = sp.csr_array(self._stretch @ A)
+
+        self.cost = max(_top(y @ self._shrink), _top(problem.c * x), 1 / REACH**2)
+        largest = np.maximum(np.sqrt(problem.P.diagonal() / self.cost), abs(problem.c) / self.cost)
+        np.maximum.at(largest, A.indices, abs(A.data))
+        self.x = 1 / np.where(largest > 0, largest, 1.0)
+        self.reach = float(np.exp(max(_top(logs), abs(np.log(self.cost)))))
+        self.skew = float(np.exp(max(_top(logs[axes.first] - logs[axes.second]), _top(shear.data))))
+        self.reduced = ConeProgram(
+            axes.turn_rows(Csr.from_scipy(A @ sp.diags_array(self.x))),
+            problem.P.scaled(self.x / self.cost, self.x),
+            axes.turn(self._stretch @ b),
+            problem.c * self.x / self.cost,
+            problem.layout,
+        )
+
+    def _map(self, matrix: sp.sparray, vector: Vector) -> Vector:
+        turned: Vector = self._axes.turn(matrix @ self._axes.turn(vector))
+        return turned
+
+    def enter(self, point: Point) -> Point:
+        y, s = self._map(self._shrink.T, point.y) / self.cost, self._map(self._stretch, point.s)
+        return Point(point.x / self.x, y, s, point.tau)
+
+    def leave(self, point: Point) -> Point:
+        y, s = self._map(self._stretch.T, point.y) * self.cost, self._map(self._shrink, point.s)
+        return Point(point.x * self.x, y, s, point.tau)
+
+
+def _top(values: Vector) -> float:
+    return float(abs(values).max(initial=0.0))

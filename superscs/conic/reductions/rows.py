@@ -1,0 +1,109 @@
+"""Restate a problem's rows by a linear map L, as L A x + L s = L b, and take answers back."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from superscs._types import Indices, Vector
+from superscs.cones.box import Box
+from superscs.cones.hermitian import Hermitian
+from superscs.cones.layout import NO_NUMBERS, NO_SIZES, Layout
+from superscs.conic.problem.matrices import first_beyond
+from superscs.conic.problem.program import INFINITE, ConeProgram, Point
+from superscs.conic.reductions.chain import Reduction
+from superscs.linsys._csr import Csr
+from superscs.linsys.operators import Abstract
+
+
+class RowMap(Reduction):
+    """Duals go back by L'. So do slacks, which is right where L is an isometry."""
+
+    def __init__(self, problem: ConeProgram, L: sp.sparray, layout: Layout) -> None:
+        self._problem, self._L = problem, sp.csr_array(L)
+        self._L.eliminate_zeros()
+        if isinstance(problem.A, Csr):
+            A: Csr | Abstract = Csr.from_scipy(self._times(problem.A.to_scipy()))
+        else:
+            from scipy.sparse.linalg import aslinearoperator
+
+            left = aslinearoperator(self._L @ sp.diags_array(problem.A.left))
+            A = Abstract(left @ aslinearoperator(problem.A.operator), right=problem.A.right)
+        self.reduced = ConeProgram(A, problem.P, self._times(problem.b), problem.c, layout)
+
+    def _times(self, data: Any) -> Any:
+        """L data, without the rounding noise of sums that cancel. Equilibration would blow that up."""
+        product = self._L @ data
+        return product * (abs(product) > 1e-14 * (abs(self._L) @ abs(data)))
+
+    def enter(self, point: Point) -> Point:
+        return point._replace(y=self._L @ point.y, s=self._L @ point.s)
+
+    def leave(self, point: Point) -> Point:
+        return point._replace(y=point.y @ self._L, s=point.s @ self._L)
+
+    def _slack(self, point: Point) -> Vector:
+        self._problem.A.multiply(point.x, image := np.empty(len(self._problem.b)))
+        return point.tau * self._problem.b - image if point.tau else -image
+
+
+class InfiniteBounds(RowMap):
+    """Drops inequalities that hold whatever x is."""
+
+    def __init__(self, problem: ConeProgram, dropped: Indices) -> None:
+        self.dropped, m = dropped, len(problem.b)
+        L = sp.eye_array(m, format="csr")[np.delete(np.arange(m), dropped)]
+        super().__init__(problem, L, replace(problem.layout, l=problem.layout.l - len(dropped)))
+
+    def leave(self, point: Point) -> Point:
+        return self.complete(super().leave(point))
+
+    def complete(self, point: Point) -> Point:
+        """Write the slacks of the dropped rows, in place."""
+        point.s[self.dropped] = np.maximum(self._slack(point)[self.dropped], 0.0)
+        return point
+
+
+class Inequalities(RowMap):
+    """Turns the box cone into inequalities."""
+
+    def __init__(self, problem: ConeProgram) -> None:
+        layout = problem.layout
+        self._box, self._rows = Box(layout.bl, layout.bu), layout.rows()["box"]
+        own = self._box.inequalities()
+        L = sp.block_diag([sp.eye_array(self._rows.start), own, sp.eye_array(len(problem.b) - self._rows.stop)])
+        super().__init__(problem, L, replace(layout, l=layout.l + own.shape[0], bl=NO_NUMBERS, bu=NO_NUMBERS))
+
+    def enter(self, point: Point) -> Point:
+        entered, multipliers = super().enter(point), self._box.multipliers(point.y[self._rows])
+        entered.y[self._rows.start : self._rows.start + len(multipliers)] = multipliers
+        return entered
+
+    def leave(self, point: Point) -> Point:
+        point = super().leave(point)
+        point.s[self._rows] = self._slack(point)[self._rows]
+        self._box.project(point.s[self._rows])
+        return point
+
+
+def infinite_bounds(problem: ConeProgram) -> InfiniteBounds | None:
+    if first_beyond(problem.b, INFINITE / 2) < 0:
+        return None
+    z, end = problem.layout.z, problem.layout.z + problem.layout.l
+    dropped = z + np.flatnonzero(problem.b[z:end] >= INFINITE)
+    return InfiniteBounds(problem, dropped) if len(dropped) else None
+
+
+def box_as_inequalities(problem: ConeProgram) -> Inequalities | None:
+    return Inequalities(problem) if len(problem.layout.bl) else None
+
+
+def real_form(problem: ConeProgram) -> RowMap | None:
+    """Turn Hermitian blocks into real ones of twice the order."""
+    if not len((layout := problem.layout).cs):
+        return None
+    rows = layout.rows()["cs"]
+    blocks = [sp.eye_array(rows.start), Hermitian(layout.cs).real_form(), sp.eye_array(len(problem.b) - rows.stop)]
+    real = replace(layout, s=np.concatenate([layout.s, 2 * layout.cs]), cs=NO_SIZES)
+    return RowMap(problem, sp.block_diag(blocks), real)

@@ -1,0 +1,72 @@
+"""Put a claim, and the tally of the work behind it, into a Result."""
+
+import math
+from typing import Any
+
+from superscs.conic.problem.program import Point
+from superscs.conic.result.records import INFEASIBLE, SOLVED, SOLVED_INACCURATE, UNBOUNDED, Info, Result, record
+from superscs.conic.stages.monitor import Monitor, Stop
+
+NAMES = {SOLVED: "solved", INFEASIBLE: "infeasible", UNBOUNDED: "unbounded"}
+LIMITS = {Stop.MAX_ITERS: "max_iters", Stop.TIME_LIMIT: "time_limit_secs", Stop.CALLBACK: "the callback's stop"}
+# scs's keys for which we have nothing to say: no other reason rejects a step, and no last values are kept.
+UNUSED_STATISTICS = {
+    **dict.fromkeys((f"n_reject_{why}" for why in ("lapack", "rank0", "nonfinite", "weight_cap")), 0),
+    **dict.fromkeys(("last_rank", "last_aa_norm", "last_regularization"), math.nan),
+}
+
+
+def assemble(status: int, point: Point, measures: dict[str, float], monitor: Monitor, facts: dict[str, Any]) -> Result:
+    """`facts` are the entries of `Info` that neither the measures nor the monitor know."""
+    (x, y, s, _), counts, (blind, educated, safeguard, plain) = point, monitor.counts, monitor.tally
+    if math.isnan(slackness := abs(float(s.dot(y)))):  # an infinite slack has no multiplier
+        slackness = abs(float(s[y != 0] @ y[y != 0]))
+    if status in (INFEASIBLE, UNBOUNDED):
+        for vector in (x, s) if status == INFEASIBLE else (y,):
+            vector.fill(math.nan)
+        measures["pobj"] = measures["dobj"] = math.inf if status == INFEASIBLE else -math.inf
+        measures["objective_error"] = slackness = math.nan
+    if (name := NAMES.get(status)) is None:
+        opening = "solved (inaccurate - " if status == SOLVED_INACCURATE else "unfinished ("
+        name = f"{opening}reached {LIMITS.get(monitor.stop, 'the limit of precision')})"
+    steps = {"iter": monitor.iterations, "n_accept": blind + educated, "n_safeguard_reject": safeguard}
+    info = record(
+        Info,
+        {
+            "status": name,
+            "status_val": status,
+            "iter": monitor.iterations,
+            "pobj": measures["pobj"],
+            "dobj": measures["dobj"],
+            "res_pri": measures["res_pri"],
+            "res_dual": measures["res_dual"],
+            "gap": measures["gap"],
+            "comp_slack": slackness,
+            "res_infeas": measures["res_infeas"],
+            "res_unbdd_a": measures["res_unbdd_a"],
+            "res_unbdd_p": measures["res_unbdd_p"],
+            "setup_time": facts["setup_time"],
+            "solve_time": facts["solve_time"],
+            "lin_sys_time": 1e3 * counts.lin_sys_seconds,
+            "cone_time": 1e3 * counts.cone_seconds,
+            "accel_time": facts["solve_time"] - 1e3 * (counts.lin_sys_seconds + counts.cone_seconds),
+            "lin_sys_solver": facts["lin_sys_solver"],
+            "scale": facts["scale"],
+            "scale_updates": counts.scale_updates,
+            "accepted_accel_steps": blind + educated,
+            "rejected_accel_steps": safeguard,
+            "aa_stats": steps | UNUSED_STATISTICS,
+            "linear_solves": counts.linear_solves,
+            "factorizations": counts.factorizations,
+            "matvecs": counts.matvecs,
+            "projections": counts.projections,
+            "blind_steps": blind,
+            "educated_steps": educated,
+            "safeguard_steps": safeguard,
+            "plain_steps": plain,
+            "history": facts["history"],
+            "accuracy": measures["accuracy"],
+            "objective_error": measures["objective_error"],
+        },
+    )
+    return record(Result, {"x": x, "y": y, "s": s, "info": info})

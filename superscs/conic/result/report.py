@@ -1,0 +1,97 @@
+"""Tell of a solve's progress: to the screen, a CSV file, a history and a callback."""
+
+import csv
+import io
+import math
+import sys
+from typing import Any
+
+from superscs._files import write_atomically
+from superscs._version import __version__
+from superscs.conic.problem.program import ConeProgram
+from superscs.conic.result.records import Info, Progress
+from superscs.conic.settings import Settings
+
+RULE = "-" * 78
+COLUMNS = f"{'iter':>7} {'primal res':>11} {'dual res':>11} {'gap':>11} {'objective':>14} {'mu':>9} {'time (s)':>9}"
+CONE_NAMES = {
+    "z": "equalities",
+    "l": "inequalities",
+    "bl": "box bounds",
+    "q": "second-order",
+    "s": "PSD",
+    "cs": "complex PSD",
+    "ep": "exponential",
+    "ed": "dual exponential",
+    "p": "power",
+}
+
+
+class Report:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._keeps = settings.record_history or settings.log_csv_filename is not None
+        self.wanted = self._keeps or settings.verbose or settings.callback is not None
+        self.history: list[Progress] = []
+        self.stop_asked = False
+        self._shown: Progress | None = None
+        self._last: Progress | None = None
+
+    def begin(self, problem: ConeProgram, tolerances: dict[str, Any]) -> None:
+        if not self._settings.verbose:
+            return
+        settings, cone = self._settings, problem.layout.as_dict()
+        sizes = {key: value if isinstance(value, int) else len(value) for key, value in cone.items()}
+        _show(
+            RULE,
+            f"superscs {__version__}",
+            f"problem:  {len(problem.c)} variables, {len(problem.b)} rows",
+            "cones:    " + (", ".join(f"{sizes[k]} {name}" for k, name in CONE_NAMES.items() if k in sizes) or "none"),
+            f"settings: eps_abs {tolerances['absolute']:g}, eps_rel {tolerances['relative']:g}"
+            f"{'' if tolerances['named'] else ' where cheap'}, "
+            f"direction {settings.direction}, smoothing {settings.smoothing}",
+            RULE,
+            COLUMNS,
+            RULE,
+        )
+
+    def add(self, progress: Progress) -> None:
+        shown, self._last = self._shown, progress
+        if self._keeps:
+            self.history.append(progress)
+        if not shown or progress.mu or progress.iter >= 1.5 * shown.iter + 20 or progress.time > shown.time + 2:
+            self._row(progress)
+        if self._settings.callback and self._settings.callback(progress):
+            self.stop_asked = True
+
+    def _row(self, p: Progress) -> None:
+        self._shown = p
+        if self._settings.verbose:
+            residuals = f"{p.res_pri:11.2e} {p.res_dual:11.2e} {p.gap:11.2e}"
+            _show(f"{p.iter:7} {residuals} {p.pobj:14.6e} {p.mu:9.1e} {p.time:9.3f}")
+
+    def end(self, info: Info) -> None:
+        if self._settings.verbose:
+            if self._last and self._last is not self._shown:
+                self._row(self._last)
+            _show(
+                RULE,
+                f"status:    {info.status}",
+                f"objective: {info.pobj:.9g}"
+                + (f", off by about {info.objective_error:.1e}" if math.isfinite(info.objective_error) else ""),
+                f"steps:     {info.educated_steps} educated, {info.blind_steps} blind, "
+                f"{info.safeguard_steps} safeguard, {info.plain_steps} plain",
+                f"work:      {info.factorizations} factorisations, {info.linear_solves} solves ({info.lin_sys_solver})",
+                f"time:      {info.setup_time / 1e3:.3g} s set-up, {info.solve_time / 1e3:.3g} s solve",
+                RULE,
+            )
+        if self._settings.log_csv_filename is not None:
+            text = io.StringIO()
+            writer = csv.DictWriter(text, list(Progress.__annotations__))
+            writer.writeheader()
+            writer.writerows(self.history)
+            write_atomically(self._settings.log_csv_filename, text.getvalue().encode())
+
+
+def _show(*lines: str) -> None:
+    print(*lines, sep="\n", file=sys.stdout, flush=True)

@@ -1,0 +1,1 @@
+"""The stages that take a model to a verdict. `plan` chooses among them."""

@@ -1,0 +1,1 @@
+"""Exact stages: true projections, under a diagonal metric."""

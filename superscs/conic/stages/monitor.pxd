@@ -1,0 +1,26 @@
+cimport cython
+
+from superscs._counts cimport Counts
+from superscs.conic.verdict.judge cimport Judge
+
+
+cpdef enum Stop:
+    RUNNING
+    ANSWERED  # the judge has decided, or its incumbent is not worth bettering
+    MAX_ITERS
+    TIME_LIMIT
+    CALLBACK
+
+
+@cython.final
+cdef class Monitor:
+    cdef public Judge judge
+    cdef readonly Counts counts
+    cdef readonly long long iterations
+    cdef public int stop
+    cdef public double patience_share, patience_steps
+    cdef long long steps[5]
+    cdef double max_iters, deadline_step, next_signal_check
+
+    cdef bint after(self, int kind) except -1 nogil
+    cdef bint must_stop(self) except -1 nogil

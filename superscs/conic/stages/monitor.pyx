@@ -1,0 +1,60 @@
+# cython: auto_pickle=False
+"""Count a solve's steps, and say when its stages must stop."""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.time cimport perf_counter
+
+from superscs.supermann.scheme cimport START
+
+cdef double SIGNAL_INTERVAL = 0.05  # seconds between looks for Ctrl-C, each of which takes the GIL
+
+
+@cython.final
+cdef class Monitor:
+    """Once the judge holds an answer, the stages get `patience_share` of their steps again, and `patience_steps`."""
+
+    def __init__(self, double max_iters, Counts counts not None):
+        self.max_iters, self.counts, self.next_signal_check = max_iters, counts, perf_counter() + SIGNAL_INTERVAL
+
+    def begin(self, double patience_share=1, double patience_steps=50):
+        """Start an attempt."""
+        self.patience_share, self.patience_steps, self.deadline_step = patience_share, patience_steps, 0
+        if self.stop == ANSWERED and not self.judge.decided:
+            self.stop = RUNNING
+
+    @property
+    def tally(self):
+        """The number of steps of each kind, in the order of STEP_KINDS."""
+        return list(self.steps)[:START]
+
+    cdef bint after(self, int kind) except -1 nogil:
+        self.steps[kind] += 1
+        self.iterations += kind != START
+        return self.must_stop()
+
+    cdef bint must_stop(self) except -1 nogil:
+        cdef double now = perf_counter()
+        if now > self.next_signal_check:
+            self.next_signal_check = now + SIGNAL_INTERVAL
+            with gil:
+                PyErr_CheckSignals()
+        if not self.judge.holds():
+            self.deadline_step = 0
+        elif not self.deadline_step:
+            self.deadline_step = (1 + self.patience_share) * self.iterations + self.patience_steps
+        if self.stop:
+            return True
+        if self.judge.decided or (0 < self.deadline_step < self.iterations and self.judge.settle()):
+            self.stop = ANSWERED
+        elif self.iterations >= self.max_iters:
+            self.stop = MAX_ITERS
+        elif now >= self.counts.deadline:
+            self.stop = TIME_LIMIT
+        elif self.judge.stop_asked:
+            self.stop = CALLBACK
+        return self.stop != RUNNING
+
+    def count(self, int kind=START):
+        """For stages in Python: count a step, or none, and return whether to stop."""
+        return self.after(kind)

@@ -1,0 +1,1 @@
+"""Smoothed stages: follow the central path, with one factorisation to a stage."""

@@ -1,0 +1,174 @@
+# cython: auto_pickle=False
+"""Follow the central path from one starting point. `policy` makes the choices."""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport INFINITY, sqrt
+
+from superscs._buffers cimport doubles, larger, new_doubles
+from superscs.conic.problem.iterate cimport Iterate
+from superscs.conic.stages.monitor cimport Monitor
+from superscs.conic.stages.smoothed cimport policy
+from superscs.conic.stages.smoothed.operator cimport SmoothedOperator
+from superscs.conic.stages.smoothed.policy cimport GIVE_UP, STALLED, Outcome, Pace
+from superscs.conic.stages.smoothed.precision cimport Precision
+from superscs.conic.verdict.judge cimport Judge, Outlook
+from superscs.supermann.scheme cimport SuperMann
+
+cnp.import_array()
+
+cdef double TURN = 3.0  # a cone that turns this many times as far as predicted is held back
+cdef double LIGHTER = 100  # what tau kappa is divided by in each stage in which only the gap is open
+
+
+@cython.final
+cdef class Path:
+    """Where no optimum is attained, tau falls, and kappa / tau keeps the gap open long after the residuals
+    pass. A path that `lightens_tau` then lowers tau kappa faster than mu. That would also hide a
+    problem's slight infeasibility, so it is only for a second attempt, after one in which the `gap_lagged`.
+    """
+
+    cdef readonly bint gap_lagged
+    cdef SmoothedOperator operator
+    cdef Precision precision
+    cdef SuperMann scheme
+    cdef Monitor monitor
+    cdef Judge judge
+    cdef Iterate point, shown
+    cdef object leave, buffer
+    cdef double* z
+    cdef bint lightens_tau, off_path
+    cdef Pace pace
+    cdef Outcome outcome
+
+    def __init__(self, SmoothedOperator operator not None, directions, parameters):
+        self.operator, self.precision, self.point = operator, Precision(operator), Iterate(operator.n, operator.m)
+        self.scheme, self.buffer = SuperMann(operator.size, directions, parameters), new_doubles(operator.size)
+        self.z = doubles(self.buffer, 0)
+
+    def follow(self, Monitor monitor not None, leave, start=None, double mu=1.0, bint lightens_tau=False):
+        """`leave` takes the operator's points to the judge's, or is None if they are the same."""
+        cdef Iterate first = None if start is None else Iterate(self.operator.n, self.operator.m).read(start)
+        self.monitor, self.judge, self.operator.counts, self.leave = monitor, monitor.judge, monitor.counts, leave
+        self.shown = self.point if leave is None else self.judge.new_iterate()
+        self.lightens_tau, self.gap_lagged, self.off_path = lightens_tau, False, False
+        self.pace = policy.first_pace(self.operator.direct.factor_work / self.operator.work, 0 if start is None else mu)
+        try:
+            with nogil:
+                self.precision.reset()
+                self.operator.begin(first, mu, self.precision.regularisation, self.point)
+                while self.next_stage():
+                    pass
+                self.judge.settle()
+        finally:
+            self.monitor = self.judge = self.leave = None
+
+    cdef bint next_stage(self) except -1 nogil:
+        """Factor, run a stage, and move the metric to where it ended. Returns whether to go on."""
+        cdef bint succeeded = self.precision.factor() and not self.monitor.must_stop() and self.stage()
+        if self.monitor.must_stop():
+            return False
+        if not succeeded:
+            if self.pace.warm_mu or not self.precision.after_failure():
+                return False
+            self.operator.retry(self.precision.regularisation)
+            self.pace.last.off = INFINITY
+            return not (self.precision.failures > 1 and self.judge.settle())
+        self.pace = policy.conclude(self.pace, self.outcome)
+        if policy.decide(self.pace) == GIVE_UP or (policy.decide(self.pace) == STALLED and self.judge.settle()):
+            return False
+        self.precision.after_success()
+        self.off_path |= self.operator.advance(self.z, self.precision.regularisation, TURN)
+        return True
+
+    cdef bint stage(self) except -1 nogil:
+        """Lower mu as far as the factors carry. Returns whether z is a base for the next stage."""
+        cdef double sigma, goal
+        self.operator.linearise(self.off_path or self.pace.last.distance <= 1)
+        self.outcome = policy.first_outcome(self.pace, self.predict())
+        self.centre(self.outcome.sigma, self.outcome.goal, self.pace.budget)
+        while not (policy.is_usable(self.outcome) or self.monitor.stop):
+            sigma = policy.retreat(self.outcome)
+            if not sigma:
+                return False
+            self.outcome.retreats += 1
+            self.centre(sigma, self.outcome.goal, self.pace.budget)
+        while policy.further(self.pace, self.outcome) and not self.monitor.stop:
+            self.centre(policy.further(self.pace, self.outcome), self.outcome.goal,
+                        self.pace.budget - self.outcome.evaluations)
+        self.pace = policy.adapt(self.pace, self.outcome)
+
+        self.show()
+        for _ in range(2):
+            sigma, goal = policy.finishing(self.pace, self.outcome)
+            if not sigma or self.monitor.stop:
+                break
+            self.centre(sigma, goal, self.pace.budget)
+            self.show()
+        return not self.monitor.stop and policy.is_base(self.outcome) and self.leave_centre()
+
+    cdef double predict(self) except -1 nogil:
+        """The boldest sigma whose point on the tangent stays near the path."""
+        cdef double sigma = larger(self.pace.sigma, policy.aim(self.pace)), previous
+        for _ in range(2):
+            sigma, previous = policy.fit_sigma(self.pace, sigma, self.operator.mismatch(sigma)), sigma
+            if policy.is_good_fit(sigma, previous):
+                break
+        self.pace.sigma = sigma
+        return sigma
+
+    cdef int centre(self, double sigma, double goal, double budget) except -1 nogil:
+        """Run SuperMann at this level: from the stage's last z if that is of use, else from the tangent."""
+        cdef bint afresh = not policy.is_base(self.outcome)
+        cdef long long before = self.operator.counts.projections
+        cdef Py_ssize_t i
+        self.operator.move(sigma, self.z, afresh)
+        if afresh and self.scheme.directions is not None:
+            self.scheme.directions.forget()
+        cdef int kind = self.scheme.start(self.operator, self.z)
+        while True:
+            self.outcome.off = self.operator.off_centre(self.scheme.r) if self.scheme.norm < INFINITY else INFINITY
+            if (self.monitor.after(kind) or not policy.is_centring(self.outcome, goal)
+                    or self.operator.counts.projections - before >= budget):
+                break
+            kind = self.scheme.step(self.operator)
+        for i in range(self.operator.size):
+            self.z[i] = self.scheme.x[i] - self.scheme.r[i]
+        self.outcome.sigma = sigma
+        self.outcome.evaluations += self.operator.counts.projections - before
+        return 0
+
+    cdef int show(self) except -1 nogil:
+        """Show the judge the resolvent's point. If that may do, a feasible one beside it is tried first."""
+        self.take_point(False)
+        self.judge.see(self.shown, self.operator.mu)
+        cdef Outlook outlook = self.judge.outlook
+        if outlook.ripe:
+            self.take_point(True)
+            self.judge.try_variant(self.shown)
+            self.judge.settle()
+        if outlook.gap_lags:
+            self.gap_lagged = True
+            self.operator.tau_weight /= LIGHTER if self.lightens_tau else 1
+        self.outcome.distance, self.outcome.verified = outlook.distance, self.judge.verified_distance
+        self.outcome.residual, self.outcome.objective_error = outlook.residual, outlook.objective_error
+        self.outcome.certificate_error, self.outcome.holds = outlook.certificate_error, self.judge.holds()
+        self.monitor.must_stop()
+        return 0
+
+    cdef int take_point(self, bint feasible) except -1 nogil:
+        self.operator.point(self.point, feasible)
+        if self.leave is not None:
+            with gil:
+                self.shown.read(self.leave(self.point.point()))
+        return 0
+
+    cdef bint leave_centre(self) except -1 nogil:
+        """Decide how the next stage takes z."""
+        cdef double root = sqrt(self.outcome.sigma), reach = self.operator.off_centre(self.z) * root
+        cdef double share = policy.damping(self.outcome, reach)
+        self.off_path = policy.is_off_path(self.outcome, reach)
+        if share < 1:
+            self.operator.damp(self.z, share, root)
+        self.outcome.mu = self.operator.mu
+        return True

@@ -1,0 +1,167 @@
+"""The choices of smoothed stages, as functions of a path's pace and a stage's outcome.
+
+Distances from the path are in units of sqrt(mu), in the worst cone. A stage lowers mu by a factor sigma.
+"""
+
+from libc.math cimport INFINITY, log, pow, sqrt
+
+from superscs._buffers cimport larger, smaller
+
+# The predictor
+cdef double WIDTH = 12.0  # how far a prediction may stray; wider means fewer stages, and more steps in each
+cdef double FIRST_SIGMA = 0.02, LEAST_SIGMA = 1e-4, MOST_SIGMA = 0.9
+cdef double BOLDEST_FIT = 30  # one look at the mismatch lowers sigma by at most this factor
+cdef double AIM = 0.3  # of the mu that the tolerance needs
+cdef double EFFORTLESS = 0.1, EFFORTLESS_AIM = 0.01  # after a stage that ends this close, digits are nearly free
+cdef double NUDGE = 0.8, LEAST_NUDGE = 0.03  # sigma for a point that passes until it is moved into the cones
+cdef double MOST_TRUST = 4.0, DISTRUST = 0.7, TRUST = 1.2
+cdef double AT_ONCE = 4  # evaluations; only stages that centre within them earn a trust above 1
+
+# Centring
+cdef double CENTRED = 2.0  # ends a stage
+cdef double PRECISE = 0.3  # ends one that starts from a point that already passes
+cdef double ACCEPTABLE = 5.0  # a stage that ends farther off than this retreats to a larger mu
+cdef double HOPELESS = 50.0  # even a retreat that ends this far off is no base for a new metric
+cdef double DIVERGED = 1e4
+cdef int MOST_RETREATS = 3
+cdef double SHORT = 0.5  # a stage with a larger sigma hardly lowers mu
+cdef double EVALUATIONS = 6.0, PER_PRICE = 0.2  # for one attempt to centre, and more for each that a factorisation costs
+cdef double DAMPED = 4.0  # a stage that neither lowers mu nor centres moves at most this many times as far as predicted
+
+# More from the same factors
+cdef double DEAR = 5.0  # evaluations; factors dearer than this are used for as long as they centre quickly
+cdef double TIMID = 0.3  # a sigma above this that centres quickly is also followed by a smaller one
+cdef double NEAR = 12.0, NEAR_WARM = 1000.0  # a verdict within this factor is sought with the factors at hand
+
+# The end of a path
+cdef double TINY_MU = 1e-10, LEAST_MU = 1e-40
+cdef int PATIENCE = 5  # stages without progress below TINY_MU; with an answer in hand each counts twice
+cdef int MAX_STAGES = 300
+cdef double PROGRESS = 0.9, HELD_PROGRESS = 0.5
+cdef double NEAR_CERTIFICATE = 1e3  # a certificate with a larger error makes no progress by improving
+cdef int WARM_TRIAL = 3  # stages after which a warm start must have lowered mu by this factor in each:
+cdef double WARM_SIGMA = 0.3
+
+
+cpdef Pace first_pace(double price, double warm_mu) noexcept nogil:
+    cdef Outcome none = Outcome(sigma=1, goal=0, off=INFINITY, evaluations=0, retreats=0, mu=1, distance=INFINITY,
+                                verified=0, residual=INFINITY, objective_error=INFINITY, certificate_error=INFINITY,
+                                holds=False)
+    return Pace(price=price, budget=EVALUATIONS + PER_PRICE * price, warm_mu=warm_mu, trust=1, sigma=FIRST_SIGMA,
+                stages=0, idle=0, last=none, best_distance=INFINITY, best_residual=INFINITY,
+                best_objective_error=INFINITY, best_certificate_error=NEAR_CERTIFICATE)
+
+
+cdef inline double share_needed(Outcome outcome) noexcept nogil:
+    return (EFFORTLESS_AIM if outcome.off < EFFORTLESS else AIM) / outcome.distance
+
+
+cpdef double aim(Pace pace) noexcept nogil:
+    """The sigma beyond which the next stage need not go."""
+    if pace.last.distance > 1:
+        return smaller(larger(share_needed(pace.last), LEAST_SIGMA), AIM)
+    return smaller(larger(AIM / pace.last.verified, LEAST_NUDGE), NUDGE)
+
+
+cpdef double fit_sigma(Pace pace, double sigma, double mismatch) noexcept nogil:
+    """The smallest sigma, down to the aim, whose prediction stays near the path, from the mismatch at another.
+
+    The mismatch is close to a multiple of (1 - sigma) / sqrt(sigma).
+    """
+    cdef double width = pace.trust * WIDTH * pow(1 + pace.price / 10, 0.3)
+    cdef double slope = mismatch * sqrt(sigma) / (1 - sigma) / width
+    cdef double root = 2 * slope / (1 + sqrt(1 + 4 * slope * slope)) if slope < 1e6 else 1
+    return smaller(larger(larger(root * root, aim(pace)), sigma / BOLDEST_FIT), MOST_SIGMA)
+
+
+cpdef bint is_good_fit(double sigma, double previous) noexcept nogil:
+    """Whether the mismatch was taken near enough to the fitted sigma to need no second look."""
+    return 0.6 < log(sigma) / log(previous) < 1.65
+
+
+cpdef Outcome first_outcome(Pace pace, double sigma) noexcept nogil:
+    """That of a stage that has not yet centred."""
+    cdef Outcome out = pace.last
+    out.sigma, out.off, out.evaluations, out.retreats, out.verified = sigma, INFINITY, 0, 0, 0
+    out.goal = PRECISE if out.distance <= 1 else CENTRED / 2 if sigma * out.distance < 1 else CENTRED
+    return out
+
+
+cpdef bint is_centring(Outcome outcome, double goal) noexcept nogil:
+    return goal < outcome.off < DIVERGED
+
+
+cpdef bint is_usable(Outcome outcome) noexcept nogil:
+    return outcome.off <= ACCEPTABLE or (outcome.off <= HOPELESS and (outcome.retreats or outcome.sigma > SHORT))
+
+
+cpdef bint is_base(Outcome outcome) noexcept nogil:
+    """Whether its point is worth going on from."""
+    return outcome.off < 2 * HOPELESS
+
+
+cpdef double retreat(Outcome outcome) noexcept nogil:
+    """The sigma to try after one that was not usable, or 0."""
+    return sqrt(outcome.sigma) if outcome.retreats < MOST_RETREATS else 0
+
+
+cpdef double further(Pace pace, Outcome outcome) noexcept nogil:
+    """A smaller sigma for the same factors, or 0."""
+    cdef bint went_well = outcome.off <= outcome.goal and outcome.evaluations < pace.budget / 2
+    if went_well and outcome.sigma > aim(pace) and (pace.price > DEAR or outcome.sigma > TIMID):
+        return larger(larger(TIMID, outcome.sigma) * outcome.sigma, aim(pace))
+    return 0
+
+
+cpdef (double, double) finishing(Pace pace, Outcome outcome) noexcept nogil:
+    """The sigma and the goal with which the same factors may reach a verdict, or zeros."""
+    cdef double off = larger(outcome.off, 0.7)
+    if outcome.distance <= 1:  # only leaving the cones can have kept it from one
+        return outcome.sigma, outcome.off / 5
+    if outcome.distance < (NEAR_WARM if pace.warm_mu else NEAR) / (off * off):
+        return share_needed(outcome) * outcome.sigma, CENTRED / 2
+    return 0, 0
+
+
+cpdef double damping(Outcome outcome, double reach) noexcept nogil:
+    """The share of the stage's move to keep. `reach` is about 1 if it went as predicted."""
+    return DAMPED / reach if reach > DAMPED and outcome.sigma > SHORT and outcome.off > CENTRED else 1
+
+
+cpdef bint is_off_path(Outcome outcome, double reach) noexcept nogil:
+    """Whether the next centre is too far off the path to be taken as on it."""
+    return outcome.off * larger(1, reach / 10) > 1.5 * CENTRED
+
+
+cpdef Pace adapt(Pace pace, Outcome outcome) noexcept nogil:
+    """The trust after a stage has centred."""
+    pace.trust *= DISTRUST if outcome.retreats or outcome.off > ACCEPTABLE else TRUST if outcome.off <= outcome.goal else 1
+    pace.trust = smaller(pace.trust, MOST_TRUST if outcome.evaluations <= AT_ONCE else larger(1, pace.trust / TRUST))
+    return pace
+
+
+cpdef Pace conclude(Pace pace, Outcome outcome) noexcept nogil:
+    """The pace after a stage has been judged."""
+    cdef double share = HELD_PROGRESS if outcome.holds else PROGRESS
+    cdef bint progress = outcome.certificate_error < HELD_PROGRESS * pace.best_certificate_error
+    if outcome.holds != pace.last.holds:  # from here on the distance is that to other goals
+        pace.best_distance = INFINITY
+    progress |= outcome.distance < share * pace.best_distance
+    if not outcome.holds:
+        progress |= outcome.residual < share * pace.best_residual
+        progress |= outcome.objective_error < share * pace.best_objective_error
+    pace.best_distance = smaller(outcome.distance, pace.best_distance)
+    pace.best_residual = smaller(outcome.residual, pace.best_residual)
+    pace.best_objective_error = smaller(outcome.objective_error, pace.best_objective_error)
+    pace.best_certificate_error = smaller(outcome.certificate_error, pace.best_certificate_error)
+    pace.idle = (0 if progress else pace.idle) + (2 if outcome.holds else 1 if outcome.mu < TINY_MU else 0)
+    pace.last, pace.stages = outcome, pace.stages + 1
+    return pace
+
+
+cpdef Decision decide(Pace pace) noexcept nogil:
+    cdef bint is_poor_start = (pace.warm_mu and pace.stages > WARM_TRIAL and pace.last.distance > NEAR_WARM
+                               and pace.last.mu > pow(WARM_SIGMA, pace.stages - 1) * pace.warm_mu)
+    if pace.last.mu < LEAST_MU or pace.stages >= MAX_STAGES or is_poor_start:
+        return GIVE_UP
+    return GO_ON if pace.idle <= PATIENCE else STALLED if pace.last.holds else GIVE_UP

@@ -1,0 +1,57 @@
+"""Smoothed stages for a model: their reductions, their operator, and the paths that they try."""
+
+from superscs.cones.product import Product
+from superscs.conic.problem.program import ConeProgram, Point
+from superscs.conic.reductions.chain import Chain
+from superscs.conic.reductions.rules import FOR_SMOOTHED_STAGES
+from superscs.conic.settings import Settings
+from superscs.conic.stages.base import Stages, directions
+from superscs.conic.stages.monitor import Monitor
+from superscs.conic.stages.smoothed.operator import SmoothedOperator
+from superscs.conic.stages.smoothed.path import Path
+from superscs.linsys.ldl.analysis import Limits
+
+MEMORY = 8
+WARM_RESIDUAL, WARM_MU = 0.3, 3e-4  # a start with a smaller residual is used, at this times it as mu
+LEAST_WARM_MU = 1e-10
+TYPICAL_STAGES, TYPICAL_EVALUATIONS = 6, 50
+
+
+class SmoothedStages(Stages):
+    def __init__(self, problem: ConeProgram, cones: Product, limits: Limits) -> None:
+        self._chain, self._workers = Chain(problem, FOR_SMOOTHED_STAGES), cones.workers
+        if self._chain.links:
+            cones = Product(self._chain.reduced.layout, cones.workers)
+        self.operator = operator = SmoothedOperator(self._chain.reduced, cones, limits)
+        self.work = TYPICAL_STAGES * operator.direct.factor_work + TYPICAL_EVALUATIONS * operator.work
+        self._settings: Settings | None = None
+
+    @property
+    def system_name(self) -> str:
+        return str(self.operator.system.name)
+
+    def rebind(self, problem: ConeProgram) -> bool:
+        chain = Chain(problem, FOR_SMOOTHED_STAGES)
+        if fits := bool(self.operator.rebind(chain.reduced)):
+            self._chain = chain
+        return fits
+
+    def run(self, start: Point | None, residual: float, monitor: Monitor, settings: Settings) -> None:
+        """Follow a path from the start, if its relative `residual` is small, and then cold ones until one answers."""
+        if settings is not self._settings:
+            size = len(self._chain.reduced.b) + len(self._chain.reduced.c) + 1
+            # A failed trial says that the metric is stale, which a shorter one would not cure.
+            parameters = settings.scheme(settings.alpha / 2, backtracks=0)
+            self._path = Path(self.operator, directions(settings, size, 1.0, self._workers, MEMORY), parameters)
+            self._settings = settings
+        path, leave = self._path, self._chain.leave if self._chain.links else None
+        judge = monitor.judge
+        monitor.begin()
+        if start is not None and residual < WARM_RESIDUAL:
+            mu = max(WARM_MU * residual, abs(float(start.s.dot(start.y))) / (len(start.s) + 1), LEAST_WARM_MU)
+            if mu < WARM_RESIDUAL:
+                path.follow(monitor, leave, self._chain.enter(start), mu)
+        if not monitor.stop:
+            path.follow(monitor, leave)
+        if path.gap_lagged and not (monitor.stop or judge.incumbent.status or judge.trend.nears_certificate):
+            path.follow(monitor, leave, lightens_tau=True)

@@ -1,0 +1,1 @@
+"""Decide what an iterate proves. `judge` is the way in."""

@@ -1,0 +1,49 @@
+cimport cython
+cimport numpy as cnp
+
+from superscs._counts cimport Counts
+from superscs.cones.product cimport Product
+from superscs.conic.problem.iterate cimport Iterate
+from superscs.conic.verdict.residuals cimport Measures, Residuals
+from superscs.linsys._csr cimport Csr
+
+
+cdef enum Status:  # as in scs
+    INFEASIBLE = -2
+    UNBOUNDED = -1
+    UNFINISHED = 0
+    SOLVED = 1
+
+
+@cython.final
+cdef class Claim:
+    cdef public int status
+    cdef readonly Iterate vectors
+    cdef public Measures measures
+    cdef readonly double distance, objective_error
+
+    cdef void take(self, Claim other) noexcept nogil
+
+
+@cython.final
+cdef class Drafter:
+    cdef object model, buffers, infinite_bounds
+    cdef Counts counts
+    cdef Product cones
+    cdef Residuals scaled, original
+    cdef Csr A, scaled_A
+    cdef Iterate projected
+    cdef Claim claim
+    cdef bint only_units, rescaled
+    cdef Py_ssize_t equalities, linear, dropped_count
+    cdef int* dropped
+    cdef double* x_unit
+    cdef double* lower
+    cdef double* upper
+
+    cdef int find_bounds(self, problem) except -1
+    cdef int project(self, Status status, Iterate point) except -1 nogil
+    cdef int draft(self, Status status, Iterate point) except -1 nogil
+    cdef int leave(self) except -1 nogil
+    cdef double termwise_error(self) noexcept nogil
+    cdef bint is_termwise_certificate(self, Status status, Iterate point, double tolerance) except -1 nogil

@@ -1,0 +1,209 @@
+# cython: auto_pickle=False
+"""Make the very vectors that would be returned, and measure them on the caller's own data."""
+
+import numpy as np
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport INFINITY, fabs, nextafter
+
+from superscs._buffers cimport allocate, clear, copy_of, dot, doubles, ints, larger, largest_entry, smaller
+from superscs.conic.verdict.residuals cimport unmeasured
+
+from superscs.conic.problem.program import ConeProgram
+from superscs.conic.reductions.rows import Inequalities, InfiniteBounds
+from superscs.conic.verdict.certificates import proves_infeasible, proves_unbounded
+
+cnp.import_array()
+
+# However large its terms, a linear row should hold to this, as LP solvers promise, unless rounding forbids it.
+cdef double ROW_LIMIT = 5e-7, ROW_NOISE = 1e-12
+cdef double DATUM_SHARE = 1e-3  # the residual, against the smallest row with a right-hand side
+cdef double LEAST_DATUM = 1e-13  # in scaled units; a smaller one is noise
+
+
+@cython.final
+cdef class Claim:
+    """A status with its vectors and their measures, all in the caller's own terms."""
+
+    def __cinit__(self, Py_ssize_t n, Py_ssize_t m):
+        self.vectors, self.measures = Iterate(n, m), unmeasured()
+        self.distance = self.objective_error = INFINITY
+
+    @property
+    def error(self):
+        """The factor by which a solution misses SCS 3's tests."""
+        return larger(self.measures.residual_error, self.measures.gap_error)
+
+    cdef void take(self, Claim other) noexcept nogil:
+        self.status, self.measures = other.status, other.measures
+        self.distance, self.objective_error = other.distance, other.objective_error
+        self.vectors.take(other.vectors)
+
+
+cdef inline double row_terms(Csr A, Py_ssize_t row, const double* x) noexcept nogil:
+    cdef double total = 0
+    cdef int p
+    for p in range(A.start[row], A.start[row + 1]):
+        total += fabs(A.value[p] * x[A.index[p]])
+    return total
+
+
+@cython.final
+cdef class Drafter:
+    """Drafts a `claim` from a point of a model's scaled problem."""
+
+    def __init__(self, model, Residuals scaled, Counts counts):
+        problem = linear = model.problem
+        self.model, self.scaled, self.counts, self.cones, self.buffers = model, scaled, counts, model.cones, []
+        self.only_units, self.rescaled = len(model.chain.links) == 1, model.rescaled
+        self.equalities, self.linear = problem.layout.z, problem.layout.z + problem.layout.l
+        self.x_unit = doubles(model.x_unit, scaled.n)
+        for link in () if self.only_units else model.chain.links:
+            if isinstance(link, Inequalities):
+                linear = link.reduced
+            elif isinstance(link, InfiniteBounds):  # their rows are measured as 0 <= 0
+                dropped, keep = link.dropped.astype(np.int32), np.ones(len(problem.b))
+                self.buffers.append(dropped)
+                self.infinite_bounds, self.dropped, self.dropped_count = link, ints(dropped, 0), len(dropped)
+                keep[dropped] = 0.0
+                A = problem.A.scaled(keep, np.ones(len(problem.c)))
+                problem = ConeProgram(A, problem.P, np.where(keep, problem.b, 0.0), problem.c, problem.layout)
+        self.original = Residuals(problem, scaled.tolerances)
+        self.projected, self.claim = Iterate(scaled.n, scaled.m), Claim(self.original.n, self.original.m)
+        if isinstance(problem.A, Csr):
+            self.A, self.scaled_A = problem.A, model.scaled.A
+            self.find_bounds(linear)
+
+    cdef int find_bounds(self, problem) except -1:
+        """The range of each variable in which the rows with no other hold, as floating point evaluates them."""
+        cdef Csr A = problem.A
+        cdef double* b = doubles(problem.b, A.rows)
+        cdef int equalities = problem.layout.z, i, j, p, found, entry
+        cdef double limit, slope
+        self.lower = <double*> allocate(self.buffers, 2 * A.columns, sizeof(double))
+        self.upper = self.lower + A.columns
+        for j in range(A.columns):
+            self.lower[j], self.upper[j] = -INFINITY, INFINITY
+        for i in range(equalities + <int> problem.layout.l):
+            found, p = 0, A.start[i]
+            while p < A.start[i + 1] and found < 2:
+                if A.value[p] != 0:
+                    found, entry = found + 1, p
+                p += 1
+            if found != 1:
+                continue
+            j, slope = A.index[entry], A.value[entry]
+            limit = b[i] / slope + 0.0
+            if i >= equalities and slope * limit > b[i]:
+                limit = nextafter(limit, -slope * INFINITY)
+            if i < equalities or slope > 0:
+                self.upper[j] = smaller(self.upper[j], limit)
+            if i < equalities or slope < 0:
+                self.lower[j] = larger(self.lower[j], limit)
+        return 0
+
+    cdef int project(self, Status status, Iterate point) except -1 nogil:
+        """Leave in `projected` the parts of the point that this status returns, in their cones."""
+        self.projected.take(point)
+        if status == SOLVED:
+            self.projected.divide(point.tau)
+        else:
+            self.projected.tau = 0
+        if status == INFEASIBLE:
+            clear(point.n, self.projected.x)
+            clear(point.m, self.projected.s)
+        else:
+            self.cones.project_at(self.projected.s, False)
+        if status == UNBOUNDED:
+            clear(point.m, self.projected.y)
+        else:
+            self.cones.project_at(self.projected.y, True)
+        return 0
+
+    cdef int draft(self, Status status, Iterate point) except -1 nogil:
+        cdef Measures inner = unmeasured()
+        cdef double* x = self.claim.vectors.x
+        cdef double* s = self.claim.vectors.s
+        cdef double gain
+        cdef Py_ssize_t i
+        self.project(status, point)
+        if status != SOLVED or self.rescaled:
+            self.scaled.multiply(self.projected)
+            inner = self.scaled.measure(self.projected)
+            self.counts.matvecs += 2
+        if status != SOLVED:
+            gain = -(dot(point.m, self.scaled.b, self.projected.y) + dot(point.n, self.scaled.c, self.projected.x))
+            self.projected.divide(self.scaled.cost * gain if gain > 0 else 1)
+        self.leave()
+        for i in range(self.original.n if status == SOLVED and self.lower else 0):
+            x[i] = smaller(self.upper[i], larger(self.lower[i], x[i]))
+        self.original.multiply(self.claim.vectors)
+        self.counts.matvecs += 2
+        for i in range(self.dropped_count):
+            self.original.Ax[self.dropped[i]] = 0
+        for i in range(self.equalities, self.linear if status == SOLVED else 0):
+            s[i] = larger(0, self.original.b[i] - self.original.Ax[i])
+        for i in range(self.dropped_count):
+            s[self.dropped[i]] = 0
+        self.claim.status, self.claim.measures = status, self.original.measure(self.claim.vectors)
+        self.claim.measures.infeasibility, self.claim.measures.unboundedness = inner.infeasibility, inner.unboundedness
+        if self.rescaled:  # in the caller's terms, rounding may swamp it
+            self.claim.measures.objective_error = inner.objective_error
+        if self.dropped_count:
+            with gil:
+                self.claim.vectors.read(self.infinite_bounds.complete(self.claim.vectors.point()))
+        return 0
+
+    cdef int leave(self) except -1 nogil:
+        cdef Py_ssize_t i
+        if not self.only_units:
+            with gil:
+                self.claim.vectors.read(self.model.chain.leave(self.projected.point()))
+            return 0
+        for i in range(self.scaled.n):
+            self.claim.vectors.x[i] = self.projected.x[i] * self.x_unit[i]
+        for i in range(self.scaled.m):
+            self.claim.vectors.y[i] = self.projected.y[i] * self.scaled.cost / self.scaled.s_unit[i]
+            self.claim.vectors.s[i] = self.projected.s[i] * self.scaled.s_unit[i]
+        self.claim.vectors.tau = self.projected.tau
+        return 0
+
+    cdef double termwise_error(self) noexcept nogil:
+        """For the solution just drafted, the factor by which it neglects small rows.
+
+        Each linear row must hold to its own terms. And the residual must be well below the smallest row that has
+        a right-hand side, or it could hide a conflict with that row.
+        """
+        cdef double* x = self.projected.x
+        cdef double* residual = self.scaled.primal
+        cdef double worst = 0, least = 1, terms, allowed, datum
+        cdef Py_ssize_t i
+        if self.A is None:
+            return 0
+        for i in range(self.linear):
+            if self.original.primal[i]:
+                terms = larger(row_terms(self.A, i, self.claim.vectors.x), fabs(self.original.b[i]))
+                allowed = self.scaled.tolerances.absolute + self.scaled.tolerances.relative * terms
+                worst = larger(worst, fabs(self.original.primal[i]) / smaller(allowed, ROW_LIMIT + ROW_NOISE * terms))
+        for i in range(self.scaled.m):
+            datum = fabs(self.scaled.b[i])
+            if LEAST_DATUM < datum < least:
+                least = smaller(least, datum + row_terms(self.scaled_A, i, x))
+        allowed = larger(DATUM_SHARE * least, LEAST_DATUM)
+        if allowed < 10 * self.scaled.tolerances.relative:
+            self.scaled_A.times(x, residual)
+            for i in range(self.scaled.m):
+                residual[i] += self.projected.s[i] - self.scaled.b[i]
+            worst = larger(worst, largest_entry(self.scaled.m, residual) / allowed)
+        return worst
+
+    cdef bint is_termwise_certificate(self, Status status, Iterate point, double tolerance) except -1 nogil:
+        if self.A is None:
+            return True
+        self.project(status, point)
+        with gil:
+            if status == INFEASIBLE:
+                return proves_infeasible(self.model.scaled, copy_of(self.projected.y, point.m), tolerance)
+            return proves_unbounded(self.model.scaled, copy_of(self.projected.x, point.n),
+                                    copy_of(self.projected.s, point.m), tolerance)

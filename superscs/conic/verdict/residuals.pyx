@@ -1,0 +1,131 @@
+# cython: auto_pickle=False
+"""Measure a point against the stopping tests, in a problem's scaled units and its original ones at once."""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport INFINITY, NAN, fabs, isfinite
+
+from superscs._buffers cimport carve, dot, doubles, larger, largest_entry, smaller, zero_doubles
+
+cnp.import_array()
+
+cdef double TINY = 1e-300
+cdef double DOUBT = 1e3  # a certificate without kappa behind it must be this much better
+
+
+cdef Measures unmeasured() noexcept nogil:
+    return Measures(res_pri=NAN, res_dual=NAN, gap=NAN, pobj=NAN, dobj=NAN, res_infeas=NAN, res_unbdd_a=NAN,
+                    res_unbdd_p=NAN, accuracy=NAN, objective_error=INFINITY, gap_allowed=0, residual_error=INFINITY,
+                    gap_error=INFINITY, scaled_error=INFINITY, scaled_residual=INFINITY, infeasibility=INFINITY,
+                    unboundedness=INFINITY, balance=1)
+
+
+cdef inline Norms widened(Norms norms, double residual, double first, double second, double data,
+                          double unit) noexcept nogil:
+    return Norms(larger(norms.residual, fabs(residual) * unit), larger(norms.first, fabs(first) * unit),
+                 larger(norms.second, fabs(second) * unit), larger(norms.data, fabs(data) * unit),
+                 larger(norms.both, fabs(first + second) * unit))
+
+
+cdef (Norms, Norms) add_up(Py_ssize_t size, const double* first, const double* second, double weight,
+                           const double* data, const double* unit, double* residual) noexcept nogil:
+    """residual = first + second + weight data. Returns the norms as they are, and times `unit`."""
+    cdef Norms scaled = Norms(0, 0, 0, 0, 0), original = scaled
+    cdef Py_ssize_t i
+    for i in range(size):
+        residual[i] = (first[i] + second[i]) + weight * data[i]
+        scaled = widened(scaled, residual[i], first[i], second[i], weight * data[i], 1)
+        original = widened(original, residual[i], first[i], second[i], weight * data[i], unit[i])
+    return scaled, original
+
+
+cdef inline double largest_term(Norms norms) noexcept nogil:
+    return larger(larger(norms.first, norms.second), norms.data)
+
+
+@cython.final
+cdef class Residuals:
+    """The original x, s and objective are `x_unit`, `s_unit` and `cost` times this problem's, by default 1."""
+
+    def __init__(self, problem, Tolerances tolerances, workers=None, x_unit=None, s_unit=None, double cost=1.0):
+        self.A, self.P, self.tolerances, self.cost = Products(problem.A, workers), problem.P, tolerances, cost
+        self.n, self.m = self.A.columns, self.A.rows
+        self.buffers = zero_doubles(4 * self.n + 3 * self.m), problem
+        self.b, self.c = doubles(problem.b, self.m), doubles(problem.c, self.n)
+        cdef double* cursor = doubles(self.buffers[0], 0)
+        self.Ax, self.primal, self.s_unit = carve(&cursor, self.m), carve(&cursor, self.m), carve(&cursor, self.m)
+        self.ATy, self.Px = carve(&cursor, self.n), carve(&cursor, self.n)
+        self.dual, self.dual_unit = carve(&cursor, self.n), carve(&cursor, self.n)
+        cdef double* x = NULL if x_unit is None else doubles(x_unit, self.n)
+        cdef double* s = NULL if s_unit is None else doubles(s_unit, self.m)
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.dual_unit[i] = cost / x[i] if x else cost
+        for i in range(self.m):
+            self.s_unit[i] = s[i] if s else 1
+        self.has_objective = largest_entry(self.n, self.c) or largest_entry(self.P.nnz, self.P.value)
+
+    cdef int multiply(self, Iterate point) except -1 nogil:
+        """The products that `measure` needs, which do not depend on s."""
+        if self.P.nnz:
+            self.P.times(point.x, self.Px)
+        return self.A.both(point.x, point.y, self.Ax, self.ATy)
+
+    cdef Measures measure(self, Iterate point) noexcept nogil:
+        cdef Measures out = unmeasured()
+        cdef Norms primal, dual, true_primal, true_dual  # the last two in original units
+        cdef double tau = point.tau, cost = self.cost
+        primal, true_primal = add_up(self.m, self.Ax, point.s, -tau, self.b, self.s_unit, self.primal)
+        dual, true_dual = add_up(self.n, self.Px, self.ATy, tau, self.c, self.dual_unit, self.dual)
+        cdef double yr = dot(self.m, point.y, self.primal), xr = dot(self.n, point.x, self.dual)
+        cdef double cx = dot(self.n, point.x, self.c), by = dot(self.m, point.y, self.b)
+        cdef double xPx = dot(self.n, point.x, self.Px)
+        if not isfinite(yr + xr + xPx + cx + by + tau):
+            return out
+
+        # A large solution looks like a certificate too, but its objectives cancel: it has no kappa.
+        cdef bint has_tau = tau > 1e-150
+        xPx = xPx / tau if has_tau else 0
+        cdef double kappa = -(xPx + cx + by), limit = larger(self.tolerances.infeasible, TINY)
+        if by < 0:
+            out.res_infeas = true_dual.second / cost / -by
+            out.infeasibility = dual.second / -by / limit * (1 if kappa > -0.01 * by else DOUBT)
+        if cx < 0:
+            out.res_unbdd_a, out.res_unbdd_p = true_primal.both / cost / -cx, true_dual.first / cost / -cx
+            out.unboundedness = larger(primal.both, dual.first) / -cx / limit * (1 if kappa > -0.01 * cx else DOUBT)
+        if not has_tau:
+            return out
+
+        cdef double absolute = self.tolerances.absolute * tau + TINY, relative = self.tolerances.relative
+        cdef double gap = fabs(kappa), size = larger(xPx, larger(fabs(cx), fabs(by)))
+        out.res_pri, out.res_dual, out.gap = true_primal.residual / tau, true_dual.residual / tau, cost * gap / tau
+        out.pobj, out.dobj = cost * (xPx / 2 + cx) / tau, -cost * (xPx / 2 + by) / tau
+        out.objective_error = out.gap + cost * (larger(fabs(yr), fabs(xr)) / tau) / tau
+        out.gap_allowed = (absolute + relative * cost * size) / tau + TINY
+        out.gap_error = out.gap / out.gap_allowed
+        out.residual_error = larger(self.row_error(tau, absolute, relative, true_primal.first),
+                                    true_dual.residual / (absolute + relative * largest_term(true_dual)))
+        if self.tolerances.absolute == relative > 0:
+            out.accuracy = relative * larger(out.residual_error, out.gap_error)
+        else:
+            out.accuracy = larger(larger(self.row_error(tau, tau, 1, true_primal.first), out.gap / (1 + cost * size / tau)),
+                                  true_dual.residual / (tau + largest_term(true_dual)))
+
+        # With no objective to hold x back, a huge x must not pass for feasible by loosening its own test.
+        cdef double reach = primal.first if self.has_objective else smaller(primal.first, tau + primal.data)
+        out.scaled_residual = larger(primal.residual / (tau + reach), dual.residual / (tau + largest_term(dual)))
+        out.scaled_error = (larger(out.scaled_residual, gap / (tau + size))
+                            / larger(larger(self.tolerances.absolute, relative), TINY))
+        out.balance = ((primal.residual / (largest_term(primal) + TINY) + TINY)
+                       / (dual.residual / (largest_term(dual) + TINY) + TINY))
+        return out
+
+    cdef double row_error(self, double tau, double absolute, double relative, double shared) noexcept nogil:
+        """The largest |residual_i| / (absolute + relative max(shared, |tau b_i|)), in original units."""
+        cdef double worst = 0, allowed
+        cdef Py_ssize_t i
+        for i in range(self.m):
+            allowed = absolute + relative * larger(shared, tau * fabs(self.b[i]) * self.s_unit[i])
+            if fabs(self.primal[i]) * self.s_unit[i] > worst * allowed:
+                worst = fabs(self.primal[i]) * self.s_unit[i] / allowed
+        return worst

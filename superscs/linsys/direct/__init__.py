@@ -1,0 +1,1 @@
+"""The linear system by a factorisation."""

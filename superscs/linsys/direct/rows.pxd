@@ -1,0 +1,31 @@
+cimport cython
+cimport numpy as cnp
+
+from superscs.linsys._csr cimport Csr
+
+
+cpdef enum:
+    FOLDED = -1
+    ELSEWHERE = -2
+
+
+cdef Py_ssize_t count_entries(Csr A, const int* node) noexcept
+cdef void write_pattern(Csr A, const int* node, int* row, int* column) noexcept
+
+
+@cython.final
+cdef class Rows:
+    cdef Csr A
+    cdef cnp.ndarray nodes, tables
+    cdef int kept, folded
+    cdef int* node
+    cdef int* rank  # of each column
+    cdef int* kept_row
+    cdef int* kept_rank
+    cdef int* folded_row  # of each entry of the folded rows
+    cdef int* folded_rank
+    cdef int* folded_place
+
+    cdef double* fill(self, double* out) noexcept nogil
+    cdef void reduce(self, const double* rhs, double* ranked) noexcept nogil
+    cdef void expand(self, const double* ranked, const double* rhs, double* solution) noexcept nogil

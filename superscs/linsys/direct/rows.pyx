@@ -1,0 +1,108 @@
+# cython: auto_pickle=False
+"""Rows of A in the matrix [I + P, A'; A, -I]: as unknowns of their own, or folded into its first block.
+
+`nodes[i]` is the unknown of row i, or FOLDED, or ELSEWHERE if a Schur complement takes care of it.
+"""
+
+cimport cython
+cimport numpy as cnp
+from libc.string cimport memmove
+
+from superscs._buffers cimport ints, new_ints
+from superscs.linsys._csr cimport Csr
+
+cnp.import_array()
+
+
+cdef Py_ssize_t count_entries(Csr A, const int* node) noexcept:
+    cdef Py_ssize_t count = 0, size
+    cdef int i
+    for i in range(A.rows):
+        size = A.start[i + 1] - A.start[i]
+        count += size if node[i] >= 0 else size * (size + 1) // 2 if node[i] == FOLDED else 0
+    return count
+
+
+cdef void write_pattern(Csr A, const int* node, int* row, int* column) noexcept:
+    """The rows and columns of the entries that `fill` writes."""
+    cdef Py_ssize_t count = 0
+    cdef int i, p, q
+    for i in range(A.rows):
+        for p in range(A.start[i], A.start[i + 1]):
+            if node[i] >= 0:
+                row[count], column[count] = node[i], A.index[p]
+                count += 1
+            elif node[i] == FOLDED:
+                for q in range(A.start[i], p + 1):
+                    row[count], column[count] = A.index[p], A.index[q]
+                    count += 1
+
+
+@cython.final
+cdef class Rows:
+    """Moves vectors between the order (x, y) and the factor's own order."""
+
+    def __init__(self, Csr A, cnp.ndarray nodes, cnp.ndarray ranks):
+        cdef int* node = ints(nodes, A.rows)
+        cdef int* rank = ints(ranks, A.columns)
+        cdef Py_ssize_t entries = 0
+        cdef int i, p
+        for i in range(A.rows):
+            entries += (A.start[i + 1] - A.start[i]) * (node[i] == FOLDED)
+        self.A, self.nodes, self.tables = A, nodes, new_ints(A.columns + 2 * A.rows + 3 * entries)
+        self.node, self.rank = node, ints(self.tables, 0)
+        self.kept_row = self.rank + A.columns
+        self.kept_rank, self.folded_row = self.kept_row + A.rows, self.kept_row + 2 * A.rows
+        self.folded_rank, self.folded_place = self.folded_row + entries, self.folded_row + 2 * entries
+        for i in range(A.columns):
+            self.rank[i] = rank[i]
+        for i in range(A.rows):
+            if node[i] >= 0:
+                self.kept_row[self.kept], self.kept_rank[self.kept] = i, rank[node[i]]
+                self.kept += 1
+            for p in range(A.start[i], A.start[i + 1] if node[i] == FOLDED else 0):
+                self.folded_row[self.folded], self.folded_rank[self.folded] = i, rank[A.index[p]]
+                self.folded_place[self.folded] = p
+                self.folded += 1
+
+    cdef double* fill(self, double* out) noexcept nogil:
+        """Write the values of the entries in the pattern. Returns their end."""
+        cdef int* start = self.A.start
+        cdef double* value = self.A.value
+        cdef int i, p, q
+        for i in range(self.A.rows):
+            if self.node[i] >= 0:
+                for p in range(start[i], start[i + 1]):
+                    out[0] = value[p]
+                    out += 1
+            elif self.node[i] == FOLDED:
+                for p in range(start[i], start[i + 1]):
+                    for q in range(start[i], p + 1):
+                        out[0] = value[p] * value[q]
+                        out += 1
+        return out
+
+    cdef void reduce(self, const double* rhs, double* ranked) noexcept nogil:
+        """The factor's right-hand side for [I + P, A'; -A, I] p = rhs."""
+        cdef const double* dy = rhs + self.A.columns
+        cdef double* value = self.A.value
+        cdef int i, k
+        for i in range(self.A.columns):
+            ranked[self.rank[i]] = rhs[i]
+        for k in range(self.kept):
+            ranked[self.kept_rank[k]] = -dy[self.kept_row[k]]
+        for k in range(self.folded):
+            ranked[self.folded_rank[k]] -= value[self.folded_place[k]] * dy[self.folded_row[k]]
+
+    cdef void expand(self, const double* ranked, const double* rhs, double* solution) noexcept nogil:
+        """Read p off the factor's solution. A folded row gets its rhs plus A p, and one ELSEWHERE its rhs."""
+        cdef double* py = solution + self.A.columns
+        cdef double* value = self.A.value
+        cdef int i, k
+        for i in range(self.A.columns):
+            solution[i] = ranked[self.rank[i]]
+        memmove(py, rhs + self.A.columns, self.A.rows * sizeof(double))
+        for k in range(self.kept):
+            py[self.kept_row[k]] = ranked[self.kept_rank[k]]
+        for k in range(self.folded):
+            py[self.folded_row[k]] += value[self.folded_place[k]] * ranked[self.folded_rank[k]]

@@ -1,0 +1,1 @@
+"""What cones add to a factored system, where their metric is too dense to multiply into A."""

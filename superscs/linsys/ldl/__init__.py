@@ -1,0 +1,1 @@
+"""A supernodal LDL' without pivoting: ordering, structure, factorisation and solves."""

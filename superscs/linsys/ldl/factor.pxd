@@ -1,0 +1,28 @@
+cimport cython
+from cpython.pythread cimport PyThread_type_lock
+
+from superscs.linsys.ldl.storage cimport Ldl, Panel
+
+
+@cython.final
+cdef class Factorer:
+    cdef Ldl ldl
+    cdef list buffers
+    cdef int batched, repaired
+    cdef double noise
+    cdef int* local
+    cdef double* least
+    cdef double* pivot
+    cdef double* mass
+    cdef double* batch
+    cdef double* batch_pivot
+    cdef double* weighted
+    cdef double* product
+
+    cdef void factor_all(self) noexcept nogil
+    cdef void form(self, int s, const int* task, PyThread_type_lock* lock, char* ready) noexcept nogil
+    cdef void subtract(self, const double* source, int stride, const double* pivots, int height,
+                       int width, int depth, double* target, int target_stride, double keep) noexcept nogil
+    cdef void flush(self, Panel* target) noexcept nogil
+    cdef void update(self, Panel* target, Panel* source, int begin, int end) noexcept nogil
+    cdef void factor_columns(self, Panel* panel, int low, int high) noexcept nogil
