@@ -8,7 +8,20 @@ from typing import Any
 
 import click
 
-from problems import batches, campaign, cones, families, lasso, masses, projections, resolves, scaling, threads
+from problems import (
+    batches,
+    campaign,
+    cones,
+    families,
+    lasso,
+    masses,
+    projections,
+    reading,
+    resolves,
+    scaling,
+    small,
+    threads,
+)
 from superscs import Problem, cli
 
 QUICK = click.option("--quick", is_flag=True, help="A small run of the same kind.")
@@ -30,7 +43,7 @@ for module in (cones, projections, lasso):
     main.command(module.__name__.rpartition(".")[2], help=module.__doc__)(FOLDER(QUICK(module.main)))
 STARTS = click.option("--starts", type=click.IntRange(1), help="For each K and N: 25, or 4 if quick.")
 main.command("masses", help=masses.__doc__)(FOLDER(QUICK(STARTS(masses.main))))
-for module in (resolves, batches, threads):
+for module in (resolves, batches, threads, reading, small):
     main.command(module.__name__.rpartition(".")[2], help=module.__doc__)(QUICK(module.main))
 LIMIT = click.option("--limit", default=90.0, show_default=True, help="Seconds for each solve.")
 main.command("scaling", help="Time and memory at 1, 10 and 100 times the nonzeros.")(LIMIT(QUICK(scaling.main)))

@@ -16,7 +16,7 @@ def main(quick: bool) -> None:
     looped = [superscs.solve(*problem, verbose=False, eps=1e-6) for problem in problems]
     loop = perf_counter() - began
     print(f"{len(problems)} problems in a loop: {loop:.2f} s")
-    for title in ("solve_many, starting its workers", "solve_many again"):
+    for title in ("solve_many", "solve_many again"):
         began = perf_counter()
         results = superscs.solve_many(problems, eps=1e-6)
         seconds = perf_counter() - began

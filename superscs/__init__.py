@@ -3,11 +3,11 @@
 The public API is `__all__` here and in `superscs.splitting`. Every other module is private.
 """
 
-from superscs import splitting
+import importlib as _importlib
+import typing as _typing
+
 from superscs._cvxpy_hook import register_with_cvxpy as _register_with_cvxpy
 from superscs._version import __version__
-from superscs.batch import solve_many
-from superscs.comparison.api import Comparison, compare
 from superscs.conic.result.records import (
     FAILED,
     INDETERMINATE,
@@ -25,10 +25,24 @@ from superscs.conic.result.records import (
 )
 from superscs.conic.settings import SETUP_SETTINGS, SOLVE_SETTINGS, LinearSolver
 from superscs.conic.solver import Solver, solve
-from superscs.io.files import read, write
-from superscs.io.problem import FormatError, Problem
-from superscs.supermann.fixed_point import FixedPointResult, FixedPointStep, fixed_point
 from superscs.supermann.interfaces import Direction
+
+if _typing.TYPE_CHECKING:
+    from superscs import splitting as splitting
+    from superscs.batch import solve_many
+    from superscs.comparison.api import Comparison, compare
+    from superscs.io.files import read, write
+    from superscs.io.problem import FormatError, Problem
+    from superscs.supermann.fixed_point import FixedPointResult, FixedPointStep, fixed_point
+
+# The modules that load on first use, with their public names.
+_LATER = {
+    "batch": ("solve_many",),
+    "comparison.api": ("Comparison", "compare"),
+    "io.files": ("read", "write"),
+    "io.problem": ("FormatError", "Problem"),
+    "supermann.fixed_point": ("FixedPointResult", "FixedPointStep", "fixed_point"),
+}
 
 SCS = Solver
 __sizeof_int__, __sizeof_float__ = 4, 8
@@ -67,5 +81,19 @@ __all__ = [
     "splitting",
     "write",
 ]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name == "splitting":
+        return _importlib.import_module("superscs.splitting")
+    for module, names in _LATER.items():
+        if name in names:
+            return globals().setdefault(name, getattr(_importlib.import_module(f"superscs.{module}"), name))
+    raise AttributeError(f"module 'superscs' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, "splitting"})
+
 
 _register_with_cvxpy()

@@ -61,9 +61,9 @@ class _Blas:
                 self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
             if not self._solves:
                 self._callers = [(one, count) for one in self._libraries if (count := one.get_num_threads() or 1) > 1]
-            self._solves.append(threading.get_ident())
-            for library, _ in self._callers:
+            for library, _ in () if (thread := threading.get_ident()) in self._solves else self._callers:
                 library.set_num_threads(1)
+            self._solves.append(thread)
 
     def leave(self) -> None:
         with self._lock:
@@ -77,7 +77,7 @@ class _Blas:
     def widen(self, count: int) -> None:
         """Give BLAS this many threads, unless other solves are running on the cores."""
         with self._lock:
-            for library in self._libraries or () if count == 1 or len(self._solves) == 1 else ():
+            for library in self._libraries or () if count == 1 or len(set(self._solves)) == 1 else ():
                 library.set_num_threads(count)
 
     def after_fork(self) -> None:

@@ -1,15 +1,16 @@
-"""Solve many problems at once, on the local cores or on a caller's executor."""
+"""Solve many problems at once, on threads or on a caller's executor."""
 
 import hashlib
 import math
 import pickle
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
+from queue import SimpleQueue
 from typing import Any
 
 from superscs import _checks
-from superscs._threads import available_cores
+from superscs._threads import Workers, available_cores
 from superscs.conic.result.records import Result
 from superscs.conic.settings import translate
 from superscs.conic.solver import Solver
@@ -20,6 +21,21 @@ CHUNKS, LARGEST_CHUNK = 16, 128
 Shared = tuple[Any, Any, dict[str, Any]]  # A, P and the cone
 Task = tuple[int, Shared, dict[str, Any]]  # a place in the results, the matrices, and the vectors
 Outcome = Result | Exception
+
+
+class _Threads(ThreadPoolExecutor):
+    """A pool for one call. Leaving it by an exception, such as Ctrl-C, cuts its solves short."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(count)
+        self.solvers: list[Solver] = []
+        self.abandoned = False
+
+    def __exit__(self, kind: Any, *error: Any) -> None:
+        self.abandoned = kind is not None
+        for solver in list(self.solvers):
+            solver._abandon()
+        self.shutdown(cancel_futures=True)
 
 
 def solve_many(
@@ -42,9 +58,10 @@ def solve_many(
     tasks = _group(problems, outcomes)
     total, size = len(tasks) + len(outcomes), chunk_size or min(math.ceil(len(tasks) / CHUNKS), LARGEST_CHUNK)
     waiting = [tasks[start : start + size] for start in range(0, len(tasks), size or 1)]
-    with _reporter(progress, total) as report:
+    cores = max(available_cores() // (settings.get("threads", 1) or available_cores()), 1)
+    with _reporter(progress, total) as report, nullcontext(executor) if executor else _Threads(cores) as executor:
         lost = _run(waiting, executor, settings, outcomes, report)
-        # A dead worker takes a local pool's other chunks with it. Rerun what was lost, ever more apart.
+        # A dead worker takes a process pool's other chunks with it. Rerun what was lost, ever more apart.
         for chunk in lost and _run(lost, executor, settings, outcomes, report):
             if _run([chunk], executor, settings, outcomes, report):
                 for task in chunk:
@@ -82,7 +99,7 @@ def _group(problems: Iterable[Any], failures: dict[int, Outcome]) -> list[Task]:
 
 def _run(
     chunks: list[list[Task]],
-    executor: Executor | None,
+    executor: Executor,
     settings: dict[str, Any],
     outcomes: dict[int, Outcome],
     report: Callable[[int], object],
@@ -90,54 +107,57 @@ def _run(
 ) -> list[list[Task]]:
     """Returns the chunks that the executor failed on."""
     pending: dict[Future[dict[int, Outcome]], list[Task]] = {}
-    lost = []
+    ended: SimpleQueue[Future[dict[int, Outcome]]] = SimpleQueue()  # `wait` would miss futures that a shutdown cancels
+    lost, pool = [], executor if isinstance(executor, _Threads) else None
     try:
         for chunk in chunks:
             matrices = {id(shared): shared for _, shared, _ in chunk}
             items = [(place, id(shared), vectors) for place, shared, vectors in chunk]
             try:
-                future = (executor or _local_executor()).submit(_solve_chunk, matrices, items, settings)
+                future = executor.submit(_solve_chunk, matrices, items, settings, pool)
             except Exception as error:
                 (future := Future()).set_exception(error)
             pending[future] = chunk
+            future.add_done_callback(ended.put)
         while pending:
-            for future in wait(pending, return_when=FIRST_COMPLETED).done:
-                chunk = pending.pop(future)
-                try:
-                    outcomes.update(future.result())
-                except Exception as error:
-                    lost.append(chunk)
-                    outcomes.update({task[0]: error for task in chunk if last_try})
-                report(len(outcomes))
+            chunk = pending.pop(future := ended.get())
+            try:
+                outcomes.update(future.result())
+            except Exception as error:
+                lost.append(chunk)
+                outcomes.update({task[0]: error for task in chunk if last_try})
+            report(len(outcomes))
     finally:
         for future in pending:
             future.cancel()
     return lost
 
 
-def _local_executor() -> Executor:
-    """Unlike the standard library's pool, loky's is reused, and works in notebooks and bare scripts."""
-    from loky import get_reusable_executor
-
-    executor: Executor = get_reusable_executor(available_cores(), timeout=60)
-    return executor
-
-
 def _solve_chunk(
-    matrices: dict[int, Shared], chunk: list[tuple[int, int, dict[str, Any]]], settings: dict[str, Any]
+    matrices: dict[int, Shared],
+    chunk: list[tuple[int, int, dict[str, Any]]],
+    settings: dict[str, Any],
+    pool: _Threads | None,
 ) -> dict[int, Outcome]:
     outcomes: dict[int, Outcome] = {}
-    solver, current = None, -1
-    for place, group, vectors in chunk:
-        try:
-            if solver and group == current and all(vectors.get(key) is not None for key in "bc"):
-                solver.update(vectors["b"], vectors["c"])
-            else:
-                A, P, cone = matrices[group]
-                solver, current = Solver(vectors | {"A": A, "P": P}, cone, **settings), group
-            outcomes[place] = solver.solve(x=vectors.get("x"), y=vectors.get("y"), s=vectors.get("s"))
-        except Exception as error:
-            outcomes[place] = error
+    solver, current, running = None, -1, pool.solvers if pool else []
+    with Workers(1):  # BLAS is limited once, and not for each solve
+        for place, group, vectors in chunk:
+            try:
+                if solver and group == current and all(vectors.get(key) is not None for key in "bc"):
+                    solver.update(vectors["b"], vectors["c"])
+                else:
+                    A, P, cone = matrices[group]
+                    solver, current = Solver(vectors | {"A": A, "P": P}, cone, **settings), group
+                running.append(solver)
+                try:
+                    if pool and pool.abandoned:
+                        break
+                    outcomes[place] = solver.solve(x=vectors.get("x"), y=vectors.get("y"), s=vectors.get("s"))
+                finally:
+                    running.remove(solver)
+            except Exception as error:
+                outcomes[place] = error
     return outcomes
 
 

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from functools import partial
@@ -15,6 +16,7 @@ import click
 import numpy as np
 
 from superscs._files import check_writable, write_atomically
+from superscs._text import printable
 from superscs._version import __version__
 from superscs.comparison.runner import Runner
 from superscs.conic import solver
@@ -39,16 +41,22 @@ def main() -> None:
 
 @contextmanager
 def plain_errors(as_json: bool = False) -> Iterator[None]:
-    """Turn a user's mistake into one line and an exit code."""
+    """Turn a user's mistake into one line and an exit code, and a warning into one line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # its encoding may lack the letters of a name
+            stream.reconfigure(errors="backslashreplace")
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {printable(str(message))}", err=True)
+            yield
     except KeyboardInterrupt:
         click.echo("Interrupted.", err=True)
         sys.exit(INTERRUPTED)
     except BrokenPipeError:
         raise
-    except (ValueError, TypeError, OSError, MemoryError, ModuleNotFoundError) as error:
+    except (ValueError, TypeError, OSError, MemoryError, ImportError) as error:
         cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+        cause = printable(cause or ("there is not enough memory" if isinstance(error, MemoryError) else repr(error)))
         if as_json:
             click.echo(json.dumps({"status": "error", "objective": None, "error": cause}))
         click.echo(f"Error: {cause}", err=True)
@@ -73,7 +81,8 @@ def _settings(pairs: Sequence[str], options: dict[str, str | None]) -> dict[str,
 def _setting_options(command: Any) -> Any:
     for name in sorted(CHECKS.keys() - {"callback", "record_history", "verbose"}, reverse=True):
         flags = [f"--{name.replace('_', '-')}", *(["--time-limit"] if name == "time_limit_secs" else [])]
-        command = click.option(*flags, name, metavar="VALUE", help=f"Default: {getattr(Settings, name)}.")(command)
+        default = "1e-8 where that is cheap" if name in ("eps_abs", "eps_rel") else getattr(Settings, name)
+        command = click.option(*flags, name, metavar="VALUE", help=f"Default: {default}.")(command)
     return command
 
 
@@ -120,8 +129,6 @@ def solve(
         summary = _summary(problem, result)
         if out:
             _save_solution(out, problem, result, summary)
-        if plot:
-            _plots.save(_plots.convergence(result.info.history, file.name), plot)
     if as_json:
         click.echo(json.dumps({key: _finite(value) for key, value in summary.items()}))
     else:
@@ -131,6 +138,9 @@ def solve(
         for label, key in (("primal residual:", "res_pri"), ("dual residual:", "res_dual"), ("gap:", "gap")):
             if math.isfinite(summary[key]):
                 click.echo(f"{label:17}{summary[key]:.2e}")
+    if plot:  # last, so that a failure here loses nothing else
+        with plain_errors():
+            _plots.save(_plots.convergence(result.info.history, file.name), plot)
     sys.exit(VERDICT if result.info.status_val in (SOLVED, INFEASIBLE, UNBOUNDED) else LIMIT)
 
 
@@ -145,7 +155,9 @@ def _check_output(path: Path, endings: Sequence[str], inputs: Sequence[Path]) ->
 def _summary(problem: Problem, result: Result) -> dict[str, Any]:
     info = result.info
     head = {"superscs_solution": SOLUTION_VERSION, "status": info.status, "objective": problem.objective(info.pobj)}
-    facts = {key: info[key] for key in ("status_val", "res_pri", "res_dual", "gap", "iter")}
+    facts = {
+        key: info[key] for key in ("status_val", "res_pri", "res_dual", "gap", "iter", "accuracy", "objective_error")
+    }
     return head | {"sense": problem.sense} | facts | {"seconds": (info.setup_time + info.solve_time) / 1e3}
 
 

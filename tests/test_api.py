@@ -2,10 +2,13 @@
 
 import copy
 import csv
+import dataclasses
 import gc
+import json
 import pickle
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -355,3 +358,28 @@ def test_a_set_up_that_ran_out_of_time_is_finished_by_a_later_solve(mode):
     assert (info.status, info.linear_solves) == ("unfinished (reached time_limit_secs)", 0)
     solver.update(time_limit_secs=0)
     assert checker.is_proved(known.data, known.cone, solver.solve(), 1e-4)
+
+
+def test_the_result_is_a_dictionary_as_in_scs():
+    result = solve(LP, CONE, record_history=True)
+    assert json.loads(json.dumps(result["info"]))["history"][0]["gap"] == result.info.history[0].gap
+    result["x"], result["note"], result["info"]["status"] = 1, 2, "mine"
+    assert (result.x, result["note"], result.info.status) == (1, 2, "mine")
+    assert pickle.loads(pickle.dumps(result))["note"] == 2
+    assert dataclasses.replace(result.info, iter=-1).iter == -1
+
+
+@pytest.mark.parametrize("error", [TypeError, ValueError])
+def test_data_of_the_wrong_type_is_both_errors(error):
+    for update in ({"b": "text"}, {"c": {}}, {"A": object()}):
+        with pytest.raises(error, match="real numbers"):
+            superscs.Solver(LP, CONE).update(**update)
+
+
+@pytest.mark.parametrize("protocol", [0, 4])
+def test_pickles_of_version_1_open(protocol):
+    result, solver = pickle.loads((Path(__file__).parent / "samples" / f"version-1-{protocol}.pickle").read_bytes())
+    assert result["info"]["pobj"] == result.info.pobj == pytest.approx(-2.8, rel=1e-3)
+    assert result.info.history[-1].gap < 1e-2
+    solver.update(b=2 * B)
+    assert pickle.loads(pickle.dumps(solver)).solve().x == pytest.approx(2 * result.x, rel=1e-3)

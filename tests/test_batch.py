@@ -1,14 +1,18 @@
 import copy
+import multiprocessing
 import os
 import signal
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from concurrent.futures import Executor, ThreadPoolExecutor
 
+import loky
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 import superscs
 from problems import families
+from superscs._threads import cpu_quota
 from tests.support import random_problem, solve
 
 BASE = families.portfolio(500)
@@ -65,9 +69,13 @@ class Fatal:
         os._exit(1)
 
 
-def test_a_problem_that_kills_its_local_worker_loses_no_other():
-    problems = variants(4)
-    results = superscs.solve_many([*problems, (BASE.data | {"c": Fatal()}, BASE.cone)], chunk_size=3, eps=1e-8)
+def test_a_problem_that_kills_its_worker_loses_no_other():
+    class Restarting(Executor):
+        def submit(self, *call):
+            return loky.get_reusable_executor(2).submit(*call)
+
+    problems, fatal = variants(4), (BASE.data | {"c": Fatal()}, BASE.cone)
+    results = superscs.solve_many([*problems, fatal], Restarting(), chunk_size=3, eps=1e-8)
     assert_all_right(problems, results[:4])
     assert isinstance(results[4], Exception)
 
@@ -88,3 +96,74 @@ def test_a_dask_cluster_that_loses_a_worker_loses_no_result():
         results = superscs.solve_many(problems, client.get_executor(), progress=kill_midway, eps=1e-8)
     assert 0 < killed[0] < len(problems)
     assert_all_right(problems, results)
+
+
+def test_the_callers_own_executor_is_left_alone():
+    executor = loky.get_reusable_executor(1)
+    assert_all_right(problems := variants(3), superscs.solve_many(problems, eps=1e-8))
+    assert executor.submit(abs, -1).result() == 1
+
+
+def test_an_executor_that_is_shut_down_midway_leaves_errors_in_place():
+    class Closing(ThreadPoolExecutor):
+        def submit(self, *call):
+            future = super().submit(lambda: sent.wait() and call[0](*call[1:]))
+            if next(counter) == 3:
+                self.shutdown(wait=False, cancel_futures=True)
+                sent.set()
+            return future
+
+    sent, counter = threading.Event(), iter(range(100))
+    results = superscs.solve_many(variants(4), Closing(1), chunk_size=1)
+    assert [isinstance(result, Exception) for result in results[1:]] == [True] * 3
+
+
+def test_an_exception_in_the_caller_cuts_running_solves_short():
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    endless, before = random_problem(0)[:2], threading.active_count()
+    with pytest.raises(KeyboardInterrupt):
+        superscs.solve_many(
+            [({"c": None}, {}), endless], progress=interrupt, chunk_size=1, eps=0, smoothing=False, max_iters=10**12
+        )
+    assert threading.active_count() == before
+
+
+def batch_in_child():
+    assert_all_right(problems := variants(3), superscs.solve_many(problems, eps=1e-8))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="it forks")
+def test_daemonic_children_forked_during_a_solve_can_solve():
+    def keep_solving():
+        while not stop.is_set():
+            superscs.solve_many(variants(2))
+
+    stop = threading.Event()
+    (thread := threading.Thread(target=keep_solving)).start()
+    try:
+        for _ in range(25):
+            (child := multiprocessing.get_context("fork").Process(target=batch_in_child, daemon=True)).start()
+            child.join(60)
+            assert child.exitcode == 0
+    finally:
+        stop.set()
+        thread.join()
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "quota"),
+    [
+        ("0::/", {"cpu.max": "150000 100000"}, 1.5),
+        ("0::/a/b", {"a/b/cpu.max": "max 100000", "a/cpu.max": "200000 100000"}, 2),
+        ("3:cpu,cpuacct:/docker/x", {"cpu/cpu.cfs_quota_us": "50000\n", "cpu/cpu.cfs_period_us": "100000"}, 0.5),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, np.inf),
+        ("nonsense", {}, np.inf),
+    ],
+)
+def test_a_containers_quota_is_found(tmp_path, groups, files, quota):
+    for name, text in ({"proc/self/cgroup": groups} | {f"sys/fs/cgroup/{k}": v for k, v in files.items()}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert cpu_quota(tmp_path) == quota

@@ -1,8 +1,10 @@
 import csv
 import json
+import os
 import shutil
 import subprocess
 import sys
+from xml.etree import ElementTree
 
 import cvxpy as cp
 import numpy as np
@@ -155,3 +157,26 @@ def test_verification_refuses_wrong_answers():
 def test_an_experiment_prints_its_table_and_saves_its_plot(tmp_path):
     assert "0.99118" in run("projections", "--out", tmp_path, command=problems_main).stdout
     assert (tmp_path / "projections.png").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such file names")
+@pytest.mark.parametrize("name", ["\x1b[31mred\x07", os.fsdecode(b"caf\xe9"), "問題"], ids=["escape", "latin-1", "cjk"])
+def test_names_stay_text(tmp_path, name):
+    def run_narrow(*words):
+        command, environment = [sys.executable, "-m", "superscs", *words], os.environ | {"PYTHONIOENCODING": "cp1252"}
+        ended = subprocess.run(command, capture_output=True, env=environment)
+        assert b"\x1b" not in ended.stdout + ended.stderr
+        return ended
+
+    (path := tmp_path / f"{name}.qps").write_text(text := (SAMPLES / "small.qps").read_text())
+    for words in (["solve", "-q"], ["compare", "--history", "--out", tmp_path / "rows.csv"]):
+        ended = run_narrow(*words, path, "--plot", tmp_path / "p.svg")
+        assert (ended.returncode, b"solved" in ended.stdout) == (0, True)
+        ElementTree.parse(tmp_path / "p.svg")
+    path.write_text(text.replace(" UP ", " UI ").replace("pears", "\x1b]0;pears"))
+    assert rb"integer variables (\x1b]0;pears)" in run_narrow("solve", path).stderr
+
+
+def test_a_warning_is_one_line(tmp_path):
+    (path := tmp_path / "p.qps").write_text((SAMPLES / "small.qps").read_text().replace("pears     4.0", "pears -4"))
+    assert run("solve", path, "-q").stderr.startswith(f"Warning: {path}, line 20: 'pears' has a negative")

@@ -29,7 +29,8 @@ def test_cvxpys_own_helpers(helper):
     "imports",
     [
         "import superscs, sys, importlib.util; importlib.util.find_spec('cvxpy');"
-        "assert not {'cvxpy', 'scs', 'matplotlib', 'click', 'rich', 'highspy'} & set(sys.modules); import cvxpy",
+        "assert not {'cvxpy', 'scs', 'matplotlib', 'click', 'rich', 'superscs.io', 'superscs.batch'} & set(sys.modules);"
+        "assert not {'superscs.comparison'} & set(sys.modules); import cvxpy",
         "import cvxpy, superscs",
         "import cvxpy_plugin, cvxpy",
         "import sys; sys.modules['scs'] = None; import superscs, cvxpy",
@@ -118,3 +119,21 @@ def test_a_problem_can_be_saved_from_inside_cvxpy(tmp_path):
     saved = superscs.read(tmp_path / "saved")
     assert superscs.solve(saved.data, saved.cone, verbose=False).info.pobj == pytest.approx(value, rel=1e-3)
     assert value == pytest.approx(1 + np.log(3), rel=1e-4)
+
+
+def test_data_that_changes_in_place_is_noticed():
+    problem = cp.Problem(cp.Minimize(x := cp.Variable()), [2 * x >= 4])
+    (data, _, _), cache = problem.get_problem_data("SUPERSCS"), {}
+    for wanted in (2, 1):
+        assert SuperSCS().solve_via_data(data, True, False, {}, cache).x == pytest.approx([wanted])
+        data["A"].data *= 2
+
+
+def test_options_mean_what_they_do_for_other_solvers():
+    problem = cp.Problem(cp.Minimize(cp.log_sum_exp(x := cp.Variable(3))), [cp.sum(x) == 3])
+    problem.solve(solver="SUPERSCS", eps=1e-9, eps_abs=0.1, eps_rel=0.1, warm_start=False)
+    assert problem.solver_stats.extra_stats.info.accuracy <= 1e-9
+    for option, limit in (({"max_iter": 1}, "max_iters"), ({"time_limit": 1e-9}, "time_limit")):
+        with pytest.warns(UserWarning, match="inaccurate"):
+            problem.solve(solver="SUPERSCS", warm_start=False, **option)
+        assert limit in problem.solver_stats.extra_stats.info.status

@@ -2,6 +2,8 @@ import codecs
 import gzip
 import io
 import re
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -19,6 +21,7 @@ OPTIMA = {
     "small.dat-s": 4,
     "small.cbf": 10 - (5 + 2 + 2 * np.e + 16 + 27 / 16 + 2 + 4 + 8),
     "small.qps": 18,
+    "small.lp": 18,
     "fixed.mps": -2.5,
     "small.yml": 5,
     "version-1.npz": 18,
@@ -37,7 +40,7 @@ def assert_same(a, b):
         np.testing.assert_array_equal(*(v.toarray() if sp.issparse(v) else v for v in (value, b.data[key])))
 
 
-def sedumi(transposed=False, compressed=False):
+def sedumi(transposed=False, compressed=False, **changes):
     """min x0 + x4 + trace X with x0 >= |(3, 4)|, 2 x4 * 1 >= 2^2 and X01 = 1: the optimum is 9."""
     A, c = np.zeros((6, 12)), np.zeros(12)
     A[[0, 1, 2, 3, 4, 5, 5], [3, 4, 6, 7, 9, 0, 1]] = 1
@@ -46,7 +49,7 @@ def sedumi(transposed=False, compressed=False):
     content = {"At": sp.csc_matrix(A.T)} if transposed else {"A": A}
     scipy.io.savemat(
         file := io.BytesIO(),
-        content | {"b": [3, 4, 1, 2, 1, 0], "c": sp.csc_matrix(c), "K": K},
+        content | {"b": [3, 4, 1, 2, 1, 0], "c": sp.csc_matrix(c), "K": K} | changes,
         do_compression=compressed,
     )
     return file.getvalue()
@@ -63,7 +66,7 @@ def test_sedumi(tmp_path, transposed):
     assert optimum(path) == pytest.approx(9, rel=1e-6)
 
 
-@pytest.mark.parametrize("name", ["small.qps", "version-1.npz"])
+@pytest.mark.parametrize("name", ["small.qps", "small.lp", "version-1.npz"])
 def test_sense_constant_and_names(name):
     problem = superscs.read(SAMPLES / name)
     assert (problem.sense, problem.constant, problem.names) == ("maximize", 7, ("apples", "pears", "plums"))
@@ -78,6 +81,8 @@ def test_sense_constant_and_names(name):
         lambda text: codecs.BOM_UTF8 + text.encode(),
         lambda text: text.encode("utf-16"),
         lambda text: text.encode("utf-16-be"),
+        lambda text: text.encode("utf-32"),
+        lambda text: text.encode("utf-32-le"),
         lambda text: text.replace("optimum", "optimum \xe9\x85", 1).encode("latin-1"),
         lambda text: text.replace("\n", "  \n\n").rstrip().encode(),
         lambda text: gzip.compress(text.encode()),
@@ -176,6 +181,90 @@ def test_archives_that_swell_are_truncated_or_hold_pickles(tmp_path):
         np.savez_compressed(path, **arrays | changes)
         with pytest.raises(FormatError, match=cause):
             superscs.read(path, **options)
+
+
+@pytest.mark.parametrize("name", TEXTS)
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_blocks_may_end_anywhere(tmp_path, monkeypatch, name, newline):
+    (path := tmp_path / name).write_bytes((SAMPLES / name).read_text().replace("\n", newline).encode("utf-16"))
+    whole = superscs.read(SAMPLES / name)
+    monkeypatch.setattr("superscs.io.source.BLOCK", 7)
+    monkeypatch.setattr("superscs.io.sdpa.BATCH", 3)
+    assert_same(superscs.read(path), whole)
+
+
+@pytest.mark.parametrize("name", ["small.cbf", "small.dat-s", "small.qps", "small.lp"])
+@pytest.mark.parametrize("case", [str.lower, str.upper])
+def test_letter_cases(tmp_path, name, case):
+    (path := tmp_path / name).write_text(case((SAMPLES / name).read_text()))
+    assert_same(superscs.read(path), superscs.read(SAMPLES / name))
+
+
+def test_numbers_are_read_as_python_reads_them(tmp_path):
+    rng = np.random.default_rng(0)
+    words = [f"{x:.{rng.integers(18)}{rng.choice(list('feg'))}}" for x in 10 ** rng.uniform(-9, 9, 3000)]
+    words += ["-.5", "+5.", "007", "4.9e-324", "9007199254740993"]
+    (path := tmp_path / "p.dat-s").write_text(f"{len(words)}\n1\n-1\n{' '.join(words)}\n{len(words)} 1 1 1 1")
+    assert superscs.read(path).data["c"].tolist() == list(map(float, words))
+
+
+def test_yaml_lists_may_run_over_lines_or_have_dashes(tmp_path):
+    text = (SAMPLES / "small.yml").read_text().replace("[0,0,-3,4]", "[0,0, # zeros\n      -3,\n 4 ] # b")
+    (path := tmp_path / "p.yml").write_text(text.replace("[1,0,2]", "\n        - 1\n        - 0\n        - 2"))
+    assert_same(superscs.read(path), superscs.read(SAMPLES / "small.yml"))
+
+
+@pytest.mark.parametrize(
+    ("section", "cause"), [("*INTEGER\n*1\n*2", r"variables \(x1, x2\)"), ("*RANK1\n*1", "rank 1")]
+)
+def test_sdpa_sections_that_look_like_comments(tmp_path, section, cause):
+    (path := tmp_path / "p.dat-s").write_text((SAMPLES / "small.dat-s").read_text() + section)
+    with pytest.raises(FormatError, match=f"line 13: .*{cause}"):
+        superscs.read(path)
+    assert optimum(path, relax=True) == pytest.approx(4, rel=1e-6)
+
+
+def test_cbf_of_version_4(tmp_path):
+    """min X00 + X11 with sqrt(2) X10 = 2, for a packed matrix X."""
+    text = "VER\n4\nOBJSENSE\nMIN\nVAR\n3 1\nSVECPSD 3\nCON\n1 1\nL= 1\nOBJACOORD\n2\n0 1\n2 1\n"
+    (path := tmp_path / "p.cbf").write_text(text := text + "ACOORD\n1\n0 1 1\nBCOORD\n1\n0 -2\n")
+    assert optimum(path) == pytest.approx(8**0.5, rel=1e-6)
+    path.write_text(text.replace("SVECPSD", "ONENORM"))
+    with pytest.raises(FormatError, match="line 7: there is no cone 'ONENORM'"):
+        superscs.read(path)
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize(("name", "size"), [("b", 6), ("c", 12)])
+def test_sedumi_takes_a_scalar_zero_for_a_vector(tmp_path, name, size, transposed):
+    for file, value in (("scalar.mat", 0), ("vector.mat", np.zeros(size))):
+        (tmp_path / file).write_bytes(sedumi(transposed, **{name: value}))
+    assert_same(superscs.read(tmp_path / "scalar.mat"), superscs.read(tmp_path / "vector.mat"))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it caps the address space")
+def test_small_files_that_would_fill_the_memory_are_refused(tmp_path):
+    files = {
+        f"blank{ending}.gz": gzip.compress(b"\n" * 2**26, 1) for ending in (".cbf", ".mps", ".lp", ".sdpa", ".yml")
+    }
+    files["many.cbf"] = b"VER\n3\nOBJSENSE\nMIN\nVAR\n60000000 1\nF 60000000\n"
+    files["unused.cbf"] = files["many.cbf"].replace(b"60", b"10")
+    files["wide.cbf"] = b"VER\n3\nOBJSENSE\nMIN\nPSDVAR\n1\n11000\n"
+    files["long.dat-s"] = b"1\n1\n-60000000\n1\n1 1 1 1 1\n"
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+    script = """
+import resource, sys, superscs
+resource.setrlimit(resource.RLIMIT_AS, (3 * 2**30,) * 2)
+for name in sys.argv[1:]:
+    try:
+        superscs.read(name)
+    except superscs.FormatError as error:
+        print(error.cause)
+"""
+    ended = subprocess.run([sys.executable, "-c", script, *(tmp_path / name for name in files)], capture_output=True)
+    causes = ended.stdout.decode().splitlines()
+    assert [cause[:11] for cause in causes] == ["the file is"] * 5 + ["it declares"] * 4, ended.stderr
 
 
 def mutated(content, rng):

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from superscs._files import write_atomically
+from superscs._text import printable
 from superscs.comparison.runner import Row, Runner
 from superscs.conic.problem.modelled import cvxpy_cone
 from superscs.io.problem import Problem, as_problem
@@ -58,8 +59,9 @@ class Comparison:
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """A Matplotlib figure with the performance profile and any residual histories, saved if asked."""
         from superscs import _plots
+        from superscs.comparison import plots
 
-        figure = _plots.comparison(self.rows)
+        figure = plots.comparison(self.rows)
         if path is not None:
             _plots.save(figure, path)
         return figure
@@ -70,7 +72,7 @@ class Comparison:
 
         body = [
             [
-                r.problem,
+                printable(r.problem),
                 r.solver,
                 r.status,
                 "yes" if r.verified else "no",
@@ -98,7 +100,7 @@ class Comparison:
 
 def _as_text(cell: str) -> str:
     """An apostrophe keeps a spreadsheet from taking a name for a formula, a number or a date."""
-    return cell if not cell or cell[0].isalpha() else f"'{cell}"
+    return printable(cell if not cell or cell[0].isalpha() else f"'{cell}")
 
 
 def compare(

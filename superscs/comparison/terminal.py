@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from superscs._files import check_writable
+from superscs._text import printable
 from superscs.comparison.api import Comparison
 from superscs.comparison.runner import Row, Runner
 from superscs.io.problem import Problem
@@ -35,7 +36,7 @@ def run_comparison(
                 try:
                     problem = load()
                 except (ValueError, OSError) as error:
-                    errors.print(Text(f"Skipped: {error}"), soft_wrap=True)
+                    errors.print(Text(printable(f"Skipped: {error}")), soft_wrap=True)
                     unread += 1
                     continue
                 for row in runner.rows(name, problem):

@@ -28,6 +28,7 @@ RESCALINGS = 6
 SKEWED, FAR = 1e3, 1e2  # a rescaling with less skew and reach than these changes too little to help
 SURE = 1e-6  # an objective that is known to this share of itself needs no rescaling
 VAGUE = 1e-2  # a path that ends with the objective known to this share has found the size of the solution
+HOPELESS = 1e6  # with more cancellation than this, what a rescaled solve found could be rounding
 GAIN = 100.0  # by which a rescaling must better an answer for another to be tried
 
 
@@ -36,8 +37,8 @@ class Run:
 
     def __init__(self, settings: Settings, tolerances: dict[str, Any], setup: float) -> None:
         self._settings, self._tolerances, self._setup, self._began = settings, tolerances, setup, perf_counter()
-        self._counts = Counts(self._began - setup + (settings.time_limit_secs or math.inf))
-        self._monitor, self._report = Monitor(settings.max_iters, self._counts), Report(settings)
+        self.counts = Counts(self._began - setup + (settings.time_limit_secs or math.inf))
+        self._monitor, self._report = Monitor(settings.max_iters, self.counts), Report(settings)
         self._system, self._scale = "none", settings.scale
         self.judge: Judge | None = None
 
@@ -45,7 +46,7 @@ class Run:
         self._report.begin(problem, self._tolerances)
         if plan is None:
             return self._result(INFEASIBLE, *_infinite_bound(problem))
-        self.judge = judge = Judge(plan.model, self._tolerances, self._counts)
+        self.judge = judge = Judge(plan.model, self._tolerances, self.counts)
         claim = self._attempts(plan, judge, start)
         status = claim.status
         if status == UNBOUNDED:
@@ -53,6 +54,10 @@ class Run:
             status = claim.status
         elif status == UNFINISHED and judge.best_shortfall <= NEARLY:
             is_near = not self._tolerances["named"] or claim.error <= NEARLY
+            is_near &= (
+                claim.objective_error <= VAGUE * abs(claim.measures["pobj"]) + NEARLY * claim.measures["gap_allowed"]
+                or not judge.has_objective
+            )
             status = SOLVED_INACCURATE if is_near else UNFINISHED
         measures = claim.measures
         measures["objective_error"] = claim.objective_error
@@ -90,10 +95,11 @@ class Run:
                 rescaling, had_answer, distance = Rescaling(model.scaled, last), held.status == SOLVED, held.distance
                 is_vague = not held.objective_error < VAGUE * abs(held.measures["pobj"]) or not judge.has_objective
                 is_far = not had_answer and is_vague and rescaling.reach > FAR
-                if not (is_far or rescaling.skew > SKEWED or rescaling.cost < 1 / SKEWED):
+                changes_much = is_far or rescaling.skew > SKEWED or rescaling.cost < 1 / SKEWED
+                if not changes_much or rescaling.cancellation > HOPELESS:
                     return
                 judge.attend(model := model.after(rescaling))
-                Plan(model, self._settings, None, self._counts.deadline).run(None, math.inf, monitor, self._settings)
+                Plan(model, self._settings, None, self.counts.deadline).run(None, math.inf, monitor, self._settings)
                 if had_answer and judge.conclude().status == SOLVED and judge.incumbent.distance > distance / GAIN:
                     return
         finally:
@@ -113,14 +119,14 @@ class Run:
         bare = Model(
             replace(model.problem, P=matrices.empty(n, n), c=np.zeros(n)), settings.normalize, model.cones.workers
         )
-        plan = Plan(bare, settings, None, self._counts.deadline)
-        claim = self._attempts(plan, Judge(bare, self._tolerances, self._counts), None)
+        plan = Plan(bare, settings, None, self.counts.deadline)
+        claim = self._attempts(plan, Judge(bare, self._tolerances, self.counts), None)
         if claim.status != UNFINISHED:
             return ray if claim.status == SOLVED else claim
         return judge.unfinished(model.chain.enter(claim.vectors.point()))
 
     def _watch(self, measures: dict[str, float], mu: float) -> bool:
-        counts, seconds = self._counts, perf_counter() - self._began + self._setup
+        counts, seconds = self.counts, perf_counter() - self._began + self._setup
         work = {"mu": mu, "linear_solves": counts.linear_solves, "matvecs": counts.matvecs, "time": seconds}
         shown = {key: measures[key] for key in ("res_pri", "res_dual", "gap", "pobj", "dobj")}
         self._report.add(Progress(iter=self._monitor.iterations, **shown, **work))

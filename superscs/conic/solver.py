@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from superscs._counts import Counts
 from superscs._files import check_writable, write_atomically
 from superscs._threads import Workers, available_cores
 from superscs.conic.problem import matrices
@@ -44,6 +45,7 @@ class Solver:
         self._settings, self._last, self._setup = settings, last, 0.0
         self._workers, self._lock = Workers(settings.threads or available_cores()), threading.RLock()
         self._plan: Plan | None = None
+        self._counts: Counts | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain data, so that no private class is part of the format."""
@@ -84,6 +86,7 @@ class Solver:
         if settings.log_csv_filename is not None:
             check_writable(settings.log_csv_filename)
         run, self._setup = Run(settings, settings.tolerances(self._USUAL_TOLERANCE), self._setup), 0.0
+        self._counts = run.counts
         try:
             return run.solve(self._problem, self._plan, start)
         except BaseException:
@@ -91,6 +94,11 @@ class Solver:
                 best = run.judge.conclude().vectors.point()
                 self._last = best if best.tau else None
             raise
+
+    def _abandon(self) -> None:
+        """From another thread: let a solve that is running end as if its time were up."""
+        if self._counts:
+            self._counts.deadline = -math.inf
 
     def update(self, b: Any = None, c: Any = None, *, A: Any = None, P: Any = None, **settings: Any) -> None:
         """Change data or settings. If any of them is refused, nothing changes.

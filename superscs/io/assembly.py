@@ -1,6 +1,7 @@
 """Gather blocks of affine expressions G x + h, in any order of cones, into conic data."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,35 +27,36 @@ class Assembly:
         self._added += 1
         return self._expressions + self._added - 1
 
-    def add(self, key: str, expressions: Any, weights: Any = 1.0, size: Any = None) -> None:
-        """Put these expressions, times weights, in a cone. `size` is its entry in a list of sizes."""
+    def add(self, key: str, expressions: Any, weights: Any = 1.0, sizes: Sequence[Any] = ()) -> None:
+        """Put these expressions, times weights, in cones. `sizes` are their entries in a list of sizes."""
         self._rows[key].append((expressions, weights))
         self._counts[key] += len(expressions)
-        if size is not None:
-            self._sizes[key].append(size)
+        if sizes:
+            self._sizes[key] += sizes
 
     def add_rotated(self, expressions: Indices) -> None:
-        """2 e_0 e_1 >= |the rest|^2."""
-        self._rotated.append(self._counts["q"])
-        self.add("q", expressions, size=len(expressions))
+        """2 e_0 e_1 >= |the rest|^2, for each row of the expressions."""
+        count, size = expressions.shape
+        self._rotated += range(self._counts["q"], self._counts["q"] + count * size, size)
+        self.add("q", expressions.ravel(), sizes=[size] * count)
 
     def add_power(self, expressions: Indices, weights: Vector, dual: bool) -> None:
         """The weighted geometric mean of the first expressions bounds the norm of the rest."""
         count, shares = len(weights), weights / weights.sum()
         if count == 2 and len(expressions) == 3:
-            self.add("p", expressions, size=float(-shares[0] if dual else shares[0]))
+            self.add("p", expressions, sizes=[float(-shares[0] if dual else shares[0])])
         elif count == len(expressions):
             self.add("l", expressions)
         elif count == 1:
-            self.add("q", expressions, size=len(expressions))
+            self.add("q", expressions, sizes=[len(expressions)])
         else:
             scales, bound = 1 / shares if dual else np.ones(count), expressions[count]
             if len(expressions) > count + 1:
-                self.add("q", [bound := self.variable(), *expressions[count:]], size=len(expressions) - count + 1)
+                self.add("q", [bound := self.variable(), *expressions[count:]], sizes=[len(expressions) - count + 1])
             remaining = np.cumsum(shares[::-1])[::-1]
             for k in range(count - 1):  # each factor, times the mean of those after it, bounds the last mean
                 mean, scale = (self.variable(), 1.0) if k < count - 2 else (expressions[count - 1], scales[-1])
-                self.add("p", [expressions[k], mean, bound], [scales[k], scale, 1.0], float(shares[k] / remaining[k]))
+                self.add("p", [expressions[k], mean, bound], [scales[k], scale, 1.0], [float(shares[k] / remaining[k])])
                 bound = mean
 
     def build(self, G: Any, h: Vector, c: Vector) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -69,10 +71,13 @@ class Assembly:
         rows = np.concatenate([np.arange(len(picked)), first, first + 1])
         columns = np.concatenate([picked, picked[first + 1], picked[first]])
         values = np.concatenate([weights, np.full(2 * len(first), HALF_ROOT)])
-        pick = sp.csr_array((values, (rows, columns)), shape=(len(picked), self._expressions + self._added))
+        pick = sp.csc_array(
+            (values, (rows.astype(np.int32), columns.astype(np.int32))),
+            shape=(len(picked), self._expressions + self._added),
+        )
         if self._added:
-            G = sp.block_diag([G, sp.eye_array(self._added)], format="csr")
+            G = sp.block_diag([G, sp.eye_array(self._added)], format="csc")
             h, c = np.pad(h, (0, self._added)), np.pad(c, (0, self._added))
-        A = sp.csc_matrix(-(pick @ G))
+        (A := sp.csc_matrix(-pick @ G)).sort_indices()
         cone: dict[str, Any] = {key: self._counts[key] // (3 if key[0] == "e" else 1) for key in ("z", "l", "ep", "ed")}
         return {"A": A, "b": pick @ h, "c": c}, cone | self._sizes

@@ -11,7 +11,7 @@ import numpy as np
 from superscs import _checks
 from superscs._files import write_atomically
 from superscs.conic.problem.checks import check_problem
-from superscs.io import cbf, mps, npz, sdpa, sedumi, superscs_yaml
+from superscs.io import cbf, cbf_writer, lp, mps, npz, sdpa, sedumi, superscs_yaml
 from superscs.io.problem import FormatError, Problem, as_problem
 from superscs.io.source import Source
 
@@ -20,6 +20,7 @@ FORMATS: dict[str, Any] = {
     ".cbf": cbf,
     **dict.fromkeys((".dat-s", ".sdpa"), sdpa),
     **dict.fromkeys((".mps", ".qps"), mps),
+    ".lp": lp,
     ".mat": sedumi,
     **dict.fromkeys((".yml", ".yaml"), superscs_yaml),
 }
@@ -46,11 +47,15 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = 
             problem = npz.parse(source)
         else:
             raise ValueError(f"its name must end in one of {', '.join(FORMATS)}, with or without .gz")
-        return replace(problem, cone=check_problem(problem.data, problem.cone).layout.as_dict())
+        cone = check_problem(problem.data, problem.cone).layout.as_dict()
     except FormatError:
         raise
     except ValueError as error:
         raise source.error(None, str(error)) from None
+    except MemoryError:
+        raise source.error(None, "there is not enough memory to read it") from None
+    source.warn()
+    return replace(problem, cone=cone)
 
 
 def write(path: str | os.PathLike[str], problem: Any, cone: Mapping[str, Any] | None = None) -> None:
@@ -65,5 +70,5 @@ def write(path: str | os.PathLike[str], problem: Any, cone: Mapping[str, Any] | 
     checked = check_problem(problem.data, problem.cone)
     if module is not npz and (checked.P.data.any() or not np.isfinite(checked.b).all()):
         raise ValueError(f"cannot write {name}: only .npz can hold a quadratic objective or infinite bounds")
-    content = module.render(checked, problem)
+    content = (cbf_writer if module is cbf else module).render(checked, problem)
     write_atomically(name, gzip.compress(content, mtime=0) if name.lower().endswith(".gz") else content)

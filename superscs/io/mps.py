@@ -1,184 +1,129 @@
-"""MPS and QPS files, free or fixed, read by HiGHS.
+"""MPS and QPS files, free or fixed. Where tools disagree, this follows most of them, and warns."""
 
-HiGHS skips what it cannot understand and names no lines, so each line is checked here first, and
-HiGHS is given a clean free-format copy in which numbers stand for the names.
-"""
-
-import re
-import tempfile
-from pathlib import Path
+import os
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._types import Indices, Vector
+from superscs.io.linear import Linear
+from superscs.io.mps_lines import BOUND_KINDS, ROW_KINDS, Sections
 from superscs.io.problem import FormatError, Problem
 from superscs.io.source import Source
 
-SECTIONS = (
-    "NAME",
-    "OBJSENSE",
-    "ROWS",
-    "COLUMNS",
-    "RHS",
-    "RANGES",
-    "BOUNDS",
-    "QUADOBJ",
-    "QMATRIX",
-    "QSECTION",
-    "ENDATA",
-)
-UNSUPPORTED = ("QCMATRIX", "CSECTION", "SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "OBJNAME")
-VALUED_BOUNDS, BARE_BOUNDS = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
-FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
-FIXED_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49))
+FREE, EQUAL, LESS, GREATER = map(ROW_KINDS.index, "NELG")
+# What each kind of bound sets each end to. NaN stands for the line's own value.
+LOWER = {"LO": np.nan, "FX": np.nan, "LI": np.nan, "FR": -np.inf, "MI": -np.inf, "BV": 0.0}
+UPPER = {"UP": np.nan, "FX": np.nan, "UI": np.nan, "FR": np.inf, "PL": np.inf, "BV": 1.0}
 
 
 def parse(source: Source) -> Problem:
-    import highspy
-
     try:
-        copy = _Copy(source, fixed=False)
+        model = _Reader(source, fixed=False).model()
     except FormatError as error:
+        if error.line is None or "integer" in error.cause or not os.path.isfile(source.path):
+            raise
+        source.doubts.clear()
         try:
-            copy = _Copy(source, fixed=True)
+            model = _Reader(source, fixed=True).model()
         except FormatError as other:
-            raise (other if (other.line or 0) > (error.line or 0) else error) from None
-    highs = highspy.Highs()
-    for option, value in (("output_flag", False), ("small_matrix_value", 1e-12), ("large_matrix_value", 1e300)):
-        highs.setOptionValue(option, value)
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "problem.mps")).write_text(copy.text)
-        if highs.readModel(str(path)) == highspy.HighsStatus.kError:
-            raise source.error(None, "HiGHS refuses it: a bound or coefficient is too large, or Q is not symmetric")
-    model, names = highs.getModel(), tuple(copy.columns)
-    integer = [name for name, kind in zip(names, model.lp_.integrality_) if kind != highspy.HighsVarType.kContinuous]
-    source.refuse_integers(None, integer)
-    return _conic(model.lp_, model.hessian_, copy.maximise, names)
+            raise (other if (other.line or 0) > error.line or "integer" in other.cause else error) from None
+    return model.problem()
 
 
-def _conic(lp: Any, hessian: Any, maximise: bool, names: tuple[str, ...]) -> Problem:
-    n, sign, entries = lp.num_col_, -1.0 if maximise else 1.0, lp.a_matrix_
-    rows = sp.csc_array((entries.value_, entries.index_, entries.start_), shape=(lp.num_row_, n), dtype=float)
-    rows = sp.vstack([rows, sp.eye_array(n)], format="csr")
-    low, high = np.concatenate([lp.row_lower_, lp.col_lower_]), np.concatenate([lp.row_upper_, lp.col_upper_])
-    equal = low == high
-    above, below = ~equal & (high < np.inf), ~equal & (low > -np.inf)
-    A = sp.csc_matrix(sp.vstack([rows[equal], rows[above], -rows[below]]))
-    data = {"A": A, "b": np.concatenate([high[equal], high[above], -low[below]]), "c": sign * np.array(lp.col_cost_)}
-    if hessian.dim_:
-        data["P"] = sign * sp.csr_matrix((hessian.value_, hessian.index_, hessian.start_), shape=(n, n)).tocsc()
-    cone = {"z": int(equal.sum()), "l": int(above.sum() + below.sum())}
-    return Problem(data, cone, "maximize" if maximise else "minimize", lp.offset_, names)
+class _Reader:
+    """Rows keep the order of ROWS, and variables that of COLUMNS."""
 
-
-class _Copy:
     def __init__(self, source: Source, fixed: bool) -> None:
-        self._source, self._line, self.maximise = source, 1, False
-        self.columns: dict[str, str] = {}
-        self._rows: dict[str, str] = {}
-        self._seen: set[tuple[str, ...]] = set()
-        self._vectors: dict[str, str] = {}
-        self._out, self._words, self._lines = ["NAME"], list[str](), list[int]()
-        section = ""
-        for self._line, text in enumerate(source.text.split("\n"), 1):
-            words = text.split()
-            if not words or words[0].startswith("*"):
-                continue
-            head = words[0].upper()
-            if head in SECTIONS + UNSUPPORTED and (
-                len(words) == 1
-                or (head in ("NAME", "OBJSENSE", "QSECTION", *UNSUPPORTED) and (not section or not text[0].isspace()))
-            ):
-                section = self._begin(head, words[1:])
-                if section == "ENDATA":
-                    break
-            else:
-                self._entry(section, self._fixed_words(text) if fixed else words)
-        else:
-            raise source.error(self._line, "the file ends without ENDATA, so it seems truncated")
-        if not self.columns:
-            raise source.error(self._line, "the file has no COLUMNS")
-        values = source.numbers(self._words, self._lines)
-        self.text = "\n".join([*self._out, ""]).format(*values.tolist())
+        self._source, self._file = source, Sections(source, fixed)
+        rows, self._kinds, lines, _ = self._file.row_kinds.take()
+        source.refuse_repeats(rows, lines)
+        self._row_of = np.full(self._file.rows.count, -1, np.int32)
+        self._row_of[rows] = np.arange(len(rows))
+        columns, is_integer, self._declared_at, _ = self._file.declared.take()
+        firsts = np.sort(np.unique(columns, return_index=True)[1])
+        self._column_of = np.full(self._file.columns.count, -1, np.int32)
+        self._column_of[columns[firsts]] = np.arange(len(firsts))
+        self._names = tuple(map(self._file.columns.__getitem__, columns[firsts].tolist()))
+        self._is_integer, self._declared_at = is_integer[firsts] > 0, self._declared_at[firsts]
 
-    def _fail(self, cause: str) -> FormatError:
-        return self._source.error(self._line, cause)
+    def _places(self, numbers: Indices, lines: Indices, section: str) -> Indices:
+        names, places = (self._file.rows, self._row_of) if section == "ROWS" else (self._file.columns, self._column_of)
+        found: Indices = places[numbers]
+        if len(found) and found[at := found.argmin()] < 0:
+            raise self._source.error(lines[at], f"{names[numbers[at]][:40]!r} is not declared in {section}")
+        return found
 
-    def _fixed_words(self, text: str) -> list[str]:
-        if any(text[start:end].strip() for start, end in FIXED_GAPS):
-            raise self._fail("this line fits neither the free nor the fixed format")
-        return [word for start, end in FIXED_FIELDS if (word := text[start:end].strip())]
+    def model(self) -> Linear:
+        rows, columns, lines, values = self._file.matrix.take()
+        rows, columns = self._places(rows, lines, "ROWS"), self._column_of[columns]
+        A = self._source.matrix(rows, columns, lines, values, (len(self._kinds), len(self._names)))
+        del rows, columns, lines, values
+        rhs, ranges, objective = self._vector(self._file.rhs, 0.0), self._vector(self._file.ranges), self._objective()
+        (low, high), (lower, upper), Q = self._row_limits(rhs, ranges), self._bounds(), self._quadratic(objective)
+        self._source.refuse_integers(None, [self._names[j] for j in np.flatnonzero(self._is_integer)])
+        c = np.zeros(A.shape[1]) if objective is None else A.T @ (np.arange(A.shape[0]) == objective)
+        constant = 0.0 if objective is None else 0.0 - float(rhs[objective])
+        if not np.isfinite(constant):
+            raise self._source.error(self._file.headers["RHS"][0], "the objective's constant is infinite")
+        limits = np.concatenate([low, lower]), np.concatenate([high, upper])
+        return Linear(A, *limits, c, Q, constant, self._file.maximise, self._names)
 
-    def _begin(self, section: str, rest: list[str]) -> str:
-        if section in UNSUPPORTED or (section == "QSECTION" and rest and self._rows.get(rest[0]) != "objective"):
-            raise self._fail(
-                f"the section {section} is not supported, only linear constraints and a quadratic objective"
-            )
-        self._once("section", "Q" if section[0] == "Q" else section)
-        if section == "OBJSENSE" and rest:
-            self._entry(section, rest)
-        elif section not in ("NAME", "OBJSENSE"):
-            self._out.append("QUADOBJ" if section == "QSECTION" else section)
-        return section
+    def _objective(self) -> int | None:
+        if self._file.objective is None:
+            return int(free[0]) if len(free := np.flatnonzero(self._kinds == FREE)) else None
+        number, line = self._file.objective
+        if self._kinds[row := self._places(np.array([number]), np.array([line]), "ROWS")[0]] != FREE:
+            raise self._source.error(line, "OBJNAME must name a row of kind N")
+        return int(row)
 
-    def _once(self, what: str, *key: str) -> None:
-        if (what, *key) in self._seen:
-            raise self._fail(f"the {what} {' '.join(key)[:80]} was given before")
-        self._seen.add((what, *key))
+    def _vector(self, records: Any, default: float = np.nan) -> Vector:
+        rows, _, lines, values = records.take()
+        self._source.refuse_repeats(rows, lines)
+        (vector := np.full(len(self._kinds), default))[self._places(rows, lines, "ROWS")] = values
+        return vector
 
-    def _number(self, word: str) -> str:
-        self._words.append(re.sub(r"(?i)^([+-]?)inf(inity)?$", r"\g<1>1e30", word) if word[-1] in "fFyY" else word)
-        self._lines.append(self._line)
-        return "{!r}"
+    def _row_limits(self, rhs: Vector, ranges: Vector) -> tuple[Vector, Vector]:
+        kinds, width = self._kinds, np.where(np.isnan(ranges), np.inf, abs(ranges))
+        down = np.select([kinds == FREE, (kinds == LESS) | ((kinds == EQUAL) & (ranges < 0))], [np.inf, width])
+        up = np.select([kinds == FREE, (kinds == GREATER) | ((kinds == EQUAL) & (ranges > 0))], [np.inf, width])
+        with np.errstate(all="ignore"):
+            return np.where(down < np.inf, rhs - down, -np.inf), np.where(up < np.inf, rhs + up, np.inf)
 
-    def _known(self, names: dict[str, str], name: str) -> str:
-        if name not in names:
-            raise self._fail(f"{name[:40]!r} is not declared in {'ROWS' if names is self._rows else 'COLUMNS'}")
-        return names[name]
+    def _bounds(self) -> tuple[Vector, Vector]:
+        """A later line overrides an earlier one, for the ends that it names."""
+        columns, kinds, lines, values = self._file.bounds.take()
+        self._source.refuse_repeats(columns.astype(np.int64) * len(BOUND_KINDS) + kinds, lines)
+        columns, ends = self._places(columns, lines, "COLUMNS"), np.full((2, len(self._names)), np.nan)
+        for end, meanings in zip(ends, (LOWER, UPPER)):
+            acts = np.array([kind in meanings for kind in BOUND_KINDS])[kinds]
+            given = np.array([meanings.get(kind, 0.0) for kind in BOUND_KINDS])[kinds]
+            last = np.flatnonzero(acts)[::-1][np.unique(columns[acts][::-1], return_index=True)[1]]
+            end[columns[last]] = np.where(np.isnan(given), values, given)[last]
+        lower, upper = ends
+        if len(negative := np.flatnonzero(np.isnan(lower) & (upper < 0))):
+            cause = f"{self._names[negative[0]][:40]!r} has a negative upper bound and no lower one, so that is -inf"
+            self._source.doubt(lines[columns == negative[0]][-1], cause)
+            lower[negative] = -np.inf
+        if len(bare := np.flatnonzero(self._is_integer & np.isnan(lower) & np.isnan(upper))):
+            cause = f"the integer variable {self._names[bare[0]][:40]!r} has no bounds, so it lies in [0, 1]"
+            self._source.doubt(self._declared_at[bare[0]], cause)
+            upper[bare] = 1.0
+        self._is_integer[columns[np.isin(kinds, [BOUND_KINDS.index(kind) for kind in ("LI", "UI", "BV")])]] = True
+        return np.where(np.isnan(lower), 0.0, lower), np.where(np.isnan(upper), np.inf, upper)
 
-    def _is_first_vector(self, section: str, name: str) -> bool:
-        """Of several right-hand sides, ranges or sets of bounds, the first counts."""
-        return not name or self._vectors.setdefault(section, name) == name
-
-    def _entry(self, section: str, words: list[str]) -> None:
-        words = words[: next((k for k, word in enumerate(words) if k > 1 and word[0] == "$"), len(words))]
-        count, kind = len(words), words[0].upper() if words else ""
-        if section == "OBJSENSE" and kind in ("MIN", "MINIMIZE", "MAX", "MAXIMIZE"):
-            self.maximise = kind.startswith("MAX")
-        elif section == "ROWS" and count == 2 and kind in ("N", "E", "L", "G"):
-            self._once("row", words[1])
-            first = kind == "N" and self._is_first_vector(section, words[1])
-            self._rows[words[1]] = "objective" if first else f"r{len(self._rows)}"
-            self._out.append(f" {kind} {self._rows[words[1]]}")
-        elif section == "COLUMNS" and count == 3 and words[1].strip("'\"").upper() == "MARKER":
-            self._out.append(f" M 'MARKER' '{'INTEND' if 'END' in words[2].upper() else 'INTORG'}'")
-        elif section == "COLUMNS" and count in (3, 5):
-            if words[0] != next(reversed(self.columns), None):
-                self._once("column", words[0])
-                self.columns[words[0]] = f"c{len(self.columns)}"
-            self._pairs(words[0], self.columns[words[0]], words[1:])
-        elif section in ("RHS", "RANGES") and 2 <= count <= 5:
-            if self._is_first_vector(section, words[0] if count % 2 else ""):
-                self._pairs(section, "V", words[count % 2 :])
-        elif section == "BOUNDS" and (
-            count in (3, 4) if kind in VALUED_BOUNDS else kind in BARE_BOUNDS and 2 <= count <= 4
-        ):
-            named = count > 2 + (kind in VALUED_BOUNDS)
-            if self._is_first_vector(section, words[1] if named else ""):
-                column = self._known(self.columns, words[1 + named])
-                self._once("bound", kind, words[1 + named])
-                self._out.append(f" {kind} V {column} {self._number(words[-1]) if kind in VALUED_BOUNDS else ''}")
-        elif section[:1] == "Q" and count == 3:
-            self._once("entry of Q", *(words[:2] if section == "QMATRIX" else sorted(words[:2])))
-            columns = (self._known(self.columns, name) for name in words[:2])
-            self._out.append(f" {' '.join(columns)} {self._number(words[2])}")
-        else:
-            raise self._fail(
-                f"{' '.join(words)[:60]!r} is no valid line {f'of {section}' if section else 'before ROWS'}"
-            )
-
-    def _pairs(self, owner: str, alias: str, words: list[str]) -> None:
-        for name, value in zip(words[::2], words[1::2]):
-            self._once("entry", owner, name)
-            self._out.append(f" {alias} {self._known(self._rows, name)} {self._number(value)}")
+    def _quadratic(self, objective: int | None) -> Any:
+        """Its upper triangle. QMATRIX lists both, and the other sections either."""
+        first, second, lines, values = self._file.quadratic.take()
+        i, j, n = self._places(first, lines, "COLUMNS"), self._places(second, lines, "COLUMNS"), len(self._names)
+        line, (section, *rest) = self._file.headers.get("Q", (None, ["none"]))
+        if rest and (objective is None or rest[0] != self._file.rows[int((self._row_of == objective).argmax())]):
+            raise self._source.error(line, "the section QSECTION is supported only for the objective")
+        if section.upper() != "QMATRIX":
+            return self._source.matrix(np.minimum(i, j), np.maximum(i, j), lines, values, (n, n))
+        Q = self._source.matrix(i, j, lines, values, (n, n))
+        if (faulty := sp.coo_array(abs(Q - Q.T) > 1e-9 * abs(Q))).nnz:
+            at = np.flatnonzero(np.isin(i, (faulty.row[0], faulty.col[0])) & (i + j == faulty.row[0] + faulty.col[0]))
+            raise self._source.error(lines[at[0]], "QMATRIX must be symmetric, and this entry differs from its mirror")
+        return sp.triu(Q)

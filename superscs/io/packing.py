@@ -1,6 +1,5 @@
 """Between the entries of symmetric matrices in files, and packed rows with sqrt(2) off the diagonal."""
 
-from collections.abc import Sequence
 from decimal import Context, Decimal
 
 import numpy as np
@@ -20,7 +19,7 @@ def lengths(sides: Indices) -> Indices:
 
 def place(sides: Indices, i: Indices, j: Indices) -> Indices:
     """Where entry (i, j) of a matrix of this order lies in its packed block."""
-    row, column = np.maximum(i, j), np.minimum(i, j)
+    row, column = np.maximum(i, j), np.minimum(i, j).astype(np.int64)
     return column * sides - column * (column + 1) // 2 + row
 
 
@@ -33,13 +32,13 @@ def entries(sides: Indices, places: Indices) -> tuple[Indices, Indices, Indices]
     return blocks[at], places - (np.cumsum(heights) - heights)[at] + columns[at], columns[at]
 
 
-def read_values(values: Vector, off_diagonal: Vector, rows: Sequence[list[str]]) -> Vector:
-    """The packed values. Each of `rows` ends in the word that its value was read from."""
+def read_values(values: Vector, off_diagonal: Vector, spelled: dict[int, str]) -> Vector:
+    """The packed values. `spelled` has the words of those that are longer than DIGITS, by their places."""
     with np.errstate(over="ignore"):
         packed = np.where(off_diagonal, values * ROOT2, values)
-    long = np.fromiter((len(row[-1]) for row in rows), int, len(rows)) > DIGITS
-    for at in np.flatnonzero(long & off_diagonal & (values != 0)).tolist():
-        packed[at] = float(_DECIMAL.multiply(Decimal(rows[at][-1].lower().replace("d", "e")), Decimal(ROOT2)))
+    for at, word in spelled.items():
+        if off_diagonal[at] and values[at]:
+            packed[at] = float(_DECIMAL.multiply(Decimal(word.lower().replace("d", "e")), Decimal(ROOT2)))
     return packed
 
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from superscs._text import printable
+
 
 class FormatError(ValueError):
     """A file that cannot be read. `line` counts from 1, and is None where no one line is at fault."""
@@ -13,7 +15,7 @@ class FormatError(ValueError):
         self.path, self.line, self.cause = path, line, cause
 
     def __str__(self) -> str:
-        return f"{self.path}{f', line {self.line}' if self.line else ''}: {self.cause}"
+        return printable(f"{self.path}{f', line {self.line}' if self.line else ''}: {self.cause}")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

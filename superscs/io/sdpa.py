@@ -9,62 +9,80 @@ from superscs._types import Vector
 from superscs.conic.problem.program import ConeProgram
 from superscs.io import packing
 from superscs.io.problem import Problem
+from superscs.io.scanner import Scanner
 from superscs.io.source import Source
+
+BATCH = 1 << 16  # lines
+RELAXABLE = re.compile(rb"(?i)\*(INTEGER|RANK1)\s*$")  # SCIP-SDP's sections, which look like comments
 
 
 def parse(source: Source) -> Problem:
-    text = re.sub(r'["*=#].*', "", source.text).translate(str.maketrans("{}(),", "     "))
-    rows, lines = source.rows(text)
-    at = 0
-
-    def take(count: int, what: str) -> tuple[Vector, int]:
-        """The next numbers of the header. Words may follow them on their last line."""
-        nonlocal at
-        parts, found = [], 0
-        while found < count:
-            if at == len(rows):
-                raise source.error(lines[-1] if lines else 1, f"the file ends before {what}")
-            words, rest = rows[at][: count - found], rows[at][count - found :]
-            parts.append(source.numbers(words, lines[at]))
-            if rest and re.match(r"[+-]?\.?[0-9]", rest[0]):
-                raise source.error(lines[at], f"expected {count} for {what}, found more numbers")
-            found, at = found + len(words), at + 1
-        return np.concatenate(parts), lines[at - 1]
-
-    def take_count(what: str) -> int:
-        values, line = take(1, what)
-        source.check_size(line, values[0])
-        return int(source.indices(values, 1, 2**31, line, what)[0])
-
-    n, count = take_count("the number of variables"), take_count("the number of blocks")
-    declared, line = take(count, "the block sizes")
-    declared = np.clip(declared, -1e100, 1e100)
-    source.check_size(line, n + np.where(declared < 0, -declared, declared * (declared + 1) / 2).sum())
-    sides, diagonal = source.indices(abs(declared), 1, 2**31, line, "a block's size"), declared < 0
-    c, _ = take(n, "the objective")
-
-    rows, lines, last = rows[at:], lines[at:], lines[-1]
-    table = source.table(rows, lines, 5)
-    matrix = source.indices(table[:, 0], 0, n, lines, "the matrix")
-    block = source.indices(table[:, 1], 1, count, lines, "the block") - 1
-    i, j = (
-        source.indices(table[:, k], 1, sides[block], lines, what) - 1 for k, what in ((2, "the row"), (3, "the column"))
+    scanner = Scanner(source, b"{}(),", b'"*=#', b"*", RELAXABLE)
+    n, count = _count(source, scanner, "the number of variables"), _count(source, scanner, "the number of blocks")
+    declared = np.clip(_header(source, scanner, count, "the block sizes"), -1e100, 1e100)
+    source.check_size(
+        line := scanner.line, n + np.where(declared < 0, -declared, declared * (declared + 1) / 2).sum(), 40
     )
-    if (faulty := diagonal[block] & (i != j)).any():
-        raise source.error(lines[faulty.argmax()], "this entry lies off the diagonal of a diagonal block")
-    if not (matrix == n).any():
-        raise source.error(last, f"the file ends with no entry for matrix {n}, so it seems truncated")
-
+    sides, diagonal = source.indices(abs(declared), 1, 2**31, line, "a block's size"), declared < 0
+    c = _header(source, scanner, n, "the objective")
     lengths, order = np.where(diagonal, sides, packing.lengths(sides)), np.argsort(~diagonal, kind="stable")
     starts = np.empty(count, np.int64)
     starts[order] = np.cumsum(lengths[order]) - lengths[order]
-    places = starts[block] + np.where(diagonal[block], i, packing.place(sides[block], i, j))
-    source.refuse_repeats(places * (n + 1) + matrix, lines)
-    values, b, in_A = -packing.read_values(table[:, 4], i != j, rows), np.zeros(lengths.sum()), matrix > 0
-    b[places[~in_A]] = values[~in_A]
-    A = sp.csc_matrix((values[in_A], (places[in_A], matrix[in_A] - 1)), shape=(len(b), n))
-    A.eliminate_zeros()
-    return Problem({"A": A, "b": b, "c": c}, {"l": int(sides[diagonal].sum()), "s": sides[~diagonal].tolist()})
+
+    parts: list[list[Vector]] = [[], [], [], []]
+    while not parts[0] or len(parts[0][-1]) == BATCH:
+        matrix, block, i, j, lines, values, spelled = scanner.table(4, BATCH, packing.DIGITS)
+        source.indices(matrix, 0, n, lines, "the matrix")
+        block = source.indices(block, 1, count, lines, "the block") - 1
+        i, j = (source.indices(k, 1, sides[block], lines, what) - 1 for k, what in ((i, "the row"), (j, "the column")))
+        if (faulty := diagonal[block] & (i != j)).any():
+            raise source.error(lines[faulty.argmax()], "this entry lies off the diagonal of a diagonal block")
+        places = (starts[block] + np.where(diagonal[block], i, packing.place(sides[block], i, j))).astype(np.int32)
+        for part, array in zip(parts, (places, matrix, lines, -packing.read_values(values, i != j, spelled))):
+            part.append(array)
+    places, matrix, lines, values = (np.concatenate(parts.pop(0)) for _ in range(4))
+    if not (matrix == n).any():
+        raise source.error(scanner.line, f"the file ends with no entry for matrix {n}, so it seems truncated")
+    _refuse_sections(source, scanner.remarks)
+    source.check_used(line, int(sides[diagonal].sum()))
+    both = source.matrix(places, matrix, lines, values, (int(lengths.sum()), n + 1))
+    del places, matrix, lines, values
+    data = {"A": sp.csc_matrix(both[:, 1:]), "b": both[:, :1].toarray().ravel(), "c": c}
+    return Problem(data, {"l": int(sides[diagonal].sum()), "s": sides[~diagonal].tolist()})
+
+
+def _header(source: Source, scanner: Scanner, count: int, what: str) -> Vector:
+    """The next numbers of the header. Words may follow them on their last line."""
+    parts, found = [], 0
+    while found < count:
+        if not scanner.advance():
+            raise source.error(scanner.line or 1, f"the file ends before {what}")
+        numbers, rest = scanner.numbers(count - found)
+        if re.match(r"[+-]?\.?[0-9]", rest):
+            raise source.error(scanner.line, f"expected {count} for {what}, found more numbers")
+        parts.append(numbers)
+        found += len(numbers)
+    return np.concatenate(parts)
+
+
+def _count(source: Source, scanner: Scanner, what: str) -> int:
+    values = _header(source, scanner, 1, what)
+    source.check_size(scanner.line, values[0])
+    return int(source.indices(values, 1, 2**31, scanner.line, what)[0])
+
+
+def _refuse_sections(source: Source, remarks: list[tuple[int, str]]) -> None:
+    members: dict[tuple[str, int], list[str]] = {}
+    for line, text in remarks:
+        if RELAXABLE.match(text.encode()):
+            listed = members[text.strip("* \t").upper(), line] = []
+        elif text.strip("* \t").isdigit():
+            listed.append(f"x{text[1:].strip()}")
+    for (section, line), listed in members.items():
+        if section == "INTEGER":
+            source.refuse_integers(line, listed)
+        elif listed and not source.relax:
+            raise source.error(line, "it asks for blocks of rank 1; relax=True, or --relax, drops that")
 
 
 def render(checked: ConeProgram, problem: Problem) -> bytes:

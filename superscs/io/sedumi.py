@@ -35,7 +35,12 @@ def parse(source: Source) -> Problem:
     f, l, q, r, s = (sizes.get(name, np.zeros(0, np.int64)) for name in "flqrs")  # noqa: E741
     b, c = matrices.vector("b", raw["b"]), matrices.vector("c", raw["c"])
     scalars = int(f.sum() + l.sum() + q.sum() + r.sum())
-    if (declared := scalars + float(s @ s.astype(float))) != len(c) or (r < 2).any():
+    source.check_size(None, declared := scalars + float(s @ s.astype(float)))
+    if len(c) <= 1 and not c.any():  # SeDuMi takes 0 for a vector of zeros
+        c = np.zeros(int(declared))
+    if len(b) <= 1 and not b.any() and len(shape := raw["A"].shape) == 2 and len(c) in shape:
+        b = np.zeros(shape[0] if shape[1] == len(c) else shape[1])
+    if declared != len(c) or (r < 2).any():
         raise source.error(None, f"K declares {declared:.0f} variables and c has {len(c)}, or K.r has a size of 1")
     if raw["A"].shape == (len(b), len(c)):
         A = matrices.matrix("A", raw["A"], (len(b), len(c))).to_scipy()
@@ -48,11 +53,11 @@ def parse(source: Source) -> Problem:
     assembly.add("z", np.arange(m))
     assembly.add("l", np.arange(at, at := at + int(l.sum())))
     for size in q.tolist():
-        assembly.add("q", np.arange(at, at := at + size), size=size)
+        assembly.add("q", np.arange(at, at := at + size), sizes=[size])
     for size in r.tolist():
-        assembly.add_rotated(np.arange(at, at := at + size))
+        assembly.add_rotated(np.arange(at, at := at + size)[None])
     for side in s.tolist():
-        assembly.add("s", np.arange(at, at := at + side * (side + 1) // 2), size=side)
+        assembly.add("s", np.arange(at, at := at + side * (side + 1) // 2), sizes=[side])
     G = sp.vstack([-(A @ unpack), sp.eye_array(n)], format="csr")
     return Problem(*assembly.build(G, np.pad(b, (0, n)), unpack.T @ c))
 

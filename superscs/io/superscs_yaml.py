@@ -9,13 +9,17 @@ import scipy.sparse as sp
 from superscs._types import Indices, Vector
 from superscs.conic.problem.checks import check_cone
 from superscs.io.problem import Problem
+from superscs.io.scanner import Scanner
 from superscs.io.source import Source
 
 DEEPEST = 20  # of nested collections; the format needs 4
+LONGEST_REST = 1 << 24  # characters outside the long lists
+NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
+LIST = re.compile(r"([ \t]*[aIJbc])[ \t]*:[ \t]*(\[|#|$)")
 
 
 def parse(source: Source) -> Problem:
-    problem = _Node(source, _compose(source), "the file").child("problem")
+    problem = _Node(_Document(source), None, "the file").child("problem")
     A, K = problem.child("A"), problem.child("K")
     m, n = A.child("m").count(), A.child("n").count()
     source.check_size(A.line, m + n)
@@ -36,53 +40,85 @@ def parse(source: Source) -> Problem:
         raise source.error(K.line, str(error)) from None
 
 
-def _compose(source: Source) -> Any:
-    """The document's tree of strings. Nothing is constructed from tags."""
-    import yaml
+class _Document:
+    """The tree of strings. The long lists are read as a stream, and the YAML parser gets a word in their place."""
 
-    loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-    text = re.sub(r"(?m)^( *\w+) *:(?=[\[\d+-])", r"\1: ", source.text.expandtabs(4))  # as in its own example
-    text = re.sub(r"(?m)^ *(---|\.\.\.)(?= |$)", "", re.sub(r"(?m)^ *#.*|[\x7f-\x9f]", "", text))
-    try:
-        depth = 0
-        for event in yaml.parse(text, loader):
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-            if depth > DEEPEST:
-                raise source.error(event.start_mark and event.start_mark.line + 1, "it is nested too deeply")
-        return yaml.compose(text, loader)
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        raise source.error(
-            mark and mark.line + 1,
-            f"it is not valid YAML: {getattr(error, 'problem', None) or getattr(error, 'reason', '')}",
-        ) from None
+    def __init__(self, source: Source) -> None:
+        self.source, self.lists, self._lines = source, dict[str, list[Vector]](), [1]
+        scanner, texts, size = Scanner(source, comments=b"#"), [""], 0
+        while scanner.advance():
+            self._lines.append(scanner.line)
+            text = ""
+            if start := LIST.match(scanner.text(200)):
+                found = scanner.bracketed() if start[2] == "[" else scanner.dashed()
+                if start[2] == "[" or len(found[0]):
+                    self.lists[word := f"list\\{len(self.lists)}"] = found
+                    text = f"{start[1]}: {word} " + (scanner.text(200) if start[2] == "[" else "")
+                else:
+                    text = f"{start[1]}:"
+            texts.append(re.sub(r"[\x7f-\x9f\u2028\u2029]", "", text or scanner.text(LONGEST_REST + 1)))
+            if (size := size + len(texts[-1]) + 20) > LONGEST_REST:
+                raise source.error(scanner.line, "it is too long, outside the lists a, I, J, b and c")
+        self.root = self._compose("\n".join(texts).expandtabs(4))
+
+    def line(self, mark: Any) -> int:
+        return self._lines[min(mark.line, len(self._lines) - 1)] if mark else 1
+
+    def _compose(self, text: str) -> Any:
+        """Nothing is constructed from tags."""
+        import yaml
+
+        loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+        text = re.sub(r"(?m)^( *\w+) *:(?=[\[\d+-])", r"\1: ", text)  # as in its own example
+        text = re.sub(r"(?m)^ *(---|\.\.\.)(?= |$)", "", text)
+        try:
+            depth = 0
+            for event in yaml.parse(text, loader):
+                depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+                if depth > DEEPEST:
+                    raise self.source.error(self.line(event.start_mark), "it is nested too deeply")
+            return yaml.compose(text, loader)
+        except yaml.YAMLError as error:
+            cause = getattr(error, "problem", None) or getattr(error, "reason", "")
+            line = self.line(getattr(error, "problem_mark", None))
+            raise self.source.error(line, f"it is not valid YAML: {cause}") from None
 
 
 class _Node:
-    def __init__(self, source: Source, node: Any, name: str) -> None:
-        self._source, self._node, self._name = source, node, name
-        self.line = node.start_mark.line + 1 if node else 1
+    def __init__(self, document: _Document, node: Any, name: str) -> None:
+        self._document, self._source, self._node, self._name = document, document.source, node or document.root, name
+        self.line = document.line(self._node and self._node.start_mark)
 
     def children(self) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for key, value in self._node.value if self._node and self._node.id == "mapping" else ():
             if key.id != "scalar" or key.value in found:
-                raise self._source.error(key.start_mark.line + 1, f"a key of {self._name} is repeated or no word")
+                line = self._document.line(key.start_mark)
+                raise self._source.error(line, f"a key of {self._name} is repeated or no word")
             found[key.value] = value
         return found
 
     def child(self, name: str) -> "_Node":
         if name not in (children := self.children()):
             raise self._source.error(self.line, f"{self._name} has no {name!r}")
-        return _Node(self._source, children[name], name)
+        return _Node(self._document, children[name], name)
 
     def numbers(self, count: int | None = None) -> Vector:
-        items = self._node.value if self._node.id == "sequence" else [self._node] if self._node.value else []
-        if any(item.id != "scalar" for item in items) or count not in (None, len(items)):
-            raise self._source.error(
-                self.line, f"{self._name} must hold {count or 'only'} numbers, and has {len(items)} entries"
-            )
-        return self._source.numbers([item.value for item in items], [item.start_mark.line + 1 for item in items])
+        node = self._node
+        if node.id == "scalar" and node.value in self._document.lists:
+            values = self._document.lists.pop(node.value)[1]
+        else:
+            items = node.value if node.id == "sequence" else [node] if node.value else []
+            values = np.array([self._number(item) for item in items])
+        if count not in (None, len(values)):
+            raise self._source.error(self.line, f"{self._name} must hold {count} numbers, and has {len(values)}")
+        return values
+
+    def _number(self, node: Any) -> float:
+        word = node.value.lower().replace("d", "e") if node.id == "scalar" else f"a {node.id}"
+        if not NUMBER.fullmatch(word) or np.isinf(float(word)):
+            raise self._source.error(self._document.line(node.start_mark), f"{word[:40]!r} is not a finite number")
+        return float(word)
 
     def indices(self, count: int, largest: int) -> Indices:
         return self._source.indices(self.numbers(count), 0, largest, self.line, f"an entry of {self._name}")

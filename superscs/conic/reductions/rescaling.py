@@ -17,6 +17,7 @@ class Rescaling(Reduction):
 
     x and the objective are `x` and `cost` times the new ones. `reach` is the largest factor on a row or the
     objective, and `skew` the largest between two axes of one cone, which equilibration cannot change.
+    `cancellation` is the largest term of y'Ax over that of the objectives, and no scaling changes it.
     """
 
     def __init__(self, problem: ConeProgram, point: Point) -> None:
@@ -32,6 +33,8 @@ class Rescaling(Reduction):
         A = sp.csr_array(self._stretch @ A)
 
         self.cost = max(_top(y @ self._shrink), _top(problem.c * x), 1 / REACH**2)
+        curvature = float(x @ (problem.P.to_scipy() @ x))
+        self.cancellation = self.cost / max(_top(b * y), _top(problem.c * x), curvature, 1 / REACH**2)
         largest = np.maximum(np.sqrt(problem.P.diagonal() / self.cost), abs(problem.c) / self.cost)
         np.maximum.at(largest, A.indices, abs(A.data))
         self.x = 1 / np.where(largest > 0, largest, 1.0)

@@ -80,9 +80,6 @@ cdef class Judge:
             self.drafter.draft(SOLVED, point)
             own = self.drafter.claim.measures
             own.scaled_error, own.scaled_residual = scaled.scaled_error, scaled.scaled_residual
-        if self.watcher is not None:
-            with gil:
-                self.stop_asked |= bool(self.watcher(own, mu))
 
         cdef Standing now = standing(&self.criteria, &own, self.moved, point.tau)
         cdef double rank = now.shortfall
@@ -110,6 +107,9 @@ cdef class Judge:
                                residual=now.residual, objective_error=now.error, balance=scaled.balance,
                                certificate_error=smaller(scaled.infeasibility, scaled.unboundedness),
                                ripe=now.distance <= 1 and not self.decided, gap_lags=gap_lags)
+        if self.watcher is not None:
+            with gil:
+                self.stop_asked |= bool(self.watcher(own, mu))
         return 0
 
     cdef void note(self, Iterate point, const Standing* now, double rank) noexcept nogil:

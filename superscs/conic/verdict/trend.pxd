@@ -15,7 +15,7 @@ cdef struct Mark:
 cdef class Trend:
     cdef Mark marks[KEPT]
     cdef int count
-    cdef double rate
+    cdef double rate, top
 
     cdef double movement(self, const Measures* measures, double tau, double mu, bint has_objective) noexcept nogil
     cdef const Mark* earlier(self, double mu, double residual) noexcept nogil

@@ -8,15 +8,16 @@ than the residuals foretell.
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, log
+from libc.math cimport INFINITY, fabs, log, sqrt
 
-from superscs._buffers cimport larger
+from superscs._buffers cimport larger, smaller
 
-cdef double SPAN = 30  # the rate is taken over at least this fall in mu
+cdef double SPAN = 30, LONGEST_SPAN = 1e4  # the fall in mu over which the rate is taken, by how far tau has fallen
 cdef double SETTLED = 0.16
 cdef double COLLAPSING = 0.43
 cdef double COLLAPSING_FEASIBILITY = 0.28  # without an objective, any feasible point is an attained optimum
 cdef double CERTIFYING = 0.8
+cdef double DEEPEST = 1e-8  # once tau has fallen further, rounding can make it seem to settle
 cdef double SURPRISE = 3  # the objective may move by this many times an earlier point's estimate of its error
 cdef double CLOSE = 1e-6  # a point with a larger residual is not held to that estimate by its successor
 
@@ -40,8 +41,10 @@ cdef class Trend:
         if not measures.scaled_residual < INFINITY:
             return INFINITY
         if self.count and mu > 100 * self.marks[(self.count - 1) % KEPT].mu:
-            self.count = 0  # another path
-        cdef const Mark* old = self.earlier(SPAN * mu, 0 if mu else 10 * measures.scaled_residual)
+            self.count, self.top = 0, 0  # another path
+        self.top = larger(self.top, tau) if mu else self.top
+        cdef double span = smaller(larger(SPAN, sqrt(self.top / tau)), LONGEST_SPAN)
+        cdef const Mark* old = self.earlier(span * mu, 0 if mu else 10 * measures.scaled_residual)
         if mu:
             self.rate = log(old.tau / tau) / log(old.mu / mu) if old else 0
         if old and self.rate > SETTLED:
@@ -53,6 +56,8 @@ cdef class Trend:
             self.marks[self.count % KEPT] = Mark(mu, tau, measures.scaled_residual, measures.pobj,
                                                  measures.objective_error)
             self.count += 1
+        if self.count and self.marks[(self.count - 1) % KEPT].tau < DEEPEST * self.top:
+            return INFINITY
         return INFINITY if self.rate > (COLLAPSING if has_objective else COLLAPSING_FEASIBILITY) else moved
 
     cdef const Mark* earlier(self, double mu, double residual) noexcept nogil:

@@ -12,8 +12,12 @@ from superscs.conic.stages.smoothed.path import Path
 from superscs.linsys.ldl.analysis import Limits
 
 MEMORY = 8
-WARM_RESIDUAL, WARM_MU = 0.3, 3e-4  # a start with a smaller residual is used, at this times it as mu
+
+WARM_RESIDUAL, WARM_MU = 0.3, 0.02  # a start with a smaller residual is used, at this times it as mu
 LEAST_WARM_MU = 1e-10
+# By default, once a point is acceptable, more digits may cost this share of the steps so far, and so many more
+# steps. A solve of more than this work gets fewer.
+SPARE_SHARE, SPARE_STEPS, SPARE_WORK = 0.6, 80, 4e8
 TYPICAL_STAGES, TYPICAL_EVALUATIONS = 6, 50
 
 
@@ -46,7 +50,10 @@ class SmoothedStages(Stages):
             self._settings = settings
         path, leave = self._path, self._chain.leave if self._chain.links else None
         judge = monitor.judge
-        monitor.begin()
+        if settings.eps_abs is None and settings.eps_rel is None:
+            monitor.begin(SPARE_SHARE, min(SPARE_STEPS * SPARE_WORK / self.work, SPARE_STEPS))
+        else:
+            monitor.begin()
         if start is not None and residual < WARM_RESIDUAL:
             mu = max(WARM_MU * residual, abs(float(start.s.dot(start.y))) / (len(start.s) + 1), LEAST_WARM_MU)
             if mu < WARM_RESIDUAL:

@@ -1,0 +1,58 @@
+"""Write the Conic Benchmark Format, in version 3."""
+
+import numpy as np
+
+from superscs._types import Indices, Vector
+from superscs.conic.problem.program import ConeProgram
+from superscs.io import packing
+from superscs.io.problem import Problem
+
+
+def render(checked: ConeProgram, problem: Problem) -> bytes:
+    layout, (m, n) = checked.layout, (len(checked.b), len(checked.c))
+    if len(layout.bl) or len(layout.cs) or np.isin(abs(layout.p), (0, 1)).any():
+        raise ValueError("CBF cannot hold box cones, complex PSD cones, or exponents of 0 or 1; use .npz")
+    sections: dict[str, list[str]] = {"VER": ["3"]}
+    numbers: dict[float, str] = {}
+    for name, chosen in (("POWCONES", layout.p[layout.p > 0]), ("POW*CONES", layout.p[layout.p < 0])):
+        if exponents := np.unique(chosen).tolist():
+            numbers |= {a: f"@{k}:{name[:-5]} 3" for k, a in enumerate(exponents)}
+            sections[name] = [
+                f"{len(exponents)} {2 * len(exponents)}",
+                *(f"2\n{abs(a)!r}\n{1 - abs(a)!r}" for a in exponents),
+            ]
+    cones = [f"{kind} {size}" for kind, size in (("L=", layout.z), ("L+", layout.l)) if size]
+    cones += [f"Q {size}" for size in layout.q] + ["EXP 3"] * layout.ep + ["EXP* 3"] * layout.ed
+    cones += [numbers[a] for a in layout.p.tolist()]
+    first, length = layout.z + layout.l + int(layout.q.sum()), int(packing.lengths(layout.s).sum())
+    scalar = np.concatenate([np.arange(first), np.full(length, -1), np.arange(first, m - length)])
+    triples = scalar[first + length : first + length + 3 * (layout.ep + layout.ed)].reshape(-1, 3)
+    triples[:] = triples[:, ::-1].copy()
+
+    def counted(name: str, lines: list[str]) -> None:
+        if lines:
+            sections[name] = [str(len(lines)), *lines]
+
+    sections["OBJSENSE"] = [problem.sense[:3].upper()]
+    sections["VAR"] = [f"{n} 1", f"F {n}"] if n else ["0 0"]
+    counted("PSDCON", packing.lines(layout.s))
+    sections["CON"] = [f"{m - length} {len(cones)}", *cones]
+    c = checked.c if problem.sense == "minimize" else -checked.c
+    counted("OBJACOORD", packing.lines(np.flatnonzero(c), c[c != 0]))
+    sections["OBJBCOORD"] = [repr(float(problem.constant))]
+    A, given = checked.stored_A, np.flatnonzero(checked.b)
+    tables: tuple[tuple[str, str, Indices, list[Indices], Vector], ...] = (
+        ("ACOORD", "HCOORD", A.entry_rows(), [A.indices], -A.data),
+        ("BCOORD", "DCOORD", given, [], checked.b[given]),
+    )
+    for name, _, rows, columns, values in tables:
+        plain = scalar[rows] >= 0
+        counted(name, packing.lines(scalar[rows[plain]], *(j[plain] for j in columns), values[plain]))
+    for _, name, rows, columns, values in tables:
+        packed = scalar[rows] < 0
+        block, i, j = packing.entries(layout.s, rows[packed] - first)
+        counted(
+            name,
+            packing.lines(block, *(k[packed] for k in columns), i, j, packing.write_values(values[packed], i != j)),
+        )
+    return "\n".join("\n".join([name, *lines, ""]) for name, lines in sections.items()).encode()

@@ -1,0 +1,39 @@
+"""Conic data from rows and variables that each lie in a range, as MPS and LP files state them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from superscs._types import Vector
+from superscs.conic.problem.program import INFINITE
+from superscs.io.problem import Problem
+
+
+class Linear(NamedTuple):
+    """Optimise c'x + x'Qx / 2 + constant. `low` and `high` bound the rows of A, and then the variables."""
+
+    A: Any
+    low: Vector
+    high: Vector
+    c: Vector
+    Q: Any
+    constant: float
+    maximise: bool
+    names: tuple[str, ...]
+
+    def problem(self) -> Problem:
+        """The rows are the equalities, then the upper bounds, and then the lower ones."""
+        low, high = (np.where(abs(end) < INFINITE, end, np.copysign(np.inf, end)) for end in (self.low, self.high))
+        equal, sign = (low == high) & np.isfinite(low), -1.0 if self.maximise else 1.0
+        above, below = ~equal & (high < np.inf), ~equal & (low > -np.inf)
+        picked = np.concatenate([np.flatnonzero(rows) for rows in (equal, above, below)]).astype(np.int32)
+        signs = np.repeat([1.0, -1.0], [len(picked) - below.sum(), below.sum()])
+        pick = sp.csc_array((signs, (np.arange(len(picked), dtype=np.int32), picked)), shape=(len(picked), len(low)))
+        A = sp.csc_matrix(pick[:, : self.A.shape[0]] @ self.A + pick[:, self.A.shape[0] :])
+        A.sort_indices()
+        data = {"A": A, "b": np.concatenate([high[equal], high[above], -low[below]]), "c": sign * self.c}
+        if self.Q.nnz:
+            data["P"] = sp.csc_matrix(sign * sp.triu(self.Q))
+        cone = {"z": int(equal.sum()), "l": int(above.sum() + below.sum())}
+        return Problem(data, cone, "maximize" if self.maximise else "minimize", self.constant, self.names)

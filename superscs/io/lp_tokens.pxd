@@ -1,0 +1,24 @@
+cimport cython
+
+from superscs.io.scanner cimport Scanner, Word
+
+
+cdef enum Token:
+    NAME, NUMBER, SIGN, RELATION, LABEL, OPEN, CLOSE, TIMES, POWER, OVER
+    MINIMISE, MAXIMISE, CONSTRAINTS, BOUNDS, INTEGERS, BINARIES, UNSUPPORTED, END, NOTHING
+
+
+@cython.final
+cdef class Tokens:
+    cdef Scanner scanner
+    cdef const char* at
+    cdef Token kind
+    cdef Word word
+    cdef double value  # of a number; the sign of a sign; -1, 0 and 1 for <=, = and >=
+    cdef bint starts_line, has_begun
+
+    cdef int advance(self) except -1
+    cdef int read_name(self, Token previous) except -1
+    cdef Token keyword(self) noexcept
+    cdef const char* ahead(self) noexcept
+    cdef object fail(self, expected)

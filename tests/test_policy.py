@@ -1,0 +1,61 @@
+"""The stage policy, on made-up outcomes."""
+
+import math
+
+import pytest
+from superscs.conic.stages.smoothed.policy import Decision
+
+from superscs.conic.stages.smoothed import policy
+
+
+def outcome(**fields):
+    return policy.first_outcome(policy.first_pace(1, 0), 0.1) | {"off": 1.0, "evaluations": 3, "mu": 1e-3} | fields
+
+
+def after(outcomes, warm_mu=0.0):
+    pace = policy.first_pace(1, warm_mu)
+    for one in outcomes:
+        pace = policy.conclude(policy.adapt(pace, one), one)
+    return pace
+
+
+def test_sigma_fits_the_width_and_stops_at_what_the_tolerance_needs():
+    pace = policy.first_pace(0, 0)
+
+    def mismatch(sigma):
+        return 3 * (1 - sigma) / math.sqrt(sigma)
+
+    assert mismatch(policy.fit_sigma(pace, 0.2, mismatch(0.2))) == pytest.approx(12)
+    assert policy.fit_sigma(after([outcome(distance=3)]), 0.2, 1e-9) == pytest.approx(0.1)
+
+
+def test_trust_follows_how_stages_went():
+    easy, hard = after([outcome()] * 3), after([outcome(retreats=1)] * 3)
+    assert hard["trust"] < 1 < easy["trust"]
+    assert policy.fit_sigma(easy, 0.1, 10) < policy.fit_sigma(hard, 0.1, 10)
+
+
+def test_a_stage_far_from_the_path_retreats_and_then_fails():
+    assert not policy.is_usable(far := outcome(off=20.0, sigma=0.04))
+    assert policy.retreat(far) == pytest.approx(0.2)
+    assert policy.is_usable(far | {"retreats": 1})
+    assert policy.retreat(far | {"retreats": 3}) == 0
+
+
+def test_only_dear_factors_are_used_again():
+    assert policy.further(policy.first_pace(1, 0), outcome()) == 0
+    assert 0 < policy.further(policy.first_pace(50, 0), outcome()) < 0.1
+
+
+def test_a_path_ends_when_it_stalls_and_sooner_with_an_answer_in_hand():
+    stuck = outcome(distance=50.0, mu=1e-12)
+    assert policy.decide(after([stuck | {"distance": 2.0**-k * 1e9} for k in range(20)])) == Decision.GO_ON
+    assert policy.decide(after([stuck] * 4)) == Decision.GO_ON
+    assert policy.decide(after([stuck] * 7)) == Decision.GIVE_UP
+    assert policy.decide(after([stuck | {"holds": True}] * 4)) == Decision.STALLED
+
+
+def test_a_warm_start_that_crawls_is_given_up():
+    crawling = [outcome(distance=1e6 / 2**k, mu=1e-3 / 2**k) for k in range(4)]
+    assert policy.decide(after(crawling)) == Decision.GO_ON
+    assert policy.decide(after(crawling, warm_mu=1e-3)) == Decision.GIVE_UP
