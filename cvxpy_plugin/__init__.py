@@ -3,6 +3,7 @@
 import cvxpy
 from cvxpy.reductions.solvers import defines
 
+from cvxpy_plugin._gradients import solve_method
 from cvxpy_plugin._interface import NAME, SuperSCS
 
 __all__ = ["SuperSCS"]
@@ -15,6 +16,7 @@ def _register() -> None:
         if NAME not in names:
             names.append(NAME)
     cvxpy.SUPERSCS = NAME
+    cvxpy.Problem.register_solve(NAME, solve_method)
 
 
 _register()

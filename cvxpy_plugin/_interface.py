@@ -14,9 +14,10 @@ from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
 from superscs.conic.problem.modelled import cvxpy_cone
 from superscs.conic.result import records as result
-from superscs.conic.solver import Solver, is_a_start
+from superscs.conic.solver import ModelledSolver, Solver, is_a_start
 
 NAME = "SUPERSCS"
+GRADIENTS = getattr(keys, "DERIV_CACHE", keys.DIFFCP)  # where CVXPY looks for them
 CITATION = """
 @article{themelis2019supermann,
   author = {Themelis, Andreas and Patrinos, Panagiotis},
@@ -25,11 +26,6 @@ CITATION = """
   year = {2019},
 }
 """
-
-
-class _Solver(Solver):
-    _USUAL_TOLERANCE = 1e-5  # what CVXPY asks of SCS
-    _MODELLED = True
 
 
 @dataclass
@@ -75,7 +71,10 @@ class SuperSCS(SCS):
         arrays = {"A": data[keys.A], "b": data[keys.B], "c": data[keys.C], "P": data.get(keys.P)}
         cone, matrices = cvxpy_cone(data[self.DIMS]), {key: _fingerprint(arrays[key]) for key in "AP"}
         structure = cone, len(arrays["c"]), arrays["P"] is None
-        cached = solver_cache.pop(NAME, None) if solver_cache is not None else None
+        cached = None
+        if solver_cache is not None:
+            cached = solver_cache.pop(NAME, None)
+            solver_cache.pop(GRADIENTS, None)  # those of an earlier solve
         if cached and cached.structure != structure:
             cached = None
         start = cached.answer if cached and warm_start else {}
@@ -83,7 +82,7 @@ class SuperSCS(SCS):
             changed = {key: arrays[key] for key in "AP" if matrices[key] != cached.matrices[key]}
             (solver := cached.solver).update(arrays["b"], arrays["c"], **changed)
         else:
-            solver = _Solver(arrays, cone, **options)
+            solver = ModelledSolver(arrays, cone, **options)
         answer = solver.solve(warm_start=bool(start), **start)
         if solver_cache is not None:
             last = {key: answer[key].copy() for key in "xys"} if is_a_start(answer) else {}

@@ -13,6 +13,7 @@ from problems import (
     campaign,
     cones,
     families,
+    gradients,
     lasso,
     masses,
     projections,
@@ -43,7 +44,7 @@ for module in (cones, projections, lasso):
     main.command(module.__name__.rpartition(".")[2], help=module.__doc__)(FOLDER(QUICK(module.main)))
 STARTS = click.option("--starts", type=click.IntRange(1), help="For each K and N: 25, or 4 if quick.")
 main.command("masses", help=masses.__doc__)(FOLDER(QUICK(STARTS(masses.main))))
-for module in (resolves, batches, threads, reading, small):
+for module in (resolves, batches, threads, reading, small, gradients):
     main.command(module.__name__.rpartition(".")[2], help=module.__doc__)(QUICK(module.main))
 LIMIT = click.option("--limit", default=90.0, show_default=True, help="Seconds for each solve.")
 main.command("scaling", help="Time and memory at 1, 10 and 100 times the nonzeros.")(LIMIT(QUICK(scaling.main)))

@@ -1,6 +1,6 @@
 """A solver for convex cone programs: Douglas-Rachford splitting, accelerated by SuperMann.
 
-The public API is `__all__` here and in `superscs.splitting`. Every other module is private.
+The public API is `__all__` here and in the modules `splitting`, `diffcp` and `layers`. Every other module is private.
 """
 
 import importlib as _importlib
@@ -84,8 +84,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> _typing.Any:
-    if name == "splitting":
-        return _importlib.import_module("superscs.splitting")
+    if name in ("splitting", "diffcp", "layers"):
+        return _importlib.import_module(f"superscs.{name}")
     for module, names in _LATER.items():
         if name in names:
             return globals().setdefault(name, getattr(_importlib.import_module(f"superscs.{module}"), name))

@@ -1,6 +1,7 @@
 """The conic-data API."""
 
 import math
+import numbers
 import threading
 from collections.abc import Mapping
 from dataclasses import fields
@@ -12,12 +13,16 @@ import numpy as np
 from superscs._counts import Counts
 from superscs._files import check_writable, write_atomically
 from superscs._threads import Workers, available_cores
+from superscs._types import Vector
+from superscs.conic.derivative.patterns import Patterns
+from superscs.conic.derivative.sensitivity import Gradient, Sensitivity
 from superscs.conic.problem import matrices
 from superscs.conic.problem.archive import archive
 from superscs.conic.problem.checks import check_cone, check_problem, check_update, impossible_row
 from superscs.conic.problem.program import INFINITE, ConeProgram, Point
 from superscs.conic.reductions.model import Model
-from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED, Result
+from superscs.conic.reductions.rules import FOR_DERIVATIVES
+from superscs.conic.result.records import INFEASIBLE, SOLVED, SOLVED_INACCURATE, UNBOUNDED, Result
 from superscs.conic.run import Run
 from superscs.conic.settings import DEFAULTS, SETUP_SETTINGS, Settings, translate
 from superscs.conic.stages.plan import Plan
@@ -40,12 +45,17 @@ class Solver:
         self._prepare(DEFAULTS.changed(translate(settings)), None)
         with self._workers:
             self._adopt(check_problem(data, cone, self._MODELLED), self._settings, began)
+        self._patterns = self._patterns.after(data.get("A"), data.get("P"), len(self._problem.c))
 
     def _prepare(self, settings: Settings, last: Point | None) -> None:
         self._settings, self._last, self._setup = settings, last, 0.0
         self._workers, self._lock = Workers(settings.threads or available_cores()), threading.RLock()
         self._plan: Plan | None = None
         self._counts: Counts | None = None
+        self._patterns = Patterns()
+        self._solution: Point | str = "solve has not been called"  # or why there is none
+        self._sensitivity: Sensitivity | None = None
+        self._derivative_plan: Plan | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain data, so that no private class is part of the format."""
@@ -59,6 +69,7 @@ class Solver:
             "cone": problem.layout.as_dict(),
             "settings": {name: value for name, value in vars(self._settings).items() if name in names},
             "last": self._last and tuple(self._last),
+            "patterns": (*self._patterns[:2], self._patterns.P and self._patterns.P.to_scipy()),
         }
 
     def __setstate__(self, state: Any) -> None:
@@ -71,15 +82,82 @@ class Solver:
         else:
             raise ValueError(f"the Solver was pickled in version {state['version']}, and this release reads up to 2")
         self._prepare(settings, last)
+        A_form, P_form, P = (
+            ("csc_array", "csc_array", problem.P.to_scipy()) if isinstance(state, tuple) else state["patterns"]
+        )
+        self._patterns = Patterns(A_form, P_form, None if P is None else Csr.from_scipy(P))
         with self._workers:
             self._adopt(problem, settings, perf_counter())
 
     def solve(self, warm_start: bool = True, x: Any = None, y: Any = None, s: Any = None) -> Result:
         """Solve, starting from x, y and s where they are given, and else from the last answer."""
         with self._lock, self._workers:
-            result = self._solve(self._start(x, y, s) if warm_start else None)
-            self._last = Point(result.x.copy(), result.y.copy(), result.s.copy()) if is_a_start(result) else None
+            start = self._start(x, y, s) if warm_start else None
+            self._solution, self._sensitivity = "the last solve was interrupted", None
+            result = self._solve(start)
+            point, info = Point(result.x.copy(), result.y.copy(), result.s.copy()), result.info
+            self._last = point if is_a_start(result) else None
+            is_solved = info.status_val in (SOLVED, SOLVED_INACCURATE)
+            self._solution = point if is_solved else f"the last solve ended as {info.status}"
             return result
+
+    def derivative(
+        self, dA: Any = None, db: Any = None, dc: Any = None, dP: Any = None, *, mu: float = 0.0
+    ) -> tuple[Vector, Vector, Vector]:
+        """The change (dx, dy, ds) of the last solution, to first order, for this change of the data.
+
+        With mu > 0 it is that of the point on the central path, which is smooth in the data.
+        """
+        with self._lock, self._workers:
+            m, n = len(self._problem.b), len(self._problem.c)
+            dA = None if dA is None else matrices.matrix("dA", dA, (m, n))
+            dP = None if dP is None else self._patterns.read_dP(dP, n)
+            return self._linearised(mu).forward(dA, _change("db", db, m), _change("dc", dc, n), dP)
+
+    def adjoint(
+        self, dx: Any = None, dy: Any = None, ds: Any = None, *, mu: float = 0.0
+    ) -> tuple[Any, Vector, Vector, Any]:
+        """The gradient (dA, db, dc, dP) of dx'x + dy'y + ds's. dA and dP have the patterns of A and P."""
+        return self._adjoint(dx, dy, ds, mu, True)
+
+    def _adjoint(self, dx: Any, dy: Any, ds: Any, mu: float, with_P: bool) -> tuple[Any, Vector, Vector, Any]:
+        with self._lock:
+            gradient, patterns = self._gradient(dx, dy, ds, mu), self._patterns
+            return (
+                patterns.dA(gradient, self._problem.A),
+                gradient.b,
+                gradient.c,
+                patterns.dP(gradient) if with_P else None,
+            )
+
+    def _gradient(self, dx: Any, dy: Any, ds: Any, mu: float) -> Gradient:
+        m, n = len(self._problem.b), len(self._problem.c)
+        weights = _change("dx", dx, n), _change("dy", dy, m), None if ds is None else _change("ds", ds, m)
+        with self._workers:
+            return self._linearised(mu).backward(*weights)
+
+    def _linearised(self, mu: float) -> Sensitivity:
+        if isinstance(self._solution, str):
+            raise ValueError(f"there is no solution to differentiate: {self._solution}")
+        if self._sensitivity is None or self._sensitivity.mu != mu:
+            if not (isinstance(mu, numbers.Real) and 0 <= mu < math.inf):
+                raise ValueError(f"mu must be a number from 0 up, not {mu!r}")
+            self._sensitivity, plan, settings = None, self._plan, self._settings
+            if plan is None or not plan.model.chain.applied.issubset(FOR_DERIVATIVES):
+                old = self._derivative_plan
+                model = Model(self._problem, settings.normalize, self._workers, old and old.model, FOR_DERIVATIVES)
+                plan = self._derivative_plan = Plan(model, settings, old, -math.inf)
+            self._sensitivity = Sensitivity(plan, self._solution, float(mu))
+        return self._sensitivity
+
+    def _memory(self) -> tuple[Any, ...]:
+        """What `_recall` needs to come back to the last solve, after others."""
+        return self._problem, self._plan and self._plan.model, self._patterns, self._solution
+
+    def _recall(self, memory: tuple[Any, ...]) -> None:
+        if memory[3] is not self._solution:
+            self._problem, model, self._patterns, self._solution = memory
+            self._plan, self._sensitivity = model and Plan(model, self._settings, self._plan, -math.inf), None
 
     def _solve(self, start: Point | None) -> Result:
         settings = self._settings
@@ -115,13 +193,15 @@ class Solver:
                 changed = changed.changed(changes)
             if not (A is None and P is None and b is None and c is None):
                 self._adopt(check_update(self._problem, A, P, b, c, self._MODELLED), changed, began)
+                self._patterns = self._patterns.after(A, P, len(self._problem.c))
+                self._solution = "the data were updated after the last solve"
             self._settings = changed
 
     def _adopt(self, problem: ConeProgram, settings: Settings, began: float) -> None:
         deadline = began - self._setup + (settings.time_limit_secs or math.inf)
         if settings.write_data_filename is not None:
             write_atomically(settings.write_data_filename, archive(problem))
-        plan, previous = None, self._plan
+        plan, previous, self._sensitivity = None, self._plan, None
         if impossible_row(problem) is None:
             try:
                 model = Model(problem, settings.normalize, self._workers, previous.model if previous else None)
@@ -143,6 +223,22 @@ class Solver:
             is_finite = matrices.first_beyond(part, INFINITE / 2) < 0
             parts.append(part if is_finite else np.where(abs(part) < INFINITE, part, 0.0))
         return Point(parts[0], parts[1], parts[2])
+
+
+class ModelledSolver(Solver):
+    """For data from CVXPY."""
+
+    _USUAL_TOLERANCE = 1e-5  # what CVXPY asks of SCS
+    _MODELLED = True
+
+
+def _change(name: str, given: Any, size: int) -> Vector:
+    """None and 0 stand for no change."""
+    if given is None or (np.isscalar(given) and given == 0):
+        return np.zeros(size)
+    if (at := matrices.first_beyond(vector := matrices.vector(name, given, size))) >= 0:
+        raise ValueError(f"{name}[{at}] is {vector[at]}")
+    return vector
 
 
 def is_a_start(result: Result) -> bool:

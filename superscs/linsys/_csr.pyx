@@ -59,6 +59,25 @@ cdef class Csr:
         return Csr(self.columns, self.indptr[first:last + 1] - low, self.indices[low:high],
                    self.data[low:high])
 
+    def take_rows(self, rows):
+        cdef cnp.ndarray chosen = cnp.PyArray_Cast(rows, cnp.NPY_INT32)
+        cdef Py_ssize_t count = len(chosen), k, total = 0
+        cdef int* row = ints(chosen, count)
+        cdef int p, at = 0
+        for k in range(count):
+            if not 0 <= row[k] < self.rows:
+                raise IndexError(f"there is no row {row[k]}")
+            total += self.start[row[k] + 1] - self.start[row[k]]
+        cdef cnp.ndarray indptr = same_ints(count + 1, 0)
+        indptr[count] = total
+        cdef Csr out = Csr(self.columns, indptr, new_ints(total), new_doubles(total))
+        for k in range(count):
+            for p in range(self.start[row[k]], self.start[row[k] + 1]):
+                out.index[at], out.value[at] = self.index[p], self.value[p]
+                at += 1
+            out.start[k + 1] = at
+        return out
+
     def transposed(self):
         """The transpose, with sorted indices and with duplicate entries summed."""
         cdef Csr out = Csr(self.rows, same_ints(self.columns + 1, 0),

@@ -89,3 +89,14 @@ class Striped:
 def striped(A: Csr | Abstract, workers: Workers, work: float) -> Csr | Abstract | Striped:
     """A in stripes, if its entries are stored and products of this work pay for threads. Else A itself."""
     return Striped(A, workers) if isinstance(A, Csr) and workers.pays(work) else A
+
+
+def times(matrix: Any, x: Vector) -> Vector:
+    matrix.multiply(np.ascontiguousarray(x), out := np.empty(matrix.rows))
+    return out
+
+
+def back(matrix: Any, y: Vector) -> Vector:
+    """The product with the transpose."""
+    matrix.multiply_transposed(np.ascontiguousarray(y), out := np.empty(matrix.columns))
+    return out

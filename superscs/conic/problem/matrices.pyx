@@ -63,11 +63,13 @@ def vector(name, value, size=None):
 def matrix(name, value, shape):
     """A copy with sorted indices and summed duplicates. Stored zeros stay, as they shape updates."""
     form = COMPRESSED.get(type(value))
-    if form is None:
+    if form is None and type(value) is not Csr:
         value = _compress(name, value, shape)
         form = value.format
-    _check_shape(name, value.shape, shape)
-    if form == "csc":
+    _check_shape(name, value.shape if form else (value.rows, value.columns), shape)
+    if form is None:  # ours already
+        out = value
+    elif form == "csc":
         out = _compressed(name, value, shape[1], shape[0]).transposed()
     else:
         out = _compressed(name, value, shape[0], shape[1]).transposed().transposed()

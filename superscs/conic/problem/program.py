@@ -1,7 +1,7 @@
 """A checked problem: min x'Px/2 + c'x subject to Ax + s = b, with s in a cone."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from superscs._types import Vector
 from superscs.cones.layout import Layout
@@ -22,13 +22,14 @@ class Point(NamedTuple):
 
 @dataclass(eq=False)
 class ConeProgram:
-    """P holds both triangles. No field and no array is ever changed."""
+    """P holds both triangles. No data are ever changed."""
 
     A: Csr | Abstract
     P: Csr
     b: Vector
     c: Vector
     layout: Layout
+    restated: Any = field(default=None, init=False, repr=False)  # a chain of reductions that was made of it
 
     @property
     def stored_A(self) -> Csr:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 
+from superscs._types import Vector
 from superscs.conic.problem.program import ConeProgram, Point
 
 
@@ -22,6 +23,10 @@ class Reduction(ABC):
     def leave(self, point: Point) -> Point:
         """And back."""
 
+    def for_vectors(self, b: Vector, c: Vector) -> "Reduction":
+        """The same reduction for another b and c. Derivatives need it of those made for smoothed stages."""
+        raise NotImplementedError
+
 
 Rule = Callable[[ConeProgram], Reduction | None]  # gives the reduction if it applies, and pays
 
@@ -32,13 +37,22 @@ class Chain(Reduction):
     def __init__(self, problem: ConeProgram, rules: Iterable[Rule] = ()) -> None:
         self.reduced = problem
         self.links: list[Reduction] = []
+        self.applied: set[Rule] = set()
         for rule in rules:
             if (link := rule(self.reduced)) is not None:
+                self.applied.add(rule)
                 self.append(link)
 
     def append(self, link: Reduction) -> None:
         self.links.append(link)
         self.reduced = link.reduced
+
+    def for_vectors(self, b: Vector, c: Vector) -> "Chain":
+        chain = Chain(self.reduced)
+        for link in self.links:
+            chain.append(link.for_vectors(b, c))
+            b, c = chain.reduced.b, chain.reduced.c
+        return chain
 
     def enter(self, point: Point) -> Point:
         for link in self.links:

@@ -9,15 +9,19 @@ rows B, and the complement has only their number as its order:
 where the columns J of the equality give y_S. Its multipliers are the original x and s.
 """
 
+from copy import copy
+
 import numpy as np
 import scipy.sparse as sp
 
-from superscs._types import Indices
+from superscs._types import Indices, Vector
 from superscs.cones.layout import Layout
 from superscs.cones.semidefinite import Semidefinite
+from superscs.conic.problem.matrices import empty
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction
 from superscs.linsys._csr import Csr
+from superscs.linsys.operators import back
 
 GAIN = 2.0  # the dual's complements must be this much cheaper to factor, as it may have more rows
 SMALLEST_SIDE = 12  # complements that cost less than one of this order are not worth restating the problem
@@ -36,22 +40,37 @@ class DualForm(Reduction):
         self.reduced = self._dual(problem)
 
     def _dual(self, problem: ConeProgram) -> ConeProgram:
+        """y = offset - G (y_B, w), whose rows are those of the equality over D, or pick an entry."""
         S, J, B, W, m = self._S, self._J, self._B, self._W, len(problem.b)
-        A, P = problem.stored_A, problem.P.to_scipy()
-        self._D, self._b_S = A.data[A.indptr[S]], problem.b[S]
-        equality = sp.hstack([A.to_scipy()[B].T, P[:, W]], format="csr")
-        # y = offset - G (y_B, w)
-        pick = sp.csr_array((-np.ones(len(B)), (B, np.arange(len(B)))), shape=(m, len(B) + len(W)))
-        G = pick + sp.csr_array((1 / self._D, (S, J)), shape=(m, A.columns)) @ equality
-        offset = np.zeros(m)
-        offset[S] = -problem.c[J] / self._D
-        return ConeProgram(
-            Csr.from_scipy(sp.vstack([equality[self._N], G[self._cone_rows]], format="csr")),
-            Csr.from_scipy(sp.block_diag([sp.csr_array((len(B), len(B))), P[W][:, W]], format="csr")),
-            np.concatenate([-problem.c[self._N], offset[self._cone_rows]]),
-            -(G.T @ problem.b),
-            self.layout,
+        A = problem.stored_A
+        self._D, equality, P = A.data[A.indptr[S]], A.take_rows(B).transposed(), empty(len(B), len(B))
+        if len(W):
+            curved = problem.P.to_scipy()[:, W]
+            equality = Csr.from_scipy(sp.hstack([equality.to_scipy(), curved], format="csr"))
+            P = Csr.from_scipy(sp.block_diag([P.to_scipy(), curved[W]], format="csr"))
+        both = Csr(
+            equality.columns,
+            np.concatenate([equality.indptr, equality.nnz + 1 + np.arange(len(B), dtype=np.int32)]),
+            np.concatenate([equality.indices, np.arange(len(B), dtype=np.int32)]),
+            np.concatenate([equality.data, -np.ones(len(B))]),
         )
+        sources, factors = np.empty(m, int), np.ones(m)
+        sources[S], sources[B], factors[S] = J, A.columns + np.arange(len(B)), 1 / self._D
+        self._G = both.take_rows(sources).scaled(factors, np.ones(both.columns))
+        rows = np.concatenate([self._N, sources[self._cone_rows]])
+        factors = np.concatenate([np.ones(len(self._N)), factors[self._cone_rows]])
+        matrix = both.take_rows(rows).scaled(factors, np.ones(both.columns))
+        return ConeProgram(matrix, P, *self._take_vectors(problem.b, problem.c), self.layout)
+
+    def _take_vectors(self, b: Vector, c: Vector) -> tuple[Vector, Vector]:
+        self._b_S, offset = b[self._S], np.zeros(len(b))
+        offset[self._S] = -c[self._J] / self._D
+        return np.concatenate([-c[self._N], offset[self._cone_rows]]), -back(self._G, b)
+
+    def for_vectors(self, b: Vector, c: Vector) -> "DualForm":
+        other, old = copy(self), self.reduced
+        other.reduced = ConeProgram(old.A, old.P, *other._take_vectors(b, c), old.layout)
+        return other
 
     def enter(self, point: Point) -> Point:
         x, y, s, tau = point

@@ -8,7 +8,7 @@ from superscs._threads import Workers
 from superscs._types import Vector
 from superscs.cones.product import Product
 from superscs.conic.problem.program import ConeProgram
-from superscs.conic.reductions.chain import Chain
+from superscs.conic.reductions.chain import Chain, Rule
 from superscs.conic.reductions.equilibration import Units, balance, equilibration
 from superscs.conic.reductions.rescaling import Rescaling
 from superscs.conic.reductions.rules import FOR_ALL_STAGES
@@ -24,9 +24,14 @@ class Model:
     rescaled = False
 
     def __init__(
-        self, problem: ConeProgram, normalize: bool, workers: Workers, previous: "Model | None" = None
+        self,
+        problem: ConeProgram,
+        normalize: bool,
+        workers: Workers,
+        previous: "Model | None" = None,
+        rules: tuple[Rule, ...] = FOR_ALL_STAGES,
     ) -> None:
-        self.problem, self.chain = problem, Chain(problem, FOR_ALL_STAGES)
+        self.problem, self.chain = problem, Chain(problem, rules)
         reduced = self._reduced = self.chain.reduced
         if previous and not reduced.layout.is_like(previous._reduced.layout):
             previous = None

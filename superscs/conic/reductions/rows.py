@@ -1,5 +1,6 @@
 """Restate a problem's rows by a linear map L, as L A x + L s = L b, and take answers back."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -21,27 +22,32 @@ class RowMap(Reduction):
     """Duals go back by L'. So do slacks, which is right where L is an isometry."""
 
     def __init__(self, problem: ConeProgram, L: sp.sparray, layout: Layout) -> None:
-        self._problem, self._L = problem, sp.csr_array(L)
-        self._L.eliminate_zeros()
+        self._problem, self.L = problem, sp.csr_array(L)
+        self.L.eliminate_zeros()
         if isinstance(problem.A, Csr):
             A: Csr | Abstract = Csr.from_scipy(self._times(problem.A.to_scipy()))
         else:
             from scipy.sparse.linalg import aslinearoperator
 
-            left = aslinearoperator(self._L @ sp.diags_array(problem.A.left))
+            left = aslinearoperator(self.L @ sp.diags_array(problem.A.left))
             A = Abstract(left @ aslinearoperator(problem.A.operator), right=problem.A.right)
         self.reduced = ConeProgram(A, problem.P, self._times(problem.b), problem.c, layout)
 
     def _times(self, data: Any) -> Any:
         """L data, without the rounding noise of sums that cancel. Equilibration would blow that up."""
-        product = self._L @ data
-        return product * (abs(product) > 1e-14 * (abs(self._L) @ abs(data)))
+        product = self.L @ data
+        return product * (abs(product) > 1e-14 * (abs(self.L) @ abs(data)))
+
+    def for_vectors(self, b: Vector, c: Vector) -> "RowMap":
+        other = copy(self)
+        other._problem, other.reduced = replace(self._problem, b=b, c=c), replace(self.reduced, b=self.L @ b, c=c)
+        return other
 
     def enter(self, point: Point) -> Point:
-        return point._replace(y=self._L @ point.y, s=self._L @ point.s)
+        return point._replace(y=self.L @ point.y, s=self.L @ point.s)
 
     def leave(self, point: Point) -> Point:
-        return point._replace(y=point.y @ self._L, s=point.s @ self._L)
+        return point._replace(y=point.y @ self.L, s=point.s @ self.L)
 
     def _slack(self, point: Point) -> Vector:
         self._problem.A.multiply(point.x, image := np.empty(len(self._problem.b)))

@@ -6,5 +6,6 @@ from superscs.conic.reductions.dual_form import dual_form
 from superscs.conic.reductions.rows import box_as_inequalities, infinite_bounds, real_form
 from superscs.conic.reductions.substitution import substitution
 
-FOR_ALL_STAGES: tuple[Rule, ...] = (infinite_bounds, box_as_inequalities, split_blocks)  # before equilibration
+FOR_DERIVATIVES: tuple[Rule, ...] = (infinite_bounds, box_as_inequalities)  # these hold for all nearby data
+FOR_ALL_STAGES: tuple[Rule, ...] = (*FOR_DERIVATIVES, split_blocks)  # before equilibration
 FOR_SMOOTHED_STAGES: tuple[Rule, ...] = (real_form, substitution, dual_form)  # after it

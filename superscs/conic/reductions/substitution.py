@@ -4,12 +4,13 @@ Such a t is in one row, the equality g t + a x = b, and has at most a diagonal e
 moves to x, and its own stationarity, p t + c + g y = 0, gives back the row's multiplier.
 """
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from superscs._types import Indices
+from superscs._types import Indices, Vector
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction
 from superscs.linsys._csr import Csr
@@ -29,15 +30,22 @@ class Substitution(Reduction):
     def _substitute(self, problem: ConeProgram) -> ConeProgram:
         A, x = problem.stored_A.to_scipy()[:, self._x], self._x
         self._g = g = problem.stored_A.data[self._entries]
-        self._p, self._c = p, c = problem.P.diagonal()[self._t], problem.c[self._t]
-        self._slope, self._level = slope, level = sp.diags_array(-1 / g) @ A[self._rows], problem.b[self._rows] / g
+        self._p, self._slope = p, slope = problem.P.diagonal()[self._t], sp.diags_array(-1 / g) @ A[self._rows]
         return ConeProgram(
             Csr.from_scipy(A[self._other_rows]),
             Csr.from_scipy(problem.P.to_scipy()[x][:, x] + slope.T @ sp.diags_array(p) @ slope),
-            problem.b[self._other_rows],
-            problem.c[x] + slope.T @ (c + p * level),
+            *self._take_vectors(problem.b, problem.c),
             replace(problem.layout, z=problem.layout.z - len(g)),
         )
+
+    def _take_vectors(self, b: Vector, c: Vector) -> tuple[Vector, Vector]:
+        self._c, self._level = c[self._t], b[self._rows] / self._g
+        return b[self._other_rows], c[self._x] + (self._c + self._p * self._level) @ self._slope
+
+    def for_vectors(self, b: Vector, c: Vector) -> "Substitution":
+        other, old = copy(self), self.reduced
+        other.reduced = ConeProgram(old.A, old.P, *other._take_vectors(b, c), old.layout)
+        return other
 
     def enter(self, point: Point) -> Point:
         return Point(point.x[self._x], point.y[self._other_rows], point.s[self._other_rows], point.tau)

@@ -103,6 +103,11 @@ class Plan:
     def _smoothed(self) -> SmoothedStages | None:
         return self._get(SmoothedStages, self._hasty) or self._get(SmoothedStages, self._limits)
 
+    def factored(self) -> SmoothedStages | None:
+        """The smoothed stages, whatever ran, unless their factor is ruled out or too large."""
+        self._deadline = math.inf
+        return None if self._solver == "cg" else self._smoothed()
+
     def run(self, start: Point | None, residual: float, monitor: Monitor, settings: Settings) -> None:
         """The first attempt, from a start with this relative residual."""
         self._deadline = monitor.counts.deadline

@@ -36,6 +36,7 @@ cdef class SmoothedOperator(Map):
     cdef int advance(self, const double* z, double regularisation, double turn) except -1 nogil
     cdef int retry(self, double regularisation) except -1 nogil
     cdef int choose(self, bint qr) except -1 nogil
+    cdef int factor_system(self) except -1 nogil
     cdef int factor(self) except -1 nogil
     cdef void scale(self, const double* x, const double* y, double factor, double* out) noexcept nogil
     cdef double solve_column(self) except? -1 nogil

@@ -153,12 +153,15 @@ cdef class SmoothedOperator(Map):
                 self.uses_qr, self.system = qr, self.orthogonal if qr else self.direct
         return 0
 
-    cdef int factor(self) except -1 nogil:
+    cdef int factor_system(self) except -1 nogil:
         cdef int p
         mix_into(self.metric.down, self.wide, 1 / sqrt(self.regularisation), self.A.value)
         for p in range(self.P.nnz):
             self.P.value[p] = self.given_P.value[p] / self.regularisation
-        self.system.refactor(self.counts)
+        return self.system.refactor(self.counts)
+
+    cdef int factor(self) except -1 nogil:
+        self.factor_system()
         self.scale(self.c, self.b, 1 / self.tau_root, self.vectors.h)
         self.scale(self.offset, self.offset + self.n, 1, self.vectors.offset)
         self.vectors.offset[self.size - 1] = self.offset_tau / self.tau_root

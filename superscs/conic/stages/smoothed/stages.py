@@ -21,12 +21,21 @@ SPARE_SHARE, SPARE_STEPS, SPARE_WORK = 0.6, 80, 4e8
 TYPICAL_STAGES, TYPICAL_EVALUATIONS = 6, 50
 
 
+def _chain_of(problem: ConeProgram) -> Chain:
+    """A backward pass comes back to the problems of a batch, so each keeps its reductions."""
+    chain = problem.restated or Chain(problem, FOR_SMOOTHED_STAGES)
+    if chain.links:
+        problem.restated = chain
+    return chain
+
+
 class SmoothedStages(Stages):
     def __init__(self, problem: ConeProgram, cones: Product, limits: Limits) -> None:
-        self._chain, self._workers = Chain(problem, FOR_SMOOTHED_STAGES), cones.workers
-        if self._chain.links:
-            cones = Product(self._chain.reduced.layout, cones.workers)
-        self.operator = operator = SmoothedOperator(self._chain.reduced, cones, limits)
+        self.chain, self._workers = _chain_of(problem), cones.workers
+        if self.chain.links:
+            cones = Product(self.chain.reduced.layout, cones.workers)
+        self.cones = cones
+        self.operator = operator = SmoothedOperator(self.chain.reduced, cones, limits)
         self.work = TYPICAL_STAGES * operator.direct.factor_work + TYPICAL_EVALUATIONS * operator.work
         self._settings: Settings | None = None
 
@@ -35,20 +44,20 @@ class SmoothedStages(Stages):
         return str(self.operator.system.name)
 
     def rebind(self, problem: ConeProgram) -> bool:
-        chain = Chain(problem, FOR_SMOOTHED_STAGES)
+        chain = _chain_of(problem)
         if fits := bool(self.operator.rebind(chain.reduced)):
-            self._chain = chain
+            self.chain = chain
         return fits
 
     def run(self, start: Point | None, residual: float, monitor: Monitor, settings: Settings) -> None:
         """Follow a path from the start, if its relative `residual` is small, and then cold ones until one answers."""
         if settings is not self._settings:
-            size = len(self._chain.reduced.b) + len(self._chain.reduced.c) + 1
+            size = len(self.chain.reduced.b) + len(self.chain.reduced.c) + 1
             # A failed trial says that the metric is stale, which a shorter one would not cure.
             parameters = settings.scheme(settings.alpha / 2, backtracks=0)
             self._path = Path(self.operator, directions(settings, size, 1.0, self._workers, MEMORY), parameters)
             self._settings = settings
-        path, leave = self._path, self._chain.leave if self._chain.links else None
+        path, leave = self._path, self.chain.leave if self.chain.links else None
         judge = monitor.judge
         if settings.eps_abs is None and settings.eps_rel is None:
             monitor.begin(SPARE_SHARE, min(SPARE_STEPS * SPARE_WORK / self.work, SPARE_STEPS))
@@ -57,7 +66,7 @@ class SmoothedStages(Stages):
         if start is not None and residual < WARM_RESIDUAL:
             mu = max(WARM_MU * residual, abs(float(start.s.dot(start.y))) / (len(start.s) + 1), LEAST_WARM_MU)
             if mu < WARM_RESIDUAL:
-                path.follow(monitor, leave, self._chain.enter(start), mu)
+                path.follow(monitor, leave, self.chain.enter(start), mu)
         if not monitor.stop:
             path.follow(monitor, leave)
         if path.gap_lagged and not (monitor.stop or judge.incumbent.status or judge.trend.nears_certificate):

@@ -1,0 +1,72 @@
+"""How a solution answers a change of the data, in the caller's units.
+
+A change of A or P acts as one of b and c does: by -dA x, and by dP x + dA'y. So one symmetric map from
+(db, dc) to (dx, dy) gives both the derivative and its adjoint.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from superscs._types import Vector
+from superscs.conic.derivative.systems import ByFactors, ByProducts, System
+from superscs.conic.problem.program import Point
+from superscs.conic.reductions.rows import RowMap
+from superscs.conic.stages.plan import Plan
+from superscs.linsys._csr import Csr
+from superscs.linsys.operators import back, times
+
+
+class Gradient(NamedTuple):
+    """With respect to b and c, at the point (x, y). Those for A and P follow."""
+
+    b: Vector
+    c: Vector
+    x: Vector
+    y: Vector
+
+    def of_A(self, rows: np.ndarray, columns: np.ndarray) -> Vector:
+        return self.y[rows] * self.c[columns] - self.b[rows] * self.x[columns]
+
+    def of_P(self, rows: np.ndarray, columns: np.ndarray) -> Vector:
+        """Where both triangles of P are given."""
+        return (self.c[rows] * self.x[columns] + self.x[rows] * self.c[columns]) / 2
+
+
+class Sensitivity:
+    """The plan's model must have only reductions that hold for all nearby data."""
+
+    def __init__(self, plan: Plan, solution: Point, mu: float) -> None:
+        model = self._model = plan.model
+        self.mu, self._maps = mu, [link for link in model.chain.links if isinstance(link, RowMap)]
+        scaled, stages = model.chain.enter(solution), plan.factored()
+        self._system: System
+        if stages:
+            self._system = ByFactors(stages, scaled, mu / model.cost)
+        elif mu:
+            raise ValueError("mu > 0 needs a factorisation, so neither CG nor a LinearOperator nor so large a problem")
+        else:
+            self._system = ByProducts(model.scaled, model.cones, scaled)
+        self._x, self._y = (model.chain.leave(self._system.point) if mu else solution)[:2]
+
+    def _solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector]:
+        model = self._model
+        for link in self._maps:
+            db = link.L @ db
+        dx, dy = self._system.solve(db / model.s_unit, dc * model.x_unit / model.cost)
+        dy = dy * model.cost / model.s_unit
+        for link in reversed(self._maps):
+            dy = dy @ link.L
+        return dx * model.x_unit, dy
+
+    def forward(self, dA: Csr | None, db: Vector, dc: Vector, dP: Csr | None) -> tuple[Vector, Vector, Vector]:
+        if dA is not None:
+            db, dc = db - times(dA, self._x), dc + back(dA, self._y)
+        if dP is not None:
+            dc = dc + times(dP, self._x)
+        dx, dy = self._solve(db, dc)
+        return dx, dy, db - times(self._model.problem.A, dx)
+
+    def backward(self, dx: Vector, dy: Vector, ds: Vector | None) -> Gradient:
+        u, v = self._solve(dy, -dx if ds is None else back(self._model.problem.A, ds) - dx)
+        return Gradient(v if ds is None else v + ds, -u, self._x, self._y)
