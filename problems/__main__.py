@@ -12,6 +12,7 @@ from problems import (
     batches,
     campaign,
     cones,
+    conflicts,
     families,
     gradients,
     lasso,
@@ -66,6 +67,13 @@ def run_atoms(count: int, first: int, clarabel: bool) -> None:
     from problems import atoms
 
     sys.exit(not atoms.main(count, first, ("SUPERSCS", "CLARABEL") if clarabel else ("SUPERSCS",)))
+
+
+@main.command("conflicts", help=conflicts.__doc__)
+@click.argument("files", nargs=-1, type=click.Path(exists=True, path_type=Path))
+@click.option("--limit", default=10.0, show_default=True, help="Seconds for each.")
+def run_conflicts(files: list[Path], limit: float) -> None:
+    conflicts.main(files, limit)
 
 
 @main.command(help="Run superscs and SCS on the seeded families.")

@@ -31,6 +31,8 @@ if _typing.TYPE_CHECKING:
     from superscs import splitting as splitting
     from superscs.batch import solve_many
     from superscs.comparison.api import Comparison, compare
+    from superscs.explanation.api import explain
+    from superscs.explanation.records import Explanation
     from superscs.io.files import read, write
     from superscs.io.problem import FormatError, Problem
     from superscs.supermann.fixed_point import FixedPointResult, FixedPointStep, fixed_point
@@ -39,6 +41,8 @@ if _typing.TYPE_CHECKING:
 _LATER = {
     "batch": ("solve_many",),
     "comparison.api": ("Comparison", "compare"),
+    "explanation.api": ("explain",),
+    "explanation.records": ("Explanation",),
     "io.files": ("read", "write"),
     "io.problem": ("FormatError", "Problem"),
     "supermann.fixed_point": ("FixedPointResult", "FixedPointStep", "fixed_point"),
@@ -63,6 +67,7 @@ __all__ = [
     "UNFINISHED",
     "Comparison",
     "Direction",
+    "Explanation",
     "FixedPointResult",
     "FixedPointStep",
     "FormatError",
@@ -74,6 +79,7 @@ __all__ = [
     "Solver",
     "__version__",
     "compare",
+    "explain",
     "fixed_point",
     "read",
     "solve",

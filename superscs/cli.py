@@ -1,4 +1,4 @@
-"""The command line: `superscs solve` and `superscs compare`."""
+"""The command line: `superscs solve`, `superscs explain` and `superscs compare`."""
 
 import ast
 import io
@@ -142,6 +142,21 @@ def solve(
         with plain_errors():
             _plots.save(_plots.convergence(result.info.history, file.name), plot)
     sys.exit(VERDICT if result.info.status_val in (SOLVED, INFEASIBLE, UNBOUNDED) else LIMIT)
+
+
+@main.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--time-limit", default=60.0, show_default=True, help="Seconds for the whole explanation.")
+@_reading_options
+def explain(file: Path, time_limit: float, relax: bool, max_bytes: int, pairs: Sequence[str]) -> None:
+    """Say why the problem in FILE is infeasible, unbounded or hard."""
+    from superscs.explanation import api
+
+    with plain_errors():
+        settings = _settings(pairs, {})
+        found = api.explain(read(file, relax=relax, max_bytes=max_bytes), time_limit=time_limit, **settings)
+        click.echo(found.text())
+    sys.exit(LIMIT if found.status in ("inaccurate", "unfinished") else VERDICT)
 
 
 def _check_output(path: Path, endings: Sequence[str], inputs: Sequence[Path]) -> None:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from superscs._types import Vector
+from superscs._types import Indices, Vector
 from superscs.conic.problem.program import INFINITE
 from superscs.io.problem import Problem
 
@@ -21,6 +21,7 @@ class Linear(NamedTuple):
     constant: float
     maximise: bool
     names: tuple[str, ...]
+    labels: tuple[bytes, Indices, Indices]  # the letters of all, where each ends, and each row's number or -1
 
     def problem(self) -> Problem:
         """The rows are the equalities, then the upper bounds, and then the lower ones."""
@@ -36,4 +37,27 @@ class Linear(NamedTuple):
         if self.Q.nnz:
             data["P"] = sp.csc_matrix(sign * sp.triu(self.Q))
         cone = {"z": int(equal.sum()), "l": int(above.sum() + below.sum())}
-        return Problem(data, cone, "maximize" if self.maximise else "minimize", self.constant, self.names)
+        rows = RowNames(self.labels, self.names, picked, (cone["z"], len(picked) - int(below.sum())))
+        return Problem(data, cone, "maximize" if self.maximise else "minimize", self.constant, self.names, rows)
+
+
+class RowNames:
+    """What the file calls each conic row. The strings are made on demand, as they would double the memory."""
+
+    def __init__(self, labels: Any, variables: tuple[str, ...], picked: Indices, ends: tuple[int, int]) -> None:
+        self._labels, self._variables, self._picked, self._ends = labels, variables, picked, ends
+
+    def __len__(self) -> int:
+        return len(self._picked)
+
+    def __getitem__(self, row: int) -> tuple[str, str]:
+        (letters, ends, numbers), place = self._labels, int(self._picked[row])
+        side = (row >= self._ends[0]) + (row >= self._ends[1])
+        if place >= len(numbers):
+            return (
+                f"{('fixed value', 'upper bound', 'lower bound')[side]} of {self._variables[place - len(numbers)]}",
+                "bound",
+            )
+        k = numbers[place]
+        name = f"number {place}" if k < 0 else letters[ends[k] : ends[k + 1]].decode(errors="replace")
+        return f"row {name} ({('=', '<=', '>=')[side]})", "row"

@@ -25,14 +25,15 @@ cdef class _Reader:
 
     cdef object source
     cdef Tokens tokens
-    cdef Names columns
-    cdef Records matrix, quadratic, row_limits, bounds, integers
+    cdef Names columns, labels
+    cdef Records matrix, quadratic, row_limits, bounds, integers, labelled
     cdef int rows, terms
     cdef double constant
     cdef bint maximise
 
     def __init__(self, source):
         self.source, self.tokens, self.columns, self.rows = source, Tokens(source), Names(), 1
+        self.labels, self.labelled = Names(), Records(2)
         self.matrix, self.quadratic, self.row_limits = Records(2), Records(2), Records(2)
         self.bounds, self.integers, self.maximise = Records(2), Records(2), self.tokens.kind == token.MAXIMISE
         if not (self.skip(token.MINIMISE) or self.skip(token.MAXIMISE)):
@@ -151,6 +152,8 @@ cdef class _Reader:
 
     cdef int constraint(self) except -1:
         """terms <= number, or number <= terms, or number <= terms <= number."""
+        if self.tokens.kind == token.LABEL:
+            self.labelled.pair(self.rows, self.labels.number(self.tokens.word), 0, 0)
         self.skip(token.LABEL)
         cdef double left = self.expression(self.rows), inner, second
         cdef bint is_range = not self.terms
@@ -223,4 +226,7 @@ cdef class _Reader:
         if not np.isfinite(self.constant):
             raise self.source.error(None, "the objective's constant is infinite")
         c = A.T @ (np.arange(self.rows) == 0)
-        return Linear(A, limits[LOWER], limits[UPPER], c, Q, self.constant, self.maximise, names)
+        rows, numbers, _, _ = self.labelled.take()
+        labels = np.full(self.rows, -1, np.int32)
+        labels[rows] = numbers
+        return Linear(A, *limits, c, Q, self.constant, self.maximise, names, (*self.labels.packed(), labels))

@@ -40,7 +40,7 @@ class _Reader:
         rows, self._kinds, lines, _ = self._file.row_kinds.take()
         source.refuse_repeats(rows, lines)
         self._row_of = np.full(self._file.rows.count, -1, np.int32)
-        self._row_of[rows] = np.arange(len(rows))
+        self._row_of[rows], self._labels = np.arange(len(rows)), rows
         columns, is_integer, self._declared_at, _ = self._file.declared.take()
         firsts = np.sort(np.unique(columns, return_index=True)[1])
         self._column_of = np.full(self._file.columns.count, -1, np.int32)
@@ -68,7 +68,9 @@ class _Reader:
         if not np.isfinite(constant):
             raise self._source.error(self._file.headers["RHS"][0], "the objective's constant is infinite")
         limits = np.concatenate([low, lower]), np.concatenate([high, upper])
-        return Linear(A, *limits, c, Q, constant, self._file.maximise, self._names)
+        return Linear(
+            A, *limits, c, Q, constant, self._file.maximise, self._names, (*self._file.rows.packed(), self._labels)
+        )
 
     def _objective(self) -> int | None:
         if self._file.objective is None:

@@ -27,6 +27,7 @@ class Problem:
     sense: str = "minimize"
     constant: float = 0.0
     names: tuple[str, ...] | None = None
+    _row_names: Any = None  # a name and a kind for each row, from a file that has them
 
     def __post_init__(self) -> None:
         if self.sense not in ("minimize", "maximize"):

@@ -152,6 +152,10 @@ cdef class Names:
             raise IndexError(number)
         return text_of(self.word(number))
 
+    def packed(self):
+        """All the letters, and where each name ends."""
+        return bytes(self.letters[:self.used]), self.ends[:self.count + 1].copy()
+
     def __contains__(self, str name):
         cdef bytes text = name.encode()
         return self.find(Word(text, len(text))) >= 0

@@ -9,7 +9,7 @@ from typing import Any
 from superscs._files import write_atomically
 from superscs._version import __version__
 from superscs.conic.problem.program import ConeProgram
-from superscs.conic.result.records import Info, Progress
+from superscs.conic.result.records import INFEASIBLE, Info, Progress
 from superscs.conic.settings import Settings
 
 RULE = "-" * 78
@@ -85,6 +85,8 @@ class Report:
                 f"time:      {info.setup_time / 1e3:.3g} s set-up, {info.solve_time / 1e3:.3g} s solve",
                 RULE,
             )
+            if info.status_val == INFEASIBLE:
+                _show("To see what conflicts, call superscs.explain(problem), or run: superscs explain FILE")
         if self._settings.log_csv_filename is not None:
             text = io.StringIO()
             writer = csv.DictWriter(text, list(Progress.__annotations__))

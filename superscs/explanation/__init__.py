@@ -1,0 +1,1 @@
+"""Say why a problem is infeasible, unbounded or hard."""
