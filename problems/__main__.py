@@ -22,6 +22,7 @@ from problems import (
     resolves,
     scaling,
     small,
+    sparse_sdp,
     threads,
 )
 from superscs import Problem, cli
@@ -45,7 +46,7 @@ for module in (cones, projections, lasso):
     main.command(module.__name__.rpartition(".")[2], help=module.__doc__)(FOLDER(QUICK(module.main)))
 STARTS = click.option("--starts", type=click.IntRange(1), help="For each K and N: 25, or 4 if quick.")
 main.command("masses", help=masses.__doc__)(FOLDER(QUICK(STARTS(masses.main))))
-for module in (resolves, batches, threads, reading, small, gradients):
+for module in (resolves, batches, threads, reading, small, gradients, sparse_sdp):
     main.command(module.__name__.rpartition(".")[2], help=module.__doc__)(QUICK(module.main))
 LIMIT = click.option("--limit", default=90.0, show_default=True, help="Seconds for each solve.")
 main.command("scaling", help="Time and memory at 1, 10 and 100 times the nonzeros.")(LIMIT(QUICK(scaling.main)))

@@ -8,6 +8,7 @@ from superscs.conic.problem.checks import check_problem
 from superscs.conic.reductions.equilibration import balance, equilibration
 
 from problems import checker, random_cone
+from problems.sparse_sdp import banded
 from superscs.conic.problem.program import Point
 from superscs.conic.reductions import rules
 from superscs.conic.reductions.chain import Chain
@@ -43,6 +44,7 @@ EXAMPLES = {
     "infinite_bounds": unbounded_rows,
     "box_as_inequalities": lambda: random_problem(1, quadratic=True)[:2],
     "split_blocks": lambda: (test_blocks.largest_eigenvalue(test_blocks.shuffled_blocks(0)), test_blocks.CONE),
+    "chordal": lambda: banded(120, 3),
     "real_form": lambda: random_problem(2, NO_BOX)[:2],
     "substitution": lambda: test_matrix_variables.conic("bounds"),
     "dual_form": matrix_variable,
