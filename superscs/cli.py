@@ -201,6 +201,7 @@ def comparison_options(command: Any) -> Any:
         click.option("--time-limit", default=60.0, show_default=True, help="Seconds for each solve."),
         click.option("--eps", default=1e-6, show_default=True, help="The tolerance for all solvers."),
         click.option("--clarabel", is_flag=True, help="Run Clarabel too."),
+        click.option("--with", "peers", multiple=True, metavar="NAME", help="Run highs, piqp, qoco or sdpa too."),
     ):
         command = option(command)
     return command
@@ -210,7 +211,7 @@ def run_comparison(problems: dict[str, Callable[[], Problem]], settings: dict[st
     """Run with the values of `comparison_options`, and exit."""
     from superscs.comparison import terminal
 
-    solvers = ["superscs", "scs"] + ["clarabel"] * options["clarabel"]
+    solvers = ["superscs", "scs"] + ["clarabel"] * options["clarabel"] + list(options["peers"])
     runner = Runner(solvers, options["eps"], options["time_limit"], options["history"], settings)
     if options["out"]:
         _check_output(options["out"], (".csv", ".json"), [])

@@ -180,3 +180,21 @@ def test_names_stay_text(tmp_path, name):
 def test_a_warning_is_one_line(tmp_path):
     (path := tmp_path / "p.qps").write_text((SAMPLES / "small.qps").read_text().replace("pears     4.0", "pears -4"))
     assert run("solve", path, "-q").stderr.startswith(f"Warning: {path}, line 20: 'pears' has a negative")
+
+
+@pytest.mark.parametrize(
+    ("name", "module", "cone", "quadratic"),
+    [
+        ("highs", "highspy", {"z": 2, "l": 30}, False),
+        ("piqp", "piqp", {"z": 2, "l": 30}, True),
+        ("qoco", "qoco", {"z": 2, "l": 9, "q": [4, 5]}, True),
+        ("sdpa", "sdpap", {"l": 9, "s": [4, 5]}, False),
+    ],
+)
+def test_a_specialist_is_verified_on_its_own_class_and_refuses_others(name, module, cone, quadratic):
+    pytest.importorskip(module)
+    known = random_problem(0, cone, 6, quadratic, density=0.3)
+    (row,) = superscs.compare(known.data, known.cone, solvers=name).rows
+    assert row.verified and row.objective == pytest.approx(known.objective, rel=1e-4)
+    (row,) = superscs.compare(*random_problem(0, {"ep": 2}, 3)[:2], solvers=name).rows
+    assert not row.verified and "takes no problem with 'ep'" in row.note

@@ -1,4 +1,4 @@
-"""Run one solver on one problem. This is the only place that calls other solvers."""
+"""Run one solver on one problem. Only this module and `specialists` call other solvers."""
 
 import csv
 import tempfile

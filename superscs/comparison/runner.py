@@ -14,6 +14,7 @@ from typing import Any
 
 from superscs import _checks
 from superscs.comparison.adapters import ADAPTERS, History
+from superscs.comparison.specialists import MODULES, PACKAGES, SPECIALISTS
 from superscs.conic.problem.checks import check_problem
 from superscs.conic.settings import translate
 from superscs.io.problem import Problem
@@ -41,11 +42,13 @@ class Runner:
     def __init__(
         self, solvers: Sequence[str], eps: float, time_limit: float, history: bool, settings: dict[str, Any]
     ) -> None:
-        known = _checks.choice({name: name for name in ADAPTERS})
+        known = _checks.choice({name: name for name in ADAPTERS | SPECIALISTS})
         self.solvers = tuple(dict.fromkeys(known("solver", name) for name in solvers))
         for name in self.solvers:
-            if importlib.util.find_spec(name) is None:
-                raise ModuleNotFoundError(f"comparing with {name} needs that package: pip install {name}")
+            if importlib.util.find_spec(MODULES.get(name, name)) is None:
+                raise ModuleNotFoundError(
+                    f"comparing with {name} needs that package: pip install {PACKAGES.get(name, name)}"
+                )
         self.eps, self.time_limit = _checks.POSITIVE("eps", eps), _checks.POSITIVE("time_limit", time_limit)
         self._history, self._settings = history, translate(settings)
 

@@ -10,12 +10,13 @@ from pathlib import Path
 
 from superscs._files import write_atomically
 from superscs.comparison import adapters, verify
+from superscs.comparison.specialists import SPECIALISTS
 
 
 def main(folder: Path) -> None:
     solver, problem, eps, limit, settings, with_history = pickle.loads((folder / "job").read_bytes())
     try:
-        answer = adapters.ADAPTERS[solver](problem, eps, limit, settings)
+        answer = (adapters.ADAPTERS | SPECIALISTS)[solver](problem, eps, limit, settings)
     except (ValueError, MemoryError) as error:
         write_atomically(folder / "row", json.dumps({"status": "refused", "note": str(error)}).encode())
         return

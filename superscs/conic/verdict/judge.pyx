@@ -90,7 +90,8 @@ cdef class Judge:
         if self.drafter.rescaled and not self.criteria.tolerances.named:
             own.residual_error = own.gap_error = 0
             rank = smaller(rank, UNREPRESENTABLE + standing(&self.criteria, &own, self.moved, point.tau).distance)
-        if self.held.distance < INFINITY and mu and now.residual < 10 * leeway * self.criteria.tolerances.relative:
+        if (self.held.distance < INFINITY and mu and not self.trend.is_blind
+                and now.residual < 10 * leeway * self.criteria.tolerances.relative):
             if is_refuted(&self.criteria, &self.held, &now) or (
                 not self.criteria.tolerances.named and point.tau < 0.1 * self.held.tau
                 and self.held.residual > 1e-3 * self.least_datum  # it was too coarse to see what now lowers tau

@@ -16,6 +16,7 @@ cdef class Trend:
     cdef Mark marks[KEPT]
     cdef int count
     cdef double rate, top
+    cdef bint is_blind  # tau has sunk too deep to tell anything
 
     cdef double movement(self, const Measures* measures, double tau, double mu, bint has_objective) noexcept nogil
     cdef const Mark* earlier(self, double mu, double residual) noexcept nogil

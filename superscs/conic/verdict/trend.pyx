@@ -56,9 +56,10 @@ cdef class Trend:
             self.marks[self.count % KEPT] = Mark(mu, tau, measures.scaled_residual, measures.pobj,
                                                  measures.objective_error)
             self.count += 1
-        if self.count and self.marks[(self.count - 1) % KEPT].tau < DEEPEST * self.top:
-            return INFINITY
-        return INFINITY if self.rate > (COLLAPSING if has_objective else COLLAPSING_FEASIBILITY) else moved
+        cdef bint collapses = self.rate > (COLLAPSING if has_objective else COLLAPSING_FEASIBILITY)
+        cdef bint is_deep = self.count and self.marks[(self.count - 1) % KEPT].tau < DEEPEST * self.top
+        self.is_blind = is_deep and has_objective
+        return INFINITY if collapses or is_deep else moved
 
     cdef const Mark* earlier(self, double mu, double residual) noexcept nogil:
         """The latest mark with at least this mu and this residual."""

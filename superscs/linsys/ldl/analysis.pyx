@@ -19,6 +19,7 @@ cnp.import_array()
 cdef int LARGE_CLIQUE = 120  # cliques beyond this go last as they are, and are never listed edge by edge
 cdef int CROWDED_DEGREE = 48  # nodes below this degree are never set aside as dense
 cdef double SECOND_ORDER_FLOPS = 3000  # flops per edge and node at which a second ordering pays for itself
+cdef double DISSECTION_FLOPS = 10000  # and at which nested dissection is tried
 cdef double SECOND_ORDER_GAIN = 0.75  # it may take weak pivots early, so it must save this much to be used
 
 # The entries of the factor, and the list entries that an ordering may read.
@@ -80,7 +81,23 @@ def analyse(cnp.ndarray weak, cnp.ndarray rows, cnp.ndarray columns, limits, cli
             best = found
         if best.flops - len(last) ** 3 / 3.0 < SECOND_ORDER_FLOPS * (len(graph[1]) + size):
             break
+    if best is not None and best.flops - len(last) ** 3 / 3.0 > DISSECTION_FLOPS * (len(graph[1]) + size):
+        tree = elimination_tree(pattern[0], pattern[1], np.concatenate([_dissection(graph, skipped), last]), most_entries)
+        if tree is not None and Analysis(pattern, tree).flops < SECOND_ORDER_GAIN * best.flops:
+            best = Analysis(pattern, tree)
     return best
+
+
+def _dissection(graph, skipped):
+    """The nodes that are not skipped, in METIS's order of nested dissection."""
+    import pymetis
+    import scipy.sparse as sp
+
+    kept, edges = np.flatnonzero(skipped == 0).astype(np.int32), graph[0][-1]
+    rest = sp.csr_array((np.ones(edges, np.int8), graph[1][:edges], graph[0]), shape=(len(skipped),) * 2)[kept][:, kept]
+    if not rest.nnz:
+        return kept
+    return kept[np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(rest.indptr, rest.indices))[0])]
 
 
 cdef tuple _with_edges(cnp.ndarray rows, cnp.ndarray columns, list cliques):
