@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -20,6 +21,7 @@ from superscs.explanation.records import Cause, Explanation, Member, Runaway
 from superscs.io.problem import as_problem
 
 STATUSES = {SOLVED: "solved", SOLVED_INACCURATE: "inaccurate"}
+SPARE_STEPS = 400  # a part that takes much longer than the whole is better left undecided
 FIRST_SHARE = 0.7  # of the time, for the problem itself
 
 
@@ -41,10 +43,11 @@ def explain(
         parts = conic_parts(as_problem(problem if cone is None else (problem, cone)))
     rows, data, cone = parts.whole()
     try:
-        result = parts.until(perf_counter() + FIRST_SHARE * time_limit).solve(data, cone, **settings)
+        result = replace(parts, deadline=perf_counter() + FIRST_SHARE * time_limit).solve(data, cone, **settings)
     except TimeIsUp:
         return Explanation("unfinished")
-    parts, status = parts.until(began + time_limit), result.info.status_val
+    parts = replace(parts, deadline=began + time_limit, max_iters=SPARE_STEPS + 3 * result.info.iter)
+    status = result.info.status_val
     if status == INFEASIBLE:
         conflict = Conflict(parts, np.bincount(rows, result.y, len(parts.b)))
         return Explanation("infeasible", _members(parts, conflict.items, conflict.moves), conflict.is_irreducible)

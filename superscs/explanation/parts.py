@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from superscs._types import Vector
 from superscs.cones.layout import Layout
 from superscs.conic.result.records import Result
+from superscs.conic.settings import DEFAULTS
 from superscs.conic.solver import Solver
 
 Numbers = np.ndarray
@@ -85,6 +86,7 @@ class Parts:
     implied: Numbers  # marks the items that the whole problem has anyway: domains
     solver: type[Solver] = Solver
     deadline: float = math.inf
+    max_iters: int = DEFAULTS.max_iters
 
     def rows(self, items: Numbers, more: Any = ()) -> tuple[Numbers, dict[str, Any]]:
         """The rows that these items need, in the order of their cone, and that cone."""
@@ -111,7 +113,9 @@ class Parts:
         if (left := self.deadline - perf_counter()) <= 0:
             raise TimeIsUp
         limit = min(left, settings.pop("time_limit_secs", 0) or math.inf, 1e9)
-        return self.solver(data, cone, **{"verbose": False, "time_limit_secs": limit} | settings).solve()
+        return self.solver(
+            data, cone, **{"verbose": False, "time_limit_secs": limit, "max_iters": self.max_iters} | settings
+        ).solve()
 
     def feasibility(self, items: Numbers) -> Result:
         rows, cone = self.rows(items)
@@ -139,6 +143,3 @@ class Parts:
         y = np.bincount(order, signs * np.delete(result.y, z), len(rows))
         sizes = np.bincount(self.blocks.of_row[rows], abs(y), len(self.blocks.kind))
         return result, sizes @ self.holds[:, items]
-
-    def until(self, deadline: float) -> "Parts":
-        return replace(self, deadline=deadline)
