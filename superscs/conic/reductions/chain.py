@@ -17,7 +17,7 @@ class Reduction(ABC):
 
     @abstractmethod
     def enter(self, point: Point) -> Point:
-        """From the problem to the reduced one."""
+        """From the problem to the reduced one, for a warm start. Multipliers of redundant rows may be lost."""
 
     @abstractmethod
     def leave(self, point: Point) -> Point:

@@ -10,11 +10,12 @@ from typing import Any
 
 from superscs.conic.problem.program import Point
 from superscs.conic.reductions.model import Model
+from superscs.conic.reductions.rules import LINEAR_IN_VECTORS
 from superscs.conic.settings import Settings
 from superscs.conic.stages.base import Stages
 from superscs.conic.stages.exact.stages import ExactStages
 from superscs.conic.stages.monitor import Monitor
-from superscs.conic.stages.smoothed.stages import SmoothedStages
+from superscs.conic.stages.smoothed.stages import DifferentiableStages, SmoothedStages
 from superscs.linsys._csr import Csr
 from superscs.linsys.direct.system import TooLarge
 from superscs.linsys.ldl.analysis import Limits
@@ -75,7 +76,7 @@ class Plan:
             try:
                 self._stages[key] = kind(self.model.scaled, self.model.cones, limits)
             except TooLarge as error:
-                if self._smoothing is True if kind is SmoothedStages else self._solver == "direct":
+                if self._smoothing is True if kind is not ExactStages else self._solver == "direct":
                     raise MemoryError(f"smoothing and linear_solver must leave a choice here: {error}") from None
                 self._stages[key] = None
         return self._stages[key]
@@ -104,9 +105,15 @@ class Plan:
         return self._get(SmoothedStages, self._hasty) or self._get(SmoothedStages, self._limits)
 
     def factored(self) -> SmoothedStages | None:
-        """The smoothed stages, whatever ran, unless their factor is ruled out or too large."""
+        """Stages for a derivative, whatever ran, unless their factor is ruled out or too large."""
         self._deadline = math.inf
-        return None if self._solver == "cg" else self._smoothed()
+        if self._solver == "cg" or not (stages := self._smoothed()):
+            return None
+        return (
+            stages
+            if stages.chain.applied.issubset(LINEAR_IN_VECTORS)
+            else self._get(DifferentiableStages, self._limits)
+        )
 
     def run(self, start: Point | None, residual: float, monitor: Monitor, settings: Settings) -> None:
         """The first attempt, from a start with this relative residual."""

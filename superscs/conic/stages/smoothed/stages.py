@@ -3,7 +3,7 @@
 from superscs.cones.product import Product
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Chain
-from superscs.conic.reductions.rules import FOR_SMOOTHED_STAGES
+from superscs.conic.reductions.rules import FOR_SMOOTHED_STAGES, LINEAR_IN_VECTORS
 from superscs.conic.settings import Settings
 from superscs.conic.stages.base import Stages, directions
 from superscs.conic.stages.monitor import Monitor
@@ -21,17 +21,9 @@ SPARE_SHARE, SPARE_STEPS, SPARE_WORK = 0.6, 80, 4e8
 TYPICAL_STAGES, TYPICAL_EVALUATIONS = 6, 50
 
 
-def _chain_of(problem: ConeProgram) -> Chain:
-    """A backward pass comes back to the problems of a batch, so each keeps its reductions."""
-    chain = problem.restated or Chain(problem, FOR_SMOOTHED_STAGES)
-    if chain.links:
-        problem.restated = chain
-    return chain
-
-
 class SmoothedStages(Stages):
     def __init__(self, problem: ConeProgram, cones: Product, limits: Limits) -> None:
-        self.chain, self._workers = _chain_of(problem), cones.workers
+        self.chain, self._workers = self._chain_of(problem), cones.workers
         if self.chain.links:
             cones = Product(self.chain.reduced.layout, cones.workers)
         self.cones = cones
@@ -39,12 +31,19 @@ class SmoothedStages(Stages):
         self.work = TYPICAL_STAGES * operator.direct.factor_work + TYPICAL_EVALUATIONS * operator.work
         self._settings: Settings | None = None
 
+    def _chain_of(self, problem: ConeProgram) -> Chain:
+        """A backward pass comes back to the problems of a batch, so each keeps its reductions."""
+        chain = problem.restated or Chain(problem, FOR_SMOOTHED_STAGES)
+        if chain.links:
+            problem.restated = chain
+        return chain
+
     @property
     def system_name(self) -> str:
         return str(self.operator.system.name)
 
     def rebind(self, problem: ConeProgram) -> bool:
-        chain = _chain_of(problem)
+        chain = self._chain_of(problem)
         if fits := bool(self.operator.rebind(chain.reduced)):
             self.chain = chain
         return fits
@@ -71,3 +70,10 @@ class SmoothedStages(Stages):
             path.follow(monitor, leave)
         if path.gap_lagged and not (monitor.stop or judge.incumbent.status or judge.trend.nears_certificate):
             path.follow(monitor, leave, lightens_tau=True)
+
+
+class DifferentiableStages(SmoothedStages):
+    """Without the reductions that rest on the values of b and c."""
+
+    def _chain_of(self, problem: ConeProgram) -> Chain:
+        return Chain(problem, LINEAR_IN_VECTORS)
