@@ -11,6 +11,7 @@ from cvxpy import settings as keys
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
+from superscs.conic.problem.matrices import fingerprint
 
 from superscs.conic.problem.modelled import cvxpy_cone
 from superscs.conic.result import records as result
@@ -69,7 +70,7 @@ class SuperSCS(SCS):
         for name in ("use_quad_obj", "eps_abs", "eps_rel") if "eps" in options else ("use_quad_obj",):
             options.pop(name, None)  # eps wins, as it does for SCS
         arrays = {"A": data[keys.A], "b": data[keys.B], "c": data[keys.C], "P": data.get(keys.P)}
-        cone, matrices = cvxpy_cone(data[self.DIMS]), {key: _fingerprint(arrays[key]) for key in "AP"}
+        cone, matrices = cvxpy_cone(data[self.DIMS]), {key: fingerprint(arrays[key]) for key in "AP"}
         structure = cone, len(arrays["c"]), arrays["P"] is None
         cached = None
         if solver_cache is not None:
@@ -109,10 +110,3 @@ class SuperSCS(SCS):
         failure = failure_solution(status, statistics)
         failure.dual_vars = duals
         return failure
-
-
-def _fingerprint(matrix: Any) -> Any:
-    """A copy of the contents, since the caller may change them in place. Other formats never compare equal."""
-    if getattr(matrix, "format", None) != "csc":
-        return None if matrix is None else object()
-    return matrix.indptr.tobytes(), matrix.indices.tobytes(), matrix.data.dtype.char, matrix.data.tobytes()

@@ -50,6 +50,4 @@ def main(files: Sequence[Path], seconds: float) -> None:
         peer, began = highs_with(A, b, is_equality, seconds), perf_counter()
         theirs, iis = peer.getIis()[1], perf_counter() - began
         size = len(theirs.row_index_) if theirs.valid_ else 0
-        print(
-            f"{file.stem:14}{found.status:11}{len(rows):6} rows {ours:6.2f} s {proof:12} HiGHS {size:6} rows {iis:6.2f} s"
-        )
+        print(f"{file.stem:14}{found.status:11}{len(rows):6} rows {ours:6.2f} s {proof:12} HiGHS {size:6}, {iis:.2f} s")

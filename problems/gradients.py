@@ -90,7 +90,7 @@ def main(quick: bool) -> None:
         passes["moreau"] = with_moreau
     rng = np.random.default_rng(0)
     print("ms for the forward + the backward pass, and the gradient's relative error")
-    for name, (problem, x, a) in models(rng).items():
+    for name, (problem, _, a) in models(rng).items():
         values = rng.standard_normal((4 if quick else 128, *a.shape))
         for count in (1, len(values)):
             print(f"{name:10}{count:4}", end="")
@@ -103,7 +103,7 @@ def main(quick: bool) -> None:
                 cone = {key: size for key, size in cvxpy_cone(found["dims"]).items() if key != "p"}
                 weights = np.cos(np.arange(len(found["c"]))) * (found["c"] != 0) * (abs(found["c"]) != 1)
                 times = []
-                for _ in range(1 if quick or (solver == "diffcp" and count > 1) else 3 if count > 1 else 9):
+                for _repeat in range(1 if quick or (solver == "diffcp" and count > 1) else 3 if count > 1 else 9):
                     began, backward, between = perf_counter(), forward(batch, cone, weights), perf_counter()
                     gradient = backward()
                     times.append((between - began, perf_counter() - between))

@@ -43,7 +43,8 @@ class LayerSolver(SolverInterface):
     supports_quad_obj = True
 
     def __init__(self, *, mu: float = 0.0, jobs: int = 0, **settings: Any) -> None:
-        self._options, self._batch = {"verbose": False, "mu": mu, "jobs": jobs} | settings, Batch(ModelledSolver)
+        self._options: dict[str, Any] = {"verbose": False, "mu": mu, "jobs": jobs} | settings
+        self._batch = Batch(ModelledSolver)
         self._A: _Entries | None = None
 
     def __getstate__(self) -> dict[str, Any]:

@@ -29,7 +29,8 @@ def test_cvxpys_own_helpers(helper):
     "imports",
     [
         "import superscs, sys, importlib.util; importlib.util.find_spec('cvxpy');"
-        "assert not {'cvxpy', 'scs', 'matplotlib', 'click', 'rich', 'superscs.io', 'superscs.batch'} & set(sys.modules);"
+        "assert not {'cvxpy', 'scs', 'matplotlib', 'click', 'rich', 'superscs.io', 'superscs.batch'}"
+        " & set(sys.modules);"
         "assert not {'superscs.comparison'} & set(sys.modules); import cvxpy",
         "import cvxpy, superscs",
         "import cvxpy_plugin, cvxpy",

@@ -115,7 +115,8 @@ def lp(objective="x + 2 y", constraints="x + y >= 2", rest="Bounds\n x <= 1.5"):
         (lp(), 2.5),
         (lp().upper(), 2.5),
         (
-            "\\* Pyomo *\\\n\nmin \nobj:\n+1 x\n+2 y\n\ns.t.\n\nc_l_a_:\n+1 x\n+1 y\n>= 2\n\nbounds\n 0 <= x <= +inf\nend",
+            "\\* Pyomo *\\\n\nmin \nobj:\n+1 x\n+2 y\n\ns.t.\n\nc_l_a_:\n+1 x\n+1 y\n>= 2\n\n"
+            "bounds\n 0 <= x <= +inf\nend",
             2,
         ),
         ("max: -x-2y\nst\nc:x+y=>2 d:2x=<3\nend", -2.5),

@@ -39,6 +39,7 @@ class Solver:
 
     _USUAL_TOLERANCE = 1e-4  # that of scs
     _MODELLED = False
+    _patterns: Patterns
 
     def __init__(self, data: Mapping[str, Any], cone: Mapping[str, Any], **settings: Any) -> None:
         began = perf_counter()

@@ -30,7 +30,8 @@ class _Sources(Sequence[Source]):
         rows = range(first, first + size)
         if kind > LINEAR:
             return Source(f"{NAMES[kind]} cone, rows {first} to {rows[-1]}", "cone", rows)
-        return Source(*self._names[first], rows) if self._names else Source(f"row {first}", "row", rows)
+        name, word = self._names[first] if self._names else (f"row {first}", "row")
+        return Source(name, word, rows)
 
 
 def _inside(layout: Layout, blocks: Blocks) -> Vector:

@@ -35,7 +35,8 @@ class Blocks(NamedTuple):
     @staticmethod
     def of(layout: Layout) -> "Blocks":
         sides, box = layout.s.astype(int), [len(layout.bl) + 1] * bool(len(layout.bl))
-        sizes = [[1] * layout.z, [1] * layout.l, box, layout.q, sides * (sides + 1) // 2, layout.cs.astype(int) ** 2]
+        sizes: list[Any] = [[1] * layout.z, [1] * layout.l, box, layout.q]
+        sizes += [sides * (sides + 1) // 2, layout.cs.astype(int) ** 2]
         sizes += [[3] * count for count in (layout.ep, layout.ed, len(layout.p))]
         numbers = [*sizes[:4], layout.s, layout.cs, *sizes[6:8], layout.p]
         size = np.concatenate(sizes).astype(int)

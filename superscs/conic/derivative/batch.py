@@ -5,11 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 from superscs._threads import Workers, available_cores
+from superscs.conic.problem.matrices import fingerprint
 from superscs.conic.result.records import Result
 from superscs.conic.solver import Solver
 
 Value = TypeVar("Value")
-FORWARD_SIZE, BACKWARD_SIZE = 500, 5000  # rows and entries, below which threads only wait for the interpreter
+FORWARD_SIZE, BACKWARD_SIZE = 1000, 5000  # rows and entries, below which threads only wait for the interpreter
 
 
 class Solved(NamedTuple):
@@ -25,7 +26,7 @@ class Batch:
 
     def __init__(self, kind: type[Solver] = Solver) -> None:
         self._kind = kind
-        self._kept: dict[int, tuple[Any, Solver]] = {}
+        self._kept: dict[int, tuple[Any, Any, Solver]] = {}
 
     def solve(
         self,
@@ -37,15 +38,18 @@ class Batch:
         def solve_one(thread: int, place: int) -> Solved:
             data, cone = problem(place)
             kind = repr(cone), len(data["b"]), len(data["c"]), data.get("P") is None, dict(settings)
-            kept, solver = self._kept.pop(thread, (None, None))
+            prints = {key: fingerprint(data.get(key)) for key in "AP"}
+            kept, old, solver = self._kept.pop(thread, (None, {}, None))
             if solver is None or kept != kind:
                 solver = self._kind(data, cone, **settings)
             with solver._lock:
                 if kept == kind:
-                    solver.update(data["b"], data["c"], A=data["A"], P=data.get("P"))
+                    is_known = solver._problem is old["problem"]  # a backward pass may have recalled another
+                    changed = {key: data.get(key) for key in "AP" if not is_known or prints[key] != old[key]}
+                    solver.update(data["b"], data["c"], **changed)
                 start = {key: data[key] for key in "xys" if data.get(key) is not None}
                 solved = Solved(solver.solve(bool(start), **start), solver, solver._memory())
-            self._kept[thread] = kind, solver
+            self._kept[thread] = kind, prints | {"problem": solved.memory[0]}, solver
             return solved
 
         first = [solve_one(0, 0)] if count else []

@@ -181,3 +181,10 @@ def _check_symmetry(Csr P):
             if fabs(difference.value[p]) > ASYMMETRY * sqrt(fabs(diagonal[i] * diagonal[j])) + noise:
                 raise ValueError(f"P is not symmetric: P[{i}, {j}] and P[{j}, {i}] differ by "
                                  f"{fabs(difference.value[p]):.3g}. Pass all of a symmetric P, or its upper triangle")
+
+
+def fingerprint(matrix):
+    """A copy of the contents, since the caller may change them in place. Other formats never compare equal."""
+    if type(matrix) is not Csr and COMPRESSED.get(type(matrix)) != "csc":
+        return None if matrix is None else object()
+    return matrix.indptr.tobytes(), matrix.indices.tobytes(), matrix.data.dtype.char, matrix.data.tobytes()

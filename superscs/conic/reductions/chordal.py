@@ -115,10 +115,10 @@ def _decomposed(A: Csr, b: Vector, rows: slice, side: int, is_idle: np.ndarray) 
     lengths = np.diff(starts)
     if len(filled := np.flatnonzero(np.logical_or(lengths, b))) < FULLEST * len(b):
         tree = clique_tree(side, filled, lengths[filled], len(np.unique(A.indices[starts[0] : starts[-1]])))
-        return tree and _Cone(rows, tree, False)
+        return _Cone(rows, tree, False) if tree else None
     is_free = lengths == 1
     is_free[is_free] = is_idle[A.indices[starts[:-1][is_free]]] & (A.data[starts[:-1][is_free]] != 0)
     if len(filled := np.flatnonzero(~is_free)) < FULLEST * len(b):
         tree = clique_tree(side, filled, None, min(A.rows - len(b), len(filled)))
-        return tree and _Cone(rows, tree, True)
+        return _Cone(rows, tree, True) if tree else None
     return None

@@ -74,7 +74,8 @@ class CliqueTree:
         if not (entries.any() and np.isfinite(entries).all()):
             return
         out[self.places[self.is_own]] = entries[self.is_own]
-        groups, raised, roots = list(self._matrices(out[self.places])), np.zeros(self.side), {}
+        groups, raised = list(self._matrices(out[self.places])), np.zeros(self.side)
+        roots: dict[int, np.ndarray] = {}
         for _, indices, stack in groups:
             np.maximum.at(raised, indices, -np.linalg.eigvalsh(stack)[:, :1])
         for numbers, indices, stack in groups:
