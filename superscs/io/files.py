@@ -55,7 +55,7 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = 
     except MemoryError:
         raise source.error(None, "there is not enough memory to read it") from None
     source.warn()
-    return replace(problem, cone=cone)
+    return replace(problem, cone=cone)._with_row_names(problem._row_names)
 
 
 def write(path: str | os.PathLike[str], problem: Any, cone: Mapping[str, Any] | None = None) -> None:

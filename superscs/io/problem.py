@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from superscs._text import printable
 
@@ -27,11 +27,15 @@ class Problem:
     sense: str = "minimize"
     constant: float = 0.0
     names: tuple[str, ...] | None = None
-    _row_names: Any = None  # a name and a kind for each row, from a file that has them
+    _row_names: ClassVar[Any] = None  # no field: a name and a kind for each row, from a file that has them
 
     def __post_init__(self) -> None:
         if self.sense not in ("minimize", "maximize"):
             raise ValueError(f"sense must be 'minimize' or 'maximize', not {self.sense!r}")
+
+    def _with_row_names(self, names: Any) -> "Problem":
+        object.__setattr__(self, "_row_names", names)
+        return self
 
     def objective(self, minimum: float) -> float:
         """The objective in the problem's own sense and with its constant, from a result's `pobj`."""

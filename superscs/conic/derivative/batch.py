@@ -39,7 +39,7 @@ class Batch:
             data, cone = problem(place)
             kind = repr(cone), len(data["b"]), len(data["c"]), data.get("P") is None, dict(settings)
             prints = {key: fingerprint(data.get(key)) for key in "AP"}
-            kept, old, solver = self._kept.pop(thread, (None, {}, None))
+            kept, old, solver = self._kept.pop(thread, (None, dict[str, Any](), None))
             if solver is None or kept != kind:
                 solver = self._kind(data, cone, **settings)
             with solver._lock:
