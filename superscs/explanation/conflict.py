@@ -111,6 +111,8 @@ class Conflict:
             return False
         if (A := parts.matrix(rows)).shape[1] > 4 * LARGEST_DENSE or not np.diff(A.indptr).all():
             return False
+        if len(rows) > A.shape[1] + 1 or np.bincount(A.indices).min() < 2:
+            return False
         A, scales = A.toarray(), np.ones(len(rows))
         for _ in range(3):
             A /= np.maximum(np.linalg.norm(A, axis=0), 1e-300)
