@@ -153,3 +153,8 @@ def test_a_plainly_indefinite_form_is_refused_even_if_wrapped():
 def test_the_conic_api_takes_the_same_rounding():
     for P in ([[2, 1], [1 + 5e-6, 2]], np.diag([1, -5e-11])):
         assert superscs.solve({"P": P, "c": [-1, 0]}, {}, verbose=False).info.status == "solved"
+
+
+@pytest.mark.parametrize("seed", [1979, 2421, 2727, 2902])
+def test_a_solution_too_large_to_represent_is_not_called_infeasible(seed):
+    assert atoms.trial(seed)[1] in ("right", "no claim")

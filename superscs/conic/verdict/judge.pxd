@@ -46,6 +46,7 @@ cdef class Judge:
     cdef Outlook outlook
     cdef double least_datum, best_moved, moved, scaled_error
     cdef double verified_distance
+    cdef bint has_seen_solution  # in rescaled units. In the first ones, rounding could then pass for a certificate
 
     cdef Iterate new_iterate(self)
     cdef bint holds(self) noexcept nogil

@@ -87,9 +87,14 @@ cdef class Judge:
             rank = UNSETTLED + larger(larger(own.residual_error, own.gap_error), own.scaled_error)
         cdef bint gap_lags = (larger(30 * own.residual_error, 1) < own.gap_error and own.residual_error < 30
                               and self.moved < 0.01 * fabs(own.pobj) + self.criteria.tolerances.absolute)
-        if self.drafter.rescaled and not self.criteria.tolerances.named:
-            own.residual_error = own.gap_error = 0
-            rank = smaller(rank, UNREPRESENTABLE + standing(&self.criteria, &own, self.moved, point.tau).distance)
+        cdef Measures inner = own
+        cdef Standing in_scaled_units
+        if self.drafter.rescaled:
+            inner.residual_error = inner.gap_error = 0
+            in_scaled_units = standing(&self.criteria, &inner, self.moved, point.tau)
+            self.has_seen_solution |= in_scaled_units.shortfall <= 1
+            if not self.criteria.tolerances.named:
+                rank = smaller(rank, UNREPRESENTABLE + in_scaled_units.distance)
         if (self.held.distance < INFINITY and mu and not self.trend.is_blind
                 and now.residual < 10 * leeway * self.criteria.tolerances.relative):
             if is_refuted(&self.criteria, &self.held, &now) or (
@@ -140,7 +145,7 @@ cdef class Judge:
         cdef double tolerance = self.criteria.tolerances.infeasible
         cdef double distance = certificate_error(status, measures, tolerance, MARGIN)
         cdef bint decides = distance <= 1
-        if self.decided or certificate_error(status, measures, tolerance, 1) > 1:
+        if self.decided or self.has_seen_solution or certificate_error(status, measures, tolerance, 1) > 1:
             return 100 * larger(distance, 1) if on_path else larger(distance, 2)
         if decides:
             decides = self.drafter.is_termwise_certificate(
