@@ -38,7 +38,8 @@ class Linear(NamedTuple):
             data["P"] = sp.csc_matrix(sign * sp.triu(self.Q))
         cone = {"z": int(equal.sum()), "l": int(above.sum() + below.sum())}
         rows = RowNames(self.labels, self.names, picked, (cone["z"], len(picked) - int(below.sum())))
-        return Problem(data, cone, "maximize" if self.maximise else "minimize", self.constant, self.names)._with_row_names(rows)
+        sense = "maximize" if self.maximise else "minimize"
+        return Problem(data, cone, sense, self.constant, self.names)._with_row_names(rows)
 
 
 class RowNames:
