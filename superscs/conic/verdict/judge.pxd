@@ -42,7 +42,7 @@ cdef class Judge:
     cdef bint has_last, best_is_new
     cdef Candidate candidates[CANDIDATES]
     cdef int waiting
-    cdef Standing held
+    cdef Standing held, best_standing
     cdef Outlook outlook
     cdef double least_datum, best_moved, moved, scaled_error
     cdef double verified_distance

@@ -7,7 +7,7 @@ point refutes it. The solve is `decided` once the incumbent needs no bettering.
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, NAN, fabs
 
 from superscs._buffers cimport clear, larger, smaller
 from superscs.conic.verdict.claims cimport INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED
@@ -25,6 +25,11 @@ cdef inline double certificate_error(Status status, const Measures* measures, do
     cdef double scaled = measures.infeasibility if status == INFEASIBLE else measures.unboundedness
     cdef double own = measures.res_infeas if status == INFEASIBLE else larger(measures.res_unbdd_a, measures.res_unbdd_p)
     return larger(scaled / margin, own / larger(tolerance, 1e-300)) if scaled < INFINITY and own == own else INFINITY
+
+
+cdef inline bint belies(const Standing* finer, const Standing* coarser) noexcept nogil:
+    """Whether a point with a far smaller residual shows that another's objective is worse than it seemed."""
+    return finer.residual < 0.1 * coarser.residual and fabs(finer.objective - coarser.objective) > coarser.error
 
 
 @cython.final
@@ -52,6 +57,7 @@ cdef class Judge:
                                    model.s_unit, model.cost)
         self.drafter, self.trend = Drafter(model, self.residuals, self.counts), trend or Trend()
         self.has_last, self.held.residual, self.held.tau, self.least_datum = False, 0, 0, 1
+        self.best_standing.residual = NAN  # it was in other units
         for i in range(self.residuals.m):
             if fabs(self.residuals.b[i]) > 1e-13:
                 self.least_datum = smaller(self.least_datum, fabs(self.residuals.b[i]))
@@ -125,8 +131,11 @@ cdef class Judge:
         if now.residual < INFINITY:
             self.last.take(point)
             self.has_last = True
-        if rank < self.best_shortfall:
+        if self.best_shortfall < INFINITY and belies(&self.best_standing, now):
+            rank = INFINITY
+        if rank < self.best_shortfall or (rank < INFINITY and belies(now, &self.best_standing)):
             self.best.take(point)
+            self.best_standing = now[0]
             self.best_shortfall, self.best_moved, self.best_is_new = rank, self.moved, True
         if not (now.shortfall <= 1 and (self.waiting < CANDIDATES or now.distance < self.candidates[k].distance)):
             return
