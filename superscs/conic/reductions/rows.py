@@ -15,7 +15,7 @@ from superscs.conic.problem.matrices import first_beyond
 from superscs.conic.problem.program import INFINITE, ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction
 from superscs.linsys._csr import Csr
-from superscs.linsys.operators import Abstract
+from superscs.linsys.operators import Abstract, times
 
 
 class RowMap(Reduction):
@@ -50,7 +50,7 @@ class RowMap(Reduction):
         return point._replace(y=point.y @ self.L, s=point.s @ self.L)
 
     def _slack(self, point: Point) -> Vector:
-        self._problem.A.multiply(point.x, image := np.empty(len(self._problem.b)))
+        image = times(self._problem.A, point.x)
         return point.tau * self._problem.b - image if point.tau else -image
 
 
