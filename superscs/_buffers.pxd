@@ -5,6 +5,8 @@ cimport numpy as cnp
 from libc.math cimport fabs
 from libc.string cimport memmove, memset
 
+from superscs._memory cimport LEAST_POOLED, pooled
+
 
 cdef inline void* checked(cnp.ndarray array, int kind, Py_ssize_t size) except NULL:
     if array is None or not (cnp.PyArray_TYPE(array) == kind or cnp.PyArray_EquivTypenums(cnp.PyArray_TYPE(array), kind)):
@@ -26,16 +28,20 @@ cdef inline cnp.int64_t* longs(cnp.ndarray array, Py_ssize_t size) except NULL:
     return <cnp.int64_t*> checked(array, cnp.NPY_INT64, size)
 
 
+cdef inline cnp.ndarray new_array(cnp.npy_intp size, int kind, Py_ssize_t itemsize):
+    return cnp.PyArray_EMPTY(1, &size, kind, 0) if size * itemsize < LEAST_POOLED else pooled(size, kind, itemsize, False)
+
+
 cdef inline cnp.ndarray new_doubles(cnp.npy_intp size):
-    return cnp.PyArray_EMPTY(1, &size, cnp.NPY_FLOAT64, 0)
+    return new_array(size, cnp.NPY_FLOAT64, sizeof(double))
 
 
 cdef inline cnp.ndarray zero_doubles(cnp.npy_intp size):
-    return cnp.PyArray_ZEROS(1, &size, cnp.NPY_FLOAT64, 0)
+    return pooled(size, cnp.NPY_FLOAT64, sizeof(double), True)
 
 
 cdef inline cnp.ndarray new_ints(cnp.npy_intp size):
-    return cnp.PyArray_EMPTY(1, &size, cnp.NPY_INT32, 0)
+    return new_array(size, cnp.NPY_INT32, sizeof(int))
 
 
 cdef inline cnp.ndarray same_ints(cnp.npy_intp size, int value):
@@ -49,8 +55,7 @@ cdef inline cnp.ndarray same_ints(cnp.npy_intp size, int value):
 
 cdef inline void* allocate(list owner, Py_ssize_t count, Py_ssize_t itemsize) except NULL:
     """Memory that lives as long as the list."""
-    cdef cnp.npy_intp size = count * itemsize + 8
-    cdef cnp.ndarray buffer = cnp.PyArray_EMPTY(1, &size, cnp.NPY_UINT8, 0)
+    cdef cnp.ndarray buffer = new_array(count * itemsize + 8, cnp.NPY_UINT8, 1)
     owner.append(buffer)
     return cnp.PyArray_DATA(buffer)
 

@@ -2,11 +2,14 @@
 """The linear cones: equalities, whose dual variables are free, and the orthant, with the barrier -sum(log s)."""
 
 cimport cython
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from superscs._buffers cimport clear, larger, largest_entry, smaller
 from superscs.cones.base cimport Barrier, Cone
 from superscs.cones.spectral cimport smoothed
+
+cdef double FARTHEST = 10.0  # the most that a kept pair's product may exceed mu by
+cdef double HP = 1.0
 
 
 @cython.final
@@ -45,13 +48,19 @@ cdef class OrthantBarrier(Barrier):
             smoothed(z[i], mu, dual + i, slack + i)
 
     cdef bint recentre(self, double* z, double mu, double least, double turn, double* u, double* v) noexcept nogil:
+        """After a stage, which sets a finite `turn`, u + v is that of the pair that meets the linear equations.
+
+        Where that pair's product exceeds mu, it is kept. Lowering it would only leave the equations.
+        """
         cdef double* inverse = self.down
-        cdef double most = 1 / sqrt(least), factor
+        cdef double most = 1 / sqrt(least), farthest = FARTHEST if turn < INFINITY else 1, factor, large, small, dual, slack
         cdef Py_ssize_t i
-        self.smooth(z, mu, u, v)
         for i in range(self.size):
-            factor = smaller(sqrt(u[i] / v[i]), most / inverse[i])
-            inverse[i], u[i], v[i] = inverse[i] * factor, u[i] / factor, v[i] * factor
+            smoothed(fabs(z[i]), mu, &large, &small)
+            small = smaller(larger(HP * 0.5 * (u[i] + v[i] - fabs(z[i])), small), farthest * small)
+            dual, slack = large if z[i] > 0 else small, small if z[i] > 0 else large
+            factor = smaller(sqrt(dual / slack), most / inverse[i])
+            inverse[i], u[i], v[i] = inverse[i] * factor, dual / factor, slack * factor
         return False
 
     cdef double largest(self, const double* vector) noexcept nogil:

@@ -4,13 +4,14 @@ cimport numpy as cnp
 cdef class Csr:
     cdef readonly int rows, columns, nnz
     cdef readonly cnp.ndarray indptr, indices, data
-    cdef cnp.ndarray pairs, listed_rows
+    cdef cnp.ndarray pairs
+    cdef list shared  # the rows' order, among matrices of one pattern
     cdef int* start
     cdef int* index
-    cdef int* row  # of each entry, if they are listed
+    cdef int* order  # of the rows in products, once they are sorted
     cdef double* value
 
-    cdef int list_rows(self) except -1
+    cdef int sort_rows(self) except -1
     cdef void times(self, const double* x, double* out) noexcept nogil
     cdef void times_transposed(self, const double* y, double* out) noexcept nogil
     cdef void both(self, const double* x, const double* y, double* Ax, double* ATy) noexcept nogil

@@ -10,11 +10,71 @@ from superscs._buffers cimport doubles, gathered_dot, ints, length, new_doubles,
 
 cnp.import_array()
 
+cdef extern from *:
+    """
+    #ifdef __GNUC__
+    #define SPECIALISED __attribute__((always_inline)) void
+    #else
+    #define SPECIALISED void
+    #endif
+    """
+    ctypedef void specialised "SPECIALISED"  # as a return type, it compiles a function anew for each call's constants
+
+cdef enum:
+    WINDOW = 4096  # rows are sorted within windows, which stay in the cache
+    LONG_ROW = 12
+
+
+cdef inline specialised row_products(Csr A, bint plain, bint transposed, Py_ssize_t i, Py_ssize_t size, const double* x,
+                                     const double* y, double* Ax, double* ATy) noexcept nogil:
+    cdef int* index = A.index + A.start[i]
+    cdef double* value = A.value + A.start[i]
+    cdef double weight = y[i] if transposed else 0
+    cdef double even = 0, odd = 0, first, second
+    cdef Py_ssize_t p = 0
+    if not transposed:
+        Ax[i] = gathered_dot(size, value, index, x)
+        return
+    while p + 1 < size:
+        first, second = value[p], value[p + 1]
+        if plain:
+            even, odd = even + first * x[index[p]], odd + second * x[index[p + 1]]
+        ATy[index[p]] += weight * first
+        ATy[index[p + 1]] += weight * second
+        p += 2
+    if p < size:
+        even += value[p] * x[index[p]] if plain else 0
+        ATy[index[p]] += weight * value[p]
+    if plain:
+        Ax[i] = even + odd
+
+
+cdef inline specialised products(Csr A, bint plain, bint transposed, const double* x, const double* y, double* Ax,
+                                 double* ATy) noexcept nogil:
+    cdef int* run = A.order
+    cdef Py_ssize_t i, k, size
+    if transposed:
+        memset(ATy, 0, A.columns * sizeof(double))
+    for i in range(0 if run else A.rows):
+        row_products(A, plain, transposed, i, A.start[i + 1] - A.start[i], x, y, Ax, ATy)
+    for i in range((A.rows + WINDOW - 1) // WINDOW * (LONG_ROW + 1) if run else 0):
+        size = i % (LONG_ROW + 1)
+        for k in range(1, 1 + run[0] if size == 1 else 0):
+            row_products(A, plain, transposed, run[k], 1, x, y, Ax, ATy)
+        for k in range(1, 1 + run[0] if size == 2 else 0):
+            row_products(A, plain, transposed, run[k], 2, x, y, Ax, ATy)
+        for k in range(1, 1 + run[0] if size == 3 else 0):
+            row_products(A, plain, transposed, run[k], 3, x, y, Ax, ATy)
+        for k in range(1, 0 if 1 <= size <= 3 else 1 + run[0]):
+            row_products(A, plain, transposed, run[k], A.start[run[k] + 1] - A.start[run[k]], x, y, Ax, ATy)
+        run += 1 + run[0]
+
 
 cdef class Csr:
     """Trusts its index arrays: `conic.problem.matrices` checks those that come from outside."""
 
-    def __init__(self, int columns, cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray data):
+    def __init__(self, int columns, cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray data, list shared=None):
+        self.shared = shared or [None]
         self.rows, self.columns = length(indptr) - 1, columns
         self.indptr, self.indices, self.data = indptr, indices, data
         self.start = ints(indptr, 1)
@@ -46,7 +106,7 @@ cdef class Csr:
         return sp.csr_array((self.data, self.indices, self.indptr), shape=(self.rows, self.columns))
 
     def with_data(self, cnp.ndarray data):
-        return Csr(self.columns, self.indptr, self.indices, data)
+        return Csr(self.columns, self.indptr, self.indices, data, self.shared)
 
     def has_pattern_of(self, Csr other not None):
         return (self.rows, self.columns, self.nnz) == (other.rows, other.columns, other.nnz) and not (
@@ -139,66 +199,43 @@ cdef class Csr:
                     value[p] = left[i] * self.value[p] * right[self.index[p]]
         return out
 
-    cdef int list_rows(self) except -1:
-        """Let products take many short rows in one loop, since a loop for each would be mispredicted."""
-        if self.row == NULL and self.rows > 1000 and self.nnz < 3.0 * self.rows:
-            self.listed_rows = self.entry_rows()
-            self.row = ints(self.listed_rows, self.nnz)
+    cdef int sort_rows(self) except -1:
+        """Let products take short rows in runs of one length, since their loops would be mispredicted."""
+        cdef int first, i, size, at = 0
+        cdef int ends[LONG_ROW + 2]
+        if self.order or self.rows < 200 or self.nnz > 2.0 * LONG_ROW * self.rows:
+            return 0
+        if self.shared[0] is None:
+            table = new_ints(self.rows + (self.rows // WINDOW + 1) * (LONG_ROW + 1))
+            self.order = ints(table, 0)
+            for first in range(0, self.rows, WINDOW):
+                memset(ends, 0, sizeof(ends))
+                for i in range(first, min(first + WINDOW, self.rows)):
+                    ends[min(self.start[i + 1] - self.start[i], LONG_ROW) + 1] += 1
+                for size in range(LONG_ROW + 1):  # a run is its count, and then its rows
+                    self.order[at], ends[size], at = ends[size + 1], at + 1, at + 1 + ends[size + 1]
+                for i in range(first, min(first + WINDOW, self.rows)):
+                    size = min(self.start[i + 1] - self.start[i], LONG_ROW)
+                    self.order[ends[size]] = i
+                    ends[size] += 1
+            self.shared[0] = table
+        self.order = ints(self.shared[0], 0)
         return 0
 
     cdef void times(self, const double* x, double* out) noexcept nogil:
-        cdef int i, p
-        if self.row:
-            memset(out, 0, self.rows * sizeof(double))
-            for p in range(self.nnz):
-                out[self.row[p]] += self.value[p] * x[self.index[p]]
-            return
-        for i in range(self.rows):
-            p = self.start[i]
-            out[i] = gathered_dot(self.start[i + 1] - p, self.value + p, self.index + p, x)
+        products(self, True, False, x, NULL, out, NULL)
 
     cdef void times_transposed(self, const double* y, double* out) noexcept nogil:
-        cdef int i, p
-        cdef double weight
-        memset(out, 0, self.columns * sizeof(double))
-        for p in range(self.nnz if self.row else 0):
-            out[self.index[p]] += y[self.row[p]] * self.value[p]
-        for i in range(0 if self.row else self.rows):
-            weight = y[i]
-            for p in range(self.start[i], self.start[i + 1]):
-                out[self.index[p]] += weight * self.value[p]
+        products(self, False, True, NULL, y, NULL, out)
 
     cdef void both(self, const double* x, const double* y, double* Ax, double* ATy) noexcept nogil:
-        cdef int* index = self.index
-        cdef double* value = self.value
-        cdef Py_ssize_t i, p = 0, end
-        cdef double weight, even, odd
-        memset(ATy, 0, self.columns * sizeof(double))
-        if self.row:
-            memset(Ax, 0, self.rows * sizeof(double))
-            for p in range(self.nnz):
-                Ax[self.row[p]] += value[p] * x[index[p]]
-                ATy[index[p]] += value[p] * y[self.row[p]]
-            return
-        for i in range(self.rows):
-            weight, even, odd, end = y[i], 0, 0, self.start[i + 1]
-            while p + 1 < end:
-                even += value[p] * x[index[p]]
-                odd += value[p + 1] * x[index[p + 1]]
-                ATy[index[p]] += weight * value[p]
-                ATy[index[p + 1]] += weight * value[p + 1]
-                p += 2
-            if p < end:
-                even += value[p] * x[index[p]]
-                ATy[index[p]] += weight * value[p]
-                p += 1
-            Ax[i] = even + odd
+        products(self, True, True, x, y, Ax, ATy)
 
     def multiply(self, cnp.ndarray x, cnp.ndarray out):
         """out = A x."""
         cdef double* source = doubles(x, self.columns)
         cdef double* target = doubles(out, self.rows)
-        self.list_rows()
+        self.sort_rows()
         with nogil:
             self.times(source, target)
 
@@ -206,7 +243,7 @@ cdef class Csr:
         """out = A'y."""
         cdef double* source = doubles(y, self.rows)
         cdef double* target = doubles(out, self.columns)
-        self.list_rows()
+        self.sort_rows()
         with nogil:
             self.times_transposed(source, target)
 
@@ -216,7 +253,7 @@ cdef class Csr:
         cdef double* left = doubles(y, self.rows)
         cdef double* forward = doubles(Ax, self.rows)
         cdef double* backward = doubles(ATy, self.columns)
-        self.list_rows()
+        self.sort_rows()
         with nogil:
             self.both(right, left, forward, backward)
 

@@ -71,7 +71,7 @@ cdef class Products:
             A = striped(A, workers, A.nnz + A.rows)
         if isinstance(A, Csr):
             self.stored = A
-            self.stored.list_rows()
+            self.stored.sort_rows()
         else:
             self.other = A
 

@@ -6,6 +6,7 @@ from superscs.conic.reductions.linear_pass import LinearPass
 
 PASSES = 8
 FIRST_SHARE, LATER_SHARE, LEAST = 0.06, 0.02, 40  # of the rows and variables, that a pass must remove
+ENTRY = 1 / 8  # what an entry of A counts for, against a row
 
 
 def presolve(problem: ConeProgram) -> Chain | None:
@@ -14,8 +15,9 @@ def presolve(problem: ConeProgram) -> Chain | None:
         return None
     chain = Chain(problem)
     for count in range(PASSES):
-        found, size = LinearPass(chain.reduced), len(chain.reduced.b) + len(chain.reduced.c)
-        if found.removed < max(LEAST, (LATER_SHARE if count else FIRST_SHARE) * size):
+        found, A = LinearPass(chain.reduced), chain.reduced.A
+        worthwhile = (LATER_SHARE if count else FIRST_SHARE) * (A.rows + A.columns + ENTRY * A.nnz)
+        if found.removed + ENTRY * found.removed_entries < max(LEAST, worthwhile):
             break
         found.restate()
         if not len(found.reduced.c):

@@ -50,6 +50,7 @@ cdef class Residuals:
     def __init__(self, problem, Tolerances tolerances, workers=None, x_unit=None, s_unit=None, double cost=1.0):
         self.A, self.P, self.tolerances, self.cost = Products(problem.A, workers), problem.P, tolerances, cost
         self.n, self.m = self.A.columns, self.A.rows
+        self.P.sort_rows()
         self.buffers = zero_doubles(4 * self.n + 3 * self.m), problem
         self.b, self.c = doubles(problem.b, self.m), doubles(problem.c, self.n)
         cdef double* cursor = doubles(self.buffers[0], 0)

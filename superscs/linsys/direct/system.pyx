@@ -16,7 +16,7 @@ from superscs.linsys.direct.rows cimport FOLDED, Rows, count_entries, write_patt
 from superscs.linsys.eliminations.base cimport Term
 from superscs.linsys.ldl.factor cimport Factorer
 from superscs.linsys.ldl.storage cimport Ldl
-from superscs.linsys.ldl.triangular cimport solve_all
+from superscs.linsys.ldl.triangular cimport Sweep
 
 import numpy as np
 
@@ -51,12 +51,12 @@ cdef class Direct(LinearSystem):
     cdef Ldl ldl
     cdef Rows rows
     cdef Factorer factorer
+    cdef Sweep sweep
     cdef cnp.int64_t* places
     cdef double* values
     cdef double* least
     cdef double* ranked
     cdef double* rhs
-    cdef double* gathered
 
     def __init__(self, Csr A not None, Csr P not None, int equalities, limits, workers, list terms=None):
         cdef Term term
@@ -155,8 +155,8 @@ cdef class Direct(LinearSystem):
         least, self.ranked_array = new_doubles(self.order), new_doubles(self.order)
         self.buffers += (places, least)
         self.places, self.least, self.ranked = longs(places, 0), doubles(least, 0), doubles(self.ranked_array, 0)
-        self.values = <double*> allocate(self.buffers, self.listed + self.size + ldl.tallest, sizeof(double))
-        self.rhs, self.gathered = self.values + self.listed, self.values + self.listed + self.size
+        self.values = <double*> allocate(self.buffers, self.listed + self.size, sizeof(double))
+        self.rhs = self.values + self.listed
         for i in range(self.order):
             self.least[i] = -1 if self.A.columns <= i < self.first_extra else 1
         copy(self.order, self.least, self.values + self.listed - self.order)
@@ -164,7 +164,7 @@ cdef class Direct(LinearSystem):
         if self.workers.count > 1:
             self.shared = SharedFactors(ldl, least, self.ldl_work, self.workers)
         else:
-            self.factorer = Factorer(ldl, least)
+            self.factorer, self.sweep = Factorer(ldl, least), Sweep(ldl, np.arange(ldl.panels, dtype=np.int32), False)
         for term in self.terms:
             term.reserve(ldl)
         self.ldl, self.entry_rows, self.entry_columns = ldl, None, None
@@ -191,6 +191,7 @@ cdef class Direct(LinearSystem):
             (<Term> self.term[k]).add_to(self.ldl)
         if self.factorer is not None:
             self.factorer.factor_all()
+            self.sweep.pack()
         else:
             with gil:
                 self.shared.factor()
@@ -210,7 +211,8 @@ cdef class Direct(LinearSystem):
         for i in range(self.first_extra, self.order):
             self.ranked[self.ldl.rank[i]] = 0
         if self.factorer is not None:
-            solve_all(self.ldl, self.ranked, self.gathered)
+            self.sweep.forward(self.ranked)
+            self.sweep.backward(self.ranked)
         else:
             with gil:
                 self.shared.solve(self.ranked_array)

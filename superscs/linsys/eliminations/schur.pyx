@@ -49,7 +49,7 @@ cdef class _Run:
         cdef double* cursor = <double*> allocate(buffers, self.A.columns + self.A.rows + self.area + copied, 8)
         self.x, self.y = carve(&cursor, self.A.columns), carve(&cursor, self.A.rows)
         self.metrics, self.copy = carve(&cursor, self.area), cursor if copied else NULL
-        self.A.list_rows()
+        self.A.sort_rows()
         return self.complement.reserve()
 
     cdef int work_on(self, Job job, Ldl ldl, double* vector) except -1 nogil:

@@ -40,6 +40,9 @@ class SharedFactors:
         else:
             tasks = Tasks(*self._tasks)
             self._workers.share([(factorer.share, tasks) for factorer in self._factorers])
+        if self._sweeps:
+            self._workers.share([(sweep.refresh,) for sweep in self._sweeps])
+        self._top.refresh()
 
     def solve(self, vector: Vector) -> None:
         if not self._sweeps:

@@ -1,10 +1,9 @@
 """The structure of an LDL' factor: elimination tree, column counts and supernodes."""
 
-import numpy as np
-
 cimport numpy as cnp
 
 from superscs._buffers cimport ints, length, longs, new_ints
+from superscs._memory cimport pooled
 
 cnp.import_array()
 
@@ -73,7 +72,7 @@ def supernodes(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray order, cnp.n
     cdef int* parent = ints(parents, size)
     cdef int* count = ints(counts, size)
     cdef cnp.ndarray firsts = new_ints(size + 1), work = new_ints(4 * size)
-    cdef cnp.ndarray row_starts = np.zeros(size + 1, np.int64)
+    cdef cnp.ndarray row_starts = pooled(size + 1, cnp.NPY_INT64, 8, True)
     cdef int* first = ints(firsts, size + 1)
     cdef cnp.int64_t* row_start = longs(row_starts, size + 1)
     cdef int* rank = ints(work, 4 * size)

@@ -1,4 +1,30 @@
+cimport cython
+
 from superscs.linsys.ldl.storage cimport Ldl
 
 
-cdef void solve_all(Ldl ldl, double* x, double* gathered) noexcept nogil
+cdef struct Run:
+    int length  # of each of its columns below the diagonal, or WIDE
+    int count
+
+
+@cython.final
+cdef class Sweep:
+    cdef Ldl ldl
+    cdef list buffers
+    cdef int count, runs, items
+    cdef Py_ssize_t entries
+    cdef int* chosen
+    cdef Run* run
+    cdef int* item  # a column, or a wide panel
+    cdef double** source  # of each item's entries
+    cdef int* rows
+    cdef double* values
+    cdef double* gathered
+    cdef double* owed
+
+    cdef int schedule(self) except -1
+    cdef void list_runs(self, const int* lengths) noexcept nogil
+    cdef void pack(self) noexcept nogil
+    cdef void forward(self, double* x) noexcept nogil
+    cdef void backward(self, double* x) noexcept nogil

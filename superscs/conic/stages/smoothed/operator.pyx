@@ -50,6 +50,7 @@ cdef class SmoothedOperator(Map):
         self.A = self.wide.with_data(new_doubles(self.wide.nnz))
         self.P = self.given_P.with_data(new_doubles(self.given_P.nnz))
         self.products = Products(self.A, cones.workers)
+        self.P.sort_rows()
 
         rest, terms, self.variables = self.A, [], matrix_variables(self.wide, self.given_P, layout)
         if self.variables:
@@ -59,7 +60,7 @@ cdef class SmoothedOperator(Map):
         self.system = self.direct = Direct(rest, self.P, self.equalities, limits, cones.workers, terms)
         self.orthogonal, self.is_definite = Orthogonal(self.A, self.P, self.metric, cones.work), self.direct.is_definite
 
-        cdef Resolvent own = Resolvent(self.P, self.m, self.equalities)
+        cdef Resolvent own = Resolvent(self.P, self.m, self.equalities, layout.l)
         self.vectors, self.workspace = own, new_doubles(3 * self.size)
         cdef double* cursor = doubles(self.workspace, 0)
         self.offset, self.mixed, self.spare = carve(&cursor, self.size), carve(&cursor, self.size), cursor
@@ -70,7 +71,9 @@ cdef class SmoothedOperator(Map):
     cdef int bind(self, problem, Csr wide) except -1:
         self.problem, self.given_A, self.given_P, self.wide = problem, problem.A, problem.P, wide
         self.b, self.c = doubles(problem.b, wide.rows), doubles(problem.c, wide.columns)
-        self.given_A.list_rows()
+        self.factored_at = 0
+        self.given_A.sort_rows()
+        self.given_P.sort_rows()
         return 0
 
     def rebind(self, problem):
@@ -91,6 +94,7 @@ cdef class SmoothedOperator(Map):
         cdef double* Px = self.spare
         cdef Py_ssize_t i, n = self.n, m = self.m
         self.metric.reset()
+        self.factored_at = 0
         self.choose(False)
         self.mu, self.refining = mu, False
         self.tau_weight = self.regularisation = self.tau_root = 1
@@ -149,12 +153,16 @@ cdef class SmoothedOperator(Map):
 
     cdef int choose(self, bint qr) except -1 nogil:
         if qr != self.uses_qr:
+            self.factored_at = 0
             with gil:
                 self.uses_qr, self.system = qr, self.orthogonal if qr else self.direct
         return 0
 
     cdef int factor_system(self) except -1 nogil:
         cdef int p
+        if self.equalities == self.m and self.factored_at == self.regularisation:  # without cones, that is all the metric
+            return 0
+        self.factored_at = self.regularisation
         mix_into(self.metric.down, self.wide, 1 / sqrt(self.regularisation), self.A.value)
         for p in range(self.P.nnz):
             self.P.value[p] = self.given_P.value[p] / self.regularisation
@@ -260,11 +268,12 @@ cdef class SmoothedOperator(Map):
 
         Unless asked to `correct`, take the centre to be on the path, which saves a solve.
         """
-        self.vectors.tangent_defect(self.inequalities)
+        self.vectors.tangent_defect()
         self.solve(self.vectors.defect, self.vectors.r)
         self.vectors.keep_tangent()
         if correct:
             self.apply_Q(self.vectors.centre, self.vectors.mu, True)
+            self.vectors.add_excess()
             self.solve(self.vectors.defect, self.vectors.r)
             self.vectors.correct_tangent()
         return 0
@@ -281,6 +290,7 @@ cdef class SmoothedOperator(Map):
     cdef void damp(self, double* z, double share, double sigma) noexcept nogil:
         """Set mu as `move` does, and take z back to this share of the way from the centre."""
         cdef Py_ssize_t i
+        self.vectors.forget_pairs()
         self.vectors.origin(self.spare)
         self.mu = sigma * self.vectors.mu
         for i in range(self.size):

@@ -7,7 +7,7 @@ from superscs.linsys._csr cimport Csr
 cdef class Resolvent:
     cdef object table
     cdef Csr P
-    cdef Py_ssize_t n, free, size
+    cdef Py_ssize_t n, free, linear, size
     cdef double* z
     cdef double* u  # the smoothed projection of z
     cdef double* v  # and its slack
@@ -24,6 +24,7 @@ cdef class Resolvent:
     cdef double* start  # the tangent's z at the centre's mu
     cdef double* dz  # its derivative by sigma
     cdef double* dw  # that of u + v
+    cdef double* excess  # what u + v must gain there, on the orthant, where a pair may lie off the path
     cdef double* Px
     cdef double* Pk
     cdef double* deviation  # of x from a multiple of the centre's
@@ -32,6 +33,7 @@ cdef class Resolvent:
 
     cdef void take(self, const double* x, double level, double stretch) noexcept nogil
     cdef double adopt(self, double mu, double x_stretch) noexcept nogil
+    cdef void forget_pairs(self) noexcept nogil
     cdef void origin(self, double* z) noexcept nogil
     cdef void complete_Q(self, const double* u, double mu, bint minus_v) noexcept nogil
     cdef void keep_image(self, const double* centre) noexcept nogil
@@ -39,7 +41,8 @@ cdef class Resolvent:
     cdef void finish(self, double mu, double* out) noexcept nogil
     cdef void weigh(self, double theta, double* out) noexcept nogil
     cdef void linear_step(self, double product, double* out) noexcept nogil
-    cdef void tangent_defect(self, Py_ssize_t inequalities) noexcept nogil
+    cdef void tangent_defect(self) noexcept nogil
+    cdef void add_excess(self) noexcept nogil
     cdef void keep_tangent(self) noexcept nogil
     cdef void correct_tangent(self) noexcept nogil
     cdef double follow(self, double sigma, double level) noexcept nogil

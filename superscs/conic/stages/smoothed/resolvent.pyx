@@ -5,7 +5,7 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport M_SQRT1_2, M_SQRT2, fabs, sqrt
 
-from superscs._buffers cimport carve, copy, dot, doubles, larger, zero_doubles
+from superscs._buffers cimport carve, clear, copy, dot, doubles, larger, zero_doubles
 from superscs.cones.spectral cimport smoothed
 
 cnp.import_array()
@@ -13,11 +13,11 @@ cnp.import_array()
 
 @cython.final
 cdef class Resolvent:
-    """Vectors run over (x, y, tau), and the first `free` entries have no cone. P is scaled."""
+    """Vectors run over (x, y, tau), and the first `free` entries have no cone. Those up to `linear` are the orthant's. P is scaled."""
 
-    def __init__(self, Csr P, Py_ssize_t rows, Py_ssize_t equalities):
+    def __init__(self, Csr P, Py_ssize_t rows, Py_ssize_t equalities, Py_ssize_t inequalities):
         cdef Py_ssize_t n = P.rows, size = n + rows + 1
-        self.P, self.n, self.free, self.size, self.table = P, n, n + equalities, size, zero_doubles(16 * size + 3 * n)
+        self.P, self.n, self.free, self.size, self.table = P, n, n + equalities, size, zero_doubles(17 * size + 3 * n)
         cdef double* cursor = doubles(self.table, 0)
         self.z, self.u, self.v = carve(&cursor, size), carve(&cursor, size), carve(&cursor, size)
         self.total, self.r, self.defect = carve(&cursor, size), carve(&cursor, size), carve(&cursor, size)
@@ -25,6 +25,7 @@ cdef class Resolvent:
         self.centre, self.slack, self.image = carve(&cursor, size), carve(&cursor, size), carve(&cursor, size)
         self.k, self.ray = carve(&cursor, size), carve(&cursor, size)
         self.start, self.dz, self.dw = carve(&cursor, size), carve(&cursor, size), carve(&cursor, size)
+        self.excess, self.linear = carve(&cursor, size), self.free + inequalities
         self.Px, self.Pk, self.deviation = carve(&cursor, n), carve(&cursor, n), carve(&cursor, n)
 
     cdef void take(self, const double* x, double level, double stretch) noexcept nogil:
@@ -47,6 +48,11 @@ cdef class Resolvent:
         copy(self.size, self.u, self.centre)
         copy(self.size, self.v, self.slack)
         return factor
+
+    cdef void forget_pairs(self) noexcept nogil:
+        """For a next centre that does not follow from the last evaluation, so that the orthant keeps none of them."""
+        clear(self.linear - self.free, self.u + self.free)
+        clear(self.linear - self.free, self.v + self.free)
 
     cdef void origin(self, double* z) noexcept nogil:
         """The z of the centre."""
@@ -127,37 +133,47 @@ cdef class Resolvent:
         """`finish` with Q linearised, for a defect whose product with the centre is known."""
         self.weigh((product - dot(self.size, self.centre, self.r) + dot(self.size, self.image, self.r)) / self.slope, out)
 
-    cdef void tangent_defect(self, Py_ssize_t inequalities) noexcept nogil:
+    cdef void tangent_defect(self) noexcept nogil:
         """Write the defect at mu = 0, with u + v linearised in mu."""
+        cdef double share, mu = self.mu
         cdef Py_ssize_t i
-        copy(self.size, self.slack, self.dw)
+        copy(self.size - self.linear, self.slack + self.linear, self.dw + self.linear)
         copy(self.size, self.image, self.defect)
-        for i in range(self.free, self.free + inequalities):  # a bound on the metric may keep u and v apart
-            self.dw[i] = 2 * self.mu / (self.centre[i] + self.slack[i])
-            self.defect[i] += self.dw[i] - self.slack[i]
+        for i in range(self.free, self.linear):
+            share = 2 / (self.centre[i] + self.slack[i])
+            self.dw[i], self.excess[i] = share * mu, share * (mu - self.centre[i] * self.slack[i])
+        for i in range(self.free, self.linear):
+            self.defect[i] += (self.dw[i] - self.excess[i]) - self.slack[i]
 
     cdef void keep_tangent(self) noexcept nogil:
         cdef double product = 0
         cdef Py_ssize_t i
         self.origin(self.start)
-        for i in range(self.free, self.size):
-            product += self.centre[i] * (self.dw[i] - self.slack[i])
+        for i in range(self.free, self.linear):
+            product += self.centre[i] * ((self.dw[i] - self.excess[i]) - self.slack[i])
         self.linear_step(product, self.dz)
         for i in range(self.free, self.size):
-            self.dz[i] -= self.dw[i]
+            self.dz[i] -= self.dw[i] - self.excess[i]
+
+    cdef void add_excess(self) noexcept nogil:
+        """To the defect at the centre."""
+        cdef Py_ssize_t i
+        for i in range(self.free, self.linear):
+            self.defect[i] -= self.excess[i]
 
     cdef void correct_tangent(self) noexcept nogil:
         """Let the tangent start from the Newton step at the centre's own level, whose p is in r."""
         cdef Py_ssize_t i
-        self.linear_step(self.mu * self.centre_offset - dot(self.size, self.centre, self.slack), self.total)
+        self.linear_step(self.mu * self.centre_offset - dot(self.size, self.centre, self.slack)
+                         - dot(self.linear, self.centre, self.excess), self.total)
         for i in range(self.size):
-            self.start[i] -= self.total[i]
-            self.dz[i] -= self.total[i]
+            self.start[i] -= self.total[i] + self.excess[i]
+            self.dz[i] -= self.total[i] + self.excess[i]
 
     cdef double follow(self, double sigma, double level) noexcept nogil:
         """Write the tangent's z and u + v for the cones. Returns how far tau kappa = level is from it."""
         cdef Py_ssize_t i, last = self.size - 1
         for i in range(self.free, self.size):
             self.z[i] = self.start[i] - (1 - sigma) * self.dz[i]
-            self.total[i] = self.centre[i] + self.slack[i] - (1 - sigma) * self.dw[i]
+            self.total[i] = self.centre[i] + self.slack[i] + (self.excess[i] - (1 - sigma) * self.dw[i])
         return fabs(sqrt(self.z[last] * self.z[last] + 4 * level) - self.total[last])

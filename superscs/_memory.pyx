@@ -1,0 +1,122 @@
+# cython: auto_pickle=False
+"""A region of memory that workspaces are cut from, and return to.
+
+A mid-sized solve uses about a hundred arrays. The system's allocator hands their pages back after each solve, and
+faulting them in again, one small page at a time, takes up to a quarter of the next. The region keeps its first
+pages, and asks for huge ones. Where there is no region, or no room in it, NumPy allocates. The GIL guards it.
+"""
+
+cimport cython
+cimport numpy as cnp
+from libc.string cimport memmove, memset
+
+cnp.import_array()
+
+cdef extern from *:
+    """
+    #if defined(__linux__) && !defined(__SANITIZE_ADDRESS__)
+    #include <sys/mman.h>
+    static char* reserve_pages(size_t size, size_t alignment) {
+        char* at = mmap(0, size + alignment, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+        if (at == MAP_FAILED) return 0;
+        madvise(at, size + alignment, MADV_HUGEPAGE);
+        return at + (alignment - (size_t) at % alignment);
+    }
+    #define release_pages(at, size) madvise(at, size, MADV_DONTNEED)
+    #else
+    #define reserve_pages(size, alignment) 0
+    #define release_pages(at, size) 0
+    #endif
+    """
+    char* reserve_pages(size_t size, size_t alignment)
+    int release_pages(char* at, size_t size)
+
+cdef enum:
+    REGION = 1 << 28
+    KEPT = 1 << 25  # free pages beyond these go back to the system
+    LARGEST = 1 << 25
+    HUGE_PAGE = 1 << 21
+    LINE = 64
+    MOST_GAPS = (1 << 15) + 2  # one between each two of the least arrays that fill the region
+
+cdef struct Gap:
+    Py_ssize_t start, end
+
+cdef char* region = reserve_pages(REGION, HUGE_PAGE)
+cdef Gap gaps[MOST_GAPS]  # the free spans, in order. The last reaches beyond the region
+cdef Py_ssize_t count = 1, touched = 0
+gaps[0] = Gap(0, REGION + LINE)
+
+
+cdef Py_ssize_t take(Py_ssize_t size) noexcept:
+    """The start of the first span that fits, or -1."""
+    global count
+    cdef Py_ssize_t k = 0, start
+    while k < count - 1 and gaps[k].end - gaps[k].start < size:
+        k += 1
+    start = gaps[k].start
+    if start + size > REGION:
+        return -1
+    gaps[k].start += size
+    if gaps[k].start == gaps[k].end:
+        count -= 1
+        memmove(gaps + k, gaps + k + 1, (count - k) * sizeof(Gap))
+    return start
+
+
+cdef void give_back(Gap freed) noexcept:
+    global count, touched
+    cdef Py_ssize_t first = 0, last, edge
+    while gaps[first].end < freed.start:
+        first += 1
+    last = first  # gaps first..last-1 touch the freed span, and join it
+    while last < count and gaps[last].start <= freed.end:
+        freed = Gap(min(freed.start, gaps[last].start), max(freed.end, gaps[last].end))
+        last += 1
+    memmove(gaps + first + 1, gaps + last, (count - last) * sizeof(Gap))
+    gaps[first], count = freed, count + first + 1 - last
+    edge = max(freed.start + (HUGE_PAGE - 1) & -HUGE_PAGE, KEPT)
+    if first == count - 1 and touched > edge and not release_pages(region + edge, REGION - edge):
+        touched = edge
+
+
+@cython.final
+@cython.no_gc
+@cython.freelist(64)
+cdef class Lease:
+    """The base of an array in the region."""
+
+    cdef Gap span
+
+    def __dealloc__(self):
+        if self.span.end:
+            give_back(self.span)
+
+
+cdef cnp.ndarray pooled(cnp.npy_intp size, int kind, Py_ssize_t itemsize, bint cleared):
+    global touched
+    cdef Py_ssize_t extent = size * itemsize + (LINE - 1) & -LINE
+    cdef Lease lease = Lease.__new__(Lease)
+    cdef Py_ssize_t start = take(extent) if region and LEAST_POOLED <= extent <= LARGEST else -1
+    if start < 0:
+        return cnp.PyArray_ZEROS(1, &size, kind, 0) if cleared else cnp.PyArray_EMPTY(1, &size, kind, 0)
+    lease.span = Gap(start, start + extent)
+    if cleared and start < touched:
+        memset(region + start, 0, min(extent, touched - start))
+    touched = max(touched, start + extent)
+    cdef cnp.ndarray out = cnp.PyArray_SimpleNewFromData(1, &size, kind, region + start)
+    cnp.set_array_base(out, lease)
+    return out
+
+
+def workspace(Py_ssize_t size):
+    """Zeros, for Python code."""
+    return pooled(size, cnp.NPY_FLOAT64, sizeof(double), True)
+
+
+def leased():
+    """The bytes of the region that are in use."""
+    cdef Py_ssize_t k, free = 0
+    for k in range(count):
+        free += gaps[k].end - gaps[k].start
+    return REGION + LINE - free

@@ -1,0 +1,97 @@
+# cython: auto_pickle=False
+"""Linear rows that are multiples of one another. One that the other implies is dropped."""
+
+cimport numpy as cnp
+from libc.math cimport fabs
+from libc.string cimport memcpy
+
+from superscs._buffers cimport doubles, ints, new_doubles, same_ints, zero_doubles
+from superscs.conic.reductions.elimination cimport Elimination, without_noise
+from superscs.linsys._csr cimport Csr
+
+cnp.import_array()
+
+cdef int PROBES = 8  # of the hash table, for each row
+
+
+cdef inline cnp.uint64_t scrambled(cnp.uint64_t bits) noexcept nogil:
+    bits = (bits ^ bits >> 29) * 0x9E3779B97F4A7C15ULL
+    return bits ^ bits >> 32
+
+
+cdef inline double leading_entry(Csr A, int row) noexcept nogil:
+    cdef int p, first = A.start[row]
+    for p in range(A.start[row], A.start[row + 1]):
+        first = p if A.index[p] < A.index[first] else first
+    return A.value[first]
+
+
+cdef inline cnp.uint64_t digest(Csr A, int row, double lead) noexcept nogil:
+    """The same for all multiples of a row, in whatever order its entries are, unless rounding falls badly."""
+    cdef cnp.uint64_t total = 0
+    cdef cnp.uint32_t bits
+    cdef double inverse = 1 / lead
+    cdef float ratio
+    cdef int p
+    for p in range(A.start[row], A.start[row + 1]):
+        ratio = A.value[p] * inverse + 0.0
+        memcpy(&bits, &ratio, 4)
+        total += scrambled(<cnp.uint64_t> A.index[p] << 32 | bits)
+    return total
+
+
+cdef bint is_multiple(Csr A, int row, int other, double factor, double* zeros) noexcept nogil:
+    cdef bint agrees = A.start[row + 1] - A.start[row] == A.start[other + 1] - A.start[other]
+    cdef int p
+    for p in range(A.start[other], A.start[other + 1]):
+        zeros[A.index[p]] = factor * A.value[p]
+    for p in range(A.start[row], A.start[row + 1]):
+        agrees &= without_noise(A.value[p] - zeros[A.index[p]], fabs(A.value[p])) == 0
+        zeros[A.index[p]] = 0
+    for p in range(A.start[other], A.start[other + 1]):
+        agrees &= zeros[A.index[p]] == 0
+        zeros[A.index[p]] = 0
+    return agrees
+
+
+cdef void compare(Elimination found, int row, int earlier, double factor) noexcept nogil:
+    """The row is this multiple of the earlier one."""
+    cdef double room = without_noise(found.b[row] - factor * found.b[earlier], fabs(found.b[row]))
+    if earlier < found.equalities:
+        if room == 0 or (room > 0 and row >= found.equalities):
+            found.drop(row)
+    elif factor > 0:
+        found.drop(row if room >= 0 else earlier)
+
+
+cdef int drop_parallel_rows(Elimination found) except -1:
+    """Among those with several entries, before any variable is solved for."""
+    cdef Csr A = found.A
+    cdef cnp.uint64_t slots = 64, key, at
+    cdef int row, other, count = 0
+    for row in range(found.linear):
+        count += A.start[row + 1] - A.start[row] > 1 and not found.is_gone[row]
+    while slots < 2 * <cnp.uint64_t> count:
+        slots *= 2
+    arrays = same_ints(slots, -1), new_doubles(found.linear), new_doubles(found.linear), zero_doubles(A.columns)
+    cdef int* table = ints(arrays[0], 0)
+    cdef double* lead = doubles(arrays[1], 0)
+    cdef cnp.uint64_t* digests = <cnp.uint64_t*> doubles(arrays[2], 0)
+    cdef double* zeros = doubles(arrays[3], 0)
+    with nogil:
+        for row in range(found.linear):
+            if A.start[row + 1] - A.start[row] < 2 or found.is_gone[row]:
+                continue
+            lead[row] = leading_entry(A, row)
+            key = digests[row] = digest(A, row, lead[row])
+            for at in range(PROBES if lead[row] else 0):
+                other = table[key + at & slots - 1]
+                if other >= 0 and digests[other] == key and not found.is_gone[other] and is_multiple(
+                        A, row, other, lead[row] / lead[other], zeros):
+                    compare(found, row, other, lead[row] / lead[other])
+                if found.is_gone[row]:
+                    break
+                if other < 0 or found.is_gone[other]:
+                    table[key + at & slots - 1] = row
+                    break
+    return 0
