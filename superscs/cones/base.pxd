@@ -12,6 +12,7 @@ cdef class Barrier(Scaling):
     cdef Py_ssize_t size
     cdef object buffers
     cdef double* down
+    cdef double leeway  # by which `smooth` may miss, in units of sqrt(mu)
 
     cdef void reset(self) noexcept nogil
     cdef void smooth(self, const double* z, double mu, double* dual, double* slack) noexcept nogil

@@ -8,51 +8,20 @@ import numpy as np
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport M_SQRT1_2, M_SQRT2, fabs, sqrt
-from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemm, dsymv, dsyr2k, dsyrk, dtrmm
+from libc.math cimport fabs, sqrt
+from libc.string cimport memset
+from scipy.linalg.cython_blas cimport dgemm, dsymv, dsyrk
 
 from superscs._buffers cimport dot, doubles, ints, larger, length, zero_doubles
+from superscs.cones cimport rational
+from superscs.cones.congruence cimport congruence, congruence_at
 from superscs.cones.eigen cimport Eigen
+from superscs.cones.packing cimport LARGEST_FULL, pack, packed, product, unpack
 from superscs.cones.spectral cimport smoothed
 
 cnp.import_array()
 
-cdef int LARGEST_FULL = 96  # up to this order full products beat triangular ones with fewer flops
-
-
-cdef inline Py_ssize_t packed(Py_ssize_t side) noexcept nogil:
-    return side * (side + 1) // 2
-
-
-cdef inline void unpack(Py_ssize_t side, const double* source, double* matrix) noexcept nogil:
-    cdef Py_ssize_t i, j
-    for j in range(side):
-        matrix[j * side + j] = source[0]
-        for i in range(1, side - j):
-            matrix[j * side + j + i] = source[i] * M_SQRT1_2
-        source += side - j
-
-
-cdef inline void pack(Py_ssize_t side, const double* matrix, double* target, bint add) noexcept nogil:
-    cdef Py_ssize_t i, j
-    for j in range(side):
-        target[0] = matrix[j * side + j] + (target[0] if add else 0)
-        for i in range(1, side - j):
-            target[i] = matrix[j * side + j + i] * M_SQRT2 + (target[i] if add else 0)
-        target += side - j
-
-
-cdef inline void mirror(Py_ssize_t side, double* matrix) noexcept nogil:
-    cdef Py_ssize_t i, j
-    for j in range(side):
-        for i in range(j + 1, side):
-            matrix[i * side + j] = matrix[j * side + i]
-
-
-cdef inline void product(char* left, char* right, int side, double* a, double* b, double* out) noexcept nogil:
-    cdef double one = 1, zero = 0
-    dgemm(left, right, &side, &side, &side, &one, a, &side, b, &side, &zero, out, &side)
+cdef int LEAST_ROUGH = 48  # the order from which a rational function is quicker than eigenvalues
 
 
 cdef inline void gram(int side, int count, double* vectors, double* out) noexcept nogil:
@@ -74,6 +43,8 @@ cdef class Blocks:
         for k in range(self.count):
             largest = max(largest, self.side[k])
         self.eigen, self.buffers = Eigen(largest), (sides, zero_doubles(2 * largest * largest + 2))
+        if largest >= LEAST_ROUGH:
+            rational.prepare()
         self.first = doubles(self.buffers[1], 0)
         self.second = self.first + largest * largest
         for k in range(self.count):
@@ -103,21 +74,23 @@ cdef class Blocks:
                 pack(side, self.first, x, sign < 0)
             x += packed(side)
 
-    cdef void smooth(self, const double* source, double mu, double* u, double* v) noexcept nogil:
+    cdef void smooth(self, const double* source, double mu, double leeway, double* u, double* v) noexcept nogil:
         cdef double* vectors = self.eigen.vectors
         cdef double unused, root
         cdef Py_ssize_t k, side, i, j, at = 0
         for k in range(self.count):
             side = self.side[k]
-            unpack(side, source + at, self.first)
-            self.eigen.decompose(side, self.first, True)
-            for j in range(side):
-                smoothed(self.eigen.values[j], mu, &unused, &root)
-                root = sqrt(root)
-                for i in range(j * side, j * side + side):
-                    vectors[i] *= root
-            gram(side, side, vectors, self.first)
-            pack(side, self.first, v + at, False)
+            if not (leeway and side >= LEAST_ROUGH
+                    and rational.roughly_smooth(side, source + at, mu, leeway, <float*> self.first, v + at)):
+                unpack(side, source + at, self.first)
+                self.eigen.decompose(side, self.first, True)
+                for j in range(side):
+                    smoothed(self.eigen.values[j], mu, &unused, &root)
+                    root = sqrt(root)
+                    for i in range(j * side, j * side + side):
+                        vectors[i] *= root
+                gram(side, side, vectors, self.first)
+                pack(side, self.first, v + at, False)
             at += packed(side)
         for i in range(self.size):
             u[i] = source[i] + v[i]
@@ -170,28 +143,19 @@ cdef class Blocks:
 
     cdef void transform(self, double* G, bint transposed, double* x) noexcept nogil:
         """X = G X G' in each block, or G' X G, in place."""
-        cdef char* plain = "T" if transposed else "N"
-        cdef char* flipped = "N" if transposed else "T"
-        cdef double one = 1, zero = 0
-        cdef Py_ssize_t k, j
-        cdef int side
+        cdef Py_ssize_t k, side
         for k in range(self.count):
             side = self.side[k]
-            unpack(side, x, self.first)
-            if side <= LARGEST_FULL:
-                mirror(side, self.first)
-                product(plain, "N", side, G, self.first, self.second)
-                product("N", flipped, side, self.second, G, self.first)
-            else:  # X = L + L', with half of the diagonal in L
-                for j in range(side):
-                    self.first[j * side + j] *= 0.5
-                memcpy(self.second, G, <Py_ssize_t> side * side * sizeof(double))
-                dtrmm("L" if transposed else "R", "L", "N", "N", &side, &side, &one, self.first, &side,
-                      self.second, &side)
-                dsyr2k("L", plain, &side, &side, &one, self.second, &side, G, &side, &zero, self.first,
-                       &side)
-            pack(side, self.first, x, False)
-            x, G = x + packed(side), G + <Py_ssize_t> side * side
+            congruence(side, G, transposed, x, self.first, self.second)
+            x, G = x + packed(side), G + side * side
+
+    cdef void transform_at(self, double* G, const int* starts, double* x) noexcept nogil:
+        """G' X G, where the rows of a matrix with these `starts` meet it."""
+        cdef Py_ssize_t k, side
+        for k in range(self.count):
+            side = self.side[k]
+            congruence_at(side, G, starts, x, self.first, self.second)
+            x, G, starts = x + packed(side), G + side * side, starts + packed(side)
 
     cdef void squares(self, double* F, double* U) noexcept nogil:
         """U = F'F in each block."""

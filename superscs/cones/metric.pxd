@@ -11,6 +11,7 @@ cdef enum Job:
     MISMATCH
     LARGEST
     APPLY
+    PULL
 
 
 @cython.final
@@ -21,8 +22,9 @@ cdef class Barriers(Team):
     cdef double* results
     cdef double work
     cdef Job job
-    cdef double mu, least, turn
+    cdef double mu, leeway, least, turn
     cdef bint transposed
+    cdef const int* starts
     cdef double* vector
     cdef double* z
     cdef double* dual
@@ -40,7 +42,7 @@ cdef class Metric(Scaling):
     cdef object bound
 
     cdef int reset(self) except -1 nogil
-    cdef int smooth(self, double mu) except -1 nogil
+    cdef int smooth(self, double mu, double leeway=*) except -1 nogil
     cdef int recentre(self, double mu, double least, double equality, double turn) except -1 nogil
     cdef double mismatch(self, double mu) except? -1 nogil
     cdef double largest(self, const double* vector) except? -1 nogil

@@ -44,6 +44,7 @@ cdef class Barriers(Team):
         cdef Py_ssize_t at = self.first_row[part]
         cdef double result = 0
         if self.job == SMOOTH:
+            (<Barrier> run).leeway = self.leeway
             (<Barrier> run).smooth(self.z + at, self.mu, self.dual + at, self.slack + at)
         elif self.job == RECENTRE:
             result = (<Barrier> run).recentre(self.z + at, self.mu, self.least, self.turn, self.dual + at,
@@ -52,6 +53,8 @@ cdef class Barriers(Team):
             result = (<Barrier> run).mismatch(self.z + at, self.total + at, self.mu, self.dual + at, self.slack + at)
         elif self.job == LARGEST:
             result = (<Barrier> run).largest(self.vector + at)
+        elif self.job == PULL:
+            (<Barrier> run).pull(self.vector + at, self.starts + at)
         else:
             (<Barrier> run).apply(self.vector + at, self.transposed)
         self.results[part] = result
@@ -93,9 +96,9 @@ cdef class Metric(Scaling):
         """For each PSD cone, a matrix R with U = R R'."""
         return [root for run, _ in self.barriers.runs if hasattr(run, "roots") for root in run.roots()]
 
-    def project(self, double mu, bint recentre=False, double least=1e-300, double equality=1.0):
+    def project(self, double mu, bint recentre=False, double least=1e-300, double equality=1.0, double leeway=0):
         """`smooth` or `recentre`, for Python code."""
-        self.recentre(mu, least, equality, INFINITY) if recentre else self.smooth(mu)
+        self.recentre(mu, least, equality, INFINITY) if recentre else self.smooth(mu, leeway)
 
     def multiply(self, cnp.ndarray vector, bint transposed):
         """`apply`, for Python code."""
@@ -110,8 +113,8 @@ cdef class Metric(Scaling):
             (<Barrier> self.barriers.barrier[i]).reset()
         return 0
 
-    cdef int smooth(self, double mu) except -1 nogil:
-        self.barriers.mu = mu
+    cdef int smooth(self, double mu, double leeway=0) except -1 nogil:
+        self.barriers.mu, self.barriers.leeway = mu, leeway
         self.barriers.each(SMOOTH, 1)
         return 0
 
@@ -142,4 +145,10 @@ cdef class Metric(Scaling):
         if self.implicit:
             self.barriers.vector, self.barriers.transposed = vector, transposed
             self.barriers.each(APPLY, 0.25)
+        return 0
+
+    cdef int pull(self, double* vector, const int* starts) except -1 nogil:
+        if self.implicit:
+            self.barriers.vector, self.barriers.starts = vector, starts
+            self.barriers.each(PULL, 0.25)
         return 0

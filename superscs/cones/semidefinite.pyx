@@ -114,7 +114,7 @@ cdef class SemidefiniteBarrier(Barrier):
             at += side * side
 
     cdef void smooth(self, const double* z, double mu, double* dual, double* slack) noexcept nogil:
-        self.kernel.smooth(z, mu, dual, slack)
+        self.kernel.smooth(z, mu, self.leeway, dual, slack)
 
     cdef bint recentre(self, double* z, double mu, double least, double turn, double* dual,
                        double* slack) noexcept nogil:
@@ -131,6 +131,10 @@ cdef class SemidefiniteBarrier(Barrier):
 
     cdef int apply(self, double* vector, bint transposed) except -1 nogil:
         self.kernel.transform(self.F, transposed, vector)
+        return 0
+
+    cdef int pull(self, double* vector, const int* starts) except -1 nogil:
+        self.kernel.transform_at(self.F, starts, vector)
         return 0
 
     cdef int inverse_metrics(self, double* out) except -1 nogil:

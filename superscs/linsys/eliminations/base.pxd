@@ -6,6 +6,7 @@ cdef class Scaling:
     cdef readonly bint implicit
 
     cdef int apply(self, double* vector, bint transposed) except -1 nogil
+    cdef int pull(self, double* vector, const int* starts) except -1 nogil
     cdef int inverse_metrics(self, double* out) except -1 nogil
 
 

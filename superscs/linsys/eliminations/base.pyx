@@ -14,6 +14,10 @@ cdef class Scaling:
     cdef int apply(self, double* vector, bint transposed) except -1 nogil:
         return 0
 
+    cdef int pull(self, double* vector, const int* starts) except -1 nogil:
+        """The transposed map, for a product with A'. Entries where A, with these row `starts`, is empty may be wrong."""
+        return self.apply(vector, True)
+
     cdef int inverse_metrics(self, double* out) except -1 nogil:
         """For a congruence, each block's matrix U with which the inverse metric is X -> U X U."""
         raise NotImplementedError

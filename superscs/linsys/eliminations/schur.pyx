@@ -61,7 +61,7 @@ cdef class _Run:
             self.complement.add_to(ldl, self.copy if self.copy else ldl.values, self.metrics)
         elif job == PULL:
             copy(self.A.rows, own, self.y)
-            self.scaling.apply(self.y, True)
+            self.scaling.pull(self.y, self.A.start)
             self.A.times_transposed(self.y, self.x)
         else:
             self.A.times(vector, self.y)

@@ -104,6 +104,13 @@ class ExactOperator(Operator):
         u = np.concatenate([self._resolvent[:free], self._projection[free:]]) / self._roots
         return Point(u[:n], u[n:-1], s, float(u[-1] and self._resolvent[-1] / self._roots[-1]))
 
+    def squared_lengths(self) -> tuple[float, float]:
+        """Of the last evaluation's y and s, on the cones and in the metric."""
+        rows = slice(self._n + self.problem.layout.z, -1)
+        y = self._projection[rows]
+        s = y - 2 * self._resolvent[rows] + self._w[rows]
+        return float(y @ y), float(s @ s)
+
     def inner(self, a: Vector, b: Vector) -> float:
         return float(self._across(vectors.inner, (), a, b))
 

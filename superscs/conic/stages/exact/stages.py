@@ -1,7 +1,8 @@
 """Exact stages: true projections, under a diagonal metric that adapts to the iterates.
 
-Row i has the metric exp(-weight_i) / scale. Between stages the scale moves to balance the primal and
-dual residuals, and each weight moves towards log(y_i / s_i), as in the barrier's metric, but bounded.
+Row i has the metric exp(-weight_i) / scale. Between stages each weight moves towards log(y_i / s_i), as in the
+barrier's metric, but bounded. The scale moves to give y and s like lengths. Under CG, where it also sets the cost of
+a solve, it balances the primal and dual residuals instead.
 """
 
 import math
@@ -27,6 +28,7 @@ PER_DATUM = 0.1  # that metric for each entry of b and c, which are near 1
 CHECK_EVERY = 5  # steps, and sooner once the residual says that a verdict is near
 FIRST_STAGE, GROWTH, MOST_GROWTH = 5, 1.3, 20  # steps; short stages adapt sooner, but restart directions
 SCALE_GAIN, WEIGHT_GAIN = 0.35, 0.3  # the share of the way that each moves at a time
+LENGTH_GAIN, LEAN = 0.5, 0.3  # that share for the lengths, and the log of the length of s over that of y
 PSD_BALANCE = 1.0  # the log of the primal residual over the dual one that suits PSD rows
 # By default, once a point is acceptable, more digits may cost this share of the steps so far, and this work.
 SPARE_SHARE, SPARE_WORK, SPARE_STEPS = 0.2, 5e7, 300
@@ -90,7 +92,8 @@ class ExactStages(Stages):
         while not monitor.count() and (ending := (yield from self._stage(w, length, monitor, settings))):
             point, imbalance = ending
             self._age += 1
-            self.scale = min(max(self.scale * math.exp(SCALE_GAIN * (imbalance - aim)), 1e-6), 1e6)
+            change = SCALE_GAIN * (imbalance - aim) if operator.system.iterative else self._evening()
+            self.scale = min(max(self.scale * math.exp(change), 1e-6), 1e6)
             if settings.adaptive_diag_scale and m > operator.problem.layout.z:
                 self._reweigh(point)
             length = min(GROWTH * length, length + MOST_GROWTH)
@@ -123,6 +126,12 @@ class ExactStages(Stages):
             if ripe and settings.adaptive_scale and point.tau > 0:
                 return point, sum(balances) / len(balances)
         return None
+
+    def _evening(self) -> float:
+        """The logarithm of a factor on the scale that takes y and s towards equal lengths."""
+        y, s = self.operator.squared_lengths()
+        floor = 1e-6 * (y + s) + 1e-300
+        return LENGTH_GAIN * (LEAN + 0.5 * math.log((y + floor) / (s + floor)))
 
     def _metric(self, settings: Settings) -> Vector:
         problem, adaptive = self.operator.problem, settings.adaptive_scale

@@ -23,7 +23,7 @@ cdef class SmoothedOperator(Map):
     cdef Proposer refiner
     cdef Py_ssize_t n, m, equalities, inequalities
     cdef bint uses_qr, refining, has_psd, has_triples, is_definite
-    cdef double tau_weight, regularisation, factored_at, tau_root, offset_tau, offset_size, linear_error
+    cdef double tau_weight, regularisation, factored_at, leeway, tau_root, offset_tau, offset_size, linear_error
     cdef double* b
     cdef double* c
     cdef double* offset

@@ -192,14 +192,20 @@ cdef class SmoothedOperator(Map):
         return self.vectors.keep_column()
 
     cdef const double* apply_Q(self, const double* u, double mu, bint minus_v) except NULL nogil:
-        """Write Q(u) + mu offset, less v if asked, to `defect`. Returns u with the implicit factors in."""
+        """Write Q(u) + mu offset, less v if asked, to `defect`. Returns u with the implicit factors in.
+
+        That is whole only for the centre's own image, and else only where A meets it.
+        """
         cdef double* defect = self.vectors.defect
         cdef bint implicit = self.metric.implicit
         cdef Py_ssize_t i
         self.counts.matvecs += 2
         if implicit:
             copy(self.size, u, self.mixed)
-            self.metric.apply(self.mixed + self.n, True)
+            if u == self.vectors.centre and not minus_v:
+                self.metric.apply(self.mixed + self.n, True)
+            else:
+                self.metric.pull(self.mixed + self.n, self.A.start)
             u = self.mixed
         self.products.both(u, u + self.n, defect + self.n, defect)
         self.vectors.complete_Q(u, mu, minus_v and not implicit)
@@ -255,7 +261,7 @@ cdef class SmoothedOperator(Map):
     cdef int evaluate(self, const double* z, double* residual) except -1 nogil:
         cdef double began = perf_counter()
         self.vectors.take(z, self.mu * self.tau_weight, 1)
-        self.metric.smooth(self.mu)
+        self.metric.smooth(self.mu, self.leeway)
         self.counts.cone_seconds += perf_counter() - began
         self.counts.projections += 1
         self.apply_Q(self.vectors.u, self.mu, True)

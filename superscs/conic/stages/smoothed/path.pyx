@@ -17,6 +17,7 @@ from superscs.supermann.scheme cimport SuperMann
 
 cnp.import_array()
 
+cdef double LEEWAY = 0.03  # the share of a stage's goal by which smoothed projections may miss
 cdef double TURN = 3.0  # a cone that turns this many times as far as predicted is held back
 cdef double LIGHTER = 100  # what tau kappa is divided by in each stage in which only the gap is open
 
@@ -122,6 +123,7 @@ cdef class Path:
         cdef bint afresh = not policy.is_base(self.outcome)
         cdef long long before = self.operator.counts.projections
         cdef Py_ssize_t i
+        self.operator.leeway = LEEWAY * goal
         self.operator.move(sigma, self.z, afresh)
         if afresh and self.scheme.directions is not None:
             self.scheme.directions.forget()
