@@ -9,7 +9,6 @@ from superscs.cones.base cimport Barrier, Cone
 from superscs.cones.spectral cimport smoothed
 
 cdef double FARTHEST = 10.0  # the most that a kept pair's product may exceed mu by
-cdef double HP = 1.0
 
 
 @cython.final
@@ -57,7 +56,7 @@ cdef class OrthantBarrier(Barrier):
         cdef Py_ssize_t i
         for i in range(self.size):
             smoothed(fabs(z[i]), mu, &large, &small)
-            small = smaller(larger(HP * 0.5 * (u[i] + v[i] - fabs(z[i])), small), farthest * small)
+            small = smaller(larger(0.5 * (u[i] + v[i] - fabs(z[i])), small), farthest * small)
             dual, slack = large if z[i] > 0 else small, small if z[i] > 0 else large
             factor = smaller(sqrt(dual / slack), most / inverse[i])
             inverse[i], u[i], v[i] = inverse[i] * factor, dual / factor, slack * factor

@@ -170,7 +170,7 @@ def _congruent_rows(A: sp.csr_array, V: sp.csr_array) -> sp.csr_array:
 
 
 def _least_amount(inner: np.ndarray, across: np.ndarray, corner: np.ndarray, gram: np.ndarray) -> float:
-    """The least t for which [inner, across; across', corner + t gram] is semidefinite, once `inner` is shifted to be."""
+    """The least t for which [inner, across; across', corner + t gram] is PSD, once `inner` is shifted to be."""
     shift = SHIFT * (abs(inner).max() + abs(across).max())
     while 0 < shift < np.inf:
         factor, failed = dpotrf(inner + shift * np.eye(len(inner)), lower=True)

@@ -7,9 +7,8 @@ from libc.math cimport INFINITY, log, pow, sqrt
 
 from superscs._buffers cimport larger, smaller
 
-cdef double FS = 1.0, FG = 5.0, FV = 1e30, WP = 0.3, OP = 1.5
 # The predictor
-cdef double WIDTH = 12.0  # how far a prediction may stray; wider means fewer stages, and more steps in each
+cdef double WIDTH = 9.0  # how far a prediction may stray; wider means fewer stages, and more steps in each
 cdef double FIRST_SIGMA = 0.02, LEAST_SIGMA = 1e-4, MOST_SIGMA = 0.9
 cdef double BOLDEST_FIT = 30  # one look at the mismatch lowers sigma by at most this factor
 cdef double AIM = 0.3  # of the mu that the tolerance needs
@@ -69,7 +68,7 @@ cpdef double fit_sigma(Pace pace, double sigma, double mismatch) noexcept nogil:
 
     The mismatch is close to a multiple of (1 - sigma) / sqrt(sigma).
     """
-    cdef double width = pace.trust * WIDTH * pow(1 + pace.price / 10, WP)
+    cdef double width = pace.trust * WIDTH * pow(1 + pace.price / 10, 0.3)
     cdef double slope = mismatch * sqrt(sigma) / (1 - sigma) / width
     cdef double root = 2 * slope / (1 + sqrt(1 + 4 * slope * slope)) if slope < 1e6 else 1
     return smaller(larger(larger(root * root, aim(pace)), sigma / BOLDEST_FIT), MOST_SIGMA)
@@ -118,7 +117,7 @@ cpdef (double, double) finishing(Pace pace, Outcome outcome) noexcept nogil:
     """The sigma and the goal with which the same factors may reach a verdict, or zeros."""
     cdef double off = larger(outcome.off, 0.7)
     if outcome.distance <= 1:  # only leaving the cones can have kept it from one
-        return (outcome.sigma * FS, outcome.off / FG) if outcome.verified < FV else (0.0, 0.0)
+        return outcome.sigma, outcome.off / 5
     if outcome.distance < (NEAR_WARM if pace.warm_mu else NEAR) / (off * off):
         return share_needed(outcome) * outcome.sigma, CENTRED / 2
     return 0, 0
@@ -131,7 +130,7 @@ cpdef double damping(Outcome outcome, double reach) noexcept nogil:
 
 cpdef bint is_off_path(Outcome outcome, double reach) noexcept nogil:
     """Whether the next centre is too far off the path to be taken as on it."""
-    return outcome.off * larger(1, reach / 10) > OP * CENTRED
+    return outcome.off * larger(1, reach / 10) > 2.5 * CENTRED
 
 
 cpdef Pace adapt(Pace pace, Outcome outcome) noexcept nogil:

@@ -54,9 +54,7 @@ class SmoothedStages(Stages):
             size = len(self.chain.reduced.b) + len(self.chain.reduced.c) + 1
             # A failed trial says that the metric is stale, which a shorter one would not cure.
             parameters = settings.scheme(settings.alpha / 2, backtracks=0)
-            self._path = Path(
-                self.operator, directions(settings, size, 1.0, self._workers, MEMORY), parameters
-            )
+            self._path = Path(self.operator, directions(settings, size, 1.0, self._workers, MEMORY), parameters)
             self._settings = settings
         path, leave = self._path, self.chain.leave if self.chain.links else None
         judge = monitor.judge
@@ -69,7 +67,7 @@ class SmoothedStages(Stages):
             if mu < WARM_RESIDUAL:
                 path.follow(monitor, leave, self.chain.enter(start), mu)
         if not monitor.stop:
-            path.follow(monitor, leave, None, 1.0)
+            path.follow(monitor, leave)
         if path.gap_lagged and not (monitor.stop or judge.incumbent.status or judge.trend.nears_certificate):
             path.follow(monitor, leave, lightens_tau=True)
 
