@@ -69,6 +69,7 @@ cdef class Metric(Scaling):
         cdef int part
         self.size, self.equalities = cones.size, cones.layout.z
         self.down = block_identity(cnp.PyArray_Concatenate([NO_SIZES, *[run.mixed_rows() for run in cones.runs]], 0))
+        self.down.sort_rows()
         runs = []
         for part in range(cones.parts):
             barrier = cones.runs[part].barrier(self.down.data[self.down.start[cones.first_row[part]]:])

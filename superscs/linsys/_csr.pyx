@@ -53,6 +53,12 @@ cdef inline specialised products(Csr A, bint plain, bint transposed, const doubl
                                  double* ATy) noexcept nogil:
     cdef int* run = A.order
     cdef Py_ssize_t i, k, size
+    if A.is_diagonal:
+        for i in range(A.rows if plain else 0):
+            Ax[i] = A.value[i] * x[i]
+        for i in range(A.rows if transposed else 0):
+            ATy[i] = A.value[i] * y[i]
+        return
     if transposed:
         memset(ATy, 0, A.columns * sizeof(double))
     for i in range(0 if run else A.rows):
@@ -65,7 +71,9 @@ cdef inline specialised products(Csr A, bint plain, bint transposed, const doubl
             row_products(A, plain, transposed, run[k], 2, x, y, Ax, ATy)
         for k in range(1, 1 + run[0] if size == 3 else 0):
             row_products(A, plain, transposed, run[k], 3, x, y, Ax, ATy)
-        for k in range(1, 0 if 1 <= size <= 3 else 1 + run[0]):
+        for k in range(1, 1 + run[0] if size == 0 and plain else 0):
+            Ax[run[k]] = 0
+        for k in range(1, 1 + run[0] if size > 3 else 0):
             row_products(A, plain, transposed, run[k], A.start[run[k] + 1] - A.start[run[k]], x, y, Ax, ATy)
         run += 1 + run[0]
 
@@ -203,7 +211,13 @@ cdef class Csr:
         """Let products take short rows in runs of one length, since their loops would be mispredicted."""
         cdef int first, i, size, at = 0
         cdef int ends[LONG_ROW + 2]
-        if self.order or self.rows < 200 or self.nnz > 2.0 * LONG_ROW * self.rows:
+        if self.order or self.is_diagonal or self.rows < 200 or self.nnz > 2.0 * LONG_ROW * self.rows:
+            return 0
+        i = 0
+        while self.rows == self.columns == self.nnz and i < self.rows and self.start[i] == self.index[i] == i:
+            i += 1
+        self.is_diagonal = i == self.rows
+        if self.is_diagonal or not self.nnz:
             return 0
         if self.shared[0] is None:
             table = new_ints(self.rows + (self.rows // WINDOW + 1) * (LONG_ROW + 1))

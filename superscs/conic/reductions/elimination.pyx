@@ -10,7 +10,8 @@ from dataclasses import replace
 cimport numpy as cnp
 from libc.math cimport fabs
 
-from superscs._buffers cimport allocate, doubles, ints, larger, new_doubles, new_ints, same_ints, zero_doubles
+from superscs._buffers cimport (allocate, doubles, gathered_dot, ints, larger, new_doubles, new_ints, same_ints,
+                                zero_doubles)
 
 from superscs.conic.problem.program import ConeProgram, Point
 
@@ -162,14 +163,14 @@ cdef class Elimination:
         cdef int j, k, p
         cdef Column* one
         for j in range(self.A.columns):
-            x[j] = few[self.column[j].place] if self.column[j].fate == STAYS else tau * self.column[j].offset
+            one = self.column + j
+            x[j] = few[one.place] if one.fate == STAYS else tau * one.offset if one.fate == FIXED else 0
         for k in range(self.steps):
             j = self.step[k].column
             if j >= 0 and self.column[j].fate == SOLVED:
-                one = self.column + j
-                for p in range(self.A.start[one.row], self.A.start[one.row + 1]):
-                    if self.column[self.A.index[p]].fate == STAYS:
-                        x[j] += one.slope * self.A.value[p] * x[self.A.index[p]]
+                one, p = self.column + j, self.A.start[self.column[j].row]
+                x[j] = one.slope * (gathered_dot(self.A.start[one.row + 1] - p, self.A.value + p, self.A.index + p, x)
+                                    - tau * self.b[one.row])
 
     cdef void find_multipliers(self, double* gradient, double* y) noexcept nogil:
         """A forcing row takes the least multiplier that leaves those of its bounds nonnegative."""

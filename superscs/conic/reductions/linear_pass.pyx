@@ -36,6 +36,14 @@ cdef inline int bounds_of(const Variable* one) noexcept nogil:
     return (one.bound_row[0] >= 0) + (one.bound_row[1] >= 0)
 
 
+cdef inline void count_end(Activity* activity, int end, double term, int weight) noexcept nogil:
+    if fabs(term) == INFINITY:
+        activity.unbounded[end] += weight
+    else:
+        activity.total[end] += weight * term
+        activity.size[end] += fabs(term)
+
+
 cdef inline bint meets(const Activity* activity, int side, double value) noexcept nogil:
     return not (activity.unbounded[side] or without_noise(activity.total[side] - value, activity.size[side]))
 
@@ -43,12 +51,14 @@ cdef inline bint meets(const Activity* activity, int side, double value) noexcep
 @cython.final
 cdef class LinearPass(Elimination):
     cdef Variable* variable
+    cdef char* may_imply  # for each row, whether it can bound a variable
 
     def __init__(self, problem):
         cdef int i, j, before
         cdef list scratch = []
         Elimination.__init__(self, problem)
         self.variable = <Variable*> allocate(scratch, self.A.columns, sizeof(Variable))
+        self.may_imply = <char*> allocate(scratch, self.linear, 1)
         with nogil:
             for j in range(self.A.columns):
                 self.variable[j].bound[0], self.variable[j].bound[1] = -INFINITY, INFINITY
@@ -58,6 +68,7 @@ cdef class LinearPass(Elimination):
             for _ in range(SWEEPS):
                 before = self.removed
                 for i in range(self.linear - 1, -1, -1):  # bounds tend to come last
+                    self.may_imply[i] = False
                     if not self.is_gone[i]:
                         self.examine(i)
                 self.fix_by_cost()
@@ -66,14 +77,14 @@ cdef class LinearPass(Elimination):
         drop_parallel_rows(self)
         with nogil:
             for i in range(self.linear):
-                if not self.is_gone[i] and self.A.start[i + 1] - self.A.start[i] > 1:
+                if self.may_imply[i] and not self.is_gone[i]:
                     self.note_implied_bounds(i)
             for j in range(2):  # those in two variables first
                 for i in range(self.equalities):
                     if not self.is_gone[i] and (self.A.start[i + 1] - self.A.start[i] > 2) == j:
                         self.substitute(i)
             for i in range(self.linear):
-                if not self.is_gone[i] and self.A.start[i + 1] - self.A.start[i] > 1:
+                if self.may_imply[i] and not self.is_gone[i]:
                     self.drop_second_bounds(i)
 
     cdef inline void fix_at_bound(self, int j, int side) noexcept nogil:
@@ -94,16 +105,13 @@ cdef class LinearPass(Elimination):
         return without_noise(rest, size)
 
     cdef inline void count_term(self, Activity* activity, int p, int weight) noexcept nogil:
-        cdef int side
-        cdef double term
-        for side in range(2):
-            term = self.A.value[p] * self.variable[self.A.index[p]].bound[(self.A.value[p] < 0) != side]
-            activity.unbounded[side] += weight * (fabs(term) == INFINITY)
-            term = 0 if fabs(term) == INFINITY else weight * term
-            activity.total[side] += term
-            activity.size[side] += fabs(term)
+        cdef double entry = self.A.value[p]
+        cdef const double* bound = self.variable[self.A.index[p]].bound
+        count_end(activity, 0, entry * bound[entry < 0], weight)
+        count_end(activity, 1, entry * bound[entry > 0], weight)
 
     cdef Activity activity_of(self, int row, int skipped) noexcept nogil:
+        """It is cut short once two terms are unbounded each way, since nothing follows from it then."""
         cdef Activity activity
         cdef int p
         for p in range(2):
@@ -111,6 +119,8 @@ cdef class LinearPass(Elimination):
         for p in range(self.A.start[row], self.A.start[row + 1]):
             if p != skipped and self.is_open(p):
                 self.count_term(&activity, p, 1)
+                if activity.unbounded[0] > 1 and activity.unbounded[1] > 1:
+                    break
         return activity
 
     cdef void examine(self, int row) noexcept nogil:
@@ -125,6 +135,7 @@ cdef class LinearPass(Elimination):
             self.eliminate(self.A.index[p], row, FIXED, rest / self.A.value[p])
         elif count > 1 or self.take_bound(row, self.variable + self.A.index[p], self.A.value[p], rest):
             activity = self.activity_of(row, -1)
+            self.may_imply[row] = count > 1 and (activity.unbounded[0] <= 1 or (is_equality and activity.unbounded[1] <= 1))
             if meets(&activity, 0, rest):
                 self.force(row, 1, count)
             elif is_equality and meets(&activity, 1, rest):
@@ -181,12 +192,10 @@ cdef class LinearPass(Elimination):
         cdef Activity whole = self.activity_of(row, -1), others
         cdef int p = 0, side, count
         cdef Variable* one
-        if whole.unbounded[0] > 1 and (whole.unbounded[1] > 1 or row >= self.equalities):
-            return
         cdef double rest = self.rest_of(row, &count, &p)
         for p in range(self.A.start[row], self.A.start[row + 1] if count > 1 else 0):
             one = self.variable + self.A.index[p]
-            if self.is_open(p) and (count <= LONG or one.entries == 1 + bounds_of(one)):
+            if bounds_of(one) and self.is_open(p) and (count <= LONG or one.entries == 1 + bounds_of(one)):
                 others = whole
                 self.count_term(&others, p, -1)
                 for side in range(2):
@@ -201,10 +210,11 @@ cdef class LinearPass(Elimination):
             return
         cdef double rest = self.rest_of(row, &count, &p)
         for p in range(self.A.start[row], self.A.start[row + 1] if count > 1 else 0):
-            others, side = whole, (self.A.value[p] > 0) != end
-            self.count_term(&others, p, -1)
-            if self.is_open(p) and self.implies_bound(row, &others, rest, p, side):
-                self.drop_bound(self.variable + self.A.index[p], side)
+            if bounds_of(self.variable + self.A.index[p]) == 2 and self.is_open(p):
+                others, side = whole, (self.A.value[p] > 0) != end
+                self.count_term(&others, p, -1)
+                if self.implies_bound(row, &others, rest, p, side):
+                    self.drop_bound(self.variable + self.A.index[p], side)
 
     cdef inline void drop_bound(self, Variable* one, int side) noexcept nogil:
         self.drop(one.bound_row[side])

@@ -5,7 +5,8 @@ from superscs.conic.reductions.chain import Chain
 from superscs.conic.reductions.linear_pass import LinearPass
 
 PASSES = 8
-FIRST_SHARE, LATER_SHARE, LEAST = 0.06, 0.02, 40  # of the rows and variables, that a pass must remove
+# Shares of the rows and variables. A pass must remove the first to be used, and the second for another to follow.
+WORTHWHILE, PROMISING, LEAST = 0.05, 0.1, 40
 ENTRY = 1 / 8  # what an entry of A counts for, against a row
 
 
@@ -14,13 +15,15 @@ def presolve(problem: ConeProgram) -> Chain | None:
     if len(problem.layout.s) or problem.layout.z + problem.layout.l < LEAST:
         return None
     chain = Chain(problem)
-    for count in range(PASSES):
+    for _ in range(PASSES):
         found, A = LinearPass(chain.reduced), chain.reduced.A
-        worthwhile = (LATER_SHARE if count else FIRST_SHARE) * (A.rows + A.columns + ENTRY * A.nnz)
-        if found.removed + ENTRY * found.removed_entries < max(LEAST, worthwhile):
+        removed, size = found.removed + ENTRY * found.removed_entries, A.rows + A.columns + ENTRY * A.nnz
+        if removed < max(LEAST, WORTHWHILE * size):
             break
         found.restate()
         if not len(found.reduced.c):
             break
         chain.append(found)
+        if removed < PROMISING * size:
+            break
     return chain if chain.links else None

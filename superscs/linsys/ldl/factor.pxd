@@ -24,5 +24,7 @@ cdef class Factorer:
     cdef void subtract(self, const double* source, int stride, const double* pivots, int height,
                        int width, int depth, double* target, int target_stride, double keep) noexcept nogil
     cdef void flush(self, Panel* target) noexcept nogil
+    cdef inline void update_by_column(self, Panel* target, const Panel* source, int begin, int end) noexcept nogil
+    cdef inline double divide(self, Panel* panel, Py_ssize_t j, double noise) noexcept nogil
     cdef void update(self, Panel* target, Panel* source, int begin, int end) noexcept nogil
     cdef void factor_columns(self, Panel* panel, int low, int high) noexcept nogil

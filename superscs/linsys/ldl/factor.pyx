@@ -116,6 +116,9 @@ cdef class Factorer:
         cdef Update* update
         cdef Py_ssize_t u
         cdef int i
+        if target.width == 1 and target[1].updates == target.updates:  # a leaf
+            self.divide(target, 0, 0)
+            return
         memset(self.mass, 0, target.width * sizeof(double))
         if target[1].updates > target.updates:
             for i in range(target.height):
@@ -127,7 +130,10 @@ cdef class Factorer:
                 PyThread_acquire_lock(lock[i], WAIT_LOCK)
                 PyThread_release_lock(lock[i])
                 ready[i] = True
-            self.update(target, self.ldl.panel + update.source, update.begin, update.end)
+            if self.ldl.panel[update.source].width == 1 and update.end - update.begin < 4:
+                self.update_by_column(target, self.ldl.panel + update.source, update.begin, update.end)
+            else:
+                self.update(target, self.ldl.panel + update.source, update.begin, update.end)
         if self.batched:
             self.flush(target)
         self.factor_columns(target, 0, target.width)
@@ -148,6 +154,19 @@ cdef class Factorer:
         self.subtract(self.batch, target.height, self.batch_pivot, target.height, target.width,
                       self.batched, target.values, target.height, 1)
         self.batched = 0
+
+    cdef inline void update_by_column(self, Panel* target, const Panel* source, int begin, int end) noexcept nogil:
+        """`update` for a single column that meets few of the target's, which is the commonest case by far."""
+        cdef double pivot = self.pivot[source.first], weight
+        cdef double* column
+        cdef Py_ssize_t i, j, at
+        for j in range(begin, end):
+            at, weight = source.rows[j] - target.first, source.values[j] * pivot
+            column = target.values + at * target.height
+            self.mass[at] += fabs(weight * source.values[j])
+            column[at] -= weight * source.values[j]
+            for i in range(j + 1, source.height):
+                column[self.local[source.rows[i]]] -= weight * source.values[i]
 
     cdef void update(self, Panel* target, Panel* source, int begin, int end) noexcept nogil:
         """Subtract a factored panel's share. Its rows begin..end-1 are columns of the target."""
@@ -200,10 +219,10 @@ cdef class Factorer:
     cdef void factor_columns(self, Panel* panel, int low, int high) noexcept nogil:
         """Factor columns low..high-1 of a panel, which have all updates from columns before them."""
         cdef Py_ssize_t height = panel.height
-        cdef int middle = (low + high) // 2, i, j, k, at
+        cdef int middle = (low + high) // 2, i, j, k
         cdef double* column
         cdef double* other
-        cdef double weight, least, sign, size, noise
+        cdef double weight
         if high - low > LEAF_WIDTH and (height - low) * (high - low) * (high - low) > 4 * BLAS_WORK:
             self.factor_columns(panel, low, middle)
             self.subtract(panel.values + low * height + middle, height, self.pivot + panel.first + low,
@@ -212,21 +231,26 @@ cdef class Factorer:
             self.factor_columns(panel, middle, high)
             return
         for j in range(low, high):
-            column, at = panel.values + j * height, panel.first + j
+            column = panel.values + j * height
             for k in range(low, j):
                 other = panel.values + k * height
                 weight = other[j] * self.pivot[panel.first + k]
                 for i in range(j, height):
                     column[i] -= weight * other[i]
-            least = self.least[self.ldl.order[at]]
-            sign = 1 if least > 0 else -1
-            size, noise = sign * column[j], self.noise * self.mass[j]
-            if not size >= larger(noise, 0.5 * sign * least):
-                size = larger(larger(fabs(size), 100 * noise), sign * least)
-                self.repaired += 1
-            weight = sign / size
-            self.pivot[at], self.ldl.inverse[at] = sign * size, weight
-            for i in range(j + 1, height):
-                column[i] *= weight
+            weight = self.divide(panel, j, self.noise * self.mass[j])
             for i in range(j + 1, panel.width):
-                self.mass[i] += column[i] * column[i] * size
+                self.mass[i] += column[i] * column[i] * weight
+
+    cdef inline double divide(self, Panel* panel, Py_ssize_t j, double noise) noexcept nogil:
+        """Divide a column that has all its updates by its pivot. Returns the pivot's size."""
+        cdef Py_ssize_t i, at = panel.first + j
+        cdef double* column = panel.values + j * panel.height
+        cdef double least = self.least[self.ldl.order[at]], sign = 1 if least > 0 else -1, size = sign * column[j]
+        if not size >= larger(noise, 0.5 * sign * least):
+            size = larger(larger(fabs(size), 100 * noise), sign * least)
+            self.repaired += 1
+        cdef double weight = sign / size
+        self.pivot[at], self.ldl.inverse[at] = sign * size, weight
+        for i in range(j + 1, panel.height):
+            column[i] *= weight
+        return size
