@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from superscs.cones.blocks import Blocks
 from superscs.cones.metric import Metric
 from superscs.cones.product import Product
 from superscs.conic.problem.checks import check_cone
@@ -99,3 +100,32 @@ def test_pooled_row_scales_keep_the_cone():
     assert len(np.unique(logs[product.layout.rows()["s"]])) == 16
     for _ in range(20):
         assert checker.in_cone(np.exp(logs) * splitting.cone(cone)(rng.standard_normal(product.size)), cone, 1e-12)
+
+
+@pytest.mark.parametrize("reach", [0.0, 1, 12, 45, 150, 1e4])
+@pytest.mark.parametrize("leeway", [0.1, 0.003, 1e-9])
+def test_a_large_block_is_smoothed_within_its_leeway(reach, leeway):
+    rng, side, mu = np.random.default_rng(0), 70, 1e-14
+    basis, values = np.linalg.qr(rng.standard_normal((side, side)))[0], reach * np.linspace(-0.8, 1, side) ** 3
+    (columns, rows), metric = np.triu_indices(side), Metric(Product(check_cone({"s": [side]})))
+    weights, (dual, slack), total = (
+        np.where(rows == columns, 1, 2**0.5),
+        np.zeros((2, len(rows))),
+        np.zeros((side, side)),
+    )
+    metric.bind(mu**0.5 * weights * ((basis * values) @ basis.T)[rows, columns], dual, slack, np.zeros(len(rows)))
+    metric.project(mu, leeway=leeway)
+    total[rows, columns] = total[columns, rows] = (dual + slack) / weights / mu**0.5
+    assert np.linalg.norm(total - (basis * np.sqrt(values**2 + 4)) @ basis.T, 2) <= 1.5 * leeway
+
+
+@pytest.mark.parametrize("side", [5, 30, 100, 150])
+@pytest.mark.parametrize("density", [0.03, 1])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_congruences_of_sparse_and_dense_blocks(side, density, transposed):
+    rng, (columns, rows) = np.random.default_rng(0), np.triu_indices(side)
+    G, X = rng.standard_normal((side, side)), np.zeros((side, side))
+    X[rows, columns] = X[columns, rows] = rng.standard_normal(len(rows)) * (rng.random(len(rows)) < density)
+    weights, wanted = np.where(rows == columns, 1, 2**0.5), G.T @ X @ G if transposed else G @ X @ G.T
+    Blocks(np.array([side], np.int32)).congruence(G.ravel("F"), transposed, x := weights * X[rows, columns])
+    np.testing.assert_allclose(x, weights * wanted[rows, columns], atol=1e-9)

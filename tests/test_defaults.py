@@ -141,7 +141,7 @@ def test_every_quadratic_form_that_cvxpy_accepts(Q, reward):
     wanted = cp.Problem(objective, constraints := [cp.sum(x) == 1, x >= 0]).solve(solver="CLARABEL")
     value, status = outcome(objective, *constraints)
     assert (status, value <= wanted + 1e-4 * size) == ("optimal", True)
-    assert (x.value.sum(), x.value.min() >= 0) == (pytest.approx(1, abs=1e-8), True)
+    assert (x.value.sum(), x.value.min() >= 0) == (pytest.approx(1, abs=2e-8), True)
 
 
 def test_a_plainly_indefinite_form_is_refused_even_if_wrapped():

@@ -109,6 +109,7 @@ def test_threads_share_the_products_of_cg():
         ({"s": [3] * 20}, 60, 0.02),
         ({"l": 4, "s": [18, 16]}, 150, 0.02),
         ({"s": [14]}, 21, 0.9),
+        ({"l": 3, "s": [26, 30]}, 12, 0.003),
     ],
 )
 @pytest.mark.parametrize("kind", ["direct", "orthogonal"])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.optimize import linprog
 from superscs.conic.problem.checks import check_problem
 
 import superscs
@@ -56,3 +57,43 @@ def test_updates_and_derivatives_see_the_rows_that_were_removed():
         solver.update(b=np.concatenate([np.zeros(60), b]))
         np.testing.assert_allclose(solver.solve().x[:60], 2 * np.concatenate([b, np.full(10, -3)]), atol=1e-7)
         np.testing.assert_allclose(solver.adjoint(np.arange(120) < 60)[1][60:], 2, atol=1e-7)
+
+
+def flows(seed, nodes=60):
+    """A flow problem in standard form: slacks, chains of implied bounds, and rows that repeat others."""
+    rng = np.random.default_rng(seed)
+    tails = np.concatenate([np.arange(nodes), rng.integers(0, nodes, 40)])
+    heads, arcs = (tails + np.r_[np.ones(nodes, int), rng.integers(2, 9, 40)]) % nodes, np.arange(nodes + 40)
+    balance, x = np.zeros((nodes, len(arcs))), rng.random(len(arcs))
+    balance[tails, arcs], balance[heads, arcs] = 1, -1
+    bundles = (rng.random((20, len(arcs))) < 0.05) * rng.uniform(0.5, 2, (20, len(arcs)))
+    equal = np.block([[balance, np.zeros((nodes, 20))], [bundles, np.diag(rng.choice([0.5, 1, 3], 20))]])
+    x = np.concatenate([x, rng.random(20)])
+    cuts = rng.standard_normal((6, len(x))) * (rng.random((6, len(x))) < 0.06)
+    equal = np.vstack([equal, -3 * equal[:5]])
+    unequal = np.vstack([-np.eye(len(x)), np.eye(len(x)), cuts, 2 * cuts, -cuts, equal[5:9]])
+    room = np.concatenate([x, rng.choice([0.2, 50], len(x)), rng.random(22)])
+    data = {"A": sp.csc_array(np.vstack([equal, unequal])), "c": rng.standard_normal(len(x))}
+    return data | {"b": np.r_[equal @ x, unequal @ x + room]}, {"z": len(equal), "l": len(unequal)}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_slacks_implied_bounds_and_parallel_rows_go(seed):
+    data, cone = flows(seed)
+    A, b, z = data["A"].toarray(), data["b"], cone["z"]
+    reduced = presolve(check_problem(data, cone)).reduced
+    assert reduced.layout.z < z - 45 and len(reduced.b) < len(b) - 80
+    wanted, result = linprog(data["c"], A[z:], b[z:], A[:z], b[:z], (None, None)), solve(data, cone, eps=None)
+    assert checker.is_proved(data, cone, result, 1e-7)
+    np.testing.assert_allclose(result.x, wanted.x, atol=1e-4)
+    b[z - 1] += 1  # it now contradicts the row that it repeats
+    result = solve(data, cone)
+    assert result.info.status == "infeasible" and checker.is_proved(data, cone, result, 1e-7)
+
+
+def test_rows_that_are_only_nearly_parallel_stay():
+    rows = np.random.default_rng(0).standard_normal((60, 200))
+    tilted = rows * (1 + 1e-9 * np.eye(60, 200))
+    data = {"A": np.vstack([rows, tilted, 0.3 * rows]), "b": np.ones(180), "c": np.ones(200)}
+    reduced = presolve(check_problem(data, {"l": 180})).reduced
+    np.testing.assert_array_equal(reduced.A.to_scipy().toarray(), data["A"][:120])

@@ -13,7 +13,7 @@ from superscs.conic.problem.program import Point
 from superscs.conic.reductions import rules
 from superscs.conic.reductions.chain import Chain
 from superscs.conic.reductions.rescaling import Rescaling
-from tests import test_blocks, test_matrix_variables, test_presolve
+from tests import test_blocks, test_faces, test_matrix_variables, test_presolve
 from tests.support import EVERY_CONE, random_problem, solve
 
 NO_BOX = {key: value for key, value in EVERY_CONE.items() if key not in ("bl", "bu")}
@@ -40,11 +40,18 @@ def matrix_variable():
     return random_cone.solvable(A, cone, rng.standard_normal(size), *random_cone.complementary_pair(rng, cone))[:2]
 
 
+def on_a_face():
+    """With a last variable that the cone does not need, since equalities on it must leave the interior."""
+    data, cone = test_faces.bisection(30)
+    return data | {"A": sp.hstack([data["A"], 0 * data["A"][:, [1]]], format="csc"), "c": np.append(data["c"], 0)}, cone
+
+
 EXAMPLES = {
     "infinite_bounds": unbounded_rows,
     "box_as_inequalities": lambda: random_problem(1, quadratic=True)[:2],
     "split_blocks": lambda: (test_blocks.largest_eigenvalue(test_blocks.shuffled_blocks(0)), test_blocks.CONE),
     "chordal": lambda: banded(120, 3),
+    "faces": on_a_face,
     "presolve": lambda: test_presolve.network(0)[:2],
     "real_form": lambda: random_problem(2, NO_BOX)[:2],
     "substitution": lambda: test_matrix_variables.conic("bounds"),

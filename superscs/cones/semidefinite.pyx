@@ -9,6 +9,7 @@ cimport numpy as cnp
 from superscs._buffers cimport clear, copy, doubles, ints, length, new_doubles, new_ints, same_ints
 from superscs.cones.base cimport Barrier, Cone
 from superscs.cones.blocks cimport Blocks
+from superscs.cones.spectral cimport eigen_cost
 
 from superscs._threads import balanced
 from superscs.linsys.eliminations.schur import Schur
@@ -17,8 +18,7 @@ cnp.import_array()
 
 
 def eigen_work(sides):
-    """What an eigendecomposition of each order costs, in multiplications of a sparse product."""
-    return (0.25 * sides + 70.0) * sides * sides
+    return np.array([eigen_cost(side) for side in sides.tolist()])
 
 
 @cython.final
@@ -36,7 +36,7 @@ cdef class Semidefinite(Cone):
         for k in range(length(sides)):
             size[k] = <Py_ssize_t> side[k] * (side[k] + 1) // 2
             self.size += size[k]
-            self.work += <double> eigen_work(side[k])
+            self.work += eigen_cost(side[k])
 
     cdef Blocks workspace(self):
         if self.kernel is None:

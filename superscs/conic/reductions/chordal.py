@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._memory import workspace
 from superscs._types import Indices, Vector
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction
@@ -85,7 +86,7 @@ class Chordal(Reduction):
 
     def leave(self, point: Point) -> Point:
         problem = self._problem
-        x, y, s = np.empty(len(problem.c)), np.zeros(len(problem.b)), np.zeros(len(problem.b))
+        x, y, s = np.empty(len(problem.c)), workspace(len(problem.b)), workspace(len(problem.b))
         for here, there, cone in self._pieces:
             if cone is None:
                 y[here], s[here] = point.y[there], point.s[there]

@@ -38,14 +38,15 @@ class CliqueTree:
         self.sides = np.array([len(clique.indices) for clique in cliques], np.int32)
         self.starts = np.cumsum([0, *map(triangle, self.sides.tolist())])
         self._lower = {size: np.triu_indices(size)[::-1] for size in set(self.sides.tolist())}
-        places, is_own = [], []
-        for indices, own, _ in cliques:
-            rows, columns = self._lower[len(indices)]
-            places.append(
-                packed(side, np.maximum(indices[rows], indices[columns]), np.minimum(indices[rows], indices[columns]))
-            )
-            is_own.append(columns < own)
-        self.places, self.is_own = np.concatenate(places), np.concatenate(is_own)
+        self.places, self.is_own = np.empty(self.starts[-1], np.int64), np.empty(self.starts[-1], bool)
+        self._groups, owns = [], np.array([clique.own for clique in cliques])
+        for size, (rows, columns) in self._lower.items():
+            numbers = np.flatnonzero(self.sides == size)
+            indices = np.array([cliques[number].indices for number in numbers])
+            at, first, second = self.starts[numbers, None] + np.arange(len(rows)), indices[:, rows], indices[:, columns]
+            self.places[at] = packed(side, np.maximum(first, second), np.minimum(first, second))
+            self.is_own[at] = columns < owns[numbers, None]
+            self._groups.append((numbers, indices, at))
         numbers = np.repeat(np.arange(len(cliques)), np.diff(self.starts))
         keys, parents = numbers * triangle(side) + self.places, np.array([clique.parent for clique in cliques])
         order, self.shared = np.argsort(keys), np.flatnonzero(~self.is_own)
@@ -54,12 +55,11 @@ class CliqueTree:
 
     def _matrices(self, entries: Vector) -> Iterator[tuple[Indices, Indices, np.ndarray]]:
         """For each order: the cliques that have it, their indices and their matrices."""
-        for size, (rows, columns) in self._lower.items():
-            numbers = np.flatnonzero(self.sides == size)
-            values = entries[self.starts[numbers, None] + np.arange(len(rows))] * np.where(rows == columns, 1, 0.5**0.5)
+        for numbers, indices, at in self._groups:
+            rows, columns = self._lower[size := indices.shape[1]]
             stack = np.empty((len(numbers), size, size))
-            stack[:, rows, columns] = stack[:, columns, rows] = values
-            yield numbers, np.array([self.cliques[number].indices for number in numbers]), stack
+            stack[:, rows, columns] = stack[:, columns, rows] = entries[at] * np.where(rows == columns, 1, 0.5**0.5)
+            yield numbers, indices, stack
 
     def total(self, entries: Vector, out: Vector) -> None:
         """Add the cliques' matrices up."""

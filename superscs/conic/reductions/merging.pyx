@@ -6,6 +6,7 @@ cimport numpy as cnp
 from libc.math cimport INFINITY
 
 from superscs._buffers cimport doubles, ints, length, smaller
+from superscs.cones.spectral cimport eigen_cost
 
 cnp.import_array()
 
@@ -19,7 +20,7 @@ cdef inline double triangle(double side) noexcept:
 
 cpdef double price(double side, double variables) noexcept:
     """Of a cone of this order, whose Schur complement has so many variables."""
-    return PROJECTIONS * (0.25 * side + 70) * side * side + FACTORS * (variables / 75 + 6) * variables**2 + PER_CLIQUE
+    return PROJECTIONS * eigen_cost(side) + FACTORS * (variables / 75 + 6) * variables**2 + PER_CLIQUE
 
 
 cdef inline double cost(double own, double shared, double below, double held, double most) noexcept:

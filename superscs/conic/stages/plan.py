@@ -23,7 +23,7 @@ from superscs.linsys.ldl.analysis import Limits
 MAX_ENTRIES = 1e9  # of a factor that the settings demand: 8 GB
 AUTO_ENTRIES = 2e8  # of a factor that "auto" chooses
 TYPICAL_STEPS = 250  # of exact stages, on the problems that they suit
-PSD_ODDS, CG_ODDS = 1.5, 6.0  # exact stages often need far more, so they must promise this gain
+CG_ODDS = 6.0  # CG often needs far more, so it must promise this gain
 CG_WORK = 20.0  # of a step under CG, for each entry of A and P
 TRIAL = 0.2  # the share of the smoothed stages' predicted work that exact ones get before they are judged
 LAST_PATIENCE = 5000  # steps that exact stages, as the last resort, may take without progress
@@ -96,7 +96,7 @@ class Plan:
         smoothed, layout = self._get(SmoothedStages, self._hasty), self.model.scaled.layout
         work = smoothed.work if smoothed else math.inf
         if self._smoothing == "auto" and (len(layout.s) or len(layout.cs)):
-            return self._exact() if work > PSD_ODDS * TYPICAL_STEPS * self._step_work else smoothed
+            return self._exact() if work > TYPICAL_STEPS * self._step_work else smoothed
         if self._open and work > CG_ODDS * TYPICAL_STEPS * self._cg_step_work:
             return self._get(ExactStages, None)
         return smoothed or self._exact()

@@ -34,7 +34,7 @@ cdef class Drafter:
     cdef Csr A, scaled_A
     cdef Iterate projected
     cdef Claim claim
-    cdef bint only_units, rescaled
+    cdef bint only_units, leaving_is_dear, rescaled
     cdef Py_ssize_t equalities, linear, dropped_count
     cdef int* dropped
     cdef double* x_unit
@@ -43,6 +43,7 @@ cdef class Drafter:
 
     cdef int find_bounds(self, problem) except -1
     cdef int project(self, Status status, Iterate point) except -1 nogil
+    cdef int rehearse(self, Iterate point, Measures* out) except -1 nogil
     cdef int draft(self, Status status, Iterate point) except -1 nogil
     cdef int leave(self) except -1 nogil
     cdef double termwise_error(self) noexcept nogil

@@ -57,6 +57,7 @@ cdef class Drafter:
         problem = linear = model.problem
         self.model, self.scaled, self.counts, self.cones, self.buffers = model, scaled, counts, model.cones, []
         self.only_units, self.rescaled = len(model.chain.links) == 1, model.rescaled
+        self.leaving_is_dear = not self.rescaled and len(problem.b) > 2 * scaled.m + 1000  # as when cliques are completed
         self.equalities, self.linear = problem.layout.z, problem.layout.z + problem.layout.l
         self.x_unit = doubles(model.x_unit, scaled.n)
         for link in () if self.only_units else model.chain.links:
@@ -119,6 +120,14 @@ cdef class Drafter:
             clear(point.m, self.projected.y)
         else:
             self.cones.project_at(self.projected.y, True)
+        return 0
+
+    cdef int rehearse(self, Iterate point, Measures* out) except -1 nogil:
+        """The measures of a solution once it is in the cones, in the scaled problem."""
+        self.project(SOLVED, point)
+        self.scaled.multiply(self.projected)
+        self.counts.matvecs += 2
+        out[0] = self.scaled.measure(self.projected)
         return 0
 
     cdef int draft(self, Status status, Iterate point) except -1 nogil:

@@ -170,6 +170,15 @@ cdef class Judge:
 
     cdef int verify(self, Iterate point, double moved, double scaled_error) except -1 nogil:
         """Make the point the incumbent if the vectors that would be returned are acceptable, and better."""
+        cdef Measures inner
+        cdef Standing rough
+        if self.drafter.leaving_is_dear:
+            self.drafter.rehearse(point, &inner)
+            inner.scaled_error = scaled_error
+            rough = standing(&self.criteria, &inner, moved, 1)
+            if rough.shortfall > 1:
+                self.verified_distance = self.verified_distance or rough.distance
+                return 0
         self.drafter.draft(SOLVED, point)
         self.drafter.claim.measures.scaled_error = scaled_error
         cdef Standing found = standing(&self.criteria, &self.drafter.claim.measures, moved, 1)

@@ -110,7 +110,7 @@ class Spectral:
         self._long = lengths > side / 4  # such rows are rotated whole, and the others entry by entry
         self.entries = float(self._long.sum()) * size + 3.0 * len(self.rows) ** 2
         self.solve_cost = 0.5 * side**3 + 30.0 * size
-        self.cost = 3 * float(eigen_work(np.array(side))) + 0.15 * self._long.sum() * side**3
+        self.cost = 3 * float(eigen_work(np.array([side]))[0]) + 0.15 * self._long.sum() * side**3
         self.cost += size * (6.0 * lengths[~self._long].sum() + len(self.rows) ** 2 / 25) + 5e4 * side
 
     def factor(self, root: Vector) -> Vector:

@@ -31,7 +31,7 @@ SCALE_GAIN, WEIGHT_GAIN = 0.35, 0.3  # the share of the way that each moves at a
 LENGTH_GAIN, LEAN = 0.5, 0.3  # that share for the lengths, and the log of the length of s over that of y
 PSD_BALANCE = 1.0  # the log of the primal residual over the dual one that suits PSD rows
 # By default, once a point is acceptable, more digits may cost this share of the steps so far, and this work.
-SPARE_SHARE, SPARE_WORK, SPARE_STEPS = 0.2, 5e7, 300
+SPARE_SHARE, SPARE_SHARE_OF_CG, SPARE_WORK, SPARE_STEPS = 0.6, 0.2, 5e7, 300
 KINDS = {kind: number for number, kind in enumerate((*STEP_KINDS, "start"))}
 SMALL = 1e-3  # y_i and s_i count as at least this share of their means
 
@@ -85,7 +85,8 @@ class ExactStages(Stages):
         if tolerances["named"]:
             monitor.begin()
         else:
-            monitor.begin(SPARE_SHARE, min(SPARE_WORK / operator.work, SPARE_STEPS))
+            share = SPARE_SHARE_OF_CG if operator.system.iterative else SPARE_SHARE
+            monitor.begin(share, min(SPARE_WORK / operator.work, SPARE_STEPS))
         w = operator.position(start or Point(np.zeros(n), np.zeros(m), np.zeros(m)))
         length = FIRST_STAGE * (2.0 if operator.system.iterative else 1.0)  # CG also loses its recycled solutions
         aim = PSD_BALANCE * len(range(m)[self._cones.layout.rows().get("s", slice(0))]) / max(m, 1)

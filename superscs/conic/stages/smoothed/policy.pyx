@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, log, pow, sqrt
 from superscs._buffers cimport larger, smaller
 
 # The predictor
-cdef double WIDTH = 9.0  # how far a prediction may stray; wider means fewer stages, and more steps in each
+cdef double WIDTH = 12.0  # how far a prediction may stray; wider means fewer stages, and more steps in each
 cdef double FIRST_SIGMA = 0.02, LEAST_SIGMA = 1e-4, MOST_SIGMA = 0.9
 cdef double BOLDEST_FIT = 30  # one look at the mismatch lowers sigma by at most this factor
 cdef double AIM = 0.3  # of the mu that the tolerance needs
@@ -130,7 +130,7 @@ cpdef double damping(Outcome outcome, double reach) noexcept nogil:
 
 cpdef bint is_off_path(Outcome outcome, double reach) noexcept nogil:
     """Whether the next centre is too far off the path to be taken as on it."""
-    return outcome.off * larger(1, reach / 10) > 2.5 * CENTRED
+    return outcome.off * larger(1, reach / 10) > 1.5 * CENTRED
 
 
 cpdef Pace adapt(Pace pace, Outcome outcome) noexcept nogil:
