@@ -108,11 +108,8 @@ def test_a_large_block_is_smoothed_within_its_leeway(reach, leeway):
     rng, side, mu = np.random.default_rng(0), 70, 1e-14
     basis, values = np.linalg.qr(rng.standard_normal((side, side)))[0], reach * np.linspace(-0.8, 1, side) ** 3
     (columns, rows), metric = np.triu_indices(side), Metric(Product(check_cone({"s": [side]})))
-    weights, (dual, slack), total = (
-        np.where(rows == columns, 1, 2**0.5),
-        np.zeros((2, len(rows))),
-        np.zeros((side, side)),
-    )
+    weights, total = np.where(rows == columns, 1, 2**0.5), np.zeros((side, side))
+    dual, slack = np.zeros((2, len(rows)))
     metric.bind(mu**0.5 * weights * ((basis * values) @ basis.T)[rows, columns], dual, slack, np.zeros(len(rows)))
     metric.project(mu, leeway=leeway)
     total[rows, columns] = total[columns, rows] = (dual + slack) / weights / mu**0.5

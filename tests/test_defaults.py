@@ -158,3 +158,8 @@ def test_the_conic_api_takes_the_same_rounding():
 @pytest.mark.parametrize("seed", [1979, 2421, 2727, 2902])
 def test_a_solution_too_large_to_represent_is_not_called_infeasible(seed):
     assert atoms.trial(seed)[1] in ("right", "no claim")
+
+
+def test_a_point_that_passed_is_dropped_when_tau_vanishes_later():
+    """exp(x) <= 1.4e-7 is missed by 1e-7 at the least x, which the first points of the path cannot see."""
+    assert atoms.trial(2581)[1] in ("right", "no claim")

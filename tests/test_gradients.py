@@ -93,4 +93,4 @@ def test_a_layer_under_gradcheck():
     torch.manual_seed(0)
     for batch in ((), (3,)):
         inputs = [torch.randn(shape, dtype=torch.float64, requires_grad=True) for shape in ((4, 3), (*batch, 4))]
-        assert torch.autograd.gradcheck(lambda *values: layer(*values)[0], inputs, eps=1e-4, atol=1e-5, nondet_tol=0.0)
+        assert torch.autograd.gradcheck(lambda *values: layer(*values)[0], inputs, eps=1e-3, atol=1e-5, nondet_tol=0.0)

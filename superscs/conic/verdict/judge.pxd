@@ -51,6 +51,7 @@ cdef class Judge:
     cdef Iterate new_iterate(self)
     cdef bint holds(self) noexcept nogil
     cdef int see(self, Iterate point, double mu) except -1 nogil
+    cdef bint refutes(self, const Standing* now, const Measures* scaled) noexcept nogil
     cdef void note(self, Iterate point, const Standing* now, double rank) noexcept nogil
     cdef double weigh_certificate(self, Status status, Iterate point, const Measures* measures,
                                   bint on_path) except -1 nogil

@@ -12,6 +12,7 @@ from libc.math cimport INFINITY, NAN, fabs
 from superscs._buffers cimport clear, larger, smaller
 from superscs.conic.verdict.claims cimport INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED
 from superscs.conic.verdict.criteria cimport is_refuted, standing
+from superscs.conic.verdict.residuals cimport Tolerances
 
 # A certificate must pass eps_infeas. To decide a solve it must be this much better in scaled units, and
 # hold term by term to this share of eps_infeas, or to the last share under exact stages or as an incumbent.
@@ -79,7 +80,6 @@ cdef class Judge:
         self.residuals.multiply(point)
         self.counts.matvecs += 2
         cdef Measures scaled = self.residuals.measure(point), own = scaled
-        cdef double leeway = self.criteria.tolerances.leeway
         self.moved = self.trend.movement(&scaled, point.tau, mu, self.criteria.has_objective)
         self.scaled_error, self.verified_distance = scaled.scaled_error, 0
         if self.drafter.rescaled and point.tau > 0:
@@ -101,14 +101,9 @@ cdef class Judge:
             self.has_seen_solution |= in_scaled_units.shortfall <= 1
             if not self.criteria.tolerances.named:
                 rank = smaller(rank, UNREPRESENTABLE + in_scaled_units.distance)
-        if (self.held.distance < INFINITY and mu and not self.trend.is_blind
-                and now.residual < 10 * leeway * self.criteria.tolerances.relative):
-            if is_refuted(&self.criteria, &self.held, &now) or (
-                not self.criteria.tolerances.named and point.tau < 0.1 * self.held.tau
-                and self.held.residual > 1e-3 * self.least_datum  # it was too coarse to see what now lowers tau
-            ):
-                self.held.distance, self.waiting, self.incumbent.status = INFINITY, 0, UNFINISHED
-                self.best_shortfall = INFINITY
+        if self.held.distance < INFINITY and mu and not self.trend.is_blind and self.refutes(&now, &scaled):
+            self.held.distance, self.waiting, self.incumbent.status = INFINITY, 0, UNFINISHED
+            self.best_shortfall = INFINITY
         if self.incumbent.status < 0 and scaled.gap < 1e-3 * fabs(scaled.pobj):  # kappa has gone
             self.incumbent.status = UNFINISHED
         self.note(point, &now, rank)
@@ -123,6 +118,15 @@ cdef class Judge:
             with gil:
                 self.stop_asked |= bool(self.watcher(own, mu))
         return 0
+
+    cdef bint refutes(self, const Standing* now, const Measures* scaled) noexcept nogil:
+        """Whether this point on the path shows that the held one was not near a solution."""
+        cdef Tolerances given = self.criteria.tolerances
+        cdef bint was_coarse = not given.named and self.held.residual > 1e-3 * self.least_datum  # to see what lowers tau
+        if not now.tau > 0:
+            return was_coarse and smaller(scaled.infeasibility, scaled.unboundedness) < INFINITY
+        return now.residual < 10 * given.leeway * given.relative and (
+            is_refuted(&self.criteria, &self.held, now) or (was_coarse and now.tau < 0.1 * self.held.tau))
 
     cdef void note(self, Iterate point, const Standing* now, double rank) noexcept nogil:
         """Keep the point as the last, as the best and as a candidate, where it is one."""
