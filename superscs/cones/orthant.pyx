@@ -52,7 +52,8 @@ cdef class OrthantBarrier(Barrier):
         Where that pair's product exceeds mu, it is kept. Lowering it would only leave the equations.
         """
         cdef double* inverse = self.down
-        cdef double most = 1 / sqrt(least), farthest = FARTHEST if turn < INFINITY else 1, factor, large, small, dual, slack
+        cdef double most = 1 / sqrt(least), farthest = FARTHEST if turn < INFINITY else 1
+        cdef double factor, large, small, dual, slack
         cdef Py_ssize_t i
         for i in range(self.size):
             smoothed(fabs(z[i]), mu, &large, &small)

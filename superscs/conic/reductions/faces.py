@@ -79,8 +79,9 @@ def faces(problem: ConeProgram) -> Chain | None:
 
 
 def _rows_of(problem: ConeProgram, number: int) -> slice:
-    first = problem.layout.rows()["s"].start + sum(map(triangle, problem.layout.s[:number].tolist()))
-    return slice(first, first + triangle(int(problem.layout.s[number])))
+    sizes = [triangle(side) for side in problem.layout.s.tolist()]
+    first = problem.layout.rows()["s"].start + sum(sizes[:number])
+    return slice(first, first + sizes[number])
 
 
 def _semidefinite_columns(problem: ConeProgram, number: int) -> tuple[Indices, Vector, np.ndarray] | None:

@@ -1,5 +1,5 @@
 # cython: auto_pickle=False
-"""One pass of presolve, which finds what the linear rows let go. A row that cannot hold stays, for the stages to prove so."""
+"""One pass of presolve over the linear rows. A row that cannot hold stays, for the stages to prove so."""
 
 cimport cython
 cimport numpy as cnp

@@ -57,7 +57,7 @@ cdef class Drafter:
         problem = linear = model.problem
         self.model, self.scaled, self.counts, self.cones, self.buffers = model, scaled, counts, model.cones, []
         self.only_units, self.rescaled = len(model.chain.links) == 1, model.rescaled
-        self.leaving_is_dear = not self.rescaled and len(problem.b) > 2 * scaled.m + 1000  # as when cliques are completed
+        self.leaving_is_dear = not self.rescaled and len(problem.b) > 2 * scaled.m + 1000  # as after chordal
         self.equalities, self.linear = problem.layout.z, problem.layout.z + problem.layout.l
         self.x_unit = doubles(model.x_unit, scaled.n)
         for link in () if self.only_units else model.chain.links:

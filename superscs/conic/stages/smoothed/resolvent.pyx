@@ -13,7 +13,7 @@ cnp.import_array()
 
 @cython.final
 cdef class Resolvent:
-    """Vectors run over (x, y, tau), and the first `free` entries have no cone. Those up to `linear` are the orthant's. P is scaled."""
+    """Vectors run over (x, y, tau). Entries before `free` have no cone, and the orthant's end at `linear`. P is scaled."""
 
     def __init__(self, Csr P, Py_ssize_t rows, Py_ssize_t equalities, Py_ssize_t inequalities):
         cdef Py_ssize_t n = P.rows, size = n + rows + 1
