@@ -83,7 +83,8 @@ cdef class Elimination:
                 self.m, z, linear = self.m + 1, z + (i < self.equalities), linear + (i < self.linear)
         cdef cnp.ndarray b = new_doubles(self.m), c = new_doubles(self.n)
         cdef double* cost = doubles(c, 0)
-        A, P = self.mapped(self.A, row, self.m, self.b, -1, doubles(b, 0)), self.mapped(self.P, kept, self.n, self.c, 1, cost)
+        A = self.mapped(self.A, row, self.m, self.b, -1, doubles(b, 0))
+        P = self.mapped(self.P, kept, self.n, self.c, 1, cost)
         for j in range(self.A.columns):
             if self.column[j].fate == SOLVED and self.c[j]:
                 for p in range(self.A.start[self.column[j].row], self.A.start[self.column[j].row + 1]):

@@ -70,10 +70,10 @@ def faces(problem: ConeProgram) -> Chain | None:
             continue
         if not (chain.links or _has_interior(problem)):
             return None
-        root, lengths = found[2], np.diff(chain.reduced.stored_A.indptr)[_rows_of(chain.reduced, number)]
+        (columns, _, root), A, rows = found, chain.reduced.stored_A, _rows_of(chain.reduced, number)
         if root.shape[1] < len(root):
-            V, dense = _null_space(root), np.count_nonzero(root.any(axis=1))
-            if (lengths.sum() - triangle(dense)) * np.diff(V.indptr).max() ** 2 < MOST_ENTRIES:
+            V, stays = _null_space(root), ~np.isin(A.indices[A.indptr[rows.start] : A.indptr[rows.stop]], columns)
+            if stays.sum() * int(np.diff(V.indptr).max()) ** 2 < MOST_ENTRIES:
                 chain.append(Face(chain.reduced, number, *found, V))
     return chain if chain.links else None
 

@@ -23,6 +23,7 @@ cdef struct Variable:
     int implied_by[2]  # a row that seems to make the bound redundant
     int locks[2]  # the rows, other than those bounds, that resist a move down or up
     int entries
+    bint is_in_cone  # a longer row in its place there would cost the factors digits
     bint is_needed  # by a variable that was solved for
 
 
@@ -64,7 +65,7 @@ cdef class LinearPass(Elimination):
                 self.variable[j].bound[0], self.variable[j].bound[1] = -INFINITY, INFINITY
                 self.variable[j].bound_row[0] = self.variable[j].bound_row[1] = -1
                 self.variable[j].implied_by[0] = self.variable[j].implied_by[1] = -1
-                self.variable[j].is_needed = False
+                self.variable[j].is_needed = self.variable[j].is_in_cone = False
             for _ in range(SWEEPS):
                 before = self.removed
                 for i in range(self.linear - 1, -1, -1):  # bounds tend to come last
@@ -135,7 +136,7 @@ cdef class LinearPass(Elimination):
             self.eliminate(self.A.index[p], row, FIXED, rest / self.A.value[p])
         elif count > 1 or self.take_bound(row, self.variable + self.A.index[p], self.A.value[p], rest):
             activity = self.activity_of(row, -1)
-            self.may_imply[row] = count > 1 and (activity.unbounded[0] <= 1 or (is_equality and activity.unbounded[1] <= 1))
+            self.may_imply[row] = count > 1 and min(activity.unbounded[0], activity.unbounded[<int> is_equality]) <= 1
             if meets(&activity, 0, rest):
                 self.force(row, 1, count)
             elif is_equality and meets(&activity, 1, rest):
@@ -174,10 +175,11 @@ cdef class LinearPass(Elimination):
                 one, side = self.variable + self.A.index[p], self.A.value[p] > 0
                 one.locks[side] += one.bound_row[side] != i
                 one.locks[1 - side] += not self.equalities <= i < self.linear
-                one.entries += 1
+                one.entries, one.is_in_cone = one.entries + 1, i >= self.linear
         for j in range(self.A.columns):
             for side in range(2):
-                if self.column[j].fate == STAYS and not self.variable[j].locks[side] and self.variable[j].bound_row[side] >= 0:
+                one = self.variable + j
+                if self.column[j].fate == STAYS and not one.locks[side] and one.bound_row[side] >= 0:
                     self.fix_at_bound(j, side)
 
     cdef inline bint implies_bound(self, int row, const Activity* others, double rest, int p, int side) noexcept nogil:
@@ -244,7 +246,7 @@ cdef class LinearPass(Elimination):
             j = self.A.index[p]
             one = self.variable + j
             if (one.is_needed or not self.is_open(p) or self.P.start[j] < self.P.start[j + 1]
-                    or fabs(self.A.value[p]) < PIVOT * largest):
+                    or fabs(self.A.value[p]) < PIVOT * largest or (one.is_in_cone and count > 2)):
                 continue
             implied = (one.implied_by[0] >= 0) + (one.implied_by[1] >= 0)
             added = (one.entries - 1.0 - implied) * (count - 2 + 1e-9) - count - implied
