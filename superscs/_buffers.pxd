@@ -37,6 +37,8 @@ cdef inline cnp.ndarray new_doubles(cnp.npy_intp size):
 
 
 cdef inline cnp.ndarray zero_doubles(cnp.npy_intp size):
+    if size * sizeof(double) < LEAST_POOLED:
+        return cnp.PyArray_ZEROS(1, &size, cnp.NPY_FLOAT64, 0)
     return pooled(size, cnp.NPY_FLOAT64, sizeof(double), True)
 
 

@@ -19,7 +19,7 @@ UNUSED_STATISTICS = {
 def assemble(status: int, point: Point, measures: dict[str, float], monitor: Monitor, facts: dict[str, Any]) -> Result:
     """`facts` are the entries of `Info` that neither the measures nor the monitor know."""
     counts, (blind, educated, safeguard, plain) = monitor.counts, monitor.tally
-    x, y, s = (part if part.base is None else part.copy() for part in point[:3])  # a result holds no workspace
+    x, y, s = [part if part.base is None else part.copy() for part in point[:3]]  # a result holds no workspace
     if math.isnan(slackness := abs(float(s.dot(y)))):  # an infinite slack has no multiplier
         slackness = abs(float(s[y != 0] @ y[y != 0]))
     if status in (INFEASIBLE, UNBOUNDED):
