@@ -5,7 +5,7 @@ cimport numpy as cnp
 from libc.math cimport fabs
 from libc.string cimport memmove, memset
 
-from superscs._memory cimport LEAST_POOLED, pooled
+from superscs._memory cimport new_array
 
 
 cdef inline void* checked(cnp.ndarray array, int kind, Py_ssize_t size) except NULL:
@@ -28,22 +28,16 @@ cdef inline cnp.int64_t* longs(cnp.ndarray array, Py_ssize_t size) except NULL:
     return <cnp.int64_t*> checked(array, cnp.NPY_INT64, size)
 
 
-cdef inline cnp.ndarray new_array(cnp.npy_intp size, int kind, Py_ssize_t itemsize):
-    return cnp.PyArray_EMPTY(1, &size, kind, 0) if size * itemsize < LEAST_POOLED else pooled(size, kind, itemsize, False)
-
-
 cdef inline cnp.ndarray new_doubles(cnp.npy_intp size):
-    return new_array(size, cnp.NPY_FLOAT64, sizeof(double))
+    return new_array(size, cnp.NPY_FLOAT64, sizeof(double), False)
 
 
 cdef inline cnp.ndarray zero_doubles(cnp.npy_intp size):
-    if size * sizeof(double) < LEAST_POOLED:
-        return cnp.PyArray_ZEROS(1, &size, cnp.NPY_FLOAT64, 0)
-    return pooled(size, cnp.NPY_FLOAT64, sizeof(double), True)
+    return new_array(size, cnp.NPY_FLOAT64, sizeof(double), True)
 
 
 cdef inline cnp.ndarray new_ints(cnp.npy_intp size):
-    return new_array(size, cnp.NPY_INT32, sizeof(int))
+    return new_array(size, cnp.NPY_INT32, sizeof(int), False)
 
 
 cdef inline cnp.ndarray same_ints(cnp.npy_intp size, int value):
@@ -57,7 +51,7 @@ cdef inline cnp.ndarray same_ints(cnp.npy_intp size, int value):
 
 cdef inline void* allocate(list owner, Py_ssize_t count, Py_ssize_t itemsize) except NULL:
     """Memory that lives as long as the list."""
-    cdef cnp.ndarray buffer = new_array(count * itemsize + 8, cnp.NPY_UINT8, 1)
+    cdef cnp.ndarray buffer = new_array(count * itemsize + 8, cnp.NPY_UINT8, 1, False)
     owner.append(buffer)
     return cnp.PyArray_DATA(buffer)
 

@@ -34,6 +34,7 @@ cdef extern from *:
 cdef enum:
     REGION = 1 << 28
     KEPT = 1 << 25  # free pages beyond these go back to the system
+    LEAST = 1 << 12  # bytes; the system's allocator keeps smaller blocks at hand
     LARGEST = 1 << 25
     HUGE_PAGE = 1 << 21
     LINE = 64
@@ -89,17 +90,16 @@ cdef class Lease:
     cdef Gap span
 
     def __dealloc__(self):
-        if self.span.end:
-            give_back(self.span)
+        give_back(self.span)
 
 
-cdef cnp.ndarray pooled(cnp.npy_intp size, int kind, Py_ssize_t itemsize, bint cleared):
+cdef cnp.ndarray new_array(cnp.npy_intp size, int kind, Py_ssize_t itemsize, bint cleared):
     global touched
     cdef Py_ssize_t extent = size * itemsize + (LINE - 1) & -LINE
-    cdef Lease lease = Lease.__new__(Lease)
-    cdef Py_ssize_t start = take(extent) if region and LEAST_POOLED <= extent <= LARGEST else -1
+    cdef Py_ssize_t start = take(extent) if region and LEAST <= extent <= LARGEST else -1
     if start < 0:
         return cnp.PyArray_ZEROS(1, &size, kind, 0) if cleared else cnp.PyArray_EMPTY(1, &size, kind, 0)
+    cdef Lease lease = Lease.__new__(Lease)
     lease.span = Gap(start, start + extent)
     if cleared and start < touched:
         memset(region + start, 0, min(extent, touched - start))
@@ -111,7 +111,7 @@ cdef cnp.ndarray pooled(cnp.npy_intp size, int kind, Py_ssize_t itemsize, bint c
 
 def workspace(Py_ssize_t size):
     """Zeros, for Python code."""
-    return pooled(size, cnp.NPY_FLOAT64, sizeof(double), True)
+    return new_array(size, cnp.NPY_FLOAT64, sizeof(double), True)
 
 
 def leased():

@@ -21,7 +21,7 @@ cdef class Elimination:
     cdef readonly object reduced
     cdef readonly int removed
     cdef readonly Py_ssize_t removed_entries
-    cdef object problem
+    cdef object problem, kept_rows, kept_columns
     cdef list buffers
     cdef Csr A, P
     cdef int equalities, linear, steps, n, m

@@ -81,6 +81,7 @@ cdef class Elimination:
             if not self.is_gone[i]:
                 row[self.m] = i
                 self.m, z, linear = self.m + 1, z + (i < self.equalities), linear + (i < self.linear)
+        self.kept_rows, self.kept_columns = rows[:self.m], columns[:self.n]
         cdef cnp.ndarray b = new_doubles(self.m), c = new_doubles(self.n)
         cdef double* cost = doubles(c, 0)
         A = self.mapped(self.A, row, self.m, self.b, -1, doubles(b, 0))
@@ -119,16 +120,7 @@ cdef class Elimination:
         return Csr(self.n, indptr, indices[:row.end], data[:row.end])
 
     def enter(self, point):
-        cdef cnp.ndarray rows = new_ints(self.m), columns = new_ints(self.n)
-        cdef int i, at = 0
-        for i in range(self.A.columns):
-            if self.column[i].fate == STAYS:
-                ints(columns, 0)[self.column[i].place] = i
-        for i in range(self.A.rows):
-            if not self.is_gone[i]:
-                ints(rows, 0)[at] = i
-                at += 1
-        return Point(point.x[columns], point.y[rows], point.s[rows], point.tau)
+        return Point(point.x[self.kept_columns], point.y[self.kept_rows], point.s[self.kept_rows], point.tau)
 
     def leave(self, point):
         cdef cnp.ndarray xs = new_doubles(self.A.columns), ys = zero_doubles(self.A.rows), ss = new_doubles(self.A.rows)

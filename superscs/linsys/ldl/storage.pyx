@@ -7,7 +7,8 @@ cimport cython
 cimport numpy as cnp
 from libc.string cimport memset
 
-from superscs._buffers cimport allocate, doubles, ints, length, longs, new_array, new_doubles, new_ints
+from superscs._buffers cimport allocate, doubles, ints, length, longs, new_doubles, new_ints
+from superscs._memory cimport new_array
 
 cnp.import_array()
 
@@ -91,7 +92,7 @@ cdef class Ldl:
         cdef Py_ssize_t count = length(rows), e
         cdef int* row = ints(rows, count)
         cdef int* column = ints(columns, count)
-        cdef cnp.ndarray out = new_array(count, cnp.NPY_INT64, 8)
+        cdef cnp.ndarray out = new_array(count, cnp.NPY_INT64, 8, False)
         cdef cnp.int64_t* place = longs(out, count)
         cdef int i, j
         cdef Panel* panel

@@ -3,7 +3,7 @@
 cimport numpy as cnp
 
 from superscs._buffers cimport ints, length, longs, new_ints
-from superscs._memory cimport pooled
+from superscs._memory cimport new_array
 
 cnp.import_array()
 
@@ -72,7 +72,7 @@ def supernodes(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray order, cnp.n
     cdef int* parent = ints(parents, size)
     cdef int* count = ints(counts, size)
     cdef cnp.ndarray firsts = new_ints(size + 1), work = new_ints(4 * size)
-    cdef cnp.ndarray row_starts = pooled(size + 1, cnp.NPY_INT64, 8, True)
+    cdef cnp.ndarray row_starts = new_array(size + 1, cnp.NPY_INT64, 8, True)
     cdef int* first = ints(firsts, size + 1)
     cdef cnp.int64_t* row_start = longs(row_starts, size + 1)
     cdef int* rank = ints(work, 4 * size)
