@@ -75,8 +75,7 @@ cdef class LinearPass(Elimination):
                 self.fix_by_cost()
                 if 200 * (self.removed - before) <= self.A.rows:
                     break
-        drop_parallel_rows(self)
-        with nogil:
+            drop_parallel_rows(self, self.A)
             for i in range(self.linear):
                 if self.may_imply[i] and not self.is_gone[i]:
                     self.note_implied_bounds(i)

@@ -3,9 +3,9 @@
 
 cimport numpy as cnp
 from libc.math cimport fabs
-from libc.string cimport memcpy
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy, memset
 
-from superscs._buffers cimport doubles, ints, new_doubles, same_ints, zero_doubles
 from superscs.conic.reductions.elimination cimport Elimination, without_noise
 from superscs.linsys._csr cimport Csr
 
@@ -64,34 +64,36 @@ cdef void compare(Elimination found, int row, int earlier, double factor) noexce
         found.drop(row if room >= 0 else earlier)
 
 
-cdef int drop_parallel_rows(Elimination found) except -1:
-    """Among those with several entries, before any variable is solved for."""
-    cdef Csr A = found.A
+cdef int drop_parallel_rows(Elimination found, Csr A) except -1 nogil:
+    """Among those of its A with several entries, before any variable is solved for."""
     cdef cnp.uint64_t slots = 64, key, at
     cdef int row, other, count = 0
     for row in range(found.linear):
         count += A.start[row + 1] - A.start[row] > 1 and not found.is_gone[row]
     while slots < 2 * <cnp.uint64_t> count:
         slots *= 2
-    arrays = same_ints(slots, -1), new_doubles(found.linear), new_doubles(found.linear), zero_doubles(A.columns)
-    cdef int* table = ints(arrays[0], 0)
-    cdef double* lead = doubles(arrays[1], 0)
-    cdef cnp.uint64_t* digests = <cnp.uint64_t*> doubles(arrays[2], 0)
-    cdef double* zeros = doubles(arrays[3], 0)
-    with nogil:
-        for row in range(found.linear):
-            if A.start[row + 1] - A.start[row] < 2 or found.is_gone[row]:
-                continue
-            lead[row] = leading_entry(A, row)
-            key = digests[row] = digest(A, row, lead[row])
-            for at in range(PROBES if lead[row] else 0):
-                other = table[key + at & slots - 1]
-                if other >= 0 and digests[other] == key and not found.is_gone[other] and is_multiple(
-                        A, row, other, lead[row] / lead[other], zeros):
-                    compare(found, row, other, lead[row] / lead[other])
-                if found.is_gone[row]:
-                    break
-                if other < 0 or found.is_gone[other]:
-                    table[key + at & slots - 1] = row
-                    break
+    cdef double* zeros = <double*> calloc(A.columns + 2 * <size_t> found.linear + slots // 2, sizeof(double))
+    if zeros == NULL:
+        with gil:
+            raise MemoryError("presolve has no room to compare rows")
+    cdef double* lead = zeros + A.columns
+    cdef cnp.uint64_t* digests = <cnp.uint64_t*> (lead + found.linear)
+    cdef int* table = <int*> (digests + found.linear)
+    memset(table, -1, slots * sizeof(int))
+    for row in range(found.linear):
+        if A.start[row + 1] - A.start[row] < 2 or found.is_gone[row]:
+            continue
+        lead[row] = leading_entry(A, row)
+        key = digests[row] = digest(A, row, lead[row])
+        for at in range(PROBES if lead[row] else 0):
+            other = table[key + at & slots - 1]
+            if other >= 0 and digests[other] == key and not found.is_gone[other] and is_multiple(
+                    A, row, other, lead[row] / lead[other], zeros):
+                compare(found, row, other, lead[row] / lead[other])
+            if found.is_gone[row]:
+                break
+            if other < 0 or found.is_gone[other]:
+                table[key + at & slots - 1] = row
+                break
+    free(zeros)
     return 0
