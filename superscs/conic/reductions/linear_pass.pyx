@@ -13,6 +13,7 @@ cnp.import_array()
 
 cdef double PIVOT = 1e-2  # the least ratio of a pivot to the largest entry of its row
 cdef double FILL = 4  # the entries that a substitution may add, beyond those that it removes
+cdef double GROWTH = 1e3  # of rounding errors, along a chain of equalities that each fix a variable
 cdef int SWEEPS = 12
 cdef int LONG = 100  # a longer row is not measured anew for each of its variables
 
@@ -23,6 +24,7 @@ cdef struct Variable:
     int implied_by[2]  # a row that seems to make the bound redundant
     int locks[2]  # the rows, other than those bounds, that resist a move down or up
     int entries
+    double terms  # behind its value, if a chain of equalities has fixed it
     bint is_in_cone  # a longer row in its place there would cost the factors digits
     bint is_needed  # by a variable that was solved for
 
@@ -65,6 +67,7 @@ cdef class LinearPass(Elimination):
                 self.variable[j].bound[0], self.variable[j].bound[1] = -INFINITY, INFINITY
                 self.variable[j].bound_row[0] = self.variable[j].bound_row[1] = -1
                 self.variable[j].implied_by[0] = self.variable[j].implied_by[1] = -1
+                self.variable[j].terms = 0
                 self.variable[j].is_needed = self.variable[j].is_in_cone = False
             for _ in range(SWEEPS):
                 before = self.removed
@@ -101,7 +104,8 @@ cdef class LinearPass(Elimination):
                 count[0] += 1
             else:
                 term = self.A.value[p] * self.column[self.A.index[p]].offset
-                rest, size = rest - term, size + fabs(term)
+                rest -= term
+                size += larger(fabs(term), fabs(self.A.value[p]) * self.variable[self.A.index[p]].terms)
         return without_noise(rest, size)
 
     cdef inline void count_term(self, Activity* activity, int p, int weight) noexcept nogil:
@@ -132,7 +136,7 @@ cdef class LinearPass(Elimination):
             if rest == 0 or (rest > 0 and not is_equality):
                 self.drop(row)
         elif count == 1 and is_equality:
-            self.eliminate(self.A.index[p], row, FIXED, rest / self.A.value[p])
+            self.fix_by_equality(row, p, rest / self.A.value[p])
         elif count > 1 or self.take_bound(row, self.variable + self.A.index[p], self.A.value[p], rest):
             activity = self.activity_of(row, -1)
             self.may_imply[row] = count > 1 and min(activity.unbounded[0], activity.unbounded[<int> is_equality]) <= 1
@@ -142,6 +146,18 @@ cdef class LinearPass(Elimination):
                 self.force(row, -1, count)
             elif count > 1 and not (is_equality or activity.unbounded[1]) and activity.total[1] <= rest:
                 self.drop(row)
+
+    cdef void fix_by_equality(self, int row, int place, double value) noexcept nogil:
+        """Unless the value has lost too many digits. Each link of a chain can multiply the error of the last."""
+        cdef double terms = fabs(self.b[row])
+        cdef int p, j
+        for p in range(self.A.start[row], self.A.start[row + 1]):
+            j = self.A.index[p]
+            terms += fabs(self.A.value[p]) * larger(fabs(self.column[j].offset), self.variable[j].terms)
+        terms /= fabs(self.A.value[place])
+        if terms <= GROWTH * larger(fabs(value), 1):
+            self.variable[self.A.index[place]].terms = terms
+            self.eliminate(self.A.index[place], row, FIXED, value)
 
     cdef inline bint take_bound(self, int row, Variable* one, double entry, double rest) noexcept nogil:
         """Keep the tighter of two. Returns whether this one stays, and has another across from it."""
