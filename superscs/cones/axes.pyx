@@ -16,6 +16,8 @@ from superscs.linsys._csr cimport Csr
 
 cnp.import_array()
 
+cdef double REACH = 2.5  # in no cone is an entry over twice the mean of its axes
+
 
 @cython.final
 cdef class Axes:
@@ -122,13 +124,24 @@ cdef class Axes:
             start[i + 1] = at
         return Csr(A.columns, indptr, indices[:at], data[:at])
 
+    cdef double mean_of_axes(self, const double* vector, Py_ssize_t i) noexcept:
+        cdef double first = fabs(vector[self.first_of[i]]), second = fabs(vector[self.second_of[i]])
+        cdef double share = self.share_of[i]
+        return sqrt(first * second) if share == 0.5 else pow(first, share) * pow(second, 1 - share)
+
     cdef void measure(self, const double* vector, double* sizes) noexcept:
-        cdef double first, second, share
         cdef Py_ssize_t i
         for i in range(self.rows):
-            first, second, share = fabs(vector[self.first_of[i]]), fabs(vector[self.second_of[i]]), self.share_of[i]
-            sizes[i] = larger(fabs(vector[i]),
-                              sqrt(first * second) if share == 0.5 else pow(first, share) * pow(second, 1 - share))
+            sizes[i] = larger(fabs(vector[i]), self.mean_of_axes(vector, i))
+
+    cdef int drop_strays(self, double* vector) except -1:
+        """Zero the entries that exceed what their axes allow, as one can where rounding has wiped an axis out."""
+        cdef cnp.ndarray flags = same_ints(self.rows, 0)
+        cdef int* marked = ints(flags, 0)
+        cdef Py_ssize_t i
+        for i in range(self.rows):
+            marked[i] = self.first_of[i] != self.second_of[i] and fabs(vector[i]) > REACH * self.mean_of_axes(vector, i)
+        return self.drop(vector, marked)
 
     cdef int drop(self, double* vector, const int* marked) except -1:
         """Zero the marked entries, and as few others as keeps the vector in its cone."""

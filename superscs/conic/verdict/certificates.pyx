@@ -42,6 +42,7 @@ def proves_infeasible(problem, cnp.ndarray dual, double tolerance):
     cdef double gain = dot(axes.rows, b, y)
     cdef int* marks
     cdef int j, failures
+    axes.drop_strays(y)
     for _ in range(PASSES):
         marked, failures = same_ints(axes.rows, 0), 0
         marks = ints(marked, 0)
@@ -49,9 +50,11 @@ def proves_infeasible(problem, cnp.ndarray dual, double tolerance):
         for j in range(transpose.rows):
             failures += fails(transpose, j, y, sizes, 0, 0, tolerance, marks)
         axes.drop(y, marks)
-        if not failures or not dot(axes.rows, b, y) < gain / 2:
-            break
-    return not failures
+        if not dot(axes.rows, b, y) < gain / 2:
+            return False
+        if not failures:
+            return True
+    return False
 
 
 def proves_unbounded(problem, cnp.ndarray ray, cnp.ndarray slack, double tolerance):
@@ -65,7 +68,8 @@ def proves_unbounded(problem, cnp.ndarray ray, cnp.ndarray slack, double toleran
     cdef double* c = doubles(problem.c, A.columns)
     cdef double gain = dot(A.columns, c, x)
     cdef int* marks
-    cdef int i, failures
+    cdef int i, failures = 0
+    axes.drop_strays(s)
     for _ in range(PASSES):
         marked, failures = same_ints(A.columns + A.rows, 0), 0
         marks = ints(marked, 0)
