@@ -9,18 +9,20 @@ from superscs.conic.stages.smoothed import policy
 
 
 def outcome(**fields):
-    return policy.first_outcome(policy.first_pace(1, 0), 0.1) | {"off": 1.0, "evaluations": 3, "mu": 1e-3} | fields
+    return (
+        policy.first_outcome(policy.first_pace(1, 0, False), 0.1) | {"off": 1.0, "evaluations": 3, "mu": 1e-3} | fields
+    )
 
 
 def after(outcomes, warm_mu=0.0):
-    pace = policy.first_pace(1, warm_mu)
+    pace = policy.first_pace(1, warm_mu, False)
     for one in outcomes:
         pace = policy.conclude(policy.adapt(pace, one), one)
     return pace
 
 
 def test_sigma_fits_the_width_and_stops_at_what_the_tolerance_needs():
-    pace = policy.first_pace(0, 0)
+    pace = policy.first_pace(0, 0, False)
 
     def mismatch(sigma):
         return 3 * (1 - sigma) / math.sqrt(sigma)
@@ -43,8 +45,8 @@ def test_a_stage_far_from_the_path_retreats_and_then_fails():
 
 
 def test_only_dear_factors_are_used_again():
-    assert policy.further(policy.first_pace(1, 0), outcome()) == 0
-    assert 0 < policy.further(policy.first_pace(50, 0), outcome()) < 0.1
+    assert policy.further(policy.first_pace(1, 0, False), outcome()) == 0
+    assert 0 < policy.further(policy.first_pace(50, 0, False), outcome()) < 0.1
 
 
 def test_a_path_ends_when_it_stalls_and_sooner_with_an_answer_in_hand():
@@ -59,3 +61,16 @@ def test_a_warm_start_that_crawls_is_given_up():
     crawling = [outcome(distance=1e6 / 2**k, mu=1e-3 / 2**k) for k in range(4)]
     assert policy.decide(after(crawling)) == Decision.GO_ON
     assert policy.decide(after(crawling, warm_mu=1e-3)) == Decision.GIVE_UP
+
+
+def test_a_path_ends_when_its_points_pass_and_keep_failing_to_verify():
+    passing = [outcome(distance=10.0**-k, mu=1e-12, verified=30.0) for k in range(8)]
+    assert policy.decide(after(passing)) == Decision.GIVE_UP
+    assert policy.decide(after([one | {"verified": 1e9 * one["distance"]} for one in passing])) == Decision.GO_ON
+
+
+def test_a_path_that_sags_is_given_up_unless_it_is_careful_or_has_an_answer():
+    sagged = policy.weigh(after([outcome()]) | {"first_weight": 1.0}, 1e-3)
+    assert policy.decide(sagged) == Decision.GIVE_UP
+    assert policy.decide(sagged | {"is_careful": True}) == Decision.GO_ON
+    assert policy.decide(sagged | {"last": outcome(holds=True)}) == Decision.GO_ON

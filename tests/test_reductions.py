@@ -7,7 +7,7 @@ from superscs.cones.product import Product
 from superscs.conic.problem.checks import check_problem
 from superscs.conic.reductions.equilibration import balance, equilibration
 
-from problems import checker, random_cone
+from problems import checker, random_cone, rewrites
 from problems.sparse_sdp import banded
 from superscs.conic.problem.program import Point
 from superscs.conic.reductions import rules
@@ -34,6 +34,10 @@ def unbounded_rows():
     return data | {"A": A, "b": np.insert(data["b"], 3, 1e20)}, EVERY_CONE | {"l": 6}
 
 
+def rewritten(rewrite):
+    return lambda: rewrite(*random_problem(5, {"z": 2, "l": 9, "q": [3]}, 6)[:2], np.random.default_rng(0))
+
+
 def matrix_variable():
     rng, cone, size = np.random.default_rng(0), {"z": 3, "l": 2, "s": [13], "ep": 1}, 91
     A = np.vstack([rng.standard_normal((5, size)), -np.eye(size), rng.standard_normal((3, size))])
@@ -49,6 +53,9 @@ def on_a_face():
 EXAMPLES = {
     "infinite_bounds": unbounded_rows,
     "box_as_inequalities": lambda: random_problem(1, quadratic=True)[:2],
+    "noise_rows": rewritten(rewrites.with_rows_of_noise),
+    "far_bounds": rewritten(rewrites.with_far_bounds),
+    "noise": lambda: rewrites.with_noise_for_zeros(*test_presolve.network(0)[:2], np.random.default_rng(0)),
     "split_blocks": lambda: (test_blocks.largest_eigenvalue(test_blocks.shuffled_blocks(0)), test_blocks.CONE),
     "chordal": lambda: banded(120, 3),
     "faces": on_a_face,

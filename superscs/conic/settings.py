@@ -60,6 +60,7 @@ class Settings:
     linear_solver: str = "auto"
     threads: int = 1
     normalize: bool = True
+    presolve: bool = True
 
     scale: float = 1.0
     rho_x: float | None = None
@@ -122,7 +123,7 @@ def _linear_solver(name: str, value: Any) -> str:
 CHECKS: dict[str, Check] = {
     **dict.fromkeys(("eps_abs", "eps_rel"), optional(SIZE)),
     "eps_infeas": SIZE,
-    **dict.fromkeys(("verbose", "record_history", "normalize"), flag),
+    **dict.fromkeys(("verbose", "record_history", "normalize", "presolve"), flag),
     **dict.fromkeys(("adaptive_scale", "adaptive_diag_scale"), flag),
     **dict.fromkeys(("log_csv_filename", "write_data_filename"), optional(path)),
     **dict.fromkeys(("scale", "rho_x"), POSITIVE),
@@ -162,7 +163,7 @@ ALIASES: dict[str, tuple[Check, Callable[[Any], dict[str, Any]]]] = {
 SWITCHES: dict[str, dict[str, Any]] = {"do_super_scs": {"direction": "none"}, "k0": {"c0": 0.0}, "k1": {"c1": 0.0}}
 BLIND_C0 = 0.99  # what k0=1 turns on, unless c0 is given
 
-SETUP_SETTINGS = frozenset({"smoothing", "linear_solver", "threads", "normalize", "write_data_filename"})
+SETUP_SETTINGS = frozenset({"smoothing", "linear_solver", "threads", "normalize", "presolve", "write_data_filename"})
 SOLVE_SETTINGS = frozenset(CHECKS) - SETUP_SETTINGS
 
 

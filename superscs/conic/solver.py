@@ -21,7 +21,7 @@ from superscs.conic.problem.archive import archive
 from superscs.conic.problem.checks import check_cone, check_problem, check_update, impossible_row
 from superscs.conic.problem.program import INFINITE, ConeProgram, Point
 from superscs.conic.reductions.model import Model
-from superscs.conic.reductions.rules import FOR_DERIVATIVES
+from superscs.conic.reductions.rules import ALL_BUT_FOR_DERIVATIVES, OPTIONAL
 from superscs.conic.result.records import INFEASIBLE, SOLVED, SOLVED_INACCURATE, UNBOUNDED, Result
 from superscs.conic.run import Run
 from superscs.conic.settings import DEFAULTS, SETUP_SETTINGS, Settings, translate
@@ -144,9 +144,11 @@ class Solver:
             if not (isinstance(mu, numbers.Real) and 0 <= mu < math.inf):
                 raise ValueError(f"mu must be a number from 0 up, not {mu!r}")
             self._sensitivity, plan, settings = None, self._plan, self._settings
-            if plan is None or not plan.model.chain.applied.issubset(FOR_DERIVATIVES):
+            if plan is None or not ALL_BUT_FOR_DERIVATIVES.isdisjoint(plan.model.chain.applied):
                 old = self._derivative_plan
-                model = Model(self._problem, settings.normalize, self._workers, old and old.model, FOR_DERIVATIVES)
+                model = Model(
+                    self._problem, settings.normalize, self._workers, old and old.model, ALL_BUT_FOR_DERIVATIVES
+                )
                 plan = self._derivative_plan = Plan(model, settings, old, -math.inf)
             self._sensitivity = Sensitivity(plan, self._solution, float(mu))
         return self._sensitivity
@@ -169,9 +171,7 @@ class Solver:
         try:
             return run.solve(self._problem, self._plan, start)
         except BaseException:
-            if run.judge and run.judge.best_shortfall < math.inf:
-                best = run.judge.conclude().vectors.point()
-                self._last = best if best.tau else None
+            self._last = run.search.best_point() or self._last
             raise
 
     def _abandon(self) -> None:
@@ -205,7 +205,8 @@ class Solver:
         plan, previous, self._sensitivity = None, self._plan, None
         if impossible_row(problem) is None:
             try:
-                model = Model(problem, settings.normalize, self._workers, previous.model if previous else None)
+                omitted = frozenset() if settings.presolve else OPTIONAL
+                model = Model(problem, settings.normalize, self._workers, previous.model if previous else None, omitted)
                 plan = Plan(model, settings, previous, deadline)
             except BaseException:
                 if previous:  # its stages may already hold the refused data

@@ -11,7 +11,7 @@ import numpy as np
 from superscs._types import Vector
 from superscs.conic.derivative.systems import ByFactors, ByProducts, System
 from superscs.conic.problem.program import Point
-from superscs.conic.reductions.rows import RowMap
+from superscs.conic.reductions.rows import DroppedRows, RowMap
 from superscs.conic.stages.plan import Plan
 from superscs.linsys._csr import Csr
 from superscs.linsys.operators import back, times
@@ -38,7 +38,8 @@ class Sensitivity:
 
     def __init__(self, plan: Plan, solution: Point, mu: float) -> None:
         model = self._model = plan.model
-        self.mu, self._maps = mu, [link for link in model.chain.links if isinstance(link, RowMap)]
+        self.mu = mu
+        self._maps = [link for link in model.chain.links if isinstance(link, (RowMap, DroppedRows))]
         scaled, stages = model.chain.enter(solution), plan.factored()
         self._system: System
         if stages:

@@ -32,6 +32,11 @@ class ConeProgram:
     restated: Any = field(default=None, init=False, repr=False)  # a chain of reductions that was made of it
 
     @property
+    def is_polyhedral(self) -> bool:
+        """Whether all rows are equalities or inequalities."""
+        return self.layout.z + self.layout.l == len(self.b)
+
+    @property
     def stored_A(self) -> Csr:
         if not isinstance(self.A, Csr):
             raise ValueError("this needs the entries of A, which is a LinearOperator")

@@ -1,7 +1,7 @@
 """The interface of a reduction, and a chain of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 
 from superscs._types import Vector
 from superscs.conic.problem.program import ConeProgram, Point
@@ -34,13 +34,13 @@ Rule = Callable[[ConeProgram], Reduction | None]  # gives the reduction if it ap
 class Chain(Reduction):
     """Those of the rules that apply, each to the result of the last."""
 
-    def __init__(self, problem: ConeProgram, rules: Iterable[Rule] = ()) -> None:
+    def __init__(self, problem: ConeProgram, rules: Iterable[Rule] = (), omitted: Container[Rule] = ()) -> None:
         self.reduced = problem
         self.links: list[Reduction] = []
-        self.applied: set[Rule] = set()
+        self.applied: dict[Rule, Reduction] = {}
         for rule in rules:
-            if (link := rule(self.reduced)) is not None:
-                self.applied.add(rule)
+            if rule not in omitted and (link := rule(self.reduced)) is not None:
+                self.applied[rule] = link
                 self.append(link)
 
     def append(self, link: Reduction) -> None:

@@ -8,20 +8,22 @@ from superscs._threads import Workers
 from superscs._types import Vector
 from superscs.cones.product import Product
 from superscs.conic.problem.program import ConeProgram
-from superscs.conic.reductions.chain import Chain, Rule
+from superscs.conic.reductions.chain import Chain, Reduction, Rule
 from superscs.conic.reductions.equilibration import Units, balance, equilibration
+from superscs.conic.reductions.far_bounds import far_bounds
+from superscs.conic.reductions.noise import noise
 from superscs.conic.reductions.rescaling import Rescaling
-from superscs.conic.reductions.rules import FOR_ALL_STAGES
+from superscs.conic.reductions.rules import FOR_ALL_STAGES, ON_ROWS
 
 
 class Model:
-    """`chain` takes the caller's `problem` to `scaled`, which the stages solve.
+    """`chain` takes the caller's `problem` to `scaled`, which the stages solve. They too skip the `omitted` rules.
 
     `x_unit`, `s_unit` and `cost` turn scaled entries into unscaled ones. After a rescaling no factors do that
     for s. What does not depend on the data that has changed is kept from a `previous` model.
     """
 
-    rescaled = False
+    is_rescaled = is_loosened = False  # by a reduction that follows the equilibration
 
     def __init__(
         self,
@@ -29,9 +31,11 @@ class Model:
         normalize: bool,
         workers: Workers,
         previous: "Model | None" = None,
-        rules: tuple[Rule, ...] = FOR_ALL_STAGES,
+        omitted: frozenset[Rule] = frozenset(),
     ) -> None:
-        self.problem, self.chain = problem, Chain(problem, rules)
+        self.problem, self.omitted = problem, omitted
+        self.chain = Chain(problem, FOR_ALL_STAGES, omitted)
+        self.far_bounds = self.chain.applied.get(far_bounds)
         reduced = self._reduced = self.chain.reduced
         if previous and not reduced.layout.is_like(previous._reduced.layout):
             previous = None
@@ -45,12 +49,38 @@ class Model:
             units = equilibration(reduced, *self._balance)
         self.chain.append(units)
         self.scaled, self.x_unit, self.s_unit, self.cost = units.reduced, units.x, units.s, units.cost
+        self.objective_unit = min(self.cost, 1.0)
 
-    def after(self, rescaling: Rescaling) -> "Model":
+    @property
+    def plain_rows(self) -> ConeProgram:
+        """The problem with all its finite bounds as inequalities, and without rows of noise."""
+        problem = self.problem
+        for rule, link in self.chain.applied.items():
+            if rule in ON_ROWS:
+                problem = link.reduced
+        return problem
+
+    @property
+    def has_only_units(self) -> bool:
+        """Whether the way back is no more than the factors. Taking out noise changes no point."""
+        return len(self.chain.links) == 1 + (noise in self.chain.applied)
+
+    @property
+    def is_altered(self) -> bool:
+        return self.is_rescaled or self.is_loosened
+
+    def after(self, reduction: Reduction) -> "Model":
+        """With the scaled problem rescaled, or else loosened."""
         model = copy.copy(self)
-        model.chain, model.scaled, model.rescaled = Chain(self.problem), rescaling.reduced, True
-        for link in (*self.chain.links, rescaling):
+        model.chain, model.scaled = Chain(self.problem), reduction.reduced
+        model.chain.applied = self.chain.applied
+        for link in (*self.chain.links, reduction):
             model.chain.append(link)
-        model.x_unit, model.s_unit = self.x_unit * rescaling.x, np.ones(len(self.s_unit))
-        model.cost = self.cost * rescaling.cost
+        if isinstance(reduction, Rescaling):
+            model.is_rescaled = True
+            model.x_unit = self.x_unit * reduction.x
+            model.cost = self.cost * reduction.cost
+            model.s_unit = np.ones(len(self.s_unit))
+        else:
+            model.is_loosened = True
         return model

@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,10 +28,7 @@ class RowMap(Reduction):
         if isinstance(problem.A, Csr):
             A: Csr | Abstract = Csr.from_scipy(self._times(problem.A.to_scipy()))
         else:
-            from scipy.sparse.linalg import aslinearoperator
-
-            left = aslinearoperator(self.L @ sp.diags_array(problem.A.left))
-            A = Abstract(left @ aslinearoperator(problem.A.operator), right=problem.A.right)
+            A = _operator_times(self.L, problem.A)
         self.reduced = ConeProgram(A, problem.P, self._times(problem.b), problem.c, layout)
 
     def _times(self, data: Any) -> Any:
@@ -49,26 +47,42 @@ class RowMap(Reduction):
     def leave(self, point: Point) -> Point:
         return point._replace(y=point.y @ self.L, s=point.s @ self.L)
 
-    def _slack(self, point: Point) -> Vector:
-        image = times(self._problem.A, point.x)
-        return point.tau * self._problem.b - image if point.tau else -image
 
-
-class InfiniteBounds(RowMap):
-    """Drops inequalities that hold whatever x is."""
+class DroppedRows(Reduction):
+    """Leaves out linear rows. They come back without multipliers, and with the slacks that x gives them."""
 
     def __init__(self, problem: ConeProgram, dropped: Indices) -> None:
-        self.dropped, m = dropped, len(problem.b)
-        L = sp.eye_array(m, format="csr")[np.delete(np.arange(m), dropped)]
-        super().__init__(problem, L, replace(problem.layout, l=problem.layout.l - len(dropped)))
+        self._problem, self.dropped = problem, dropped
+        stays = np.ones(len(problem.b), bool)
+        stays[dropped] = False
+        self._kept = stays.nonzero()[0]
+        self._inequalities = dropped[dropped >= problem.layout.z]
+        equalities = len(dropped) - len(self._inequalities)
+        layout = replace(problem.layout, z=problem.layout.z - equalities, l=problem.layout.l - len(self._inequalities))
+        A = problem.A.take_rows(self._kept) if isinstance(problem.A, Csr) else _operator_times(self.L, problem.A)
+        self.reduced = ConeProgram(A, problem.P, problem.b[self._kept], problem.c, layout)
+
+    @cached_property
+    def L(self) -> sp.csr_array:
+        return sp.eye_array(len(self._problem.b), format="csr")[self._kept]
+
+    def enter(self, point: Point) -> Point:
+        return Point(point.x, point.y[self._kept], point.s[self._kept], point.tau)
 
     def leave(self, point: Point) -> Point:
-        return self.complete(super().leave(point))
+        y, s = np.zeros((2, len(self._problem.b)))
+        y[self._kept], s[self._kept] = point.y, point.s
+        return self.complete(Point(point.x, y, s, point.tau))
 
     def complete(self, point: Point) -> Point:
-        """Write the slacks of the dropped rows, in place."""
-        point.s[self.dropped] = np.maximum(self._slack(point)[self.dropped], 0.0)
+        """Write the slacks of the dropped inequalities, in place."""
+        if len(self._inequalities):
+            point.s[self._inequalities] = np.maximum(_slack(self._problem, point)[self._inequalities], 0.0)
         return point
+
+
+class InfiniteBounds(DroppedRows):
+    """Drops inequalities that hold whatever x is."""
 
 
 class Inequalities(RowMap):
@@ -88,9 +102,20 @@ class Inequalities(RowMap):
 
     def leave(self, point: Point) -> Point:
         point = super().leave(point)
-        point.s[self._rows] = self._slack(point)[self._rows]
+        point.s[self._rows] = _slack(self._problem, point)[self._rows]
         self._box.project(point.s[self._rows])
         return point
+
+
+def _operator_times(L: sp.sparray, A: Abstract) -> Abstract:
+    from scipy.sparse.linalg import aslinearoperator
+
+    return Abstract(aslinearoperator(L @ sp.diags_array(A.left)) @ aslinearoperator(A.operator), right=A.right)
+
+
+def _slack(problem: ConeProgram, point: Point) -> Vector:
+    image = times(problem.A, point.x)
+    return point.tau * problem.b - image if point.tau else -image
 
 
 def infinite_bounds(problem: ConeProgram) -> InfiniteBounds | None:

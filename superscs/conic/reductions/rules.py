@@ -5,11 +5,18 @@ from superscs.conic.reductions.chain import Rule
 from superscs.conic.reductions.chordal import chordal
 from superscs.conic.reductions.dual_form import dual_form
 from superscs.conic.reductions.faces import faces
+from superscs.conic.reductions.far_bounds import far_bounds
+from superscs.conic.reductions.noise import noise, noise_rows
 from superscs.conic.reductions.presolve import presolve
 from superscs.conic.reductions.rows import box_as_inequalities, infinite_bounds, real_form
 from superscs.conic.reductions.substitution import substitution
 
-FOR_DERIVATIVES: tuple[Rule, ...] = (infinite_bounds, box_as_inequalities)  # these hold for all nearby data
-FOR_ALL_STAGES: tuple[Rule, ...] = (*FOR_DERIVATIVES, split_blocks, chordal)  # before equilibration
+ON_ROWS: tuple[Rule, ...] = (infinite_bounds, box_as_inequalities, noise_rows)
+FOR_DERIVATIVES: tuple[Rule, ...] = (*ON_ROWS, noise)  # these hold for all nearby data
+FOR_ALL_STAGES: tuple[Rule, ...] = (*ON_ROWS, far_bounds, noise, split_blocks, chordal)
 LINEAR_IN_VECTORS: tuple[Rule, ...] = (real_form, substitution, dual_form)  # these have `for_vectors`
 FOR_SMOOTHED_STAGES: tuple[Rule, ...] = (*LINEAR_IN_VECTORS, faces, presolve)  # after equilibration
+
+# The shortcuts, which `presolve=False` turns off and a later attempt goes without.
+OPTIONAL: frozenset[Rule] = frozenset({far_bounds, split_blocks, chordal, faces, presolve})
+ALL_BUT_FOR_DERIVATIVES: frozenset[Rule] = frozenset(FOR_ALL_STAGES) - frozenset(FOR_DERIVATIVES)

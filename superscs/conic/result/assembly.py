@@ -68,6 +68,8 @@ def assemble(status: int, point: Point, measures: dict[str, float], monitor: Mon
             "history": facts["history"],
             "accuracy": measures["accuracy"],
             "objective_error": measures["objective_error"],
+            "attempts": facts["attempts"],
+            "reductions": facts["reductions"],
         },
     )
     return record(Result, {"x": x, "y": y, "s": s, "info": info})

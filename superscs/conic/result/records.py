@@ -113,6 +113,8 @@ class Info(_Record):
     history: tuple[Progress, ...]
     accuracy: float = math.nan
     objective_error: float = math.nan
+    attempts: tuple[str, ...] = ()
+    reductions: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{key}={self[key]:.3g}" for key in ("res_pri", "res_dual", "gap"))

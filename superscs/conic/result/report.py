@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import sys
+from time import perf_counter
 from typing import Any
 
 from superscs._files import write_atomically
@@ -11,6 +12,7 @@ from superscs._version import __version__
 from superscs.conic.problem.program import ConeProgram
 from superscs.conic.result.records import INFEASIBLE, Info, Progress
 from superscs.conic.settings import Settings
+from superscs.conic.stages.monitor import Monitor
 
 RULE = "-" * 78
 COLUMNS = f"{'iter':>7} {'primal res':>11} {'dual res':>11} {'gap':>11} {'objective':>14} {'mu':>9} {'time (s)':>9}"
@@ -28,12 +30,13 @@ CONE_NAMES = {
 
 
 class Report:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    """`began` is the clock's reading from which times count."""
+
+    def __init__(self, settings: Settings, monitor: Monitor, began: float) -> None:
+        self._settings, self._monitor, self._began = settings, monitor, began
         self._keeps = settings.record_history or settings.log_csv_filename is not None
         self.wanted = self._keeps or settings.verbose or settings.callback is not None
         self.history: list[Progress] = []
-        self.stop_asked = False
         self._shown: Progress | None = None
         self._last: Progress | None = None
 
@@ -55,14 +58,32 @@ class Report:
             RULE,
         )
 
-    def add(self, progress: Progress) -> None:
+    def attempt(self, name: str, reductions: list[str]) -> None:
+        if self._settings.verbose:
+            self._show_last()
+            _show(f"attempt:  {name}; reductions: {', '.join(reductions) or 'none'}")
+
+    def watch(self, measures: dict[str, float], mu: float) -> bool:
+        """Take note of a point. Returns whether the callback asks for a stop."""
+        counts = self._monitor.counts
+        progress = Progress(
+            iter=self._monitor.iterations,
+            **{key: measures[key] for key in ("res_pri", "res_dual", "gap", "pobj", "dobj")},
+            mu=mu,
+            linear_solves=counts.linear_solves,
+            matvecs=counts.matvecs,
+            time=perf_counter() - self._began,
+        )
         shown, self._last = self._shown, progress
         if self._keeps:
             self.history.append(progress)
         if not shown or progress.mu or progress.iter >= 1.5 * shown.iter + 20 or progress.time > shown.time + 2:
             self._row(progress)
-        if self._settings.callback and self._settings.callback(progress):
-            self.stop_asked = True
+        return bool(self._settings.callback and self._settings.callback(progress))
+
+    def _show_last(self) -> None:
+        if self._last and self._last is not self._shown:
+            self._row(self._last)
 
     def _row(self, p: Progress) -> None:
         self._shown = p
@@ -72,8 +93,7 @@ class Report:
 
     def end(self, info: Info) -> None:
         if self._settings.verbose:
-            if self._last and self._last is not self._shown:
-                self._row(self._last)
+            self._show_last()
             _show(
                 RULE,
                 f"status:    {info.status}",

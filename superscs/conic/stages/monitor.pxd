@@ -6,7 +6,7 @@ from superscs.conic.verdict.judge cimport Judge
 
 cpdef enum Stop:
     RUNNING
-    ANSWERED  # the judge has decided, or its incumbent is not worth bettering
+    ANSWERED  # the attempt has its answer: the judge has decided, or what it has is not worth bettering
     MAX_ITERS
     TIME_LIMIT
     CALLBACK
@@ -14,11 +14,12 @@ cpdef enum Stop:
 
 @cython.final
 cdef class Monitor:
-    cdef public Judge judge
+    cdef readonly Judge judge
     cdef readonly Counts counts
     cdef readonly long long iterations
     cdef public int stop
     cdef public double patience_share, patience_steps
+    cdef bint has_answer  # from an earlier attempt
     cdef long long steps[5]
     cdef double max_iters, deadline_step, next_signal_check
 

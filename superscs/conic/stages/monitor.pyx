@@ -17,11 +17,14 @@ cdef class Monitor:
     def __init__(self, double max_iters, Counts counts not None):
         self.max_iters, self.counts, self.next_signal_check = max_iters, counts, perf_counter() + SIGNAL_INTERVAL
 
-    def begin(self, double patience_share=1, double patience_steps=50):
+    def attend(self, Judge judge, bint has_answer):
         """Start an attempt."""
-        self.patience_share, self.patience_steps, self.deadline_step = patience_share, patience_steps, 0
-        if self.stop == ANSWERED and not self.judge.decided:
+        self.judge, self.has_answer, self.deadline_step = judge, has_answer, 0
+        if self.stop == ANSWERED:
             self.stop = RUNNING
+
+    def set_patience(self, double share=1, double steps=50):
+        self.patience_share, self.patience_steps = share, steps
 
     @property
     def tally(self):
@@ -39,13 +42,15 @@ cdef class Monitor:
             self.next_signal_check = now + SIGNAL_INTERVAL
             with gil:
                 PyErr_CheckSignals()
-        if not self.judge.holds():
+        if not (self.has_answer or self.judge.holds()):
             self.deadline_step = 0
         elif not self.deadline_step:
             self.deadline_step = (1 + self.patience_share) * self.iterations + self.patience_steps
         if self.stop:
             return True
-        if self.judge.decided or (0 < self.deadline_step < self.iterations and self.judge.settle()):
+        if self.judge.decided or self.judge.has_overstepped:
+            self.stop = ANSWERED
+        elif 0 < self.deadline_step < self.iterations and (self.judge.settle() or self.has_answer):
             self.stop = ANSWERED
         elif self.iterations >= self.max_iters:
             self.stop = MAX_ITERS

@@ -5,16 +5,16 @@ Every choice rests on operation counts and on observed progress, never on the cl
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from time import perf_counter
 from typing import Any
 
-from superscs.conic.problem.program import Point
+from superscs.conic.reductions.chain import Rule
 from superscs.conic.reductions.model import Model
 from superscs.conic.reductions.rules import LINEAR_IN_VECTORS
 from superscs.conic.settings import Settings
 from superscs.conic.stages.base import Stages
 from superscs.conic.stages.exact.stages import ExactStages
-from superscs.conic.stages.monitor import Monitor
 from superscs.conic.stages.smoothed.stages import DifferentiableStages, SmoothedStages
 from superscs.linsys._csr import Csr
 from superscs.linsys.direct.system import TooLarge
@@ -26,8 +26,11 @@ TYPICAL_STEPS = 250  # of exact stages, on the problems that they suit
 CG_ODDS = 6.0  # CG often needs far more, so it must promise this gain
 CG_WORK = 20.0  # of a step under CG, for each entry of A and P
 TRIAL = 0.2  # the share of the smoothed stages' predicted work that exact ones get before they are judged
-LAST_PATIENCE = 5000  # steps that exact stages, as the last resort, may take without progress
-EFFORT, EFFORT_PER_ENTRY = 1.5e7, 8.0  # an ordering that takes longer is put off until CG has had its trial
+
+# An ordering may take this effort, and so much more for each entry of A and P. If it needs more, it is put off until
+# CG has had a trial: first a short one, and then in full. CG seldom suits an LP, which has no
+# such trial until its ordering has cost as much as a typical run of CG.
+EFFORT, HASTY, PATIENT, FOR_AN_LP = 1.5e7, 8.0, 400.0, 5000.0
 
 
 class OutOfTime(Exception):
@@ -40,7 +43,7 @@ class Plan:
     def __init__(
         self, model: Model, settings: Settings, previous: "Plan | None" = None, deadline: float = math.inf
     ) -> None:
-        self._deadline = deadline
+        self.deadline = deadline
         self.model, self._smoothing, self._solver = model, settings.smoothing, settings.linear_solver
         A, P = model.scaled.A, model.scaled.P
         if not isinstance(A, Csr):
@@ -52,7 +55,7 @@ class Plan:
                 raise ValueError("smoothing=True needs a factorisation, so neither CG nor a LinearOperator")
             self._smoothing = False
         self._open = self._solver == "auto" and self._smoothing is not True  # whether CG is an option
-        self._limits = Limits(AUTO_ENTRIES if self._open else MAX_ENTRIES)
+        self.limits = Limits(AUTO_ENTRIES if self._open else MAX_ENTRIES)
         self._step_work = model.cones.work + 6.0 * (A.nnz + P.nnz) + 40.0 * (A.rows + A.columns) + 4e4
         self._cg_step_work = self._step_work + CG_WORK * (A.nnz + P.nnz + A.rows + A.columns)
         self._stages: dict[tuple[str, Limits | None], Stages | None] = {}
@@ -61,27 +64,28 @@ class Plan:
             self._stages = {
                 key: kept for key, kept in previous._stages.items() if (kept.rebind(model.scaled) if kept else same)
             }
-        self._hasty = Limits(AUTO_ENTRIES, EFFORT + EFFORT_PER_ENTRY * (A.nnz + P.nnz)) if self._open else self._limits
-        try:
-            self.first: Stages | None = self._first()
-        except OutOfTime:
-            self.first = None
-        self.current = self.first
+        self._hasty = self._patient = self.limits
+        if self._open:
+            efforts = (HASTY, PATIENT) if P.nnz or not model.scaled.is_polyhedral else (FOR_AN_LP, FOR_AN_LP)
+            self._hasty, self._patient = (Limits(AUTO_ENTRIES, EFFORT + each * (A.nnz + P.nnz)) for each in efforts)
+        with suppress(OutOfTime):
+            self.first()  # its analysis is part of the set-up
 
     def _get(self, kind: Any, limits: Limits | None) -> Any:
         """The stages of this kind, or None if their factor passes the limits and there is another way."""
         if (key := (kind.__name__, limits)) not in self._stages:
-            if perf_counter() >= self._deadline:
+            if perf_counter() >= self.deadline:
                 raise OutOfTime
             try:
-                self._stages[key] = kind(self.model.scaled, self.model.cones, limits)
+                omitted = () if kind is ExactStages else (self.model.omitted,)
+                self._stages[key] = kind(self.model.scaled, self.model.cones, limits, *omitted)
             except TooLarge as error:
                 if self._smoothing is True if kind is not ExactStages else self._solver == "direct":
                     raise MemoryError(f"smoothing and linear_solver must leave a choice here: {error}") from None
                 self._stages[key] = None
         return self._stages[key]
 
-    def _exact(self) -> ExactStages:
+    def exact(self) -> ExactStages:
         factored = self._get(ExactStages, self._hasty) if self._solver != "cg" else None
         heavy = (
             self._solver == "auto"
@@ -90,62 +94,50 @@ class Plan:
         )
         return self._get(ExactStages, None) if heavy or factored is None else factored
 
-    def _first(self) -> Stages:
+    def first(self) -> Stages:
         if self._smoothing is False:
-            return self._exact()
+            return self.exact()
         smoothed, layout = self._get(SmoothedStages, self._hasty), self.model.scaled.layout
         work = smoothed.work if smoothed else math.inf
         if self._smoothing == "auto" and (len(layout.s) or len(layout.cs)):
-            return self._exact() if work > TYPICAL_STEPS * self._step_work else smoothed
+            return self.exact() if work > TYPICAL_STEPS * self._step_work else smoothed
         if self._open and work > CG_ODDS * TYPICAL_STEPS * self._cg_step_work:
             return self._get(ExactStages, None)
-        return smoothed or self._exact()
+        return smoothed or self.exact()
 
-    def _smoothed(self) -> SmoothedStages | None:
-        return self._get(SmoothedStages, self._hasty) or self._get(SmoothedStages, self._limits)
+    def smoothed(self) -> SmoothedStages | None:
+        """Unless the settings or the size of their factor rule them out."""
+        return None if self._smoothing is False else self._in_full()
+
+    def _in_full(self) -> SmoothedStages | None:
+        for limits in (self._hasty, self._patient, self.limits):
+            if stages := self._get(SmoothedStages, limits):
+                break
+        return stages
 
     def factored(self) -> SmoothedStages | None:
         """Stages for a derivative, whatever ran, unless their factor is ruled out or too large."""
-        self._deadline = math.inf
-        if self._solver == "cg" or not (stages := self._smoothed()):
+        self.deadline = math.inf
+        if self._solver == "cg" or not (stages := self._in_full()):
             return None
         return (
             stages
-            if stages.chain.applied.issubset(LINEAR_IN_VECTORS)
-            else self._get(DifferentiableStages, self._limits)
+            if set(stages.chain.applied).issubset(LINEAR_IN_VECTORS)
+            else self._get(DifferentiableStages, self.limits)
         )
 
-    def run(self, start: Point | None, residual: float, monitor: Monitor, settings: Settings) -> None:
-        """The first attempt, from a start with this relative residual."""
-        self._deadline = monitor.counts.deadline
-        self.current = first = self.first or self._first()
-        if isinstance(first, ExactStages):
-            steps = first.steps(start, monitor, settings)
-            for _ in self._while_promising(first, steps) if self._smoothing == "auto" else steps:
-                pass
-            if monitor.stop or self._smoothing != "auto" or not (smoothed := self._smoothed()):
-                return
-            self.current = first = smoothed
-        assert isinstance(first, SmoothedStages)
-        first.run(start, residual, monitor, settings)
+    def reductions(self, stages: Stages | None) -> list[Rule]:
+        """The rules that stand between the caller's problem and these stages."""
+        return [*self.model.chain.applied, *(stages.chain.applied if isinstance(stages, SmoothedStages) else ())]
 
-    def last_resort(self, start: Point, monitor: Monitor, settings: Settings) -> None:
-        """Exact stages, for as long as they make progress."""
-        if self._smoothing is False:
-            return
-        self.current = exact = self._exact()
-        best, improved = math.inf, 0
-        for count, _ in enumerate(exact.steps(start, monitor, settings)):
-            if exact.distance < best / 2:
-                best, improved = exact.distance, count
-            if count > 2 * improved + LAST_PATIENCE:
-                return
-
-    def _while_promising(self, exact: ExactStages, steps: Iterator[None]) -> Iterator[None]:
+    def while_promising(self, exact: ExactStages, steps: Iterator[None]) -> Iterator[None]:
         """Take exact steps for as long as finishing with them looks cheaper than smoothed stages."""
+        if self._smoothing is False:
+            yield from steps
+            return
         trail: list[tuple[float, float]] = []  # the work so far, and the least log-distance by then
-        half, smoothed = 0, self._get(SmoothedStages, self._hasty)
-        work = smoothed.work if smoothed else CG_ODDS * TYPICAL_STEPS * self._cg_step_work
+        half, rivals = 0, self._rivals()
+        work = next(rivals)
         for _ in steps:
             yield
             if work == math.inf or exact.distance <= 1:
@@ -154,8 +146,15 @@ class Plan:
             while trail[half][0] < exact.spent / 2:
                 half += 1
             rate = (trail[half][1] - trail[-1][1]) / (exact.spent / 2 + 1)
-            if exact.spent > TRIAL * work and (not trail[-1][1] <= 1.5 * work * rate or exact.spent > 2 * work):
-                if smoothed:
-                    return
-                smoothed = self._smoothed()  # the guess has run out: analyse in full
-                work = smoothed.work if smoothed else math.inf
+            is_promising = trail[-1][1] <= 1.5 * work * rate and exact.spent <= 2 * work
+            if exact.spent > TRIAL * work and not is_promising and not (work := next(rivals, 0.0)):
+                return
+
+    def _rivals(self) -> Iterator[float]:
+        """The work of smoothed stages: a guess each time that their ordering is put off, and then the prediction."""
+        guess = TYPICAL_STEPS * self._cg_step_work
+        for limits, work in ((self._hasty, guess), (self._patient, CG_ODDS * guess), (self.limits, math.inf)):
+            if smoothed := self._get(SmoothedStages, limits):
+                yield smoothed.work
+                return
+            yield work

@@ -4,15 +4,9 @@ cimport numpy as cnp
 from superscs._counts cimport Counts
 from superscs.cones.product cimport Product
 from superscs.conic.problem.iterate cimport Iterate
+from superscs.conic.verdict.criteria cimport Rows, Standing, Status
 from superscs.conic.verdict.residuals cimport Measures, Residuals
 from superscs.linsys._csr cimport Csr
-
-
-cdef enum Status:  # as in scs
-    INFEASIBLE = -2
-    UNBOUNDED = -1
-    UNFINISHED = 0
-    SOLVED = 1
 
 
 @cython.final
@@ -20,21 +14,23 @@ cdef class Claim:
     cdef public int status
     cdef readonly Iterate vectors
     cdef public Measures measures
-    cdef readonly double distance, objective_error
+    cdef readonly Standing standing
+    cdef readonly bint is_final  # whether no other attempt can add to it
 
     cdef void take(self, Claim other) noexcept nogil
 
 
 @cython.final
 cdef class Drafter:
-    cdef object model, buffers, infinite_bounds
+    cdef object model, buffers, infinite_bounds, far_bounds
     cdef Counts counts
     cdef Product cones
     cdef Residuals scaled, original
     cdef Csr A, scaled_A
     cdef Iterate projected
     cdef Claim claim
-    cdef bint only_units, leaving_is_dear, rescaled
+    cdef bint only_units, leaving_is_dear, rescaled, bounds_cross
+    cdef bint oversteps  # whether the last solution that was drafted lies beyond a far bound
     cdef Py_ssize_t equalities, linear, dropped_count
     cdef int* dropped
     cdef double* x_unit
@@ -45,6 +41,9 @@ cdef class Drafter:
     cdef int project(self, Status status, Iterate point) except -1 nogil
     cdef int rehearse(self, Iterate point, Measures* out) except -1 nogil
     cdef int draft(self, Status status, Iterate point) except -1 nogil
+    cdef int cancel_rounding(self) except -1 nogil
     cdef int leave(self) except -1 nogil
-    cdef double termwise_error(self) noexcept nogil
-    cdef bint is_termwise_certificate(self, Status status, Iterate point, double tolerance) except -1 nogil
+    cdef Rows rows(self) noexcept nogil
+    cdef double fine_residual(self, const double* x) noexcept nogil
+    cdef double small_row_error(self) noexcept nogil
+    cdef bint holds_termwise(self, Status status, Iterate point, double tolerance) except -1 nogil

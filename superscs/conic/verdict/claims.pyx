@@ -7,17 +7,20 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, nextafter
 
-from superscs._buffers cimport allocate, clear, copy_of, dot, doubles, ints, larger, largest_entry, smaller
+from superscs._buffers cimport allocate, clear, copy_of, dot, doubles, ints, larger, largest_entry, smaller, view
+from superscs.conic.verdict.criteria cimport INFEASIBLE, SOLVED, UNBOUNDED
 from superscs.conic.verdict.residuals cimport unmeasured
 
 from superscs.conic.problem.program import ConeProgram
-from superscs.conic.reductions.rows import Inequalities, InfiniteBounds
+from superscs.conic.reductions.rows import infinite_bounds
 from superscs.conic.verdict.certificates import proves_infeasible, proves_unbounded
 
 cnp.import_array()
 
 # However large its terms, a linear row should hold to this, as LP solvers promise, unless rounding forbids it.
 cdef double ROW_LIMIT = 5e-7, ROW_NOISE = 1e-12
+cdef double ROW_LEEWAY = 10  # in an acceptable point, a row may miss its own terms by this many acceptable tolerances
+cdef double CROSSING = 1e-6  # bounds that cross by less than this share may do so by rounding
 cdef double DATUM_SHARE = 1e-3  # the residual, against the smallest row with a right-hand side
 cdef double LEAST_DATUM = 1e-13  # in scaled units; a smaller one is noise
 
@@ -28,7 +31,24 @@ cdef class Claim:
 
     def __cinit__(self, Py_ssize_t n, Py_ssize_t m):
         self.vectors, self.measures = Iterate(n, m), unmeasured()
-        self.distance = self.objective_error = INFINITY
+        self.standing = Standing(distance=INFINITY, shortfall=INFINITY, objective=0, error=INFINITY, residual=INFINITY,
+                                 tau=1)
+
+    @property
+    def distance(self):
+        return self.standing.distance
+
+    @property
+    def shortfall(self):
+        return self.standing.shortfall
+
+    @property
+    def objective(self):
+        return self.measures.pobj
+
+    @property
+    def objective_error(self):
+        return self.standing.error
 
     @property
     def error(self):
@@ -37,7 +57,7 @@ cdef class Claim:
 
     cdef void take(self, Claim other) noexcept nogil:
         self.status, self.measures = other.status, other.measures
-        self.distance, self.objective_error = other.distance, other.objective_error
+        self.standing = other.standing
         self.vectors.take(other.vectors)
 
 
@@ -54,27 +74,25 @@ cdef class Drafter:
     """Drafts a `claim` from a point of a model's scaled problem."""
 
     def __init__(self, model, Residuals scaled, Counts counts):
-        problem = linear = model.problem
+        problem = model.problem
         self.model, self.scaled, self.counts, self.cones, self.buffers = model, scaled, counts, model.cones, []
-        self.only_units, self.rescaled = len(model.chain.links) == 1, model.rescaled
+        self.only_units, self.rescaled = model.has_only_units, model.is_rescaled
         self.leaving_is_dear = not self.rescaled and len(problem.b) > 2 * scaled.m + 1000  # as after chordal
         self.equalities, self.linear = problem.layout.z, problem.layout.z + problem.layout.l
         self.x_unit = doubles(model.x_unit, scaled.n)
-        for link in () if self.only_units else model.chain.links:
-            if isinstance(link, Inequalities):
-                linear = link.reduced
-            elif isinstance(link, InfiniteBounds):  # their rows are measured as 0 <= 0
-                dropped, keep = link.dropped.astype(np.int32), np.ones(len(problem.b))
-                self.buffers.append(dropped)
-                self.infinite_bounds, self.dropped, self.dropped_count = link, ints(dropped, 0), len(dropped)
-                keep[dropped] = 0.0
-                A = problem.A.scaled(keep, np.ones(len(problem.c)))
-                problem = ConeProgram(A, problem.P, np.where(keep, problem.b, 0.0), problem.c, problem.layout)
+        self.far_bounds, self.infinite_bounds = model.far_bounds, model.chain.applied.get(infinite_bounds)
+        if self.infinite_bounds is not None:  # their rows are measured as 0 <= 0
+            dropped, keep = self.infinite_bounds.dropped.astype(np.int32), np.ones(len(problem.b))
+            self.buffers.append(dropped)
+            self.dropped, self.dropped_count = ints(dropped, 0), len(dropped)
+            keep[dropped] = 0.0
+            A = problem.A.scaled(keep, np.ones(len(problem.c)))
+            problem = ConeProgram(A, problem.P, np.where(keep, problem.b, 0.0), problem.c, problem.layout)
         self.original = Residuals(problem, scaled.tolerances)
         self.projected, self.claim = Iterate(scaled.n, scaled.m), Claim(self.original.n, self.original.m)
         if isinstance(problem.A, Csr):
             self.A, self.scaled_A = problem.A, model.scaled.A
-            self.find_bounds(linear)
+            self.find_bounds(model.plain_rows)
 
     cdef int find_bounds(self, problem) except -1:
         """The range of each variable in which the rows with no other hold, as floating point evaluates them."""
@@ -102,6 +120,7 @@ cdef class Drafter:
                 self.upper[j] = smaller(self.upper[j], limit)
             if i < equalities or slope < 0:
                 self.lower[j] = larger(self.lower[j], limit)
+            self.bounds_cross |= self.lower[j] - self.upper[j] > CROSSING * (1 + fabs(limit))
         return 0
 
     cdef int project(self, Status status, Iterate point) except -1 nogil:
@@ -137,7 +156,7 @@ cdef class Drafter:
         cdef double gain
         cdef Py_ssize_t i
         self.project(status, point)
-        if status != SOLVED or self.rescaled:
+        if status == SOLVED and self.rescaled:
             self.scaled.multiply(self.projected)
             inner = self.scaled.measure(self.projected)
             self.counts.matvecs += 2
@@ -145,24 +164,47 @@ cdef class Drafter:
             gain = -(dot(point.m, self.scaled.b, self.projected.y) + dot(point.n, self.scaled.c, self.projected.x))
             self.projected.divide(self.scaled.cost * gain if gain > 0 else 1)
         self.leave()
-        for i in range(self.original.n if status == SOLVED and self.lower else 0):
-            x[i] = smaller(self.upper[i], larger(self.lower[i], x[i]))
+        if status == SOLVED and self.far_bounds is not None:
+            with gil:
+                self.oversteps = self.far_bounds.are_broken_by(view(x, self.original.n, self.claim.vectors))
+        if status == SOLVED and self.lower:
+            for i in range(self.original.n):
+                x[i] = smaller(self.upper[i], larger(self.lower[i], x[i]))
         self.original.multiply(self.claim.vectors)
         self.counts.matvecs += 2
+        if status == SOLVED and self.rescaled:
+            self.cancel_rounding()
         for i in range(self.dropped_count):
             self.original.Ax[self.dropped[i]] = 0
-        for i in range(self.equalities, self.linear if status == SOLVED else 0):
-            s[i] = larger(0, self.original.b[i] - self.original.Ax[i])
+        if status == SOLVED:
+            for i in range(self.equalities, self.linear):
+                s[i] = larger(0, self.original.b[i] - self.original.Ax[i])
         for i in range(self.dropped_count):
             s[self.dropped[i]] = 0
         self.claim.status, self.claim.measures = status, self.original.measure(self.claim.vectors)
-        self.claim.measures.infeasibility, self.claim.measures.unboundedness = inner.infeasibility, inner.unboundedness
         if self.rescaled:  # in the caller's terms, rounding may swamp it
             self.claim.measures.objective_error = inner.objective_error
         if self.dropped_count:
             with gil:
                 self.claim.vectors.read(self.infinite_bounds.complete(self.claim.vectors.point()))
         return 0
+
+    cdef int cancel_rounding(self) except -1 nogil:
+        """Where multipliers are huge, their rounding swamps the dual residual. A row with one variable takes that up."""
+        cdef double* y = self.claim.vectors.y
+        cdef double* ATy = self.original.ATy
+        cdef double residual
+        cdef int i, j, p
+        for i in range(self.linear):
+            p = self.A.start[i]
+            if self.A.start[i + 1] == p + 1:
+                j = self.A.index[p]
+                residual = (self.original.Px[j] + ATy[j]) + self.original.c[j]
+                if fabs(residual) < ROW_NOISE * fabs(self.A.value[p] * y[i]):
+                    y[i] -= residual / self.A.value[p]
+                    ATy[j] -= residual
+        self.counts.matvecs += 2
+        return self.original.multiply(self.claim.vectors)
 
     cdef int leave(self) except -1 nogil:
         cdef Py_ssize_t i
@@ -178,38 +220,52 @@ cdef class Drafter:
         self.claim.vectors.tau = self.projected.tau
         return 0
 
-    cdef double termwise_error(self) noexcept nogil:
-        """For the solution just drafted, the factor by which it neglects small rows.
-
-        Each linear row must hold to its own terms. And the residual must be well below the smallest row that has
-        a right-hand side, or it could hide a conflict with that row.
-        """
-        cdef double* x = self.projected.x
-        cdef double* residual = self.scaled.primal
-        cdef double worst = 0, least = 1, terms, allowed, datum
+    cdef Rows rows(self) noexcept nogil:
+        """For the solution just drafted, the factors by which a linear row misses its own terms."""
+        cdef Rows out = Rows(distance=0, shortfall=0, is_outside=self.oversteps or self.bounds_cross)
+        cdef double sought = self.scaled.tolerances.relative, settled = ROW_LEEWAY * self.scaled.tolerances.leeway * sought
+        cdef double residual, terms
         cdef Py_ssize_t i
-        if self.A is None:
-            return 0
+        if self.A is None or self.scaled.tolerances.named:
+            return out
         for i in range(self.linear):
-            if self.original.primal[i]:
+            residual = fabs(self.original.primal[i])
+            if residual:
                 terms = larger(row_terms(self.A, i, self.claim.vectors.x), fabs(self.original.b[i]))
-                allowed = self.scaled.tolerances.absolute + self.scaled.tolerances.relative * terms
-                worst = larger(worst, fabs(self.original.primal[i]) / smaller(allowed, ROW_LIMIT + ROW_NOISE * terms))
+                out.distance = larger(out.distance, residual / smaller(sought * (1 + terms), ROW_LIMIT + ROW_NOISE * terms))
+                out.shortfall = larger(out.shortfall, residual / (settled * (1 + terms)))
+        out.distance = larger(out.distance, self.small_row_error())
+        return out
+
+    cdef double fine_residual(self, const double* x) noexcept nogil:
+        """One well below the smallest scaled row that has a right-hand side. A larger could hide a conflict with that row.
+
+        If x is given, a row's size includes its terms there.
+        """
+        cdef double least = 1, datum
+        cdef Py_ssize_t i
         for i in range(self.scaled.m):
             datum = fabs(self.scaled.b[i])
             if LEAST_DATUM < datum < least:
-                least = smaller(least, datum + row_terms(self.scaled_A, i, x))
-        allowed = larger(DATUM_SHARE * least, LEAST_DATUM)
-        if allowed < 10 * self.scaled.tolerances.relative:
-            self.scaled_A.times(x, residual)
-            for i in range(self.scaled.m):
-                residual[i] += self.projected.s[i] - self.scaled.b[i]
-            worst = larger(worst, largest_entry(self.scaled.m, residual) / allowed)
-        return worst
+                least = smaller(least, datum + row_terms(self.scaled_A, i, x)) if x else datum
+        return larger(DATUM_SHARE * least, LEAST_DATUM)
 
-    cdef bint is_termwise_certificate(self, Status status, Iterate point, double tolerance) except -1 nogil:
-        if self.A is None:
-            return True
+    cdef double small_row_error(self) noexcept nogil:
+        cdef double* x = self.projected.x
+        cdef double* residual = self.scaled.primal
+        cdef double allowed = self.fine_residual(x)
+        cdef Py_ssize_t i
+        if allowed >= ROW_LEEWAY * self.scaled.tolerances.relative:
+            return 0
+        self.scaled_A.times(x, residual)
+        for i in range(self.scaled.m):
+            residual[i] += self.projected.s[i] - self.scaled.b[i]
+        return largest_entry(self.scaled.m, residual) / allowed
+
+    cdef bint holds_termwise(self, Status status, Iterate point, double tolerance) except -1 nogil:
+        """Whether the point is a certificate to this share of each equation's terms. None is to a share of 0."""
+        if not tolerance or self.A is None:
+            return tolerance > 0
         self.project(status, point)
         with gil:
             if status == INFEASIBLE:

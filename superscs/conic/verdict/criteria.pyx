@@ -1,4 +1,7 @@
-"""When a point is a solution: good enough to stop at once, or to settle for.
+"""The rules of a verdict. Each is a function of a point's measures and the path's trend, and changes nothing.
+
+A point is *solved* if its distance is at most 1. It is *acceptable* if its shortfall is: then it is called solved
+unless a better point comes, or a later one refutes it.
 
 SCS 3's tests depend on units, so they must also hold in the equilibrated problem, which is the same however
 the caller scaled rows, columns, b or c. An ill-conditioned problem passes them far from its optimum, so the
@@ -21,43 +24,116 @@ cdef double TINY_SHARE = 1e-5  # by default even a tiny objective is sought to t
 cdef double ZERO = 1e-21  # down to this share of its unit
 cdef double RESOLVED = 10  # an objective within this many times its error may be zero
 
+# Refuting an acceptable point
+cdef double CREDIBLE = 10  # a point that misses an acceptable residual by more than this refutes nothing
+cdef double FAR_BELOW = 0.1  # a residual, an error or a tau that has fallen to this share has really fallen
+cdef double SURPRISE = 3, NEGLIGIBLE = 1e-4  # the objective may move by so many errors, and by this share of itself
+
+cdef double LAG = 30  # a gap that misses its test by this much more than the residuals is what holds a path back
+cdef double STEADY = 0.01  # provided that the objective moves by less than this share
+
+# Certificates
+cdef double MARGIN = 1e-2  # one that decides a solve is this much better than eps_infeas in scaled units
+cdef double TERMWISE = 1e-4, LOOSELY_TERMWISE = 10  # times eps_infeas: on a path, and off it or only to be held
+cdef double LEAST_DEPTH = 1e-12  # a shallower one proves only that the data were rounded
+cdef double DECISIVE = 100  # a path reaches such digits almost freely, so its stages aim this far past the margin
+
 
 cdef inline bint may_be_zero(double objective, double error) noexcept nogil:
     return fabs(objective) < RESOLVED * error
 
 
-cdef Standing standing(const Criteria* criteria, const Measures* measures, double moved, double tau) noexcept nogil:
-    """`moved` is the trend's movement."""
-    cdef Tolerances given = criteria.tolerances
-    cdef double eps = larger(larger(given.absolute, given.relative), 1e-300), unit = criteria.unit
-    cdef double error = measures.objective_error + moved, size = fabs(measures.pobj), aim, least
-    # Without an objective, no gap betrays a slight infeasibility, so the residual gets no slack.
-    cdef double miss = larger(larger(measures.residual_error, measures.gap_error),
-                              measures.scaled_error / (SCALED_SLACK if criteria.has_objective else 1))
-    cdef Standing out = Standing(miss, miss / given.leeway, measures.pobj, error, measures.scaled_residual, tau)
+cdef inline double tolerance_of(Criteria criteria) noexcept nogil:
+    return larger(larger(criteria.tolerances.absolute, criteria.tolerances.relative), 1e-300)
+
+
+cpdef Standing standing(Criteria criteria, Measures measures, double moved, double tau) noexcept nogil:
+    """How near a point is to a solution. `moved` is the trend's movement, which is infinite once tau has collapsed."""
+    cdef double leeway = criteria.tolerances.leeway, error = measures.objective_error + moved
+    cdef double miss = residual_miss(criteria, measures)
+    cdef Standing out = Standing(distance=miss, shortfall=miss / leeway, objective=measures.pobj, error=error,
+                                 residual=measures.scaled_residual, tau=tau)
     if moved == INFINITY or (moved and not criteria.has_objective):
-        out.distance, out.shortfall = larger(miss, UNSETTLED * given.leeway), INFINITY
-        return out
-    if not criteria.has_objective:
-        return out
-    if given.named:
-        aim = OBJECTIVE_SLACK * measures.gap_allowed
-        least = larger(NAMED_TOLERANCES, NAMED_SHARE / eps) * measures.gap_allowed
-    elif may_be_zero(size, error):
-        aim, least = ZERO * unit if out.shortfall <= 1 else INFINITY, given.leeway * eps * unit
-    else:
-        aim = larger(OBJECTIVE_SLACK * eps * size, smaller(TINY_SHARE * size + ZERO * unit, OBJECTIVE_SLACK * eps * unit))
-        least = larger(DEFAULT_SHARE, given.leeway * eps) * size + ZERO * unit
-    out.distance, out.shortfall = larger(out.distance, error / aim), larger(out.shortfall, error / least)
+        out.distance, out.shortfall = larger(miss, UNSETTLED * leeway), INFINITY
+    elif criteria.has_objective:
+        aim, least = objective_goals(criteria, measures, error, out.shortfall <= 1)
+        out.distance, out.shortfall = larger(out.distance, error / aim), larger(out.shortfall, error / least)
     return out
 
 
-cdef bint is_refuted(const Criteria* criteria, const Standing* held, const Standing* later) noexcept nogil:
+cdef inline double residual_miss(Criteria criteria, Measures measures) noexcept nogil:
+    """Without an objective, no gap betrays a slight infeasibility, so the scaled tests get no slack."""
+    cdef double slack = SCALED_SLACK if criteria.has_objective else 1
+    return larger(larger(measures.residual_error, measures.gap_error), measures.scaled_error / slack)
+
+
+cdef inline (double, double) objective_goals(Criteria criteria, Measures measures, double error,
+                                             bint is_acceptable) noexcept nogil:
+    """The objective's error that is sought, and the one that can be settled for."""
+    cdef double eps = tolerance_of(criteria), leeway = criteria.tolerances.leeway
+    cdef double size = fabs(measures.pobj), zero = ZERO * criteria.unit, tiny
+    if criteria.tolerances.named:
+        return OBJECTIVE_SLACK * measures.gap_allowed, larger(NAMED_TOLERANCES, NAMED_SHARE / eps) * measures.gap_allowed
+    if may_be_zero(size, error):
+        return zero if is_acceptable else INFINITY, leeway * eps * criteria.unit
+    tiny = smaller(TINY_SHARE * size + zero, OBJECTIVE_SLACK * eps * criteria.unit)
+    return larger(OBJECTIVE_SLACK * eps * size, tiny), larger(DEFAULT_SHARE, leeway * eps) * size + zero
+
+
+cpdef Standing with_rows(Criteria criteria, Standing found, Rows rows) noexcept nogil:
+    """One huge row loosens SCS's test for all. So by default each linear row must also hold to its own terms."""
+    if not criteria.tolerances.named:
+        found.distance, found.shortfall = larger(found.distance, rows.distance), larger(found.shortfall, rows.shortfall)
+    if rows.is_outside:
+        found.distance = found.shortfall = INFINITY
+    return found
+
+
+cpdef bint is_refuted(Criteria criteria, Standing held, Standing later) noexcept nogil:
     """Whether a later point on the path shows that an acceptable one was not near a solution."""
+    cdef bint was_coarse = held.residual > criteria.fine and not criteria.tolerances.named
+    if not later.tau > 0:
+        return was_coarse
+    if not later.residual < CREDIBLE * criteria.tolerances.leeway * criteria.tolerances.relative:
+        return False
+    if was_coarse and later.tau < FAR_BELOW * held.tau:
+        return True
     if criteria.has_objective and may_be_zero(held.objective, held.error):
-        return (not criteria.tolerances.named and later.shortfall > 1 and later.error < 0.1 * held.error
-                and not may_be_zero(later.objective, later.error))
+        return not criteria.tolerances.named and is_not_zero_after_all(held, later)
     if later.error == INFINITY:
-        return later.residual < 0.1 * held.residual or later.tau < 0.1 * held.tau
-    return (later.residual < held.residual
-            and fabs(later.objective - held.objective) > 3 * held.error + later.error + 1e-4 * fabs(held.objective))
+        return later.residual < FAR_BELOW * held.residual or later.tau < FAR_BELOW * held.tau
+    cdef double allowed = SURPRISE * held.error + later.error + NEGLIGIBLE * fabs(held.objective)
+    return later.residual < held.residual and fabs(later.objective - held.objective) > allowed
+
+
+cpdef bint is_not_zero_after_all(Standing held, Standing later) noexcept nogil:
+    """Whether an objective that passed for zero has been resolved, though not well enough to accept."""
+    return (may_be_zero(held.objective, held.error) and not may_be_zero(later.objective, later.error)
+            and later.shortfall > 1 and later.error < FAR_BELOW * held.error)
+
+
+cpdef bint only_gap_is_open(Criteria criteria, Measures measures, double moved) noexcept nogil:
+    """Whether the residuals about pass and the objective has about settled, as when no optimum is attained."""
+    return (larger(LAG * measures.residual_error, 1) < measures.gap_error and measures.residual_error < LAG
+            and moved < STEADY * fabs(measures.pobj) + criteria.tolerances.absolute)
+
+
+cpdef double ray_distance(Ray ray) noexcept nogil:
+    """The factor by which the stages should better a certificate. Only the test of its terms can end them."""
+    cdef double distance = larger(ray.scaled_error / MARGIN, ray.error)
+    return DECISIVE * larger(distance, 1) if ray.is_on_path else larger(distance, 2)
+
+
+cpdef Demands ray_demands(Criteria criteria, Ray ray) noexcept nogil:
+    """A huge solution passes for a certificate in any norm, so a certificate must also hold term by term.
+
+    One that fails in scaled units alone may be a slight conflict in ours. It decides if the path is heading for it,
+    and its terms cancel far better than it is deep.
+    """
+    cdef double eps = criteria.tolerances.infeasible
+    cdef double strict = eps * (TERMWISE if ray.is_on_path else LOOSELY_TERMWISE)
+    if not (ray.error <= 1 and ray.depth >= LEAST_DEPTH):
+        return Demands(to_decide=0, to_hold=0)
+    if ray.scaled_error > 1:
+        return Demands(to_decide=strict * ray.depth if ray.is_path_heading_here else 0, to_hold=0)
+    return Demands(to_decide=strict if ray.scaled_error <= MARGIN else 0, to_hold=eps * LOOSELY_TERMWISE)

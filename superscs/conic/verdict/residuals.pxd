@@ -54,4 +54,5 @@ cdef class Residuals:
 
     cdef int multiply(self, Iterate point) except -1 nogil
     cdef Measures measure(self, Iterate point) noexcept nogil
+    cdef double depth(self, Iterate point, bint of_y) noexcept nogil
     cdef double row_error(self, double tau, double absolute, double relative, double shared) noexcept nogil

@@ -39,6 +39,14 @@ cdef (Norms, Norms) add_up(Py_ssize_t size, const double* first, const double* s
     return scaled, original
 
 
+cdef double largest_product(Py_ssize_t size, const double* a, const double* b) noexcept nogil:
+    cdef double even = 0, odd = fabs(a[size - 1] * b[size - 1]) if size else 0
+    cdef Py_ssize_t i
+    for i in range(0, size - 1, 2):
+        even, odd = larger(even, fabs(a[i] * b[i])), larger(odd, fabs(a[i + 1] * b[i + 1]))
+    return larger(even, odd)
+
+
 cdef inline double largest_term(Norms norms) noexcept nogil:
     return larger(larger(norms.first, norms.second), norms.data)
 
@@ -101,7 +109,10 @@ cdef class Residuals:
         cdef double gap = fabs(kappa), size = larger(xPx, larger(fabs(cx), fabs(by)))
         out.res_pri, out.res_dual, out.gap = true_primal.residual / tau, true_dual.residual / tau, cost * gap / tau
         out.pobj, out.dobj = cost * (xPx / 2 + cx) / tau, -cost * (xPx / 2 + by) / tau
-        out.objective_error = out.gap + cost * (larger(fabs(yr), fabs(xr)) / tau) / tau
+        # Each residual moves the objective by its multiplier. Those moves can cancel by chance, so the largest counts.
+        cdef double by_rows = larger(fabs(yr), largest_product(self.m, point.y, self.primal))
+        cdef double by_columns = larger(fabs(xr), largest_product(self.n, point.x, self.dual))
+        out.objective_error = out.gap + cost * (larger(by_rows, by_columns) / tau) / tau
         out.gap_allowed = (absolute + relative * cost * size) / tau + TINY
         out.gap_error = out.gap / out.gap_allowed
         out.residual_error = larger(self.row_error(tau, absolute, relative, true_primal.first),
@@ -120,6 +131,17 @@ cdef class Residuals:
         out.balance = ((primal.residual / (largest_term(primal) + TINY) + TINY)
                        / (dual.residual / (largest_term(dual) + TINY) + TINY))
         return out
+
+    cdef double depth(self, Iterate point, bint of_y) noexcept nogil:
+        """-b'y, or else -c'x, as a share of its terms: how far the data would have to move to void a certificate."""
+        cdef double* data = self.b if of_y else self.c
+        cdef double* vector = point.y if of_y else point.x
+        cdef double total = 0, terms = TINY
+        cdef Py_ssize_t i
+        for i in range(self.m if of_y else self.n):
+            total -= data[i] * vector[i]
+            terms += fabs(data[i] * vector[i])
+        return total / terms
 
     cdef double row_error(self, double tau, double absolute, double relative, double shared) noexcept nogil:
         """The largest |residual_i| / (absolute + relative max(shared, |tau b_i|)), in original units."""

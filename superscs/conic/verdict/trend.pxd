@@ -1,7 +1,5 @@
 cimport cython
 
-from superscs.conic.verdict.residuals cimport Measures
-
 
 cdef enum:
     KEPT = 64
@@ -15,8 +13,13 @@ cdef struct Mark:
 cdef class Trend:
     cdef Mark marks[KEPT]
     cdef int count
-    cdef double rate, top
-    cdef bint is_blind  # tau has sunk too deep to tell anything
+    cdef double rate, highest_tau, lowest_tau
+    cdef bint has_objective, has_interior
 
-    cdef double movement(self, const Measures* measures, double tau, double mu, bint has_objective) noexcept nogil
+    cpdef void add(self, double mu, double tau, double residual, double objective, double error) noexcept nogil
+    cpdef double movement(self, double residual, double objective, bint is_last) noexcept nogil
+    cpdef bint heads_for_certificate(self) noexcept nogil
+    cpdef bint is_falling(self) noexcept nogil
+    cdef double span(self, double tau) noexcept nogil
+    cdef const Mark* mark(self, int age) noexcept nogil
     cdef const Mark* earlier(self, double mu, double residual) noexcept nogil

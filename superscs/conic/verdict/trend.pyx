@@ -17,8 +17,9 @@ cdef double SETTLED = 0.16
 cdef double COLLAPSING = 0.43
 cdef double COLLAPSING_FEASIBILITY = 0.28  # without an objective, any feasible point is an attained optimum
 cdef double CERTIFYING = 0.8
-cdef double DEEPEST = 1e-8  # once tau has fallen further, rounding can make it seem to settle
+cdef double DEEPEST = 1e-8, DEEPEST_FEASIBILITY = 1e-6  # once tau has fallen further, rounding can make it settle
 cdef double SURPRISE = 3  # the objective may move by this many times an earlier point's estimate of its error
+cdef double COARSER = 10  # a point off the path is held against one on it with this many times its residual
 cdef double CLOSE = 1e-6  # a point with a larger residual is not held to that estimate by its successor
 
 
@@ -28,43 +29,56 @@ cdef inline double surprise(const Mark* mark, double objective) noexcept nogil:
 
 @cython.final
 cdef class Trend:
-    @property
-    def nears_certificate(self):
+    """Of one path. If the cones are known to have a feasible point in their interior, tau may fall as it likes."""
+
+    def __init__(self, bint has_objective, bint has_interior=False):
+        self.has_objective, self.has_interior = has_objective, has_interior
+        self.lowest_tau = INFINITY
+
+    cpdef void add(self, double mu, double tau, double residual, double objective, double error) noexcept nogil:
+        """The path's next point, which has a positive tau."""
+        self.highest_tau, self.lowest_tau = larger(self.highest_tau, tau), smaller(self.lowest_tau, tau)
+        cdef const Mark* old = self.earlier(self.span(tau) * mu, 0)
+        self.rate = log(old.tau / tau) / log(old.mu / mu) if old else 0
+        self.marks[self.count % KEPT] = Mark(mu, tau, residual, objective, error)
+        self.count += 1
+
+    cpdef double movement(self, double residual, double objective, bint is_last) noexcept nogil:
+        """How much further the objective has moved than earlier points foretold. Infinite if tau has collapsed.
+
+        It is asked of the path's last point, or of one off the path, which is held against the path as it ended.
+        """
+        cdef double limit = COLLAPSING if self.has_objective else COLLAPSING_FEASIBILITY, moved = 0
+        cdef double deepest = DEEPEST if self.has_objective else DEEPEST_FEASIBILITY
+        cdef const Mark* old
+        if not self.has_interior and (self.rate > limit or self.lowest_tau < deepest * self.highest_tau):
+            return INFINITY
+        if self.is_falling():
+            if is_last:
+                old = self.earlier(self.span(self.mark(0).tau) * self.mark(0).mu, 0)
+            else:
+                old = self.earlier(0, COARSER * residual)
+            moved = surprise(old, objective) if old else 0
+        if is_last and self.count > 1 and self.mark(1).residual < CLOSE:
+            moved = larger(moved, surprise(self.mark(1), objective))
+        return moved
+
+    cpdef bint heads_for_certificate(self) noexcept nogil:
         return self.rate > CERTIFYING
 
-    cdef double movement(self, const Measures* measures, double tau, double mu, bint has_objective) noexcept nogil:
-        """How much further the objective has moved than earlier points foretold. Infinite if tau collapses.
+    cpdef bint is_falling(self) noexcept nogil:
+        return self.rate > SETTLED
 
-        A point with mu > 0 joins the path. Any other is held against the path as it ended.
-        """
-        cdef double moved = 0
-        if not measures.scaled_residual < INFINITY:
-            return INFINITY
-        if self.count and mu > 100 * self.marks[(self.count - 1) % KEPT].mu:
-            self.count, self.top = 0, 0  # another path
-        self.top = larger(self.top, tau) if mu else self.top
-        cdef double span = smaller(larger(SPAN, sqrt(self.top / tau)), LONGEST_SPAN)
-        cdef const Mark* old = self.earlier(span * mu, 0 if mu else 10 * measures.scaled_residual)
-        if mu:
-            self.rate = log(old.tau / tau) / log(old.mu / mu) if old else 0
-        if old and self.rate > SETTLED:
-            moved = surprise(old, measures.pobj)
-        if mu:
-            old = self.earlier(0, 0)
-            if old and old.residual < CLOSE:
-                moved = larger(moved, surprise(old, measures.pobj))
-            self.marks[self.count % KEPT] = Mark(mu, tau, measures.scaled_residual, measures.pobj,
-                                                 measures.objective_error)
-            self.count += 1
-        cdef bint collapses = self.rate > (COLLAPSING if has_objective else COLLAPSING_FEASIBILITY)
-        cdef bint is_deep = self.count and self.marks[(self.count - 1) % KEPT].tau < DEEPEST * self.top
-        self.is_blind = is_deep and has_objective
-        return INFINITY if collapses or is_deep else moved
+    cdef double span(self, double tau) noexcept nogil:
+        return smaller(larger(SPAN, sqrt(self.highest_tau / tau)), LONGEST_SPAN)
+
+    cdef const Mark* mark(self, int age) noexcept nogil:
+        return &self.marks[(self.count - 1 - age) % KEPT]
 
     cdef const Mark* earlier(self, double mu, double residual) noexcept nogil:
         """The latest mark with at least this mu and this residual."""
-        cdef int k
-        for k in range(self.count - 1, max(self.count - KEPT, 0) - 1, -1):
-            if self.marks[k % KEPT].mu >= mu and self.marks[k % KEPT].residual >= residual:
-                return &self.marks[k % KEPT]
+        cdef int age
+        for age in range(min(self.count, KEPT)):
+            if self.mark(age).mu >= mu and self.mark(age).residual >= residual:
+                return self.mark(age)
         return NULL

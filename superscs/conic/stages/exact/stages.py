@@ -32,6 +32,7 @@ LENGTH_GAIN, LEAN = 0.5, 0.3  # that share for the lengths, and the log of the l
 PSD_BALANCE = 1.0  # the log of the primal residual over the dual one that suits PSD rows
 # By default, once a point is acceptable, more digits may cost this share of the steps so far, and this work.
 SPARE_SHARE, SPARE_SHARE_OF_CG, SPARE_WORK, SPARE_STEPS = 0.6, 0.2, 5e7, 300
+PATIENCE = 100  # steps of a last resort that need not gain, since the metric takes about so many to adapt
 KINDS = {kind: number for number, kind in enumerate((*STEP_KINDS, "start"))}
 SMALL = 1e-3  # y_i and s_i count as at least this share of their means
 
@@ -83,10 +84,10 @@ class ExactStages(Stages):
         operator.accuracy = 1e-3 * max(tolerances["absolute"], tolerances["relative"]) * tolerances["leeway"] ** 0.5
         operator.set_metric(self._metric(settings))
         if tolerances["named"]:
-            monitor.begin()
+            monitor.set_patience()
         else:
             share = SPARE_SHARE_OF_CG if operator.system.iterative else SPARE_SHARE
-            monitor.begin(share, min(SPARE_WORK / operator.work, SPARE_STEPS))
+            monitor.set_patience(share, min(SPARE_WORK / operator.work, SPARE_STEPS))
         w = operator.position(start or Point(np.zeros(n), np.zeros(m), np.zeros(m)))
         length = FIRST_STAGE * (2.0 if operator.system.iterative else 1.0)  # CG also loses its recycled solutions
         aim = PSD_BALANCE * len(range(m)[self._cones.layout.rows().get("s", slice(0))]) / max(m, 1)
@@ -100,6 +101,16 @@ class ExactStages(Stages):
             length = min(GROWTH * length, length + MOST_GROWTH)
             counts.scale_updates += 1
             w = operator.rescaled(self._metric(settings))
+
+    def while_gaining(self, steps: Iterator[None]) -> Iterator[None]:
+        """Take steps until the distance has not halved for as many as came before, and `PATIENCE` more."""
+        best, improved = math.inf, 0
+        for count, _ in enumerate(steps):
+            yield
+            if self.distance < best / 2:
+                best, improved = self.distance, count
+            if count > 2 * improved + PATIENCE:
+                return
 
     def _stage(
         self, w: Vector, length: float, monitor: Monitor, settings: Settings

@@ -26,10 +26,10 @@ cdef double LIGHTER = 100  # what tau kappa is divided by in each stage in which
 cdef class Path:
     """Where no optimum is attained, tau falls, and kappa / tau keeps the gap open long after the residuals
     pass. A path that `lightens_tau` then lowers tau kappa faster than mu. That would also hide a
-    problem's slight infeasibility, so it is only for a second attempt, after one in which the `gap_lagged`.
+    slight infeasibility, so it is only for a problem that is known to be feasible.
     """
 
-    cdef readonly bint gap_lagged
+    cdef readonly bint was_warm, sagged
     cdef SmoothedOperator operator
     cdef Precision precision
     cdef SuperMann scheme
@@ -47,13 +47,15 @@ cdef class Path:
         self.scheme, self.buffer = SuperMann(operator.size, directions, parameters), new_doubles(operator.size)
         self.z = doubles(self.buffer, 0)
 
-    def follow(self, Monitor monitor not None, leave, start=None, double mu=1.0, bint lightens_tau=False):
+    def follow(self, Monitor monitor not None, leave, start, double mu, bint is_careful, bint lightens_tau):
         """`leave` takes the operator's points to the judge's, or is None if they are the same."""
         cdef Iterate first = None if start is None else Iterate(self.operator.n, self.operator.m).read(start)
         self.monitor, self.judge, self.operator.counts, self.leave = monitor, monitor.judge, monitor.counts, leave
         self.shown = self.point if leave is None else self.judge.new_iterate()
-        self.lightens_tau, self.gap_lagged, self.off_path = lightens_tau, False, False
-        self.pace = policy.first_pace(self.operator.direct.factor_work / self.operator.work, 0 if start is None else mu)
+        self.lightens_tau, self.off_path = lightens_tau, False
+        self.was_warm = start is not None
+        self.pace = policy.first_pace(self.operator.direct.factor_work / self.operator.work, mu if self.was_warm else 0,
+                                      is_careful)
         try:
             with nogil:
                 self.precision.reset()
@@ -61,6 +63,7 @@ cdef class Path:
                 while self.next_stage():
                     pass
                 self.judge.settle()
+            self.sagged = policy.has_sagged(self.pace)
         finally:
             self.monitor = self.judge = self.leave = None
 
@@ -86,6 +89,7 @@ cdef class Path:
         """Lower mu as far as the factors carry. Returns whether z is a base for the next stage."""
         cdef double sigma, goal
         self.operator.linearise(self.off_path or self.pace.last.distance <= 1)
+        self.pace = policy.weigh(self.pace, self.operator.vectors.centre_offset)
         self.outcome = policy.first_outcome(self.pace, self.predict())
         self.centre(self.outcome.sigma, self.outcome.goal, self.pace.budget)
         while not (policy.is_usable(self.outcome) or self.monitor.stop):
@@ -123,7 +127,7 @@ cdef class Path:
         cdef bint afresh = not policy.is_base(self.outcome)
         cdef long long before = self.operator.counts.projections
         cdef Py_ssize_t i
-        self.operator.leeway = LEEWAY * goal
+        self.operator.leeway = 0 if self.pace.is_careful else LEEWAY * goal
         self.operator.move(sigma, self.z, afresh)
         if afresh and self.scheme.directions is not None:
             self.scheme.directions.forget()
@@ -149,9 +153,8 @@ cdef class Path:
             self.take_point(True)
             self.judge.try_variant(self.shown)
             self.judge.settle()
-        if outlook.gap_lags:
-            self.gap_lagged = True
-            self.operator.tau_weight /= LIGHTER if self.lightens_tau else 1
+        if outlook.gap_lags and self.lightens_tau:
+            self.operator.tau_weight /= LIGHTER
         self.outcome.distance, self.outcome.verified = outlook.distance, self.judge.verified_distance
         self.outcome.residual, self.outcome.objective_error = outlook.residual, outlook.objective_error
         self.outcome.certificate_error, self.outcome.holds = outlook.certificate_error, self.judge.holds()

@@ -16,9 +16,12 @@ cdef struct Pace:  # what a path remembers between stages
     double warm_mu  # at which it started, or 0 for a cold start
     double trust  # the share of the width that recent stages have earned
     double sigma  # the first guess for the next stage
+    bint is_careful
+    double first_weight  # of the first centre: its product with the path's offset
+    double weight  # the least of any centre, as a share of that
     int stages, idle
     Outcome last
-    double best_distance, best_residual, best_objective_error, best_certificate_error
+    double best_distance, best_verified, best_residual, best_objective_error, best_certificate_error
 
 
 cpdef enum Decision:
@@ -27,7 +30,9 @@ cpdef enum Decision:
     GIVE_UP
 
 
-cpdef Pace first_pace(double price, double warm_mu) noexcept nogil
+cpdef Pace first_pace(double price, double warm_mu, bint is_careful) noexcept nogil
+cpdef Pace weigh(Pace pace, double weight) noexcept nogil
+cpdef bint has_sagged(Pace pace) noexcept nogil
 cpdef double aim(Pace pace) noexcept nogil
 cpdef double fit_sigma(Pace pace, double sigma, double mismatch) noexcept nogil
 cpdef bint is_good_fit(double sigma, double previous) noexcept nogil

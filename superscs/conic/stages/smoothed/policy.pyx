@@ -28,6 +28,10 @@ cdef double SHORT = 0.5  # a stage with a larger sigma hardly lowers mu
 cdef double EVALUATIONS = 6.0, PER_PRICE = 0.2  # for one attempt to centre, and more for each that a factorisation costs
 cdef double DAMPED = 4.0  # a stage that neither lowers mu nor centres moves at most this many times as far as predicted
 
+# A careful path. One that strays from its centres can shrink towards zero, which is a fixed point too, and then crawls.
+cdef double SAGGED = 0.01  # the share of its first weight below which a centre has shrunk too far
+cdef double CAREFUL_GOAL = 0.2, CAREFUL_WIDTH = 0.25, CAREFUL_BUDGET = 2  # the last two as shares of the usual
+
 # More from the same factors
 cdef double DEAR = 5.0  # evaluations; factors dearer than this are used for as long as they centre quickly
 cdef double TIMID = 0.3  # a sigma above this that centres quickly is also followed by a smaller one
@@ -43,13 +47,26 @@ cdef int WARM_TRIAL = 3  # stages after which a warm start must have lowered mu 
 cdef double WARM_SIGMA = 0.3
 
 
-cpdef Pace first_pace(double price, double warm_mu) noexcept nogil:
+cpdef Pace first_pace(double price, double warm_mu, bint is_careful) noexcept nogil:
     cdef Outcome none = Outcome(sigma=1, goal=0, off=INFINITY, evaluations=0, retreats=0, mu=1, distance=INFINITY,
                                 verified=0, residual=INFINITY, objective_error=INFINITY, certificate_error=INFINITY,
                                 holds=False)
-    return Pace(price=price, budget=EVALUATIONS + PER_PRICE * price, warm_mu=warm_mu, trust=1, sigma=FIRST_SIGMA,
-                stages=0, idle=0, last=none, best_distance=INFINITY, best_residual=INFINITY,
-                best_objective_error=INFINITY, best_certificate_error=NEAR_CERTIFICATE)
+    cdef double budget = (EVALUATIONS + PER_PRICE * price) * (CAREFUL_BUDGET if is_careful else 1)
+    return Pace(price=price, budget=budget, warm_mu=warm_mu, trust=1, sigma=FIRST_SIGMA, is_careful=is_careful,
+                first_weight=0, weight=1, stages=0, idle=0, last=none, best_distance=INFINITY, best_residual=INFINITY,
+                best_verified=INFINITY, best_objective_error=INFINITY, best_certificate_error=NEAR_CERTIFICATE)
+
+
+cpdef Pace weigh(Pace pace, double weight) noexcept nogil:
+    """The pace once a stage's centre is known. On the exact path its weight never changes."""
+    if not pace.stages:
+        pace.first_weight = weight
+    pace.weight = smaller(pace.weight, weight / pace.first_weight)
+    return pace
+
+
+cpdef bint has_sagged(Pace pace) noexcept nogil:
+    return pace.weight < SAGGED
 
 
 cdef inline double share_needed(Outcome outcome) noexcept nogil:
@@ -68,7 +85,7 @@ cpdef double fit_sigma(Pace pace, double sigma, double mismatch) noexcept nogil:
 
     The mismatch is close to a multiple of (1 - sigma) / sqrt(sigma).
     """
-    cdef double width = pace.trust * WIDTH * pow(1 + pace.price / 10, 0.3)
+    cdef double width = pace.trust * WIDTH * pow(1 + pace.price / 10, 0.3) * (CAREFUL_WIDTH if pace.is_careful else 1)
     cdef double slope = mismatch * sqrt(sigma) / (1 - sigma) / width
     cdef double root = 2 * slope / (1 + sqrt(1 + 4 * slope * slope)) if slope < 1e6 else 1
     return smaller(larger(larger(root * root, aim(pace)), sigma / BOLDEST_FIT), MOST_SIGMA)
@@ -84,6 +101,8 @@ cpdef Outcome first_outcome(Pace pace, double sigma) noexcept nogil:
     cdef Outcome out = pace.last
     out.sigma, out.off, out.evaluations, out.retreats, out.verified = sigma, INFINITY, 0, 0, 0
     out.goal = PRECISE if out.distance <= 1 else CENTRED / 2 if sigma * out.distance < 1 else CENTRED
+    if pace.is_careful:
+        out.goal = CAREFUL_GOAL
     return out
 
 
@@ -146,10 +165,14 @@ cpdef Pace conclude(Pace pace, Outcome outcome) noexcept nogil:
     cdef bint progress = outcome.certificate_error < HELD_PROGRESS * pace.best_certificate_error
     if outcome.holds != pace.last.holds:  # from here on the distance is that to other goals
         pace.best_distance = INFINITY
-    progress |= outcome.distance < share * pace.best_distance
-    if not outcome.holds:
-        progress |= outcome.residual < share * pace.best_residual
-        progress |= outcome.objective_error < share * pace.best_objective_error
+    if outcome.verified and not outcome.holds:  # it passes until it is verified, so nothing else is progress
+        progress = outcome.verified < HELD_PROGRESS * pace.best_verified
+        pace.best_verified = smaller(outcome.verified, pace.best_verified)
+    else:
+        progress |= outcome.distance < share * pace.best_distance
+        if not outcome.holds:
+            progress |= outcome.residual < share * pace.best_residual
+            progress |= outcome.objective_error < share * pace.best_objective_error
     pace.best_distance = smaller(outcome.distance, pace.best_distance)
     pace.best_residual = smaller(outcome.residual, pace.best_residual)
     pace.best_objective_error = smaller(outcome.objective_error, pace.best_objective_error)
@@ -163,5 +186,7 @@ cpdef Decision decide(Pace pace) noexcept nogil:
     cdef bint is_poor_start = (pace.warm_mu and pace.stages > WARM_TRIAL and pace.last.distance > NEAR_WARM
                                and pace.last.mu > pow(WARM_SIGMA, pace.stages - 1) * pace.warm_mu)
     if pace.last.mu < LEAST_MU or pace.stages >= MAX_STAGES or is_poor_start:
+        return GIVE_UP
+    if has_sagged(pace) and not (pace.is_careful or pace.last.holds):
         return GIVE_UP
     return GO_ON if pace.idle <= PATIENCE else STALLED if pace.last.holds else GIVE_UP

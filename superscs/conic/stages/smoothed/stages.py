@@ -1,8 +1,8 @@
-"""Smoothed stages for a model: their reductions, their operator, and the paths that they try."""
+"""Smoothed stages for a model: their reductions, their operator, and a path."""
 
 from superscs.cones.product import Product
 from superscs.conic.problem.program import ConeProgram, Point
-from superscs.conic.reductions.chain import Chain
+from superscs.conic.reductions.chain import Chain, Rule
 from superscs.conic.reductions.rules import FOR_SMOOTHED_STAGES, LINEAR_IN_VECTORS
 from superscs.conic.settings import Settings
 from superscs.conic.stages.base import Stages, directions
@@ -22,7 +22,8 @@ TYPICAL_STAGES, TYPICAL_EVALUATIONS = 6, 50
 
 
 class SmoothedStages(Stages):
-    def __init__(self, problem: ConeProgram, cones: Product, limits: Limits) -> None:
+    def __init__(self, problem: ConeProgram, cones: Product, limits: Limits, omitted: frozenset[Rule]) -> None:
+        self._omitted = omitted
         self.chain, self._workers = self._chain_of(problem), cones.workers
         if self.chain.links:
             cones = Product(self.chain.reduced.layout, cones.workers)
@@ -33,7 +34,7 @@ class SmoothedStages(Stages):
 
     def _chain_of(self, problem: ConeProgram) -> Chain:
         """A backward pass comes back to the problems of a batch, so each keeps its reductions."""
-        chain = problem.restated or Chain(problem, FOR_SMOOTHED_STAGES)
+        chain = problem.restated or Chain(problem, FOR_SMOOTHED_STAGES, self._omitted)
         if chain.links:
             problem.restated = chain
         return chain
@@ -48,28 +49,33 @@ class SmoothedStages(Stages):
             self.chain = chain
         return fits
 
-    def run(self, start: Point | None, residual: float, monitor: Monitor, settings: Settings) -> None:
-        """Follow a path from the start, if its relative `residual` is small, and then cold ones until one answers."""
+    def follow(
+        self,
+        start: Point | None,
+        residual: float,
+        monitor: Monitor,
+        settings: Settings,
+        is_careful: bool,
+        lightens_tau: bool,
+    ) -> Path:
+        """Follow one path: from the start if its relative `residual` is small, and else from the cones' centres."""
         if settings is not self._settings:
             size = len(self.chain.reduced.b) + len(self.chain.reduced.c) + 1
             # A failed trial says that the metric is stale, which a shorter one would not cure.
             parameters = settings.scheme(settings.alpha / 2, backtracks=0)
             self._path = Path(self.operator, directions(settings, size, 1.0, self._workers, MEMORY), parameters)
             self._settings = settings
-        path, leave = self._path, self.chain.leave if self.chain.links else None
-        judge = monitor.judge
         if settings.eps_abs is None and settings.eps_rel is None:
-            monitor.begin(SPARE_SHARE, min(SPARE_STEPS * SPARE_WORK / self.work, SPARE_STEPS))
+            monitor.set_patience(SPARE_SHARE, min(SPARE_STEPS * SPARE_WORK / self.work, SPARE_STEPS))
         else:
-            monitor.begin()
+            monitor.set_patience()
+        first, mu = None, 1.0
         if start is not None and residual < WARM_RESIDUAL:
-            mu = max(WARM_MU * residual, abs(float(start.s.dot(start.y))) / (len(start.s) + 1), LEAST_WARM_MU)
-            if mu < WARM_RESIDUAL:
-                path.follow(monitor, leave, self.chain.enter(start), mu)
-        if not monitor.stop:
-            path.follow(monitor, leave)
-        if path.gap_lagged and not (monitor.stop or judge.incumbent.status or judge.trend.nears_certificate):
-            path.follow(monitor, leave, lightens_tau=True)
+            warm_mu = max(WARM_MU * residual, abs(float(start.s.dot(start.y))) / (len(start.s) + 1), LEAST_WARM_MU)
+            if warm_mu < WARM_RESIDUAL:
+                first, mu = self.chain.enter(start), warm_mu
+        self._path.follow(monitor, self.chain.leave if self.chain.links else None, first, mu, is_careful, lightens_tau)
+        return self._path
 
 
 class DifferentiableStages(SmoothedStages):

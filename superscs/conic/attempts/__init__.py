@@ -1,0 +1,1 @@
+"""The attempts of one solve. `catalogue` lists them, and `search` makes them."""

@@ -1,0 +1,236 @@
+"""What is tried when an attempt has not decided the solve.
+
+Each function says what must have gone wrong for it to be tried, and returns what it changes, or None. After every
+attempt the list at the end is read from its top. The log and `info.attempts` use the functions' names.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from superscs.conic.attempts.history import Ending, History, Recipe
+from superscs.conic.problem import matrices
+from superscs.conic.reductions.chain import Rule
+from superscs.conic.reductions.chordal import chordal
+from superscs.conic.reductions.far_bounds import far_bounds
+from superscs.conic.reductions.loosening import consistent_equalities, feasible_at
+from superscs.conic.reductions.noise import noise
+from superscs.conic.reductions.rescaling import Rescaling
+from superscs.conic.reductions.rules import OPTIONAL
+from superscs.conic.result.records import SOLVED, UNBOUNDED, UNFINISHED
+from superscs.conic.stages.exact.stages import ExactStages
+from superscs.conic.stages.plan import Plan
+from superscs.conic.stages.smoothed.stages import SmoothedStages
+from superscs.conic.verdict.preference import VAGUE
+from superscs.conic.verdict.trend import Trend
+
+SURE = 1e-6  # by default, an objective that is known to this share of itself needs no other attempt
+SURE_OF_CLIQUES = 1e-7  # behind a hidden face, the estimate of its error is too low
+SLIGHT = 1e-4  # a conflict that moving b by this share would end may be one of rounded data
+FAINT = 1e-6  # one this slight is not worth a rescaling, which would only magnify the rounding
+
+MOST_RESCALINGS = 6
+SKEWED, FAR = 1e3, 1e2  # a rescaling with less skew and reach than these changes too little to help
+HOPELESS = 1e6  # with more cancellation than this, what a rescaled solve found could be rounding
+GAIN = 100.0  # by which a rescaling must better an answer for another to be tried
+
+# The largest order of a PSD cone that is solved whole after its cliques: for more digits, and for a verdict.
+WHOLE_FOR_DIGITS, WHOLE_FOR_VERDICT = 500, 3000
+INSIDE = 1e-4  # without an objective, a cone's scaled multiplier stays above this only if it has no room inside
+
+
+def with_far_bounds(past: History) -> Recipe | None:
+    """A solution or a ray overstepped bounds that were left out. They are put back."""
+    if _is_doubtful(past) and past.last.judge.has_overstepped:
+        return _without(past, {far_bounds})._replace(start=past.first.recipe.start)
+    return None
+
+
+def smoothed(past: History) -> Recipe | None:
+    """Exact stages had their trial, and promise to finish no sooner than smoothed ones."""
+    recipe = past.last.recipe
+    if not (_has_no_verdict(past) and isinstance(recipe.stages, ExactStages)) or past.last.name == "last resort":
+        return None
+    stages = recipe.plan.smoothed()
+    return recipe._replace(stages=stages) if stages else None
+
+
+def cold(past: History) -> Recipe | None:
+    """The path from a warm start led nowhere. This one starts from the cones' centres."""
+    if _is_doubtful(past) and past.last.was_warm:
+        return past.last.recipe._replace(start=None)
+    return None
+
+
+def consistent(past: History) -> Recipe | None:
+    """The path failed, or headed for a slight conflict. If the equalities conflict in their last digits, b moves."""
+    last = past.last
+    is_suspect = _has_no_verdict(past) or (_is_doubtful(past) and _is_slight_conflict(last))
+    if not (is_suspect and _is_path(last)) or last.model.is_altered or past.count("consistent"):
+        return None
+    moved = consistent_equalities(last.model.scaled, last.recipe.plan.limits, last.model.cones.workers)
+    return _afresh(past.plan_after(last.model, moved)) if moved else None
+
+
+def careful(past: History) -> Recipe | None:
+    """The path failed, or sagged towards zero. This one keeps closer to its centres, and to double precision."""
+    last = past.last
+    is_suspect = _has_no_verdict(past) or (_is_doubtful(past) and last.sagged)
+    if is_suspect and _is_path(last) and not last.recipe.is_careful:
+        return last.recipe._replace(start=None, is_careful=True)
+    return None
+
+
+def unreduced(past: History) -> Recipe | None:
+    """A reduction may be to blame. This goes without the optional ones, except that far bounds stay out.
+
+    Cliques hide a face of their cone, which then shows in a vague objective.
+    """
+    base = past.base
+    shortcuts = set(OPTIONAL.intersection(base.recipe.plan.reductions(base.recipe.stages))) - {far_bounds}
+    order = base.model.problem.layout.s.max(initial=0)
+    if order > WHOLE_FOR_VERDICT:
+        shortcuts.discard(chordal)
+    if chordal in shortcuts and order <= WHOLE_FOR_DIGITS:
+        is_suspect = _is_doubtful(past, SURE_OF_CLIQUES)
+    else:
+        is_suspect = _has_no_verdict(past)
+    return _without(past, shortcuts) if shortcuts and is_suspect else None
+
+
+def rescaled(past: History) -> Recipe | None:
+    """The path ended far from the sizes that the data suggest. Its last point gives new units."""
+    last, best = past.last, past.best
+    leads = last.judge.leads
+    point = (_is_slight_conflict(last) and leads.nearest_point()) or leads.last_point()
+    if not (_is_doubtful(past) and _is_path(last)) or point is None or _is_done_rescaling(past):
+        return None
+    units = Rescaling(last.model.scaled, point)
+    knows_size = best.status == SOLVED or (
+        last.judge.has_objective and best.objective_error < VAGUE * abs(best.objective)
+    )
+    changes_much = units.skew > SKEWED or units.cost < 1 / SKEWED or (units.reach > FAR and not knows_size)
+    if not changes_much or units.cancellation > HOPELESS:
+        return None
+    return _afresh(past.plan_after(last.model, units))._replace(is_careful=last.recipe.is_careful)
+
+
+def without_objective(past: History) -> Recipe | None:
+    """A ray proves only that the dual is infeasible, and an objective can hide a conflict. This seeks any point."""
+    is_open = _has_no_verdict(past) and not any(map(_is_slight_conflict, past.endings))
+    if past.feasibility or not (past.first.judge.has_objective and (is_open or past.best.status == UNBOUNDED)):
+        return None
+    model = past.first.model
+    n = len(model.problem.c)
+    bare = replace(model.problem, P=matrices.empty(n, n), c=np.zeros(n))
+    return Recipe(past.plan_for(bare, model.omitted), None)
+
+
+def known_feasible(past: History) -> Recipe | None:
+    """Tau fell, but a point inside the cones rules out infeasibility. So no optimum is attained, and tau may fall."""
+    base = past.base
+    if past.count("known feasible") or not (_has_no_verdict(past) and _is_path(base) and _has_interior(past)):
+        return None
+    trend = Trend(has_objective=True, has_interior=True)
+    return base.recipe._replace(start=None, is_careful=True, lightens_tau=True, trend=trend, may_certify=False)
+
+
+def loosened(past: History) -> Recipe | None:
+    """The rows conflict, but too slightly for any attempt to prove it. b moves to meet the nearest point."""
+    conflicts = [one for one in past.endings if _is_slight_conflict(one) and one.judge.leads.least_residual < np.inf]
+    if past.count("loosened") or not (_has_no_verdict(past) and conflicts):
+        return None
+    ending = min(conflicts, key=lambda one: one.judge.leads.least_residual)
+    point = ending.judge.leads.nearest_point()
+    recipe = _afresh(past.plan_after(ending.model, feasible_at(ending.model.scaled, point)))._replace(may_certify=False)
+    if ending.judge.has_objective:
+        return recipe
+    return recipe._replace(start=ending.model.chain.leave(point._replace(y=np.zeros(len(point.y)))))
+
+
+def as_written(past: History) -> Recipe | None:
+    """What was taken for noise may be data, and a far bound may count. Both go back, though noise may prove nothing."""
+    rules = {noise, far_bounds}.intersection(past.base.model.chain.applied)
+    if _has_no_verdict(past) and rules:
+        return _without(past, rules)._replace(may_certify=noise not in rules)
+    return None
+
+
+def last_resort(past: History) -> Recipe | None:
+    """No path gave a verdict. Exact stages go on from the best point, for as long as they gain."""
+    base = past.base
+    if not (_has_no_verdict(past) and _is_path(base)):
+        return None
+    plan, start = base.recipe.plan, past.best.vectors.point()
+    return Recipe(plan, plan.exact(), start, trend=base.judge.trend, may_certify=base.recipe.may_certify)
+
+
+ATTEMPTS: tuple[Callable[[History], Recipe | None], ...] = (
+    with_far_bounds,
+    smoothed,
+    cold,
+    consistent,
+    careful,
+    rescaled,
+    unreduced,
+    without_objective,
+    known_feasible,
+    loosened,
+    as_written,
+    last_resort,
+)
+
+
+def is_over(past: History) -> bool:
+    """Whether no attempt can add to the best claim. A path that needed care may still gain digits from new units."""
+    return bool(past.best.is_final and not (past.last.name == "careful" and _is_doubtful(past)))
+
+
+def _has_no_verdict(past: History) -> bool:
+    return bool(past.best.status == UNFINISHED)
+
+
+def _is_doubtful(past: History, sure: float = SURE) -> bool:
+    """Whether there is no verdict, or by default an answer whose objective has too few digits of its own."""
+    best, judge = past.best, past.last.judge
+    if best.status != SOLVED or judge.tolerances["named"] or not judge.has_objective:
+        return _has_no_verdict(past)
+    return bool(best.objective_error > sure * abs(best.objective))
+
+
+def _is_path(ending: Ending) -> bool:
+    return isinstance(ending.recipe.stages, SmoothedStages)
+
+
+def _is_slight_conflict(ending: Ending) -> bool:
+    return bool(ending.judge.leads.conflict_depth < SLIGHT)
+
+
+def _is_done_rescaling(past: History) -> bool:
+    """Whether new units would only magnify a slight conflict, or the last ones gained too little."""
+    depth, before = past.last.judge.leads.conflict_depth, past.before_last
+    if depth < FAINT or past.count("loosened") or past.count("rescaled") >= MOST_RESCALINGS:
+        return True
+    if past.last.name != "rescaled" or before is None:
+        return False
+    return bool(depth < SLIGHT or (before.status == SOLVED and past.best.distance > before.distance / GAIN))
+
+
+def _has_interior(past: History) -> bool:
+    """Whether the search without an objective found a point inside the curved cones."""
+    found = past.feasibility
+    if not (found and found.best.status == SOLVED and found.best.is_final):
+        return False
+    model = found.base.model
+    layout, multipliers = model.scaled.layout, model.chain.enter(found.best.vectors.point()).y
+    return bool(abs(multipliers[layout.z + layout.l :]).max(initial=0.0) <= INSIDE)
+
+
+def _afresh(plan: Plan) -> Recipe:
+    return Recipe(plan, plan.first())
+
+
+def _without(past: History, rules: set[Rule]) -> Recipe:
+    model = past.base.model
+    return _afresh(past.plan_for(model.problem, model.omitted | rules))

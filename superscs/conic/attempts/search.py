@@ -1,0 +1,114 @@
+"""Make attempts until one decides the solve, a limit is reached, or the catalogue has no more."""
+
+import math
+from typing import Any
+
+from superscs.conic.attempts.catalogue import ATTEMPTS, is_over
+from superscs.conic.attempts.history import Ending, History, Recipe
+from superscs.conic.problem.program import Point
+from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED
+from superscs.conic.result.report import Report
+from superscs.conic.settings import Settings
+from superscs.conic.stages.base import Stages
+from superscs.conic.stages.exact.stages import ExactStages
+from superscs.conic.stages.monitor import Monitor, Stop
+from superscs.conic.stages.plan import OutOfTime, Plan
+from superscs.conic.stages.smoothed.stages import SmoothedStages
+from superscs.conic.verdict.claims import Claim
+from superscs.conic.verdict.judge import Judge
+from superscs.conic.verdict.preference import preferred
+
+
+class Search:
+    """`attempts` and `reductions` name those that were used, and `stages` are the last that ran."""
+
+    stages: Stages | None = None
+    _past: History | None = None
+
+    def __init__(self, settings: Settings, tolerances: dict[str, Any], monitor: Monitor, report: Report) -> None:
+        self._settings, self._tolerances, self._monitor, self._report = settings, tolerances, monitor, report
+        self.attempts: list[str] = []
+        self.reductions: list[str] = []
+
+    def run(self, plan: Plan, start: Point | None) -> Claim:
+        """A ray counts only together with a feasible point."""
+        past = self._search("first", plan, start)
+        found = past.feasibility and past.feasibility.best
+        if past.best.status != UNBOUNDED or (found and found.status == SOLVED):
+            return past.best
+        return past.first.judge.unfinished(found and past.first.model.chain.enter(found.vectors.point()))
+
+    def best_point(self) -> Point | None:
+        """After an interruption: a point to go on from."""
+        claims = [self._past.best] if self._past else []
+        if self._monitor.judge is not None:
+            claims.append(self._monitor.judge.conclude())
+        claims = [claim for claim in claims if claim.status >= 0 and claim.shortfall < math.inf]
+        return min(claims, key=lambda claim: claim.shortfall).vectors.point() if claims else None
+
+    def _search(self, name: str, plan: Plan, start: Point | None) -> History:
+        monitor = self._monitor
+        plan.deadline = monitor.counts.deadline
+        try:
+            stages = plan.first()
+        except OutOfTime:
+            stages, monitor.stop = None, Stop.TIME_LIMIT
+        past = History(self._make(name, Recipe(plan, stages, start), False), self._settings, monitor.counts)
+        self._past = self._past or past
+        try:
+            while not (is_over(past) or monitor.stop > Stop.ANSWERED) and self._try_next(past):
+                pass
+        except OutOfTime:
+            monitor.stop = Stop.TIME_LIMIT
+        return past
+
+    def _try_next(self, past: History) -> bool:
+        """Make the first attempt of the catalogue that applies. Returns whether there was one."""
+        for attempt in ATTEMPTS:
+            if recipe := attempt(past):
+                break
+        else:
+            return False
+        name = attempt.__name__.replace("_", " ")
+        if recipe.stages is None:
+            past.feasibility = self._search(name, recipe.plan, None)
+            if past.feasibility.best.status == INFEASIBLE:
+                past.best = past.feasibility.best
+        else:
+            past.endings.append(self._make(name, recipe, past.best.status == SOLVED))
+            past.before_last, past.best = past.best, preferred(past.best, past.last.claim, self._tolerances["named"])
+        return True
+
+    def _make(self, name: str, recipe: Recipe, has_answer: bool) -> Ending:
+        monitor, settings, plan, stages = self._monitor, self._settings, recipe.plan, recipe.stages
+        self._announce(name, recipe)
+        judge = Judge(plan.model, self._tolerances, monitor.counts, recipe.trend, recipe.may_certify)
+        if self._report.wanted:
+            judge.watcher = self._report.watch
+        monitor.attend(judge, has_answer)
+
+        start, residual = None, math.inf
+        if recipe.start is not None:
+            start = plan.model.chain.enter(recipe.start)
+            residual = judge.examine(start)["residual"]
+        if judge.decided or stages is None:
+            return Ending(name, recipe, judge, judge.conclude())
+
+        self.stages = stages
+        if isinstance(stages, SmoothedStages):
+            path = stages.follow(start, residual, monitor, settings, recipe.is_careful, recipe.lightens_tau)
+            return Ending(name, recipe, judge, judge.conclude(), path.was_warm, path.sagged)
+        assert isinstance(stages, ExactStages)
+        steps = stages.steps(start, monitor, settings)
+        for _ in stages.while_gaining(steps) if name == "last resort" else plan.while_promising(stages, steps):
+            pass
+        return Ending(name, recipe, judge, judge.conclude())
+
+    def _announce(self, name: str, recipe: Recipe) -> None:
+        reductions = []
+        for rule in recipe.plan.reductions(recipe.stages):
+            reductions.append(rule.__name__.replace("_", " "))
+            if reductions[-1] not in self.reductions:
+                self.reductions.append(reductions[-1])
+        self.attempts.append(name)
+        self._report.attempt(name, reductions)

@@ -1,0 +1,44 @@
+"""Move b a little, where rows conflict only in their last digits. Answers are still checked against the old b."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from superscs._counts import Counts
+from superscs._threads import Workers
+from superscs.conic.problem.matrices import empty
+from superscs.conic.problem.program import ConeProgram, Point
+from superscs.conic.reductions.noise import Denoised
+from superscs.linsys.direct.system import Direct
+from superscs.linsys.ldl.analysis import Limits
+from superscs.linsys.operators import times
+
+STIFFNESS = 1e4  # singular values of the equilibrated equalities count as 0 from about its inverse down
+LEAST_SHARE = 1e-3  # each entry of b moves in proportion to its size, down to this share of the largest
+REFINEMENTS = 6
+LEAST_MOVE, MOST_MOVE = 1e-14, 1e-6  # against b's largest entry: less is rounding, and more is a real conflict
+
+
+def consistent_equalities(problem: ConeProgram, limits: Limits, workers: Workers) -> Denoised | None:
+    """With the nearest right-hand side that the equalities can meet, if that is near and not their own."""
+    z, n = problem.layout.z, len(problem.c)
+    A, b = problem.stored_A.row_range(0, z), problem.b[:z]
+    if not b.any():
+        return None
+    counts = Counts()
+    weights = STIFFNESS / np.maximum(abs(b) / abs(b).max(), LEAST_SHARE)
+    system = Direct(A.scaled(weights, np.ones(n)), empty(n, n), z, limits, workers)
+    system.factor(counts)
+    x, step = np.zeros(n), np.empty(n + z)
+    for _ in range(REFINEMENTS):
+        system.solve(np.concatenate([np.zeros(n), weights * (times(A, x) - b)]), step, counts, 0.0)
+        x += step[:n]
+    moved = np.where(b == 0, 0.0, times(A, x))
+    if not LEAST_MOVE * abs(b).max() < abs(moved - b).max() <= MOST_MOVE * abs(b).max():
+        return None
+    return Denoised(replace(problem, b=np.concatenate([moved, problem.b[z:]])))
+
+
+def feasible_at(problem: ConeProgram, point: Point) -> Denoised:
+    """With the b that this point meets. Its slack must lie in the cones."""
+    return Denoised(replace(problem, b=(times(problem.A, point.x) + point.s) / point.tau))

@@ -1,0 +1,43 @@
+# cython: auto_pickle=False
+"""What an attempt leaves to go on from, if it ends without a verdict. Nothing is claimed of any of it."""
+
+cimport cython
+from libc.math cimport INFINITY
+
+cdef double ROUGH = 1e-2  # a certificate with a larger scaled residual says nothing of how deep a conflict is
+
+
+@cython.final
+cdef class Leads:
+    """Three points of the scaled problem: the `best` by rank, the `last` with a positive tau, and, of those at which
+    tau was falling, the `nearest` to feasible. `conflict_depth` is that of the best certificate the path headed for.
+    """
+
+    def __init__(self, Py_ssize_t n, Py_ssize_t m, double eps_infeas):
+        self.best, self.last, self.nearest = Iterate(n, m), Iterate(n, m), Iterate(n, m)
+        self.best_rank = self.least_residual = self.conflict_depth = INFINITY
+        self.least_ray_error = ROUGH / eps_infeas
+
+    cdef void note(self, Iterate point, Standing now, double rank, double moved) noexcept nogil:
+        if now.residual < INFINITY:
+            self.last.take(point)
+            self.has_last = True
+        if rank < self.best_rank:
+            self.best.take(point)
+            self.best_rank, self.best_moved = rank, moved
+
+    cdef void note_near(self, Iterate point, double residual) noexcept nogil:
+        """A point in the cones."""
+        if residual < self.least_residual:
+            self.nearest.take(point)
+            self.least_residual = residual
+
+    cdef void note_conflict(self, Ray ray) noexcept nogil:
+        if ray.is_path_heading_here and ray.scaled_error < self.least_ray_error:
+            self.least_ray_error, self.conflict_depth = ray.scaled_error, ray.depth
+
+    def last_point(self):
+        return self.last.point() if self.has_last else None
+
+    def nearest_point(self):
+        return self.nearest.point() if self.least_residual < INFINITY else None

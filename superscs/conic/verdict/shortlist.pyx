@@ -1,0 +1,26 @@
+# cython: auto_pickle=False
+"""Acceptable points that have not been verified, the nearest first. Verifying each as it comes would cost too much."""
+
+cimport cython
+
+
+@cython.final
+cdef class Shortlist:
+    def __init__(self, Py_ssize_t n, Py_ssize_t m):
+        self.iterates = [Iterate(n, m) for _ in range(<int> PLACES)]
+        for k in range(<int> PLACES):
+            self.candidates[k].point = <void*> self.iterates[k]
+
+    cdef bint offer(self, Iterate point, double distance, double moved, double scaled_error) noexcept nogil:
+        """Returns whether the point has got a place."""
+        cdef int place = min(self.count, PLACES - 1)
+        cdef void* room = self.candidates[place].point
+        if self.count == PLACES and not distance < self.candidates[place].distance:
+            return False
+        while place and distance < self.candidates[place - 1].distance:
+            self.candidates[place] = self.candidates[place - 1]
+            place -= 1
+        (<Iterate> room).take(point)
+        self.candidates[place] = Candidate(room, distance, moved, scaled_error)
+        self.count = min(self.count + 1, PLACES)
+        return True
