@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -60,14 +61,21 @@ def run_campaign(count: int, mode: str, first: int) -> None:
     sys.exit(not campaign.main(count, mode, first))
 
 
-@main.command("atoms", help="CVXPY models with closed-form answers, at default settings.")
-@click.option("--count", default=3400, show_default=True)
-@click.option("--first", default=0, show_default=True, help="The first seed.")
-@click.option("--clarabel", is_flag=True, help="Run Clarabel too.")
-def run_atoms(count: int, first: int, clarabel: bool) -> None:
-    from problems import atoms
+def _add_campaign_of_models(name: str, usual_count: int, text: str) -> None:
+    @main.command(name, help=text)
+    @click.option("--count", default=usual_count, show_default=True)
+    @click.option("--first", default=0, show_default=True, help="The first seed.")
+    @click.option("--clarabel", is_flag=True, help="Run Clarabel too.")
+    def run(count: int, first: int, clarabel: bool) -> None:
+        from problems.tally import report  # these need CVXPY
 
-    sys.exit(not atoms.main(count, first, ("SUPERSCS", "CLARABEL") if clarabel else ("SUPERSCS",)))
+        models = import_module(f"problems.{name}")
+        solvers = ("SUPERSCS", "CLARABEL") if clarabel else ("SUPERSCS",)
+        sys.exit(not report(models.trial, models.FAMILIES, range(first, first + count), solvers))
+
+
+_add_campaign_of_models("atoms", 3400, "CVXPY models with closed-form answers, at default settings.")
+_add_campaign_of_models("untidy", 1500, "CVXPY models with noise, far bounds, repeated rows and slight conflicts.")
 
 
 @main.command("conflicts", help=conflicts.__doc__)

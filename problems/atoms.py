@@ -1,18 +1,15 @@
 """CVXPY models with closed-form answers and constants from 1e-8 to 1e8, solved at default settings."""
 
 import math
-import warnings
-from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-import superscs  # noqa: F401
+from problems.tally import outcome
 
 OFF = 1e-4  # the relative error of the objective from which an answer is not right
-OUTCOMES = ("right", "no claim", "off", "false")
 
 
 class Model(NamedTuple):
@@ -230,35 +227,6 @@ def generate(seed: int) -> tuple[str, Any, float | str]:
 
 
 def trial(seed: int, solver: str = "SUPERSCS") -> tuple[str, str]:
-    """A problem's family and one of OUTCOMES. Only a plain status is a claim."""
+    """A problem's family and its outcome."""
     name, problem, value = generate(seed)
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            found = problem.solve(solver=solver)
-    except cp.SolverError:
-        return name, "no claim"
-    if problem.status not in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
-        return name, "no claim"
-    if isinstance(value, str) or problem.status != cp.OPTIMAL:
-        return name, "right" if problem.status == value else "false"
-    return name, "right" if abs(found - value) <= OFF * abs(value) else "off"
-
-
-def main(count: int, first: int, solvers: tuple[str, ...]) -> bool:
-    """Print each solver's tally. Returns whether the first one made no wrong claim."""
-    from loky import get_reusable_executor
-
-    seeds, faults = range(first, first + count), []
-    for solver in solvers:
-        outcomes = list(get_reusable_executor().map(trial, seeds, [solver] * count, chunksize=20))
-        tally = Counter(outcomes)
-        print(f"{solver:22}" + "".join(f"{outcome:>10}" for outcome in OUTCOMES))
-        for name in FAMILIES:
-            if any(tally[name, outcome] for outcome in OUTCOMES[1:]):
-                print(f"{name:22}" + "".join(f"{tally[name, outcome]:10}" for outcome in OUTCOMES))
-        print(f"{'all':22}" + "".join(f"{sum(tally[name, kind] for name in FAMILIES):10}" for kind in OUTCOMES))
-        faults.append([seed for seed, (_, outcome) in zip(seeds, outcomes) if outcome in OUTCOMES[2:]])
-    if faults[0]:
-        print("wrong: seeds", *faults[0][:40])
-    return not faults[0]
+    return name, outcome(problem, solver, value, 0.0 if isinstance(value, str) else OFF * abs(value))

@@ -1,0 +1,165 @@
+"""Each attempt of the catalogue on a problem that needs it, and what a solve tells of its attempts."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.linalg import solve_continuous_lyapunov
+from superscs.conic.problem.checks import check_problem
+
+from problems import untidy
+from problems.sparse_sdp import banded
+from superscs.conic.attempts import catalogue
+from superscs.conic.reductions.chain import Chain
+from superscs.conic.reductions.presolve import presolve
+from tests import test_presolve
+from tests.support import assert_right, program, random_problem, solve
+from tests.test_docs import ROOT
+
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+
+
+def solved_by(attempt, problem, value, rel=1e-6):
+    assert problem.solve(solver="SUPERSCS") == pytest.approx(value, rel=rel)
+    assert problem.status == "optimal"
+    assert attempt in problem.solver_stats.extra_stats.info.attempts
+
+
+def drawn(family, seed=0):
+    case = untidy.FAMILIES[family](np.random.default_rng(seed))
+    return case.problem, case.answer
+
+
+def test_a_clean_problem_takes_one_attempt():
+    info = solve(*random_problem(0, {"z": 2, "l": 9, "q": [3]}, 6)[:2]).info
+    assert (info.attempts, info.reductions) == (("first",), ())
+
+
+@pytest.mark.parametrize("curvature", [0, 1e-12])
+def test_with_far_bounds(curvature):
+    """Without its bound, x0 runs off along a ray, or to a solution beyond it."""
+    data = program([[1, 0], [0, 1], [0, -1]], [1e9, 1, 1], [-1, 1], np.diag([curvature, 0]))
+    result = solve(data, {"l": 3}, eps=None)
+    assert result.x[0] == pytest.approx(1e9, rel=1e-7)
+    assert result.info.attempts[:2] == ("first", "with far bounds")
+
+
+def test_consistent():
+    X = cp.Variable((3, 7), nonneg=True)
+    marginals = [cp.sum(X, 1) == 0.33333334, cp.sum(X, 0) == 1 / 7]
+    solved_by("consistent", cp.Problem(cp.Minimize(cp.sum(X @ np.arange(7))), marginals), 3)
+
+
+def test_careful():
+    solved_by("careful", *drawn("repeated_rows"))
+
+
+def test_rescaled():
+    x, t = cp.Variable(), cp.Variable()
+    solved_by("rescaled", cp.Problem(cp.Minimize(t), [cp.square(x) <= t, x >= 1e6]), 1e12)
+
+
+def test_unreduced_after_cliques_that_hide_a_face():
+    problem, value = drawn("sparse_cut_on_a_face", 1)
+    solved_by("unreduced", problem, value, 2e-7)
+    assert {"chordal", "faces"} <= set(problem.solver_stats.extra_stats.info.reductions)
+
+
+def test_unreduced_after_a_presolve_that_goes_wrong(monkeypatch):
+    class Faulty(Chain):
+        def append(self, link):
+            link.reduced.b += 1e-2 * np.cos(np.arange(len(link.reduced.b)))
+            super().append(link)
+
+    monkeypatch.setattr("superscs.conic.reductions.presolve.Chain", Faulty)
+    known = test_presolve.network(0)
+    result = solve(known.data, known.cone)
+    assert_right(known, result)
+    assert result.info.attempts[-1] == "unreduced"
+
+
+def test_without_objective():
+    info = solve(program([[-1, 0], [0, -1]], [0, 0], [-1, 1]), {"l": 2}).info
+    assert (info.status, info.attempts) == ("unbounded", ("first", "without objective"))
+
+
+def test_known_feasible(monkeypatch):
+    """With no other way left, the path must follow the gain down while tau vanishes."""
+    kept = (catalogue.without_objective, catalogue.known_feasible)
+    monkeypatch.setattr("superscs.conic.attempts.search.ATTEMPTS", kept)
+    solved_by("known feasible", *drawn("state_feedback"), 1e-4)
+
+
+def test_loosened():
+    """No certificate can meet this eps_infeas, and the conflict is one of inequalities."""
+    x = cp.Variable(3)
+    problem = cp.Problem(
+        cp.Minimize(x @ np.arange(1, 4)), [x >= 0, cp.sum(x) >= 1 + 2e-7, x[0] + x[1] <= 0.5, x[2] <= 0.5]
+    )
+    assert problem.solve(solver="SUPERSCS", eps_infeas=1e-30) == pytest.approx(2, rel=1e-5)
+    assert (problem.status, problem.solver_stats.extra_stats.info.attempts[-1]) == ("optimal", "loosened")
+
+
+def test_as_written():
+    """An entry that passes for noise meets a variable of 1e14, which nothing in b foretells."""
+    A = [[1, 0, 0, 0], [-1e7, 1, 0, 0], [0, -1e7, 1, 0], [0, 0, 1e-16, 1]]
+    result = solve(program(A, [1, 0, 0, 1], [0, 0, 0, 1]), {"z": 4}, eps=None)
+    assert (result.info.status, result.x[3]) == ("solved", pytest.approx(0.99, rel=1e-6))
+    assert "as written" in result.info.attempts
+
+
+def test_the_last_resort_ends_when_it_gains_nothing():
+    x = cp.Variable(3)
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.log(x))), [x >= 1])
+    problem.solve(solver="SUPERSCS", eps_infeas=0)
+    info = problem.solver_stats.extra_stats.info
+    assert (problem.status, info.attempts[-1]) == ("user_limit", "last resort")
+    assert info.iter < 2500 and np.isfinite(x.value).all()
+
+
+def test_presolve_stops_before_a_chain_of_equalities_blows_up_its_rounding():
+    """x_0 is fixed, and x_i+1 = 9 x_i - 0.8 keeps all at 0.1. So does the last row, to which errors only shrink."""
+    n = 60
+    A = sp.vstack([sp.eye_array(n, format="csr")[[n - 1]], sp.eye_array(n) - 9 * sp.eye_array(n, k=-1)][::-1]).tocsr()[
+        ::-1
+    ]
+    data = {"A": sp.csc_array(A), "b": A @ np.full(n, 0.1) * (1 + 1e-16 * (np.arange(n + 1) % 3)), "c": np.ones(n)}
+    chain = presolve(check_problem(data, {"z": n + 1}))
+    assert chain is None or abs(chain.reduced.b).max(initial=0) < 1e3
+    assert solve(data, {"z": n + 1}, eps=None).x == pytest.approx(np.full(n, 0.1), rel=1e-6)
+
+
+def test_a_wide_lp_with_a_slow_ordering_is_factored_at_once():
+    """Set covering, with many short columns over a few hundred rows."""
+    rng, rows, columns = np.random.default_rng(0), 500, 30_000
+    places = (rng.integers(0, rows, 8 * columns), np.repeat(np.arange(columns), 8))
+    cover = sp.csr_array((np.ones(8 * columns), places), shape=(rows, columns))
+    data = {"A": -sp.vstack([cover, sp.eye_array(columns)]), "b": -np.r_[np.ones(rows), np.zeros(columns)]}
+    info = solve(data | {"c": rng.integers(1, 3, columns)}, {"l": rows + columns}, eps=1e-6).info
+    assert (info.status, info.attempts, info.lin_sys_solver) == ("solved", ("first",), "sparse-direct-ldl")
+
+
+def test_smoothed_after_exact_stages_that_do_not_promise():
+    """A Lyapunov inequality, whose projections are cheap beside its Schur complement."""
+    n, rng = 40, np.random.default_rng(0)
+    A, P = np.triu(rng.standard_normal((n, n)), 1) / 2 - np.diag(rng.uniform(0.5, 2, n)), cp.Variable((n, n), PSD=True)
+    problem = cp.Problem(cp.Minimize(cp.trace(P)), [A.T @ P + P @ A << -np.eye(n)])
+    solved_by("smoothed", problem, np.trace(solve_continuous_lyapunov(A.T, -np.eye(n))))
+
+
+@pytest.mark.parametrize(
+    ("problem", "reduction"), [(lambda: test_presolve.network(0)[:2], "presolve"), (lambda: banded(120, 3), "chordal")]
+)
+def test_reductions_are_named_and_can_be_turned_off(problem, reduction, capsys):
+    usual = solve(*problem(), verbose=True).info
+    assert reduction in usual.reductions
+    assert f"attempt:  first; reductions: {', '.join(usual.reductions)}" in capsys.readouterr().out
+    plain = solve(*problem(), presolve=False).info
+    assert reduction not in plain.reductions
+    assert plain.pobj == pytest.approx(usual.pobj, rel=1e-5)
+
+
+def test_the_manual_lists_the_attempts_in_their_order():
+    text = (ROOT / "docs" / "algorithm.md").read_text()
+    places = [text.index(f"| `{attempt.__name__.replace('_', ' ')}` |") for attempt in catalogue.ATTEMPTS]
+    assert places == sorted(places)
