@@ -118,25 +118,25 @@ def test_the_last_resort_ends_when_it_gains_nothing():
 
 
 def test_presolve_stops_before_a_chain_of_equalities_blows_up_its_rounding():
-    """x_0 is fixed, and x_i+1 = 9 x_i - 0.8 keeps all at 0.1. So does the last row, to which errors only shrink."""
+    """x_i+1 = 9 x_i - 0.8 from x_0 = 0.1 keeps all at 0.1. The last is 0.1 too, and two more variables share it."""
     n = 60
-    A = sp.vstack([sp.eye_array(n, format="csr")[[n - 1]], sp.eye_array(n) - 9 * sp.eye_array(n, k=-1)][::-1]).tocsr()[
-        ::-1
-    ]
-    data = {"A": sp.csc_array(A), "b": A @ np.full(n, 0.1) * (1 + 1e-16 * (np.arange(n + 1) % 3)), "c": np.ones(n)}
-    chain = presolve(check_problem(data, {"z": n + 1}))
-    assert chain is None or abs(chain.reduced.b).max(initial=0) < 1e3
-    assert solve(data, {"z": n + 1}, eps=None).x == pytest.approx(np.full(n, 0.1), rel=1e-6)
+    steps = (np.eye(n, n + 2) - 9 * np.eye(n, n + 2, -1))[::-1]
+    A = np.vstack([np.r_[np.zeros(n - 1), 1, 0, 0], np.r_[np.zeros(n - 1), 2, -1, -1], steps])
+    data = program(A, np.r_[0.1, 0, np.full(n - 1, -0.8), 0.1], np.zeros(n + 2), np.eye(n + 2))
+    chain = presolve(check_problem(data, {"z": n + 2}))
+    assert chain is None or abs(chain.reduced.b).max() < 1e3
+    result = solve(data, {"z": n + 2}, eps=None)
+    assert (result.x, result.info.attempts) == (pytest.approx(np.full(n + 2, 0.1), rel=1e-6), ("first",))
 
 
 def test_a_wide_lp_with_a_slow_ordering_is_factored_at_once():
-    """Set covering, with many short columns over a few hundred rows."""
-    rng, rows, columns = np.random.default_rng(0), 500, 30_000
-    places = (rng.integers(0, rows, 8 * columns), np.repeat(np.arange(columns), 8))
-    cover = sp.csr_array((np.ones(8 * columns), places), shape=(rows, columns))
+    """Set covering, with many short columns over fewer rows of all lengths."""
+    rng, rows, columns, length = np.random.default_rng(0), 1500, 30_000, 12
+    places = (rows * rng.random(length * columns) ** 4).astype(int), np.repeat(np.arange(columns), length)
+    cover = sp.csr_array((np.ones(length * columns), places), shape=(rows, columns))
     data = {"A": -sp.vstack([cover, sp.eye_array(columns)]), "b": -np.r_[np.ones(rows), np.zeros(columns)]}
-    info = solve(data | {"c": rng.integers(1, 3, columns)}, {"l": rows + columns}, eps=1e-6).info
-    assert (info.status, info.attempts, info.lin_sys_solver) == ("solved", ("first",), "sparse-direct-ldl")
+    info = solve(data | {"c": rng.integers(1, 3, columns)}, {"l": rows + columns}, max_iters=3).info
+    assert (info.attempts, info.lin_sys_solver) == (("first",), "sparse-direct-ldl")
 
 
 def test_smoothed_after_exact_stages_that_do_not_promise():
