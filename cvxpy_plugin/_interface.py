@@ -4,18 +4,18 @@ It derives from the interface for SCS, whose order and packing of cones differ b
 and are ours. Every method there that imports scs is replaced.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from cvxpy import settings as keys
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
-from superscs.conic.problem.matrices import fingerprint
 
+from superscs.conic.keeper import Keeper
 from superscs.conic.problem.modelled import cvxpy_cone
 from superscs.conic.result import records as result
-from superscs.conic.solver import ModelledSolver, Solver, is_a_start
+from superscs.conic.solver import ModelledSolver, is_a_start
 
 NAME = "SUPERSCS"
 GRADIENTS = getattr(keys, "DERIV_CACHE", keys.DIFFCP)  # where CVXPY looks for them
@@ -31,13 +31,10 @@ CITATION = """
 
 @dataclass
 class _Cached:
-    """A problem's solver, with what it was last given."""
+    """A problem's solver, and the answer that its next solve may start from."""
 
-    solver: Solver
-    matrices: dict[str, Any]  # their fingerprints
-    structure: tuple[Any, ...]
-    options: dict[str, Any]
-    answer: dict[str, Any]
+    keeper: Keeper = field(default_factory=lambda: Keeper(ModelledSolver))
+    start: dict[str, Any] = field(default_factory=dict)
 
 
 class SuperSCS(SCS):
@@ -70,24 +67,14 @@ class SuperSCS(SCS):
         for name in ("use_quad_obj", "eps_abs", "eps_rel") if "eps" in options else ("use_quad_obj",):
             options.pop(name, None)  # eps wins, as it does for SCS
         arrays = {"A": data[keys.A], "b": data[keys.B], "c": data[keys.C], "P": data.get(keys.P)}
-        cone, matrices = cvxpy_cone(data[self.DIMS]), {key: fingerprint(arrays[key]) for key in "AP"}
-        structure = cone, len(arrays["c"]), arrays["P"] is None
-        cached = None
-        if solver_cache is not None:
-            cached = solver_cache.pop(NAME, None)
-            solver_cache.pop(GRADIENTS, None)  # those of an earlier solve
-        if cached and cached.structure != structure:
-            cached = None
-        start = cached.answer if cached and warm_start else {}
-        if cached and cached.options == options:
-            changed = {key: arrays[key] for key in "AP" if matrices[key] != cached.matrices[key]}
-            (solver := cached.solver).update(arrays["b"], arrays["c"], **changed)
-        else:
-            solver = ModelledSolver(arrays, cone, **options)
+        cache = {} if solver_cache is None else solver_cache
+        cache.pop(GRADIENTS, None)  # those of an earlier solve
+        cached = cache.pop(NAME, None) or _Cached()
+        solver = cached.keeper.solver_for(arrays, cvxpy_cone(data[self.DIMS]), options)
+        start = cached.start if warm_start and cached.keeper.is_continued else {}
         answer = solver.solve(warm_start=bool(start), **start)
-        if solver_cache is not None:
-            last = {key: answer[key].copy() for key in "xys"} if is_a_start(answer) else {}
-            solver_cache[NAME] = _Cached(solver, matrices, structure, options, last)
+        cached.start = {key: answer[key].copy() for key in "xys"} if is_a_start(answer) else {}
+        cache[NAME] = cached
         return answer
 
     def invert(self, solution: result.Result, inverse_data: Any) -> Solution:

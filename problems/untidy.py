@@ -54,16 +54,16 @@ def hermitian_measurements(rng: Generator) -> Case:
     """The imaginary part of each equality is a row of rounding noise."""
     n = int(rng.integers(2, 6))
     X, root, cost = cp.Variable((n, n), hermitian=True), _complex(rng, n, n), _complex(rng, n, n)
-    state = root @ root.conj().T / np.linalg.norm(root) ** 2
+    state, power = root @ root.conj().T / np.linalg.norm(root) ** 2, 10.0 ** rng.choice([0, 0, 3])
     objective, tidy = cp.Maximize(cp.real(cp.trace(cost @ X))), [X >> 0, cp.real(cp.trace(X)) == 1]
-    written = [X >> 0, cp.trace(X) == 1]
+    written = [X >> 0, cp.trace(X) == power]
     for _ in range(rng.integers(1, n + 1)):
-        V, unit = _complex(rng, n, int(rng.integers(1, n + 1))), 10.0 ** rng.choice([0, 0, -3, 2, 4])
+        V, unit = _complex(rng, n, int(rng.integers(1, n + 1))), 10.0 ** rng.choice([0, 0, -3, 2])
         M = V @ np.diag(rng.random(V.shape[1])) @ V.conj().T
         tidy.append(cp.real(cp.trace(M @ X)) == np.trace(M @ state).real)
-        value = np.trace(unit * M @ state)
+        value = np.trace(unit * M @ (power * state))
         written.append(cp.trace((unit * M) @ X) == (value if rng.random() < 0.5 else value.real))
-    return Case(cp.Problem(objective, written), _by_peer(objective, tidy))
+    return Case(cp.Problem(objective, written), power * _by_peer(objective, tidy))
 
 
 @family

@@ -8,6 +8,7 @@ import typing as _typing
 
 from superscs._cvxpy_hook import register_with_cvxpy as _register_with_cvxpy
 from superscs._version import __version__
+from superscs.conic.derivative.doubts import DerivativeWarning
 from superscs.conic.result.records import (
     FAILED,
     INDETERMINATE,
@@ -66,6 +67,7 @@ __all__ = [
     "UNBOUNDED_INACCURATE",
     "UNFINISHED",
     "Comparison",
+    "DerivativeWarning",
     "Direction",
     "Explanation",
     "FixedPointResult",

@@ -140,6 +140,16 @@ class _Pool:
             thread.join()
 
 
+class _Thread(threading.local):
+    """Only a thread's outermost `with` of any workers limits BLAS, and silences NumPy."""
+
+    depth = 0
+    quiet: np.errstate
+
+
+_THREAD = _Thread()
+
+
 class Workers:
     """Either the pool or BLAS has the cores at any time, never both. One thread works in a `with`."""
 
@@ -173,17 +183,20 @@ class Workers:
         return None if results[0] is None else sum(results)
 
     def __enter__(self) -> None:
-        if not self._depth:
+        if not _THREAD.depth:
             _BLAS.enter()
-            self._quiet = np.errstate(all="ignore")
-            self._quiet.__enter__()
+            _THREAD.quiet = np.errstate(all="ignore")
+            _THREAD.quiet.__enter__()
+        _THREAD.depth += 1
         self._depth += 1
 
     def __exit__(self, *error: Any) -> None:
         self._depth -= 1
-        if not self._depth:
-            self._quiet.__exit__(*error)
+        _THREAD.depth -= 1
+        if not _THREAD.depth:
+            _THREAD.quiet.__exit__(*error)
             _BLAS.leave()
+        if not self._depth:
             self._close()
 
     def run(self, calls: Sequence[Call], work: float, lopsided: bool = False) -> list[Any]:

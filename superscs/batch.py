@@ -4,16 +4,17 @@ import hashlib
 import math
 import pickle
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager, nullcontext
 from queue import SimpleQueue
 from typing import Any
 
 from superscs import _checks
 from superscs._threads import Workers, available_cores
+from superscs.conic.keeper import Keeper
+from superscs.conic.pool import Pool, Unshared
 from superscs.conic.result.records import Result
 from superscs.conic.settings import translate
-from superscs.conic.solver import Solver
 from superscs.io.problem import as_problem
 
 # Warm starts make results depend on the chunks, so their size never depends on the number of workers.
@@ -21,21 +22,6 @@ CHUNKS, LARGEST_CHUNK = 16, 128
 Shared = tuple[Any, Any, dict[str, Any]]  # A, P and the cone
 Task = tuple[int, Shared, dict[str, Any]]  # a place in the results, the matrices, and the vectors
 Outcome = Result | Exception
-
-
-class _Threads(ThreadPoolExecutor):
-    """A pool for one call. Leaving it by an exception, such as Ctrl-C, cuts its solves short."""
-
-    def __init__(self, count: int) -> None:
-        super().__init__(count)
-        self.solvers: list[Solver] = []
-        self.abandoned = False
-
-    def __exit__(self, kind: Any, *error: Any) -> None:
-        self.abandoned = kind is not None
-        for solver in list(self.solvers):
-            solver._abandon()
-        self.shutdown(cancel_futures=True)
 
 
 def solve_many(
@@ -59,7 +45,7 @@ def solve_many(
     total, size = len(tasks) + len(outcomes), chunk_size or min(math.ceil(len(tasks) / CHUNKS), LARGEST_CHUNK)
     waiting = [tasks[start : start + size] for start in range(0, len(tasks), size or 1)]
     cores = max(available_cores() // (settings.get("threads", 1) or available_cores()), 1)
-    with _reporter(progress, total) as report, nullcontext(executor) if executor else _Threads(cores) as executor:
+    with _reporter(progress, total) as report, nullcontext(executor) if executor else Pool(cores) as executor:
         lost = _run(waiting, executor, settings, outcomes, report)
         # A dead worker takes a process pool's other chunks with it. Rerun what was lost, ever more apart.
         for chunk in lost and _run(lost, executor, settings, outcomes, report):
@@ -108,7 +94,7 @@ def _run(
     """Returns the chunks that the executor failed on."""
     pending: dict[Future[dict[int, Outcome]], list[Task]] = {}
     ended: SimpleQueue[Future[dict[int, Outcome]]] = SimpleQueue()  # `wait` would miss futures that a shutdown cancels
-    lost, pool = [], executor if isinstance(executor, _Threads) else None
+    lost, pool = [], executor if isinstance(executor, Pool) else Unshared()
     try:
         for chunk in chunks:
             matrices = {id(shared): shared for _, shared, _ in chunk}
@@ -137,25 +123,20 @@ def _solve_chunk(
     matrices: dict[int, Shared],
     chunk: list[tuple[int, int, dict[str, Any]]],
     settings: dict[str, Any],
-    pool: _Threads | None,
+    pool: Unshared,
 ) -> dict[int, Outcome]:
     outcomes: dict[int, Outcome] = {}
-    solver, current, running = None, -1, pool.solvers if pool else []
+    keeper, current = Keeper(), None
     with Workers(1):  # BLAS is limited once, and not for each solve
         for place, group, vectors in chunk:
+            if pool.is_abandoned:
+                break
+            A, P, cone = matrices[group]
+            if group != current:
+                keeper, current = Keeper(), group
             try:
-                if solver and group == current and all(vectors.get(key) is not None for key in "bc"):
-                    solver.update(vectors["b"], vectors["c"])
-                else:
-                    A, P, cone = matrices[group]
-                    solver, current = Solver(vectors | {"A": A, "P": P}, cone, **settings), group
-                running.append(solver)
-                try:
-                    if pool and pool.abandoned:
-                        break
-                    outcomes[place] = solver.solve(x=vectors.get("x"), y=vectors.get("y"), s=vectors.get("s"))
-                finally:
-                    running.remove(solver)
+                solver = keeper.solver_for(vectors | {"A": A, "P": P}, cone, settings, same_matrices=True)
+                outcomes[place] = pool.solve(solver, x=vectors.get("x"), y=vectors.get("y"), s=vectors.get("s"))
             except Exception as error:
                 outcomes[place] = error
     return outcomes

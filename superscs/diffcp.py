@@ -4,6 +4,7 @@ Every cone and P are allowed. `mode` and `solve_method` are accepted and ignored
 of the smoothed solution, and other keywords are settings.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,10 +13,10 @@ import scipy.sparse as sp
 
 from superscs._types import Vector
 from superscs.cones.product import Product
+from superscs.conic.derivative.answers import Answer
 from superscs.conic.derivative.batch import Batch, Solved, differentiate
 from superscs.conic.problem.checks import check_cone
 from superscs.conic.result.records import SOLVED, SOLVED_INACCURATE
-from superscs.conic.solver import Solver
 
 __all__ = [
     "EXP",
@@ -65,6 +66,11 @@ class cones:
         return dim * (dim + 1) // 2
 
     @staticmethod
+    def psd_dim(size: Any) -> int:
+        """The order of a packed matrix, from its number of entries or from those entries."""
+        return math.isqrt(2 * int(np.size(size) if np.ndim(size) else size))
+
+    @staticmethod
     def vec_symm(X: Any) -> Vector:
         columns, rows = np.triu_indices(len(X))
         return np.asarray(X)[columns, rows] * np.where(rows == columns, 1.0, np.sqrt(2))
@@ -99,15 +105,16 @@ def _solve(lists: Sequence[Any], threads: int, options: dict[str, Any], mode: st
 
 
 def _maps(answers: list[Solved], threads: int, mu: float) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    def D(dAs: Any, dbs: Any, dcs: Any, dPs: Any = None) -> tuple[list[Any], ...]:
-        def job(k: int, solver: Solver) -> Any:
-            return solver.derivative(dAs[k], dbs[k], dcs[k], None if dPs is None else dPs[k], mu=mu)
+    def D(dAs: Any, dbs: Any, dcs: Any, dPs: Any = None, **ignored: Any) -> tuple[list[Any], ...]:
+        def job(k: int, answer: Answer) -> Any:
+            return answer.derivative(dAs[k], dbs[k], dcs[k], None if dPs is None else dPs[k], mu)
 
         return _columns(differentiate(answers, job, threads), 3)
 
-    def DT(dxs: Any, dys: Any, dss: Any, return_dP: bool = False) -> tuple[list[Any], ...]:
-        def job(k: int, solver: Solver) -> Any:
-            return solver._adjoint(dxs[k], dys[k], dss[k], mu, return_dP)
+    def DT(dxs: Any, dys: Any, dss: Any, return_dP: bool = False, **ignored: Any) -> tuple[list[Any], ...]:
+        def job(k: int, answer: Answer) -> Any:
+            gradient, check = answer.gradient(dxs[k], dys[k], dss[k], mu)
+            return answer.in_callers_forms(gradient, return_dP), check
 
         return _columns(differentiate(answers, job, threads), 4 if return_dP else 3)
 
@@ -139,10 +146,10 @@ def solve_and_derivative_internal(
     answers = _solve([[A], [b], [c], [cone_dict], [warm_start], [P]], 1, options, mode)
     forward, backward = _maps(answers, 1, kwargs.get("mu", 0.0))
 
-    def D(dA: Any, db: Any, dc: Any, dP: Any = None) -> tuple[Any, ...]:
+    def D(dA: Any, db: Any, dc: Any, dP: Any = None, **ignored: Any) -> tuple[Any, ...]:
         return tuple(part[0] for part in forward([dA], [db], [dc], [dP]))
 
-    def DT(dx: Any, dy: Any, ds: Any, return_dP: bool = False) -> tuple[Any, ...]:
+    def DT(dx: Any, dy: Any, ds: Any, return_dP: bool = False, **ignored: Any) -> tuple[Any, ...]:
         return tuple(part[0] for part in backward([dx], [dy], [ds], return_dP))
 
     return {**answers[0].result, "D": D, "DT": DT}

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from superscs.conic.derivative.answers import Answer
 from superscs.conic.derivative.batch import Batch, Solved, differentiate
 from superscs.conic.problem.modelled import cvxpy_cone
 from superscs.conic.result.records import SOLVED, SOLVED_INACCURATE
-from superscs.conic.solver import ModelledSolver, Solver
+from superscs.conic.solver import ModelledSolver
 from superscs.diffcp import SolverError
 from superscs.linsys._csr import Csr
 
@@ -81,10 +82,10 @@ class LayerSolver(SolverInterface):
         saved, entries = saved_state[0] if isinstance(saved_state, list) else saved_state, self._A
         assert entries is not None
 
-        def job(k: int, solver: Solver) -> tuple[Any, ...]:
-            found = solver._gradient(dprimal[k], ddual[k], None, saved.mu)
+        def job(k: int, answer: Answer) -> Any:
+            found, check = answer.gradient(dprimal[k], ddual[k], None, saved.mu)
             dA = np.concatenate([-found.of_A(entries.rows, entries.columns), found.b[entries.rest]])
-            return found.of_P(self._P.rows, self._P.columns), np.append(found.c, 0.0), dA
+            return (found.of_P(self._P.rows, self._P.columns), np.append(found.c, 0.0), dA), check
 
         dP, dq, dA = map(np.array, zip(*differentiate(saved.answers, job, saved.jobs)))
         return dP if saved.has_P else None, dq, dA

@@ -15,6 +15,7 @@ cdef class Barrier(Scaling):
     cdef double leeway  # by which `smooth` may miss, in units of sqrt(mu)
 
     cdef void reset(self) noexcept nogil
+    cdef void hint(self, const double* z, const double* dual, double mu) noexcept nogil
     cdef void smooth(self, const double* z, double mu, double* dual, double* slack) noexcept nogil
     cdef bint recentre(self, double* z, double mu, double least, double turn, double* dual,
                        double* slack) noexcept nogil

@@ -72,6 +72,9 @@ cdef class Barrier(Scaling):
     cdef void reset(self) noexcept nogil:
         """Go back to W = I, as `down` has."""
 
+    cdef void hint(self, const double* z, const double* dual, double mu) noexcept nogil:
+        """After `reset`: the exact projection of z, for a barrier whose `smooth` must search near it."""
+
     cdef void smooth(self, const double* z, double mu, double* dual, double* slack) noexcept nogil:
         """The smoothed projection: dual - slack = z, and dual = -mu grad f(slack)."""
 

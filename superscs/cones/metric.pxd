@@ -42,6 +42,7 @@ cdef class Metric(Scaling):
     cdef object bound
 
     cdef int reset(self) except -1 nogil
+    cdef void hint(self, const double* z, const double* dual, double mu) noexcept nogil
     cdef int smooth(self, double mu, double leeway=*) except -1 nogil
     cdef int recentre(self, double mu, double least, double equality, double turn) except -1 nogil
     cdef double mismatch(self, double mu) except? -1 nogil

@@ -114,6 +114,12 @@ cdef class Metric(Scaling):
             (<Barrier> self.barriers.barrier[i]).reset()
         return 0
 
+    cdef void hint(self, const double* z, const double* dual, double mu) noexcept nogil:
+        cdef Py_ssize_t part, at
+        for part in range(self.barriers.parts):
+            at = self.barriers.first_row[part]
+            (<Barrier> self.barriers.barrier[part]).hint(z + at, dual + at, mu)
+
     cdef int smooth(self, double mu, double leeway=0) except -1 nogil:
         self.barriers.mu, self.barriers.leeway = mu, leeway
         self.barriers.each(SMOOTH, 1)

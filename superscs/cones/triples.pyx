@@ -235,6 +235,19 @@ cdef class TripleBarrier(Barrier):
         for i in range(self.size):
             self.points[i] = self.centres[i] = self.inside[i % 3]
 
+    cdef void hint(self, const double* z, const double* dual, double mu) noexcept nogil:
+        """The smoothed point lies inside the exact one, by about mu over the other side's length."""
+        cdef double other, across
+        cdef Py_ssize_t i, k
+        for k in range(self.count):
+            across = mu
+            for i in range(3 * k, 3 * k + 3):
+                self.points[i] = dual[i] if self.kind[k] < 0 else dual[i] - z[i]
+                other = dual[i] - z[i] if self.kind[k] < 0 else dual[i]
+                across += other * other
+            for i in range(3):
+                self.points[3 * k + i] += mu / sqrt(across) * self.inside[i]
+
     cdef void smooth(self, const double* z, double mu, double* dual, double* slack) noexcept nogil:
         self.solve_all(z, mu, dual, slack, False)
 

@@ -1,7 +1,6 @@
 """The conic-data API."""
 
 import math
-import numbers
 import threading
 from collections.abc import Mapping
 from dataclasses import fields
@@ -14,14 +13,15 @@ from superscs._counts import Counts
 from superscs._files import check_writable, write_atomically
 from superscs._threads import Workers, available_cores
 from superscs._types import Vector
+from superscs.conic.derivative.answers import Answer, Workshop
+from superscs.conic.derivative.doubts import warn_of
 from superscs.conic.derivative.patterns import Patterns
-from superscs.conic.derivative.sensitivity import Gradient, Sensitivity
 from superscs.conic.problem import matrices
 from superscs.conic.problem.archive import archive
 from superscs.conic.problem.checks import check_cone, check_problem, check_update, impossible_row
 from superscs.conic.problem.program import INFINITE, ConeProgram, Point
 from superscs.conic.reductions.model import Model
-from superscs.conic.reductions.rules import ALL_BUT_FOR_DERIVATIVES, OPTIONAL
+from superscs.conic.reductions.rules import OPTIONAL
 from superscs.conic.result.records import INFEASIBLE, SOLVED, SOLVED_INACCURATE, UNBOUNDED, Result
 from superscs.conic.run import Run
 from superscs.conic.settings import DEFAULTS, SETUP_SETTINGS, Settings, translate
@@ -40,6 +40,7 @@ class Solver:
     _USUAL_TOLERANCE = 1e-4  # that of scs
     _MODELLED = False
     _patterns: Patterns
+    derivative_residual = math.nan  # relative, of the last call to `derivative` or `adjoint`
 
     def __init__(self, data: Mapping[str, Any], cone: Mapping[str, Any], **settings: Any) -> None:
         began = perf_counter()
@@ -54,9 +55,8 @@ class Solver:
         self._plan: Plan | None = None
         self._counts: Counts | None = None
         self._patterns = Patterns()
-        self._solution: Point | str = "solve has not been called"  # or why there is none
-        self._sensitivity: Sensitivity | None = None
-        self._derivative_plan: Plan | None = None
+        self._answer: Answer | str = "solve has not been called"  # or why there is none
+        self._workshop = Workshop(settings, self._workers, self._lock)
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain data, so that no private class is part of the format."""
@@ -94,12 +94,15 @@ class Solver:
         """Solve, starting from x, y and s where they are given, and else from the last answer."""
         with self._lock, self._workers:
             start = self._start(x, y, s) if warm_start else None
-            self._solution, self._sensitivity = "the last solve was interrupted", None
+            self._answer = "the last solve was interrupted"
+            self._workshop.forget()
             result = self._solve(start)
             point, info = Point(result.x.copy(), result.y.copy(), result.s.copy()), result.info
             self._last = point if is_a_start(result) else None
-            is_solved = info.status_val in (SOLVED, SOLVED_INACCURATE)
-            self._solution = point if is_solved else f"the last solve ended as {info.status}"
+            if self._plan and info.status_val in (SOLVED, SOLVED_INACCURATE):
+                self._answer = Answer(self._plan.model, self._patterns, point, self._workshop)
+            else:
+                self._answer = f"the last solve ended as {info.status}"
             return result
 
     def derivative(
@@ -109,58 +112,20 @@ class Solver:
 
         With mu > 0 it is that of the point on the central path, which is smooth in the data.
         """
-        with self._lock, self._workers:
-            m, n = len(self._problem.b), len(self._problem.c)
-            dA = None if dA is None else matrices.matrix("dA", dA, (m, n))
-            dP = None if dP is None else self._patterns.read_dP(dP, n)
-            return self._linearised(mu).forward(dA, _change("db", db, m), _change("dc", dc, n), dP)
+        change, check = answer_of(self._answer).derivative(dA, db, dc, dP, mu, strict=True)
+        self.derivative_residual = check.residual
+        warn_of([check], 2)
+        return change
 
     def adjoint(
         self, dx: Any = None, dy: Any = None, ds: Any = None, *, mu: float = 0.0
     ) -> tuple[Any, Vector, Vector, Any]:
         """The gradient (dA, db, dc, dP) of dx'x + dy'y + ds's. dA and dP have the patterns of A and P."""
-        return self._adjoint(dx, dy, ds, mu, True)
-
-    def _adjoint(self, dx: Any, dy: Any, ds: Any, mu: float, with_P: bool) -> tuple[Any, Vector, Vector, Any]:
-        with self._lock:
-            gradient, patterns = self._gradient(dx, dy, ds, mu), self._patterns
-            return (
-                patterns.dA(gradient, self._problem.A),
-                gradient.b,
-                gradient.c,
-                patterns.dP(gradient) if with_P else None,
-            )
-
-    def _gradient(self, dx: Any, dy: Any, ds: Any, mu: float) -> Gradient:
-        m, n = len(self._problem.b), len(self._problem.c)
-        weights = _change("dx", dx, n), _change("dy", dy, m), None if ds is None else _change("ds", ds, m)
-        with self._workers:
-            return self._linearised(mu).backward(*weights)
-
-    def _linearised(self, mu: float) -> Sensitivity:
-        if isinstance(self._solution, str):
-            raise ValueError(f"there is no solution to differentiate: {self._solution}")
-        if self._sensitivity is None or self._sensitivity.mu != mu:
-            if not (isinstance(mu, numbers.Real) and 0 <= mu < math.inf):
-                raise ValueError(f"mu must be a number from 0 up, not {mu!r}")
-            self._sensitivity, plan, settings = None, self._plan, self._settings
-            if plan is None or not ALL_BUT_FOR_DERIVATIVES.isdisjoint(plan.model.chain.applied):
-                old = self._derivative_plan
-                model = Model(
-                    self._problem, settings.normalize, self._workers, old and old.model, ALL_BUT_FOR_DERIVATIVES
-                )
-                plan = self._derivative_plan = Plan(model, settings, old, -math.inf)
-            self._sensitivity = Sensitivity(plan, self._solution, float(mu))
-        return self._sensitivity
-
-    def _memory(self) -> tuple[Any, ...]:
-        """What `_recall` needs to come back to the last solve, after others."""
-        return self._problem, self._plan and self._plan.model, self._patterns, self._solution
-
-    def _recall(self, memory: tuple[Any, ...]) -> None:
-        if memory[3] is not self._solution:
-            self._problem, model, self._patterns, self._solution = memory
-            self._plan, self._sensitivity = model and Plan(model, self._settings, self._plan, -math.inf), None
+        answer = answer_of(self._answer)
+        gradient, check = answer.gradient(dx, dy, ds, mu, strict=True)
+        self.derivative_residual = check.residual
+        warn_of([check], 2)
+        return answer.in_callers_forms(gradient)
 
     def _solve(self, start: Point | None) -> Result:
         settings = self._settings
@@ -195,14 +160,15 @@ class Solver:
             if not (A is None and P is None and b is None and c is None):
                 self._adopt(check_update(self._problem, A, P, b, c, self._MODELLED), changed, began)
                 self._patterns = self._patterns.after(A, P, len(self._problem.c))
-                self._solution = "the data were updated after the last solve"
+                self._answer = "the data were updated after the last solve"
             self._settings = changed
 
     def _adopt(self, problem: ConeProgram, settings: Settings, began: float) -> None:
         deadline = began - self._setup + (settings.time_limit_secs or math.inf)
         if settings.write_data_filename is not None:
             write_atomically(settings.write_data_filename, archive(problem))
-        plan, previous, self._sensitivity = None, self._plan, None
+        plan, previous = None, self._plan
+        self._workshop.forget()
         if impossible_row(problem) is None:
             try:
                 omitted = frozenset() if settings.presolve else OPTIONAL
@@ -210,9 +176,9 @@ class Solver:
                 plan = Plan(model, settings, previous, deadline)
             except BaseException:
                 if previous:  # its stages may already hold the refused data
-                    self._plan = Plan(previous.model, self._settings, previous)
+                    self._plan = self._workshop.plan = Plan(previous.model, self._settings, previous)
                 raise
-        self._problem, self._plan = problem, plan
+        self._problem, self._plan, self._workshop.plan = problem, plan, plan
         self._setup += perf_counter() - began
 
     def _start(self, x: Any, y: Any, s: Any) -> Point | None:
@@ -234,13 +200,10 @@ class ModelledSolver(Solver):
     _MODELLED = True
 
 
-def _change(name: str, given: Any, size: int) -> Vector:
-    """None and 0 stand for no change."""
-    if given is None or (np.isscalar(given) and given == 0):
-        return np.zeros(size)
-    if (at := matrices.first_beyond(vector := matrices.vector(name, given, size))) >= 0:
-        raise ValueError(f"{name}[{at}] is {vector[at]}")
-    return vector
+def answer_of(found: Answer | str) -> Answer:
+    if isinstance(found, str):
+        raise ValueError(f"there is no solution to differentiate: {found}")
+    return found
 
 
 def is_a_start(result: Result) -> bool:

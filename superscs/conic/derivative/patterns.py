@@ -1,7 +1,6 @@
 """The forms in which a caller gave A and P. Changes are read in those forms, and gradients go back in them."""
 
 from collections.abc import Callable
-from copy import copy
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -65,7 +64,8 @@ def _fill(form: str, pattern: Csr, entries: Callable[[np.ndarray, np.ndarray], V
     stored = pattern.with_data(entries(pattern.entry_rows(), pattern.indices))
     if form.startswith("csc"):
         stored = stored.transposed()
-    matrix = copy(_blank(form, shape))  # SciPy's constructor would take as long as a small backward pass
+    matrix = object.__new__(FORMS[form])  # SciPy's constructor would take as long as a small backward pass
+    vars(matrix).update(vars(_blank(form, shape)))
     matrix.data, matrix.indices, matrix.indptr = stored.data, stored.indices.copy(), stored.indptr.copy()
     return matrix
 

@@ -4,12 +4,14 @@ A change of A or P acts as one of b and c does: by -dA x, and by dP x + dA'y. So
 (db, dc) to (dx, dy) gives both the derivative and its adjoint.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from superscs._types import Vector
+from superscs.conic.derivative.doubts import Check
 from superscs.conic.derivative.systems import ByFactors, ByProducts, System
+from superscs.conic.problem.matrices import first_beyond
 from superscs.conic.problem.program import Point
 from superscs.conic.reductions.rows import DroppedRows, RowMap
 from superscs.conic.stages.plan import Plan
@@ -26,7 +28,7 @@ class Gradient(NamedTuple):
     y: Vector
 
     def of_A(self, rows: np.ndarray, columns: np.ndarray) -> Vector:
-        return self.y[rows] * self.c[columns] - self.b[rows] * self.x[columns]
+        return self.y.take(rows) * self.c.take(columns) - self.b.take(rows) * self.x.take(columns)
 
     def of_P(self, rows: np.ndarray, columns: np.ndarray) -> Vector:
         """Where both triangles of P are given."""
@@ -47,27 +49,36 @@ class Sensitivity:
         elif mu:
             raise ValueError("mu > 0 needs a factorisation, so neither CG nor a LinearOperator nor so large a problem")
         else:
-            self._system = ByProducts(model.scaled, model.cones, scaled)
-        self._x, self._y = (model.chain.leave(self._system.point) if mu else solution)[:2]
+            self._system = ByProducts(model.scaled, scaled)
+        self._x, self._y = model.chain.leave(self._system.point)[:2]
+        self._free: Vector | None = None
 
-    def _solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector]:
-        model = self._model
+    def _solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
+        model, rows = self._model, len(db)
         for link in self._maps:
             db = link.L @ db
-        dx, dy = self._system.solve(db / model.s_unit, dc * model.x_unit / model.cost)
+        if first_beyond(db) >= 0 or first_beyond(dc) >= 0:
+            return np.full(len(dc), np.nan), np.full(rows, np.nan), Check(np.nan, 0.0, 0.0, 0.0, 0.0)
+        dx, dy, check = self._system.solve(db / model.s_unit, dc * model.x_unit / model.cost)
         dy = dy * model.cost / model.s_unit
         for link in reversed(self._maps):
             dy = dy @ link.L
-        return dx * model.x_unit, dy
+        return dx * model.x_unit, dy, check
 
-    def forward(self, dA: Csr | None, db: Vector, dc: Vector, dP: Csr | None) -> tuple[Vector, Vector, Vector]:
+    def forward(
+        self, dA: Csr | None, db: Vector, dc: Vector, dP: Csr | None, watched: Any
+    ) -> tuple[tuple[Vector, Vector, Vector], Check]:
+        """Where x is not unique, neither is its change. That is a doubt if it is so at a `watched` entry."""
         if dA is not None:
             db, dc = db - times(dA, self._x), dc + back(dA, self._y)
         if dP is not None:
             dc = dc + times(dP, self._x)
-        dx, dy = self._solve(db, dc)
-        return dx, dy, db - times(self._model.problem.A, dx)
+        dx, dy, check = self._solve(db, dc)
+        if self._free is None:
+            self._free = abs(self._system.free())
+        check = check._replace(free=float(self._free[watched].max(initial=0.0)))
+        return (dx, dy, db - times(self._model.problem.A, dx)), check
 
-    def backward(self, dx: Vector, dy: Vector, ds: Vector | None) -> Gradient:
-        u, v = self._solve(dy, -dx if ds is None else back(self._model.problem.A, ds) - dx)
-        return Gradient(v if ds is None else v + ds, -u, self._x, self._y)
+    def backward(self, dx: Vector, dy: Vector, ds: Vector | None) -> tuple[Gradient, Check]:
+        u, v, check = self._solve(dy, -dx if ds is None else back(self._model.problem.A, ds) - dx)
+        return Gradient(v if ds is None else v + ds, -u, self._x, self._y), check

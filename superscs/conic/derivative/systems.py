@@ -5,100 +5,95 @@ from typing import Protocol
 import numpy as np
 
 from superscs._types import Vector
-from superscs.cones.product import Product
-from superscs.conic.derivative.factored import Factored
+from superscs.cones.jacobian import Jacobian
+from superscs.conic.derivative.doubts import Check
+from superscs.conic.derivative.linearisation import Linearisation
 from superscs.conic.problem.program import ConeProgram, Point
+from superscs.conic.reductions.chain import Chain
+from superscs.conic.reductions.rows import real_form
 from superscs.conic.stages.smoothed.stages import SmoothedStages
 from superscs.linsys.operators import back, times
 
-LEAST_MU, REGULARISATION = 2e-11, 1e-7  # that mu stands for 0: its bias meets the rounding of exponential cones
-LARGEST_GAIN = 1e5  # beyond this a system may be singular, and singular values below the regularisation count as 0
-NEWTON_STEPS, HALVINGS, CENTRED = 60, 30, 1e-12
-DIFFERENCE = 1e-6  # the step, against the point's size, by which a projection is differentiated
+LSQR_TOLERANCE, LSQR_CONDITION, LSQR_STEPS = 1e-13, 1e10, 20  # the last for each unknown
+UNCERTAIN = 100  # without Newton steps, z is known to so many times the solve's residual
 
 
 class System(Protocol):
     point: Point
 
-    def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector]: ...
+    def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]: ...
+
+    def free(self) -> Vector:
+        """A change of x that keeps it optimal. Its entries are near 1 where x is not unique."""
 
 
 class ByFactors:
-    """At mu = 0 `point` is the solution, and otherwise the central path's."""
+    """At mu = 0 `point` is the solution, made exact, and otherwise the central path's."""
 
     def __init__(self, stages: SmoothedStages, solution: Point, mu: float) -> None:
-        self._chain, self._factored = stages.chain, Factored(stages.operator)
-        x, y, s, _ = self._chain.enter(solution)
-        self.point, z = solution, y - s
-        if mu:
-            x, y, z = self._centre(x, z, mu)
-            self.point = self._chain.leave(Point(x, y, y - z))
-        elif len(z) > (layout := self._chain.reduced.layout).z + layout.l:
-            z = z / np.maximum(stages.cones.sizes(z), 1e-300)  # a projection's derivative is the same along a ray
-        self._factored.factor(z, mu or LEAST_MU, REGULARISATION, not mu)
-        self._projections = 0 if self._factored.gain() < LARGEST_GAIN else 2
+        self._chain = chain = stages.chain
+        self._exact = Linearisation(chain.reduced, stages, chain.enter(solution), mu)
+        self.point = chain.leave(self._exact.solution())
 
-    def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector]:
+    def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
         if not self._chain.links:
-            return self._factored.solve(db, dc, self._projections)
+            return self._exact.solve(db, dc)
         chain = self._chain.for_vectors(db, dc)
-        dx, dy = self._factored.solve(chain.reduced.b, chain.reduced.c, self._projections)
-        return chain.leave(Point(dx, dy, chain.reduced.b - times(chain.reduced.A, dx)))[:2]
+        dx, dy, check = self._exact.solve(chain.reduced.b, chain.reduced.c)
+        change = chain.leave(Point(dx, dy, chain.reduced.b - times(chain.reduced.A, dx)))
+        return change.x, change.y, check
 
-    def _centre(self, x: Vector, z: Vector, mu: float) -> tuple[Vector, Vector, Vector]:
-        """Newton's method in x and z = y - s, with steps halved until the residual falls."""
-        problem, factored = self._chain.reduced, self._factored
-
-        def residuals(x: Vector, z: Vector) -> tuple[Vector, Vector, Vector, float]:
-            y = factored.dual(z, mu)
-            db, dc = problem.b - times(problem.A, x) - (y - z), problem.c + times(problem.P, x) + back(problem.A, y)
-            return y, db, dc, float(np.sqrt(db @ db + dc @ dc))
-
-        y, db, dc, size = residuals(x, z)
-        for _ in range(NEWTON_STEPS):
-            if size <= CENTRED * (1 + np.linalg.norm(z)):
-                break
-            factored.factor(z, mu, REGULARISATION, False)
-            dx, dy = factored.solve(db, dc)
-            dz = dy - (db - times(problem.A, dx))
-            for step in 0.5 ** np.arange(HALVINGS):
-                if (trial := residuals(x + step * dx, z + step * dz))[3] < (1 - step / 10) * size:
-                    break
-            else:
-                break
-            x, z, (y, db, dc, size) = x + step * dx, z + step * dz, trial
-        return x, y, z
+    def free(self) -> Vector:
+        dx, dy = self._exact.null_vector()
+        return self._chain.leave(Point(dx, dy, -times(self._chain.reduced.A, dx), 0.0)).x
 
 
 class ByProducts:
-    """LSQR in dx and dz, with dy = J dz for the projection's symmetric Jacobian J. It needs no factors."""
+    """LSQR on [P, A'R; RA, RR - 1], for the root R of the projection's Jacobian. The unknowns are dx and w, with dy = Rw."""
 
-    def __init__(self, problem: ConeProgram, cones: Product, solution: Point) -> None:
-        self._problem, self._cones, self.point, self._z = problem, cones, solution, solution.y - solution.s
+    def __init__(self, problem: ConeProgram, solution: Point) -> None:
+        self._chain, self.point = Chain(problem, [real_form]), solution
+        self._problem = problem = self._chain.reduced
+        x, y, s, _ = self._chain.enter(solution)
+        self._root, z = Jacobian(problem.layout), y - s
+        y, margins = self._root.at(z, root=True)
+        primal, dual = times(problem.A, x) + y - z - problem.b, times(problem.P, x) + back(problem.A, y) + problem.c
+        residual = np.concatenate([primal, dual])
+        self._kinks = margins <= UNCERTAIN * _top(residual)
+        self._inexactness = _top(residual) / (1 + max(_top(x), _top(z))) / UNCERTAIN
 
-    def _jacobian(self, dz: Vector) -> Vector:
-        if not (size := abs(dz).max(initial=0.0)):
-            return dz
-        step = DIFFERENCE * (abs(self._z).max() or 1.0) / size
-        ahead, behind = self._z + step * dz, self._z - step * dz
-        self._cones.project_dual(ahead)
-        self._cones.project_dual(behind)
-        return (ahead - behind) / (2 * step)
+    def _multiply(self, unknowns: Vector) -> Vector:
+        problem, root = self._problem, self._root
+        dx, w = np.split(np.ascontiguousarray(unknowns), [len(problem.c)])
+        dy = root @ w
+        return np.concatenate([times(problem.P, dx) + back(problem.A, dy), root @ (times(problem.A, dx) + dy) - w])
 
-    def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector]:
+    def _least_squares(self, rhs: Vector) -> tuple[Vector, Vector]:
+        """The unknowns, and what they leave of the right-hand side."""
         from scipy.sparse.linalg import LinearOperator, lsqr
 
-        A, P, n, size = self._problem.A, self._problem.P, len(dc), len(db) + len(dc)
+        matrix = LinearOperator((len(rhs),) * 2, self._multiply, self._multiply, dtype=float)
+        limits = {"conlim": LSQR_CONDITION, "iter_lim": LSQR_STEPS * len(rhs)}
+        found = lsqr(matrix, rhs, atol=LSQR_TOLERANCE, btol=LSQR_TOLERANCE, **limits)[0]
+        return found, rhs - self._multiply(found)
 
-        def forward(unknowns: Vector) -> Vector:
-            dx, dz = np.split(unknowns, [n])
-            dy = self._jacobian(dz)
-            return np.concatenate([times(P, dx) + back(A, dy), times(A, dx) + dy - dz])
+    def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
+        chain = self._chain.for_vectors(db, dc)
+        db = chain.reduced.b if chain.links else db
+        rhs = np.concatenate([-dc, self._root @ db])
+        found, left = self._least_squares(rhs)
+        dx, dy = found[: len(dc)], self._root @ found[len(dc) :]
+        ds = db - times(self._problem.A, dx)
+        residual, crossing = (
+            _top(left) / (_top(rhs) or 1),
+            _top((dy - ds)[self._kinks]) / (max(_top(found), _top(ds)) or 1),
+        )
+        return dx, chain.leave(Point(dx, dy, ds)).y, Check(residual, residual, 0.0, crossing, self._inexactness)
 
-        def backward(residual: Vector) -> Vector:
-            u, v = np.split(residual, [n])
-            return np.concatenate([times(P, u) + back(A, v), self._jacobian(times(A, u) + v) - v])
+    def free(self) -> Vector:
+        n, m = len(self._problem.c), len(self._problem.b)
+        return self._least_squares(np.concatenate([np.cos(np.arange(n) ** 2), np.zeros(m)]))[1][:n]
 
-        matrix = LinearOperator((size, size), forward, backward, dtype=float)
-        found = lsqr(matrix, np.concatenate([-dc, db]), atol=1e-11, btol=1e-11, conlim=1e8, iter_lim=20 * size)[0]
-        return found[:n], self._jacobian(found[n:])
+
+def _top(values: Vector) -> float:
+    return float(abs(values).max(initial=0.0))

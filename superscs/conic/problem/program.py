@@ -37,6 +37,11 @@ class ConeProgram:
         return self.layout.z + self.layout.l == len(self.b)
 
     @property
+    def size(self) -> int:
+        """Its rows and entries."""
+        return len(self.b) + self.A.nnz + self.P.nnz
+
+    @property
     def stored_A(self) -> Csr:
         if not isinstance(self.A, Csr):
             raise ValueError("this needs the entries of A, which is a LinearOperator")

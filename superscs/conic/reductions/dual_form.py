@@ -25,6 +25,7 @@ from superscs.linsys.operators import back
 
 GAIN = 2.0  # the dual's complements must be this much cheaper to factor, as it may have more rows
 SMALLEST_SIDE = 12  # complements that cost less than one of this order are not worth restating the problem
+ZERO = np.zeros(1)
 
 
 class DualForm(Reduction):
@@ -37,13 +38,25 @@ class DualForm(Reduction):
         keys = [key for key in ("l", "q", "s", "ed", "ep", "p") if key in spans]  # the duals swap places
         self._cone_rows = np.concatenate([order[spans[key]] for key in keys])
         self.layout = Layout(len(self._N), layout.l, q=layout.q, s=layout.s, ep=layout.ed, ed=layout.ep, p=-layout.p)
+        self._find_sources(m, n, problem.stored_A.data[problem.stored_A.indptr[rows]])
         self.reduced = self._dual(problem)
+
+    def _find_sources(self, m: int, n: int, D: Vector) -> None:
+        """Where each entry of x, y and s stands in the dual's (x, s, y, 0). x is then shifted and scaled."""
+        free, cone_rows = len(self._N), self._cone_rows
+        slacks = len(self._B) + len(self._W)
+        multipliers, places = slacks + free + len(cone_rows), free + np.arange(len(cone_rows))
+        self._sources, self._slopes, self._D = np.full(n + 2 * m, -1), np.full(n, -1.0), D
+        x, y, s = self._sources[:n], self._sources[n : n + m], self._sources[n + m :]
+        y[self._B] = np.arange(len(self._B))
+        y[cone_rows], s[cone_rows] = slacks + places, multipliers + places
+        x[self._N], x[self._J], self._slopes[self._J] = multipliers + np.arange(free), s[self._S], -1 / D
 
     def _dual(self, problem: ConeProgram) -> ConeProgram:
         """y = offset - G (y_B, w), whose rows are those of the equality over D, or pick an entry."""
         S, J, B, W, m = self._S, self._J, self._B, self._W, len(problem.b)
         A = problem.stored_A
-        self._D, equality, P = A.data[A.indptr[S]], A.take_rows(B).transposed(), empty(len(B), len(B))
+        equality, P = A.take_rows(B).transposed(), empty(len(B), len(B))
         if len(W):
             curved = problem.P.to_scipy()[:, W]
             equality = Csr.from_scipy(sp.hstack([equality.to_scipy(), curved], format="csr"))
@@ -63,7 +76,8 @@ class DualForm(Reduction):
         return ConeProgram(matrix, P, *self._take_vectors(problem.b, problem.c), self.layout)
 
     def _take_vectors(self, b: Vector, c: Vector) -> tuple[Vector, Vector]:
-        self._b_S, offset = b[self._S], np.zeros(len(b))
+        self._offsets, offset = np.zeros(len(c)), np.zeros(len(b))
+        self._offsets[self._J] = b[self._S]
         offset[self._S] = -c[self._J] / self._D
         return np.concatenate([-c[self._N], offset[self._cone_rows]]), -back(self._G, b)
 
@@ -79,12 +93,10 @@ class DualForm(Reduction):
         return Point(np.concatenate([y[self._B], x[self._W]]), multipliers, slack, tau)
 
     def leave(self, point: Point) -> Point:
-        free, m = len(self._N), len(self._B) + len(self._S)
-        x, y, s = np.empty(free + len(self._J)), np.empty(m), np.zeros(m)
-        y[self._B] = point.x[: len(self._B)]
-        y[self._cone_rows], s[self._cone_rows] = point.s[free:], point.y[free:]
-        x[self._N], x[self._J] = -point.y[:free], (point.tau * self._b_S - s[self._S]) / self._D
-        return Point(x, y, s, point.tau)
+        n, m = len(self._N) + len(self._J), len(self._B) + len(self._S)
+        entries = np.concatenate((point.x, point.s, point.y, ZERO)).take(self._sources)
+        x = (entries[:n] - point.tau * self._offsets) * self._slopes
+        return Point(x, entries[n : n + m], entries[n + m :], point.tau)
 
 
 def dual_form(problem: ConeProgram) -> DualForm | None:

@@ -1,6 +1,7 @@
 """A problem made ready for stages: reduced and equilibrated, with the way there and back."""
 
 import copy
+from typing import cast
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from superscs.cones.product import Product
 from superscs.conic.problem.program import ConeProgram
 from superscs.conic.reductions.chain import Chain, Reduction, Rule
 from superscs.conic.reductions.equilibration import Units, balance, equilibration
-from superscs.conic.reductions.far_bounds import far_bounds
+from superscs.conic.reductions.far_bounds import FarBounds, far_bounds
 from superscs.conic.reductions.noise import noise
 from superscs.conic.reductions.rescaling import Rescaling
 from superscs.conic.reductions.rules import FOR_ALL_STAGES, ON_ROWS
@@ -35,7 +36,7 @@ class Model:
     ) -> None:
         self.problem, self.omitted = problem, omitted
         self.chain = Chain(problem, FOR_ALL_STAGES, omitted)
-        self.far_bounds = self.chain.applied.get(far_bounds)
+        self.far_bounds = cast("FarBounds | None", self.chain.applied.get(far_bounds))
         reduced = self._reduced = self.chain.reduced
         if previous and not reduced.layout.is_like(previous._reduced.layout):
             previous = None

@@ -52,12 +52,15 @@ def noise_rows(problem):
     cdef int equalities = problem.layout.z, linear = equalities + problem.layout.l, i, count = 0
     cdef double* b = doubles(problem.b, A.rows)
     cdef cnp.ndarray references = None, found = None
+    cdef double share, largest_datum = 0
     for i in range(linear):
         if fabs(b[i]) > LOUDEST or largest_in_row(A, i) > LOUDEST:
             continue
         if references is None:
             references, found = column_references(A), new_ints(linear)
-        if is_noise_row(A, i, b[i], doubles(references, 0), EQUALITY_NOISE if i < equalities else INEQUALITY_NOISE):
+            largest_datum = largest_entry(A.rows, b)
+        share = EQUALITY_NOISE if i < equalities else INEQUALITY_NOISE
+        if is_noise_row(A, i, b[i], doubles(references, 0), largest_datum, share):
             ints(found, 0)[count] = i
             count += 1
     return DroppedRows(problem, found[:count]) if count else None
@@ -80,14 +83,15 @@ cdef cnp.ndarray column_references(Csr A):
     return references
 
 
-cdef bint is_noise_row(Csr A, int row, double datum, const double* reference, double share) noexcept:
-    cdef double beside = 0, size = larger(largest_in_row(A, row), fabs(datum))
+cdef bint is_noise_row(Csr A, int row, double datum, const double* reference, double largest_datum, double share) noexcept:
+    cdef double beside = 0, size = largest_in_row(A, row), level
     cdef int p
     for p in range(A.start[row], A.start[row + 1]):
         if fabs(A.value[p]) > FAINT * reference[A.index[p]]:
             return False
         beside = larger(beside, reference[A.index[p]])
-    return 0 < size <= larger(share * beside, DUST)
+    level = larger(share * beside, DUST)
+    return (size > 0 or datum != 0) and size <= level and fabs(datum) <= larger(level, share * largest_datum)
 
 
 def noise(problem):

@@ -12,11 +12,12 @@ from superscs.conic.reductions.rows import box_as_inequalities, infinite_bounds,
 from superscs.conic.reductions.substitution import substitution
 
 ON_ROWS: tuple[Rule, ...] = (infinite_bounds, box_as_inequalities, noise_rows)
-FOR_DERIVATIVES: tuple[Rule, ...] = (*ON_ROWS, noise)  # these hold for all nearby data
 FOR_ALL_STAGES: tuple[Rule, ...] = (*ON_ROWS, far_bounds, noise, split_blocks, chordal)
 LINEAR_IN_VECTORS: tuple[Rule, ...] = (real_form, substitution, dual_form)  # these have `for_vectors`
 FOR_SMOOTHED_STAGES: tuple[Rule, ...] = (*LINEAR_IN_VECTORS, faces, presolve)  # after equilibration
 
 # The shortcuts, which `presolve=False` turns off and a later attempt goes without.
 OPTIONAL: frozenset[Rule] = frozenset({far_bounds, split_blocks, chordal, faces, presolve})
-ALL_BUT_FOR_DERIVATIVES: frozenset[Rule] = frozenset(FOR_ALL_STAGES) - frozenset(FOR_DERIVATIVES)
+UNFIT_FOR_DERIVATIVES: frozenset[Rule] = frozenset(
+    {split_blocks, chordal}
+)  # a change of the data can leave their patterns

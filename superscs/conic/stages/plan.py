@@ -107,9 +107,8 @@ class Plan:
 
     def smoothed(self) -> SmoothedStages | None:
         """Unless the settings or the size of their factor rule them out."""
-        return None if self._smoothing is False else self._in_full()
-
-    def _in_full(self) -> SmoothedStages | None:
+        if self._smoothing is False:
+            return None
         for limits in (self._hasty, self._patient, self.limits):
             if stages := self._get(SmoothedStages, limits):
                 break
@@ -118,13 +117,12 @@ class Plan:
     def factored(self) -> SmoothedStages | None:
         """Stages for a derivative, whatever ran, unless their factor is ruled out or too large."""
         self.deadline = math.inf
-        if self._solver == "cg" or not (stages := self._in_full()):
+        if self._solver == "cg":
             return None
-        return (
-            stages
-            if set(stages.chain.applied).issubset(LINEAR_IN_VECTORS)
-            else self._get(DifferentiableStages, self.limits)
-        )
+        for stages in self._stages.values():
+            if isinstance(stages, SmoothedStages) and set(stages.chain.applied).issubset(LINEAR_IN_VECTORS):
+                return stages
+        return self._get(DifferentiableStages, self.limits)
 
     def reductions(self, stages: Stages | None) -> list[Rule]:
         """The rules that stand between the caller's problem and these stages."""

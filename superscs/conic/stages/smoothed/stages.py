@@ -44,7 +44,11 @@ class SmoothedStages(Stages):
         return str(self.operator.system.name)
 
     def rebind(self, problem: ConeProgram) -> bool:
-        chain = self._chain_of(problem)
+        """Where b is as it was, and no reduction applied, none is sought again."""
+        is_alike = (
+            not self.chain.links and problem.is_polyhedral and problem.b.tobytes() == self.chain.reduced.b.tobytes()
+        )
+        chain = Chain(problem) if is_alike else self._chain_of(problem)
         if fits := bool(self.operator.rebind(chain.reduced)):
             self.chain = chain
         return fits
@@ -82,4 +86,5 @@ class DifferentiableStages(SmoothedStages):
     """Without the reductions that rest on the values of b and c."""
 
     def _chain_of(self, problem: ConeProgram) -> Chain:
-        return Chain(problem, LINEAR_IN_VECTORS)
+        known = problem.restated
+        return known if known and set(known.applied).issubset(LINEAR_IN_VECTORS) else Chain(problem, LINEAR_IN_VECTORS)

@@ -1,0 +1,168 @@
+"""Gradients against closed forms, with condition numbers up to 1e10, units from 1e-6 to 1e6, and rewrites.
+
+Each family draws a problem in which dx = K dc is known for the changes of c that it draws.
+"""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+import superscs
+from problems.rewrites import REWRITES, Rewrite
+from superscs._types import Vector
+
+OFF = 1e-4  # the relative error from which a gradient is not right
+OUTCOMES = ("right", "right, warns", "off, warns", "off", "unsolved")
+REWRITINGS: tuple[Rewrite, ...] = (*REWRITES, lambda data, cone, rng: (data, cone))
+Generator = np.random.Generator
+
+
+class Case(NamedTuple):
+    """`response` is the symmetric dx / dc."""
+
+    data: dict[str, Any]
+    cone: dict[str, Any]
+    response: np.ndarray
+
+
+FAMILIES: dict[str, Callable[[Generator, float], Case]] = {}
+
+
+def family(draw: Callable[[Generator, float], Case]) -> Callable[[Generator, float], Case]:
+    FAMILIES[draw.__name__] = draw
+    return draw
+
+
+def _rotation(rng: Generator, n: int) -> np.ndarray:
+    return np.linalg.qr(rng.standard_normal((n, n)))[0]
+
+
+def _spectrum(rng: Generator, n: int, condition: float) -> Vector:
+    return condition ** -np.sort(np.r_[0, rng.random(n - 2), 1])
+
+
+def _program(A: Any, b: Any, c: Any, P: Any = None) -> dict[str, Any]:
+    data = {"A": sp.csc_array(A), "b": np.asarray(b, float), "c": np.asarray(c, float)}
+    return data if P is None else data | {"P": sp.csc_array(np.triu(P))}
+
+
+def _quadratic(rng: Generator, hessian: Vector, rows: Vector) -> Case:
+    """With these eigenvalues along the active rows' null space, and these singular values of those rows."""
+    free, active = len(hessian), len(rows)
+    n, z, basis = free + active, int(rng.integers(0, active + 1)), _rotation(rng, free + active)
+    P = (basis * np.r_[hessian, np.ones(active)]) @ basis.T
+    A = np.vstack([(_rotation(rng, active) * rows) @ basis[:, free:].T, rng.standard_normal((n, n))])
+    x, y, s = rng.standard_normal(n), np.zeros(len(A)), np.zeros(len(A))
+    y[:active], s[active:] = rng.uniform(0.1, 1, active), rng.uniform(0.1, 1, n)
+    response = -(basis[:, :free] / hessian) @ basis[:, :free].T
+    return Case(_program(A, A @ x + s, -P @ x - A.T @ y, P), {"z": z, "l": len(A) - z}, response)
+
+
+@family
+def flat_objective(rng: Generator, condition: float) -> Case:
+    return _quadratic(rng, _spectrum(rng, int(rng.integers(2, 25)), condition), np.ones(rng.integers(1, 8)))
+
+
+@family
+def nearly_parallel_rows(rng: Generator, condition: float) -> Case:
+    """The optimality conditions square the rows' condition number."""
+    return _quadratic(rng, np.ones(rng.integers(1, 12)), _spectrum(rng, int(rng.integers(2, 12)), condition**0.5))
+
+
+@family
+def ellipsoid(rng: Generator, condition: float) -> Case:
+    """The least c'x with |F x| <= 1, where F'F has the condition number."""
+    n = int(rng.integers(2, 12))
+    basis, axes, u = _rotation(rng, n), _spectrum(rng, n, condition**0.5), rng.standard_normal(n)
+    F, inverse = (basis * axes).T, basis / axes
+    response = -inverse @ (np.eye(n) - np.outer(u, u) / (u @ u)) @ inverse.T / np.linalg.norm(u)
+    return Case(_program(np.vstack([np.zeros(n), -F]), np.eye(n + 1)[0], F.T @ u), {"q": [n + 1]}, response)
+
+
+@family
+def softmax(rng: Generator, condition: float) -> Case:
+    """The least c'x + sum t, with x log x <= t and sum x = 1. Its probabilities span up to 1e-4."""
+    n = int(rng.integers(2, 12))
+    p = _spectrum(rng, n, condition**0.4)
+    p /= p.sum()
+    A, b = np.zeros((1 + 3 * n, 2 * n)), np.r_[1, np.tile([0, 0, 1], n)]
+    A[0, :n], A[1::3, n:], A[2::3, :n] = 1, np.eye(n), -np.eye(n)
+    along = np.vstack([np.eye(n), np.diag(1 + np.log(p))])
+    response = -along @ (np.diag(p) - np.outer(p, p)) @ along.T
+    return Case(_program(A, b, np.r_[-np.log(p), np.ones(n)]), {"z": 1, "ep": n}, response)
+
+
+@family
+def least_eigenvector(rng: Generator, condition: float) -> Case:
+    """The least <C, X> with trace X = 1. The gaps above the least eigenvalue span up to 1e-4."""
+    n = int(rng.integers(3, 8))
+    basis, gaps = _rotation(rng, n), _spectrum(rng, n - 1, condition**0.4)
+    packed = superscs.diffcp.cones.vec_symm
+    turns = np.array([packed(np.outer(basis[:, 0], other) + np.outer(other, basis[:, 0])) for other in basis.T[1:]])
+    A, C = np.vstack([packed(np.eye(n)), -np.eye(turns.shape[1])]), (basis * np.r_[1, 1 + gaps]) @ basis.T
+    return Case(_program(A, np.eye(len(A))[0], packed(C)), {"z": 1, "s": [n]}, -(turns.T / gaps) @ turns / 2)
+
+
+@family
+def spending(rng: Generator, condition: float) -> Case:
+    """The least p x + q y - z with z <= x^a y^(1 - a) and y = 1, so that x = (a / p)^(1 / (1 - a))."""
+    a, x = rng.uniform(0.2, 0.8), condition ** rng.uniform(-0.2, 0.2)
+    price, along = a * x ** (a - 1), np.array([1, 0, a * x ** (a - 1)])
+    response = -np.outer(along, along) * x / (price * (1 - a))
+    return Case(
+        _program(np.vstack([[0, 1, 0], -np.eye(3)]), [1, 0, 0, 0], [price, 1, -1]), {"z": 1, "p": [a]}, response
+    )
+
+
+def generate(seed: int) -> tuple[str, dict[str, Any], dict[str, Any], Vector, Vector, np.ndarray]:
+    """A family's name, its rewritten data and cone, the weights on x, their true gradient in c, and the map to compare.
+
+    A rewrite maps c linearly, by the transpose of its map from new variables to old. So that is found from its effect.
+    """
+    rng, (turn, place) = np.random.default_rng(seed), divmod(seed, len(FAMILIES))
+    name = list(FAMILIES)[place]
+    data, cone, response = FAMILIES[name](rng, 10 ** rng.uniform(0, 10))
+    rewrite, weights = REWRITINGS[turn % len(REWRITINGS)], rng.standard_normal(len(response))
+    to_old = np.array(
+        [rewrite(data | {"c": c}, cone, np.random.default_rng(seed))[0]["c"] for c in np.eye(len(weights))]
+    )
+    data, cone = rewrite(data, cone, np.random.default_rng(seed))
+    size, cost = 10 ** rng.uniform(-6, 6, 2)
+    factors = {"A": 1.0, "b": size, "c": cost, "P": cost / size}
+    data = {key: factors[key] * value for key, value in data.items()}
+    return name, data, cone, weights @ to_old, size / cost * response @ weights, to_old
+
+
+def trial(seed: int) -> tuple[str, str]:
+    """A problem's family, and one of OUTCOMES for the worse of its derivative and its adjoint."""
+    name, data, cone, weights, true, to_old = generate(seed)
+    solver = superscs.Solver(data, cone, verbose=False)
+    if solver.solve().info.status != "solved":
+        return name, "unsolved"
+    outcomes = []
+    for find in (lambda: solver.adjoint(weights)[2], lambda: solver.derivative(dc=weights)[0]):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            is_right = np.linalg.norm(to_old @ find() - true) <= OFF * np.linalg.norm(true)
+        outcomes.append(("right" if is_right else "off") + (", warns" if caught else ""))
+    return name, max(outcomes, key=OUTCOMES.index)
+
+
+def main(count: int, first: int) -> bool:
+    """Print the tally. Returns whether no gradient was off without a warning."""
+    from loky import get_reusable_executor
+
+    outcomes = list(get_reusable_executor().map(trial, range(first, first + count), chunksize=20))
+    tally = Counter(outcomes)
+    print(f"{'family':22}" + "".join(f"{kind:>14}" for kind in OUTCOMES))
+    for name in FAMILIES:
+        print(f"{name:22}" + "".join(f"{tally[name, kind]:14}" for kind in OUTCOMES))
+    print(f"{'all':22}" + "".join(f"{sum(tally[name, kind] for name in FAMILIES):14}" for kind in OUTCOMES))
+    for kind in OUTCOMES[1:]:
+        if seeds := [seed for seed, (_, outcome) in enumerate(outcomes, first) if outcome == kind]:
+            print(f"{kind}: seeds", *seeds[:40])
+    return all(outcome != "off" for _, outcome in outcomes)

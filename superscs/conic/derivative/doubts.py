@@ -1,0 +1,54 @@
+"""What the check of a derivative found, and the warning that tells of it."""
+
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+UNMET = 1e-7  # a larger share of a change that the conditions cannot follow is no rounding
+ERROR = 3e-5  # the estimate of the relative error from which a derivative may miss 1e-4
+CROSSING = 1e-6  # the share of a derivative that may run across kinks
+INEXACT = 1e-7  # the relative residual from which a point is not a solution
+FREE = 1e-6  # the probe's part in the null space from which a variable is not unique
+
+
+class DerivativeWarning(UserWarning):
+    """A derivative may be wrong, or does not exist. `residual` is that of the linearised conditions, and relative."""
+
+    def __init__(self, message: str, residual: float = float("nan")) -> None:
+        super().__init__(message)
+        self.residual = residual
+
+
+class Check(NamedTuple):
+    """Each entry is a share: of the right-hand side, of the derivative, or of the point."""
+
+    residual: float
+    unmet: float  # the part of the residual that no derivative could remove
+    error: float
+    crossing: float  # at rows where y and s both vanish
+    inexactness: float
+    free: float = 0.0
+
+    def doubts(self) -> list[str]:
+        """NaN passes no test."""
+        tests = (
+            (self.inexactness, INEXACT, "the solution could not be made exact"),
+            (self.crossing, CROSSING, "the solution is at a kink, where a constraint is active but does not bind"),
+            (self.free, FREE, "the solution is not unique"),
+            (self.unmet, UNMET, "the solution is not unique, or the change leaves the problem without one"),
+            (self.error, ERROR, "the optimality conditions are too near to singular"),
+        )
+        return [text for value, limit, text in tests if not value <= limit]
+
+
+def warn_of(checks: Sequence[Check], level: int) -> None:
+    """One warning for all, which points at the caller so many levels up."""
+    doubted = {place: doubts for place, check in enumerate(checks) if (doubts := check.doubts())}
+    if not doubted:
+        return
+    first, residual = min(doubted), max(checks[place].residual for place in doubted)
+    subject = "the derivative"
+    if len(checks) > 1:
+        subject = f"the derivatives of {len(doubted)} of {len(checks)} problems, such as problem {first},"
+    message = f"{subject} may be wrong: {'; '.join(doubted[first])}"
+    warnings.warn(DerivativeWarning(message, residual), stacklevel=level + 1)
