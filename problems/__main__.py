@@ -22,6 +22,7 @@ from problems import (
     reading,
     resolves,
     scaling,
+    slopes,
     small,
     sparse_sdp,
     threads,
@@ -59,6 +60,13 @@ main.command("scaling", help="Time and memory at 1, 10 and 100 times the nonzero
 @click.option("--first", default=0, show_default=True, help="The first seed.")
 def run_campaign(count: int, mode: str, first: int) -> None:
     sys.exit(not campaign.main(count, mode, first))
+
+
+@main.command("slopes", help="Gradients against closed forms.")
+@click.option("--count", default=5400, show_default=True)
+@click.option("--first", default=0, show_default=True, help="The first seed.")
+def run_slopes(count: int, first: int) -> None:
+    sys.exit(not slopes.main(count, first))
 
 
 def _add_campaign_of_models(name: str, usual_count: int, text: str) -> None:

@@ -1,6 +1,6 @@
 """Gradients against closed forms, with condition numbers up to 1e10, units from 1e-6 to 1e6, and rewrites.
 
-Each family draws a problem in which dx = K dc is known for the changes of c that it draws.
+Each family draws a problem of a given condition number, in which dx / dc is known.
 """
 
 import warnings
@@ -119,9 +119,9 @@ def spending(rng: Generator, condition: float) -> Case:
 
 
 def generate(seed: int) -> tuple[str, dict[str, Any], dict[str, Any], Vector, Vector, np.ndarray]:
-    """A family's name, its rewritten data and cone, the weights on x, their true gradient in c, and the map to compare.
+    """A family's name, its rewritten data and cone, the weights on x, their true gradient in c, and `to_old`.
 
-    A rewrite maps c linearly, by the transpose of its map from new variables to old. So that is found from its effect.
+    That maps the rewritten variables to the first ones. A rewrite applies its transpose to c, which gives it away.
     """
     rng, (turn, place) = np.random.default_rng(seed), divmod(seed, len(FAMILIES))
     name = list(FAMILIES)[place]

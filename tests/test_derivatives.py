@@ -165,7 +165,8 @@ def test_where_nothing_is_unique_the_change_is_the_least_squares_one():
     """Any x with x0 + x1 = 1 will do, and that is said twice."""
     solver = superscs.Solver({"A": np.ones((2, 2)), "b": [1.0, 1.0], "c": [1.0, 1.0]}, {"z": 2}, verbose=False)
     solver.solve()
-    dx, dy, _ = solver.derivative(db=[1.0, 0.0], dc=[1.0, 0.0])
+    with pytest.warns(superscs.DerivativeWarning):
+        dx, dy, _ = solver.derivative(db=[1.0, 0.0], dc=[1.0, 0.0])
     np.testing.assert_allclose([*dx, *dy], [0.25, 0.25, -0.25, -0.25], atol=1e-5)
 
 

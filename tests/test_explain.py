@@ -159,3 +159,65 @@ def test_files_give_their_names_as_text(tmp_path):
     page = superscs.explain(pickle.loads(pickle.dumps(superscs.read(tmp_path / "b.mps"))))._repr_html_()
     assert "row &lt;b&gt;need (&gt;=)</td><td>move by 2" in page
     assert "superscs explain" in CliRunner().invoke(cli.main, ["solve", str(tmp_path / "a.lp")]).stdout
+
+
+def test_an_atom_that_adds_equalities_of_its_own():
+    x = cp.Variable(3, name="x")
+    rules = [cp.cumsum(x) <= 2, x >= 1]
+    found = superscs.explain(cp.Problem(cp.Minimize(0), rules))
+    assert [(one.place, one.entries) for one in found.members] == [(0, ((2,),)), (1, ((0,), (1,), (2,)))]
+    assert superscs.explain(cp.Problem(cp.Maximize(cp.sum(x)), rules[:1])).status == "solved"
+
+
+def test_a_common_subexpression_does_not_lend_one_constraint_the_domain_of_another():
+    x = cp.Variable(2)
+    found = superscs.explain(cp.Problem(cp.Minimize(0), [cp.norm(x) <= 100, cp.log(5 - cp.norm(x)) >= -9, x >= 10]))
+    assert found.irreducible and sorted({one.place for one in found.members}) == [1, 2]
+
+
+def test_an_objective_takes_part_as_a_whole_where_no_atom_has_the_domain():
+    x = cp.Variable(2)
+    found = superscs.explain(cp.Problem(cp.Minimize(cp.transforms.indicator([x >= 1])), [x[0] <= 0, x[1] <= 5]))
+    assert found.irreducible and [(one.kind, one.place) for one in found.members] == [
+        ("constraint", 0),
+        ("domain", None),
+    ]
+
+
+def test_a_geometric_program_keeps_its_names_and_moves_by_factors():
+    width, height = cp.Variable(pos=True, name="width"), cp.Variable(pos=True, name="height")
+    area, rules = cp.Minimize(width * height), [width <= 5, height >= 5]
+    found = superscs.explain(cp.Problem(area, rules))
+    assert [(one.variable is width, one.direction) for one in found.runaways] == [(True, pytest.approx(-1))]
+    assert "width  times t^-1" in str(found)
+    found = superscs.explain(cp.Problem(area, [*rules, width >= 2 * height]))
+    assert [one.move for one in found.members] == pytest.approx([2, 2, 2])
+    assert "width <= 5.0" in str(found) and "move by a factor of 2" in str(found)
+
+
+def test_a_line_gives_the_place_and_the_label_of_its_constraint():
+    x, prices = cp.Variable(40, nonneg=True), np.arange(1.0, 41)
+    rules = [x <= prices, (prices @ x <= 1).set_label("budget"), x >= prices / 2]
+    lines = str(superscs.explain(cp.Problem(cp.Minimize(0), rules))).splitlines()
+    assert lines[1].startswith("  constraints[1]: budget ") and lines[2].startswith("  constraints[2]: [")
+
+
+def test_a_long_chain_is_compiled_once(monkeypatch):
+    x, compilations = cp.Variable((201, 2)), []
+    rules = [cp.norm(x[i] - x[i + 1]) <= 1 for i in range(200)] + [x[100] == 0, x[105, 0] >= 6]
+    stuffing = cp.reductions.ConeMatrixStuffing
+    original = stuffing.apply
+    monkeypatch.setattr(stuffing, "apply", lambda *given: compilations.append(1) or original(*given))
+    found = superscs.explain(cp.Problem(cp.Minimize(0), rules))
+    assert found.irreducible and [one.place for one in found.members] == [*range(100, 105), 200, 201]
+    assert len(compilations) == 2  # the model, and the seven to confirm them
+
+
+def test_a_conflict_that_does_not_stand_up_is_said_to_be_unconfirmed(monkeypatch):
+    x = cp.Variable()
+    monkeypatch.setattr(
+        "superscs.explanation.conflict.Conflict._among_items", lambda self: setattr(self, "items", self.items[:1])
+    )
+    found = superscs.explain(cp.Problem(cp.Minimize(0), [x >= 2, x <= 1]))
+    assert (found.status, found.confirmed, found.irreducible) == ("infeasible", False, False)
+    assert "could not be confirmed" in str(found)

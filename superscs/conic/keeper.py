@@ -31,7 +31,7 @@ class Keeper:
     def solver_for(
         self, data: Mapping[str, Any], cone: Any, settings: dict[str, Any], same_matrices: bool = False
     ) -> Solver:
-        """A solver that holds these data. A caller who knows that A and P are the last ones can spare their comparison."""
+        """A solver that holds these data. A caller who knows that A and P are the last can spare comparing them."""
         structure, solver = _structure(data, cone), self.solver
         matrices = self._matrices if same_matrices else {key: fingerprint(data.get(key)) for key in "AP"}
         self.is_continued, self.solver = solver is not None and structure == self._structure, None
@@ -45,7 +45,7 @@ class Keeper:
 
 
 def _structure(data: Mapping[str, Any], cone: Any) -> Any:
-    """What an update cannot change, in a form that compares exactly. Malformed data equal nothing, and meet a new Solver."""
+    """What an update cannot change, in a form that compares exactly. Malformed data equal nothing."""
     try:
         sizes = {key: size if isinstance(size, int) else np.ravel(size).tolist() for key, size in cone.items()}
         return sizes, len(data["b"]), len(data["c"]), data.get("A") is None, data.get("P") is None

@@ -1,8 +1,9 @@
 """`explain`: solve the problem, and put what went wrong in its user's terms."""
 
 import math
-from collections.abc import Mapping
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -26,21 +27,32 @@ FIRST_SHARE = 0.7  # of the time, for the problem itself
 
 
 def explain(
-    problem: Any, cone: Mapping[str, Any] | None = None, *, time_limit: float = 60.0, **settings: Any
+    problem: Any,
+    cone: Mapping[str, Any] | None = None,
+    *,
+    time_limit: float = 60.0,
+    gp: bool = False,
+    **settings: Any,
 ) -> Explanation:
     """Say why a CVXPY problem, a Problem, or data and a cone is infeasible, unbounded or hard.
 
-    `settings` are those of the solve that is to be explained. The problem is left as it is.
+    `settings` are those of the solve that is to be explained. The problem is left as it is. As in a solve, the time
+    limit starts once CVXPY has compiled it.
     """
-    began, settings = perf_counter(), translate(settings)
+    settings, gp = translate(settings), _checks.flag("gp", gp)
     time_limit = _checks.number(0, math.inf, "(]")("time_limit", time_limit)
-    was_hard = False
-    if hasattr(problem, "get_problem_data"):
-        from superscs.explanation.modelled import modelled_parts
+    is_modelled, was_hard = hasattr(problem, "get_problem_data"), False
+    if is_modelled:
+        from superscs.explanation.modelled import is_geometric, modelled_parts
 
-        parts, was_hard = modelled_parts(problem), problem.status in ("optimal_inaccurate", "user_limit")
+        gp = is_geometric(problem, gp)
+        with _quietly():
+            parts, was_hard = modelled_parts(problem, gp), problem.status in ("optimal_inaccurate", "user_limit")
+    elif gp:
+        raise ValueError("gp=True needs a CVXPY problem")
     else:
         parts = conic_parts(as_problem(problem if cone is None else (problem, cone)))
+    began = perf_counter()
     rows, data, cone = parts.whole()
     try:
         result = replace(parts, deadline=perf_counter() + FIRST_SHARE * time_limit).solve(data, cone, **settings)
@@ -50,17 +62,47 @@ def explain(
     status = result.info.status_val
     if status == INFEASIBLE:
         conflict = Conflict(parts, np.bincount(rows, result.y, len(parts.b)))
-        return Explanation("infeasible", _members(parts, conflict.items, conflict.moves), conflict.is_irreducible)
+        moves = {source: _factor(move) for source, move in conflict.moves.items()} if gp else conflict.moves
+        found = Explanation(
+            "infeasible", _members(parts, conflict.items, moves), conflict.is_irreducible, in_factors=gp
+        )
+        if not is_modelled:
+            return found
+        deadline = max(parts.deadline, perf_counter() + (1 - FIRST_SHARE) * time_limit)
+        with _quietly():
+            return _confirmed(found, problem, replace(parts, deadline=deadline))
     if status == UNBOUNDED:
         ray = result.x
         with suppress(TimeIsUp):
             ray = sparse_ray(parts, ray)
-        return Explanation("unbounded", runaways=_runaways(parts, ray))
-    found = []
+        return Explanation("unbounded", runaways=_runaways(parts, ray), in_factors=gp)
+    reasons = []
     with suppress(TimeIsUp):
         for kind, text, items, columns in causes(parts, result) if was_hard or status != SOLVED else ():
-            found.append(Cause(kind, text, _members(parts, items, {}), _names(parts, columns)))
-    return Explanation(STATUSES.get(status, "unfinished"), causes=tuple(found))
+            reasons.append(Cause(kind, text, _members(parts, items, {}), _names(parts, columns)))
+    return Explanation(STATUSES.get(status, "unfinished"), causes=tuple(reasons))
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """CVXPY's warnings about a model are for its solve to give. Here they would point at our lines, or at our rows."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _factor(logarithm: float) -> float:
+    with np.errstate(over="ignore"):
+        return float(np.exp(logarithm))
+
+
+def _confirmed(found: Explanation, problem: Any, parts: Parts) -> Explanation:
+    from superscs.explanation.confirmation import Trial
+
+    trial = Trial(problem, found.members, found.in_factors, parts)
+    if not trial.is_infeasible():
+        return replace(found, irreducible=False, confirmed=False)
+    return replace(found, members=(*found.members, *trial.built_in_attributes()))
 
 
 def _members(parts: Parts, items: Numbers, moves: dict[int, float]) -> tuple[Member, ...]:
@@ -69,17 +111,17 @@ def _members(parts: Parts, items: Numbers, moves: dict[int, float]) -> tuple[Mem
         entries.setdefault(number, set()).add(entry)
     members = []
     for number, own in sorted(entries.items()):
-        name, kind, source, shape, _ = parts.sources[number]
+        name, kind, source, shape, place = parts.describe(number)
         size = math.prod(shape)
         places = np.unravel_index(np.array(list(own)) % size, shape, order="F") if size > 1 else ()
         listed = sorted(set(zip(*(axis.tolist() for axis in places))))
-        members.append(Member(name, kind, source, tuple(listed), moves.get(number)))
+        members.append(Member(name, kind, source, tuple(listed), moves.get(number), place))
     return tuple(members)
 
 
 def _runaways(parts: Parts, ray: Vector) -> tuple[Runaway, ...]:
     moves = [(one, one.value(ray[one.columns])) for one in parts.variables]
-    largest = max(abs(move).max(initial=0.0) for _, move in moves) or 1.0
+    largest = max((abs(move).max(initial=0.0) for _, move in moves), default=0.0) or 1.0
     moves = [(one, np.where(abs(move) > NEGLIGIBLE * largest, move / largest, 0.0)) for one, move in moves]
     return tuple(Runaway(one.name, one.variable, move) for one, move in moves if move.any())
 

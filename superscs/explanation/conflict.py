@@ -27,13 +27,10 @@ class Conflict:
         self._parts, self.items, self.is_irreducible = parts, np.flatnonzero(~parts.implied), True
         self.moves: dict[int, float] = {}
         self._rng = np.random.default_rng(0)
-        is_known = len(parts.objective_blocks) <= 1  # that these items are infeasible: CVXPY's piece has one idle row
         try:
-            if not is_known:
-                self.items = np.arange(len(parts.source))  # the objective's domain may take part
-                if not self._is_infeasible(self.items):
-                    self.is_irreducible = False
-                    return
+            if len(parts.objective_blocks) and not self._take_domains():
+                self.is_irreducible = False
+                return
             self._cut(np.bincount(parts.blocks.of_row, abs(certificate)) @ parts.holds[:, self.items], CUTS[-2:])
             self._narrow()
             self._among_groups()
@@ -42,6 +39,14 @@ class Conflict:
             self.is_irreducible = False
         with suppress(TimeIsUp):
             self._measure()
+
+    def _take_domains(self) -> bool:
+        """The objective may take part: by its atoms' domains, or else as a whole. Returns whether either shows it."""
+        every = self.items = np.arange(len(self._parts.source))
+        if self._is_infeasible(named := np.setdiff1d(every, self._parts.objective_items)):
+            self.items = named
+            return True
+        return self._is_infeasible(every)
 
     def _is_infeasible(self, items: Numbers) -> bool:
         return bool(len(items)) and self._parts.feasibility(items).info.status_val == INFEASIBLE

@@ -1,213 +1,203 @@
 """The parts of a CVXPY problem: its constraints, its variables' attributes, and its atoms' domains.
 
-Each is restated on plain copies of the variables, with a new variable that loosens it entry by entry. In the
-conic data those variables' columns show which rows are whose. A source with other than affine terms is
-compiled alone, so that its auxiliary rows are its own.
+The model is compiled once, as it stands. Only its atoms' domains are added, so that they can be named, and a *view*:
+equalities that are never solved, whose rows show which columns make up each variable.
 """
 
+import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.atoms.affine import wraps
-from cvxpy.constraints import PSD, SOC, Equality, ExpCone, Inequality, NonNeg, PowCone3D, Zero
+from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
 
 from superscs._types import Vector
-from superscs.cones.layout import Layout
 from superscs.conic.problem.checks import check_cone
 from superscs.conic.problem.modelled import cvxpy_cone
 from superscs.conic.solver import ModelledSolver
-from superscs.explanation.parts import Blocks, Parts, Source, Variable
+from superscs.explanation.parts import LINEAR, Blocks, Numbers, Parts, Source, Variable
+from superscs.explanation.tracing import ATTRIBUTE, OBJECTIVE, Traced, trace
 
 LONGEST_NAME = 70
 
 
 class _Stated(NamedTuple):
-    source: Source
-    constraint: Any  # on the copies
-    slack: Any  # the variable that loosens it, if there is one
+    """A constraint of the user's, or the domain of an atom in one or in the objective."""
+
+    rule: Any
+    place: int | None  # of the user's constraint in the list
+    atom: Any = None
 
 
-class _Copy:
-    """A variable as an expression in plain ones. Wraps keep what the rules of DCP knew of it."""
-
-    def __init__(self, variable: Any) -> None:
-        has, shape = variable.attributes, variable.shape
-        if has["integer"] or has["boolean"]:
-            raise ValueError(f"the variable {variable.name()} is integer, and superscs solves convex problems")
-        self.plain = [cp.Variable(shape) for _ in range(2 if has["complex"] or has["hermitian"] else 1)]
-        x, self.attributes = self.plain[0], []
-        if has["hermitian"]:
-            x = wraps.hermitian_wrap((x + x.T) / 2 + 0.5j * (self.plain[1] - self.plain[1].T))
-        elif has["complex"] or has["imag"]:
-            x = x + 1j * self.plain[1] if has["complex"] else 1j * x
-        elif has["symmetric"] or has["PSD"] or has["NSD"]:
-            x = (x + cp.transpose(x, (*range(x.ndim - 2), x.ndim - 1, x.ndim - 2))) / 2
-            x = wraps.symmetric_wrap(x) if x.ndim == 2 else x
-        elif has["diag"] or getattr(variable, "sparse_idx", None) is not None:
-            mask = np.zeros(shape)
-            mask[np.diag_indices(shape[0]) if has["diag"] else variable.sparse_idx] = 1
-            x = cp.multiply(mask, x)
-        self.expression = x
-        for keys, holds, wrap in (
-            (("nonneg", "pos"), lambda: x >= 0, wraps.nonneg_wrap),
-            (("nonpos", "neg"), lambda: x <= 0, wraps.nonpos_wrap),
-            (("PSD",), lambda: x >> 0, wraps.psd_wrap if x.ndim == 2 else cp.Expression.cast_to_const),
-            (("NSD",), lambda: x << 0, cp.Expression.cast_to_const),
-        ):
-            for key in [key for key in keys if has[key]]:
-                self.attributes.append((f"{key}=True", holds()))
-                self.expression = wrap(self.expression)
-        for name, sign, bound in zip(("lower", "upper"), (-1, 1), variable.bounds or ()):
-            bound = getattr(bound, "value", bound)
-            bound = np.broadcast_to(sign * (bound.toarray() if sp.issparse(bound) else bound), shape)
-            if (finite := bound < np.inf).any():
-                self.attributes.append((f"{name} bound", cp.multiply(sign * finite, x) <= np.where(finite, bound, 1.0)))
-
-    def value(self, entries: Vector) -> np.ndarray:
-        for plain, part in zip(self.plain, np.split(entries, len(self.plain))):
-            plain.value = part.reshape(plain.shape, order="F")
-        return np.asarray(self.expression.value)
-
-
-def _loosened(constraint: Any) -> tuple[Any, Any]:
-    kind, args = type(constraint), constraint.args
-    if kind in (Equality, Zero, Inequality, NonNeg):
-        gap = constraint.expr
-        if gap.is_complex():
-            gap = cp.hstack([cp.vec(part(gap), order="F") for part in (cp.real, cp.imag)])
-        t = cp.Variable(gap.shape)
-        return gap <= t if kind is Inequality else gap >= -t if kind is NonNeg else gap == t, t
-    if kind is PSD:
-        return PSD(args[0] + (t := cp.Variable()) * np.eye(args[0].shape[-1])), t
-    if kind is SOC:
-        return SOC(args[0] + (t := cp.Variable(args[0].shape)), args[1], constraint.axis), t
-    if kind in (ExpCone, PowCone3D):
-        t, (x, y, z) = cp.Variable(args[0].shape), args
-        return ExpCone(x - t, y + t, z + t) if kind is ExpCone else PowCone3D(x + t, y + t, z, constraint.alpha), t
-    return constraint, None
-
-
-def _domains(node: Any) -> Iterator[tuple[Any, Any]]:
-    """Each atom under this node, with each constraint of its domain."""
-    for argument in node.args:
-        yield from _domains(argument)
-    if isinstance(node, cp.atoms.atom.Atom) and not node.is_constant():
-        yield from ((node, rule) for rule in node._domain() if rule.variables() and rule.is_dcp())
-
-
-def _name(node: Any) -> str:
+def name_of(node: Any) -> str:
     text = " ".join(str(getattr(node, "label", None) or node).split())
     return text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME // 2]} ... {text[-LONGEST_NAME // 3 :]}"
 
 
-class _Compiler:
-    def __init__(self, problem: Any) -> None:
-        self._originals = problem.constraints
-        if not problem.is_dcp() and problem.is_dgp():  # in logarithms, and in the same order
-            problem = cp.reductions.Dgp2Dcp().apply(problem)[0]
-        elif not problem.is_dcp():
-            raise cp.error.DCPError("explain needs a problem that follows the rules of DCP or DGP")
-        self.problem, self.copies = problem, {variable.id: _Copy(variable) for variable in problem.variables()}
-        self.columns: dict[int, np.ndarray] = {}
-        self.width = 0
-        for plain in [plain for copy in self.copies.values() for plain in copy.plain]:
-            self.place(plain.id, plain.size)
-
-    def place(self, key: Any, size: int) -> np.ndarray:
-        if key not in self.columns:
-            self.columns[key], self.width = self.width + np.arange(size), self.width + size
-        return self.columns[key]
-
-    def restate(self, node: Any) -> Any:
-        if isinstance(node, cp.Variable):
-            return self.copies[node.id].expression if node.id in self.copies else node
-        return node.copy([self.restate(argument) for argument in node.args]) if node.variables() else node
-
-    def sources(self) -> Iterator[_Stated]:
-        def stated(name: str, kind: str, owner: Any, rule: Any, group: int = -1) -> _Stated:
-            loosened, slack = _loosened(rule)
-            shape = () if slack is None else rule.shape if slack.size == 2 * rule.size else slack.shape
-            return _Stated(Source(name, kind, owner, shape, group), loosened, slack)
-
-        listed = zip(self._originals, self.problem.constraints)
-        for k, (own, rule) in enumerate({id(own): (own, rule) for own, rule in listed}.values()):
-            yield stated(_name(own), "constraint", own, self.restate(rule), k)
-            for atom, domain in _domains(rule):
-                yield stated(f"the domain of {_name(atom)}, in {_name(own)}", "domain", own, self.restate(domain), k)
-        for atom, domain in _domains(self.problem.objective):
-            yield stated(f"the domain of {_name(atom)}, in the objective", "domain", None, self.restate(domain))
-        for variable in self.problem.variables():
-            for name, rule in self.copies[variable.id].attributes:
-                yield stated(f"{name} of {_name(variable)}", "attribute", variable, rule)
-
-    def compile(self, objective: Any, constraints: list[Any]) -> tuple[dict[str, Any], np.ndarray]:
-        """Conic data, and the place of each of its columns among all."""
-        anchor = cp.Variable() == 0  # CVXPY compiles nothing without a variable
-        data = cp.Problem(objective, [*constraints, anchor]).get_problem_data("SUPERSCS", ignore_dpp=True)[0]
-        program, places = data["param_prob"], np.zeros(len(data["c"]), int)
-        for key, first in program.var_id_to_col.items():
-            size = program.id_to_var[key].size
-            places[first : first + size] = self.place(key, size)
-        return data, places
+def is_geometric(problem: Any, asked: bool) -> bool:
+    """Whether it is to be read as a geometric program: if so asked, or if it is only that."""
+    if not asked and problem.is_dcp():
+        return False
+    if not problem.is_dgp():
+        rules = "DGP" if asked else "DCP or DGP"
+        raise cp.error.DCPError(f"explain needs a problem that follows the rules of {rules}")
+    return True
 
 
-def modelled_parts(problem: Any) -> Parts:
-    compiler = _Compiler(problem)
-    stated = list(compiler.sources())
-    is_plain = [one.slack is not None and all(arg.is_affine() for arg in one.constraint.args) for one in stated]
-    alone = [k for k, plain in enumerate(is_plain) if not plain]
-    pieces = [compiler.compile(compiler.restate(compiler.problem.objective), [])]
-    pieces.append(compiler.compile(cp.Minimize(0), [one.constraint for one, plain in zip(stated, is_plain) if plain]))
-    pieces += [compiler.compile(cp.Minimize(0), [stated[k].constraint]) for k in alone]
-    keys = [(k, None) if one.slack is None else one.slack.id for k, one in enumerate(stated)]
-    slacks = [compiler.place(key, 1 if one.slack is None else one.slack.size) for key, one in zip(keys, stated)]
+def modelled_parts(problem: Any, gp: bool) -> Parts:
+    variables, stated = problem.variables(), list(_stated(problem, gp))
+    for variable in variables:
+        if variable.attributes["integer"] or variable.attributes["boolean"]:
+            raise ValueError(f"the variable {variable.name()} is integer, and superscs solves convex problems")
+    level, anchor = math.e if gp else 1.0, cp.Variable(pos=gp)
+    view = cp.hstack([*(part for variable in variables for part in _real_parts(variable)), cp.vec(anchor, order="F")])
+    traced = trace(cp.Problem(problem.objective, [view == level, *(one.rule for one in stated), anchor == level]), gp)
+    return _Assembly(problem, variables, stated, traced).parts()
 
-    def widened(matrix: Any, places: np.ndarray) -> Any:
-        matrix = sp.csr_array(matrix)
-        return sp.csr_array((matrix.data, places[matrix.indices], matrix.indptr), (matrix.shape[0], compiler.width))
 
-    whole = sp.vstack([widened(data["A"], places) for data, places in pieces], format="csc")
-    each = [Blocks.of(check_cone(cvxpy_cone(data["dims"]))) for data, _ in pieces]
-    kind, size, number = (np.concatenate([blocks[k] for blocks in each]) for k in (1, 2, 3))
-    blocks, piece = Blocks(np.repeat(np.arange(len(size)), size), kind, size, number), np.arange(len(each))
-    piece = np.repeat(piece, [len(one.kind) for one in each])
-    items = np.concatenate([np.zeros(0, int), *slacks])
-    loosening, is_kept = -whole[:, items], np.ones(compiler.width)
-    loosening.eliminate_zeros()
-    is_kept[items] = 0
-    A = sp.csr_array(whole @ sp.diags_array(is_kept))
-    A.eliminate_zeros()
-    block_rows = sp.csr_array((np.ones(len(blocks.of_row)), (blocks.of_row, np.arange(len(blocks.of_row)))))
-    holds = sp.csc_array(1.0 * (block_rows @ abs(loosening) > 0))
-    free = np.flatnonzero((piece >= 2) & (holds.sum(axis=1) == 0))
-    owners = np.array(alone, int)[piece[free] - 2]
-    source = np.repeat(np.arange(len(stated)), [len(slack) for slack in slacks])
-    groups = np.array([one.source.group if one.source.group >= 0 else len(stated) + k for k, one in enumerate(stated)])
-    data, places = pieces[0]
-    spread = widened(sp.eye_array(len(places)), places)
-    variables = [
-        Variable(_name(own), own, np.concatenate([compiler.columns[plain.id] for plain in copy.plain]), copy.value)
-        for own, copy in zip(compiler.problem.variables(), compiler.copies.values())
-    ]
-    return Parts(
-        A=A,
-        b=np.concatenate([data["b"] for data, _ in pieces]),
-        blocks=blocks,
-        layout=Layout(),
-        loosening=loosening,
-        holds=holds,
-        shared=sp.csc_array((np.ones(len(free)), (free, owners)), shape=(len(kind), len(stated))),
-        source=source,
-        entry=np.concatenate([np.zeros(0, int), *(np.arange(len(slack)) for slack in slacks)]),
-        group=groups.astype(int)[source],
-        sources=[one.source for one in stated],
-        variables=variables,
-        c=data["c"] @ spread,
-        P=sp.csr_array(spread.T @ data["P"] @ spread if "P" in data else (compiler.width, compiler.width)),
-        objective_blocks=np.flatnonzero(piece == 0),
-        implied=np.array([one.source.kind == "domain" for one in stated], bool)[source],
-        solver=ModelledSolver,
-    )
+def _stated(problem: Any, gp: bool) -> Iterator[_Stated]:
+    seen = set()
+    for place, constraint in [*enumerate(problem.constraints), (None, problem.objective)]:
+        if id(constraint) not in seen:
+            seen.add(id(constraint))
+            if place is not None:
+                yield _Stated(constraint, place)
+            if not gp:  # in logarithms there are no domains
+                yield from (_Stated(rule, place, atom) for atom, rule in _domains(constraint))
+
+
+def _domains(node: Any) -> Iterator[tuple[Any, Any]]:
+    """Each atom under this node, with each constraint of its domain."""
+    for atom in node.args:
+        if isinstance(atom, cp.atoms.atom.Atom) and not atom.is_affine():
+            yield from _domains(atom)
+            yield from ((atom, rule) for rule in atom._domain() if rule.variables() and rule.is_dcp())
+
+
+def _real_parts(variable: Any) -> list[Any]:
+    entries = cp.vec(variable, order="F")
+    return [cp.real(entries), cp.imag(entries)] if variable.is_complex() else [entries]
+
+
+def _value(view: Any, shape: tuple[int, ...], columns: Vector) -> np.ndarray:
+    real, *imaginary = (view @ columns).reshape(-1, math.prod(shape))
+    return (real + 1j * imaginary[0] if imaginary else real).reshape(shape, order="F")
+
+
+def _shape_of(rule: Any) -> tuple[int, ...]:
+    """That of the array of its rows, or of its cones."""
+    if isinstance(rule, PSD):
+        return tuple(rule.args[0].shape[:-2])
+    return tuple(rule.args[0].shape if isinstance(rule, (SOC, ExpCone, PowCone3D)) else rule.shape)
+
+
+class _Assembly:
+    """Each block that states a source is an item. Sources are numbered: those stated, the objective, and attributes."""
+
+    def __init__(self, problem: Any, variables: list[Any], stated: list[_Stated], traced: Traced) -> None:
+        self._problem, self._variables, self._stated, self._data = problem, variables, stated, traced.data
+        self._A, self._layout = sp.csr_array(traced.data["A"]), check_cone(cvxpy_cone(traced.data["dims"]))
+        self._A.eliminate_zeros()
+        self._blocks = blocks = Blocks.of(self._layout)
+        self._starts = starts = np.cumsum(blocks.size) - blocks.size
+        self._objective = len(stated)
+        self._attributes: dict[tuple[int, str], int] = {}
+
+        owner, self._is_main = traced.owner[starts], traced.is_main[starts]
+        self._entry = np.arange(len(starts)) - blocks.of_row[traced.first_row[starts]]
+        self._source = np.where((owner > 0) & (owner <= len(stated)), owner - 1, -1)  # the markers have none
+        self._source[owner == OBJECTIVE] = self._objective
+        self._take_view(np.flatnonzero((traced.owner == 0) & traced.is_main))
+        self._place_attributes(np.flatnonzero(owner == ATTRIBUTE))
+
+    def _take_view(self, rows: Numbers) -> None:
+        view = sp.csr_array(sp.diags_array(1 / self._data["b"][rows]) @ self._A[rows])
+        self._views, first = [], 0
+        self._variable_of, self._entry_of = np.full((2, view.shape[1]), -1)  # for each column
+        for number, variable in enumerate(self._variables):
+            own = view[first : first + variable.size * (1 + variable.is_complex())]
+            first, entries = first + own.shape[0], own.tocoo()
+            self._variable_of[entries.col], self._entry_of[entries.col] = number, entries.row
+            columns = np.unique(entries.col)
+            self._views.append(
+                Variable(name_of(variable), variable, columns, partial(_value, own[:, columns], variable.shape))
+            )
+
+    def _place_attributes(self, chosen: Numbers) -> None:
+        """Those of the user's variables are sources. That of an auxiliary one belongs to whatever brought that in."""
+        entries, signed = self._A.tocoo(), set()
+        users = self._source[self._blocks.of_row[entries.row]]
+        source_of = np.full(self._A.shape[1], self._objective)
+        source_of[entries.col[users >= 0]] = users[users >= 0]
+        for block in chosen.tolist():
+            row, end = self._starts[block], self._starts[block] + self._blocks.size[block]
+            if (first := self._A.indptr[row]) == self._A.indptr[end]:
+                continue
+            column = self._A.indices[first]
+            if (number := self._variable_of[column]) < 0:
+                self._source[block] = source_of[column]
+                continue
+            has, is_lower = self._variables[number].attributes, self._A.data[first] < 0
+            is_linear = self._blocks.kind[block] <= LINEAR
+            keys = (("nonneg", "pos") if is_lower else ("nonpos", "neg")) if is_linear else ("PSD", "NSD")
+            name = f"{'lower' if is_lower else 'upper'} bound"
+            if not (is_linear and (self._data["b"][row] or (column, is_lower) in signed)):
+                name = next((f"{key}=True" for key in keys if has[key]), name)
+                signed.add((column, is_lower) if is_linear else None)
+            place = self._attributes.setdefault((number, name), len(self._attributes))
+            self._source[block], self._is_main[block] = self._objective + 1 + place, True
+            self._entry[block] = self._entry_of[column] if is_linear else 0
+
+    def _describe(self, number: int) -> Source:
+        if number == self._objective:
+            return Source("the domain of the objective", "domain")
+        if number > self._objective:
+            owner, name = list(self._attributes)[number - self._objective - 1]
+            variable = self._variables[owner]
+            shape = () if name in ("PSD=True", "NSD=True") else variable.shape
+            return Source(f"{name} of {name_of(variable)}", "attribute", variable, shape)
+        rule, place, atom = self._stated[number]
+        own = None if place is None else self._problem.constraints[place]
+        entries = self._entry[self._is_main & (self._source == number)]
+        shape = _shape_of(rule) if entries.max(initial=0) + 1 == math.prod(_shape_of(rule)) else ()
+        if atom is None:
+            return Source(name_of(own), "constraint", own, shape, place)
+        where = "the objective" if own is None else name_of(own)
+        return Source(f"the domain of {name_of(atom)}, in {where}", "domain", own, shape, place)
+
+    def parts(self) -> Parts:
+        blocks, n = self._blocks, self._A.shape[1]
+        count, every = self._objective + 1 + len(self._attributes), len(blocks.kind)
+        main = np.flatnonzero(self._is_main & (self._source >= 0))
+        auxiliary = np.flatnonzero(~self._is_main & (self._source >= 0))
+        wholes = np.setdiff1d(self._source[auxiliary], self._source[main])  # sources with no rows to loosen
+        source = np.concatenate([self._source[main], wholes])
+        holds = sp.csc_array((np.ones(len(main)), (main, np.arange(len(main)))), shape=(every, len(source)))
+
+        is_domain, groups = np.zeros(count, bool), len(self._problem.constraints) + np.arange(count)
+        is_domain[self._objective] = True
+        for number, one in enumerate(self._stated):
+            is_domain[number], groups[number] = one.atom is not None, groups[number] if one.place is None else one.place
+        return Parts(
+            A=self._A,
+            b=self._data["b"],
+            blocks=blocks,
+            layout=self._layout,
+            loosening=sp.csc_array(blocks.loosening(self._layout) @ holds),
+            holds=holds,
+            shared=sp.csc_array((np.ones(len(auxiliary)), (auxiliary, self._source[auxiliary])), shape=(every, count)),
+            source=source,
+            entry=np.concatenate([self._entry[main], np.zeros(len(wholes), int)]),
+            group=groups[source],
+            describe=self._describe,
+            variables=self._views,
+            c=self._data["c"],
+            P=sp.csr_array(self._data.get("P", (n, n))),
+            objective_blocks=np.flatnonzero(self._source == self._objective),
+            implied=is_domain[source],
+            objective_items=np.flatnonzero(source == self._objective),
+            solver=ModelledSolver,
+        )

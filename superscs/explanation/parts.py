@@ -18,6 +18,7 @@ from superscs.conic.solver import Solver
 Numbers = np.ndarray
 KINDS = ("z", "l", "box", "q", "s", "cs", "ep", "ed", "p")
 ZERO, LINEAR = 0, 1
+INSIDE = {"ep": [-1.0, 1.0, 1.0], "ed": [-1.0, 1.0, 1.0], "p": [1.0, 1.0, 0.0]}
 
 
 class TimeIsUp(Exception):
@@ -43,6 +44,24 @@ class Blocks(NamedTuple):
         kind = np.repeat(np.arange(len(KINDS)), [len(run) for run in sizes])
         return Blocks(np.repeat(np.arange(len(size)), size), kind, size, np.concatenate(numbers).astype(float))
 
+    def loosening(self, layout: Layout) -> Any:
+        """A column for each cone, with a point inside it: 1 on a linear row, and the identity in a symmetric cone."""
+        point, starts = np.zeros(len(self.of_row)), np.cumsum(self.size) - self.size
+        point[starts] = 1.0
+        for block in np.flatnonzero(self.kind > LINEAR):
+            key, side, rows = KINDS[self.kind[block]], int(self.number[block]), point[starts[block] :]
+            if key in INSIDE:
+                rows[:3] = INSIDE[key]
+            elif key in ("s", "cs"):
+                heights = np.arange(side, 1, -1)
+                rows[np.cumsum(heights if key == "s" else 2 * heights - 1)] = 1.0
+            elif key == "box":
+                low, high = np.where(layout.bl > -np.inf, layout.bl, np.minimum(layout.bu, 1) - 2), layout.bu
+                rows[1:side] = (low + np.where(high < np.inf, high, low + 2)) / 2
+        columns = sp.csc_array((point, (np.arange(len(point)), self.of_row)), shape=(len(point), len(self.kind)))
+        columns.eliminate_zeros()
+        return columns
+
 
 class Source(NamedTuple):
     """What the user calls a set of items. A domain has the constraint that it belongs to, if any."""
@@ -51,7 +70,7 @@ class Source(NamedTuple):
     kind: str
     constraint: Any = None
     shape: tuple[int, ...] = ()
-    group: int = -1
+    place: int | None = None  # of that constraint in the user's list
 
 
 class Variable(NamedTuple):
@@ -79,12 +98,13 @@ class Parts:
     source: Numbers
     entry: Numbers
     group: Numbers
-    sources: Any
+    describe: Callable[[int], Source]  # on demand, since a large problem has many sources and a conflict few
     variables: Any
     c: Vector
     P: Any
     objective_blocks: Numbers
     implied: Numbers  # marks the items that the whole problem has anyway: domains
+    objective_items: Numbers  # that stand for all its blocks, where no domain of an atom explains their part
     solver: type[Solver] = Solver
     deadline: float = math.inf
     max_iters: int = DEFAULTS.max_iters

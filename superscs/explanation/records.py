@@ -18,6 +18,7 @@ class Member:
 
     `source` is the CVXPY constraint or variable, or the range of rows. `entries` are those that take part, if it
     has several. Loosening them by `move` mends the conflict: it is inf if nothing does, and None if not known.
+    `place` is that of the constraint in the problem's list.
     """
 
     name: str
@@ -25,6 +26,7 @@ class Member:
     source: Any
     entries: tuple[tuple[int, ...], ...] = ()
     move: float | None = None
+    place: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,8 @@ class Explanation:
     irreducible: bool = False
     runaways: tuple[Runaway, ...] = ()
     causes: tuple[Cause, ...] = ()
+    confirmed: bool = True  # False if the members, solved by themselves, were not found infeasible
+    in_factors: bool = False  # whether moves are factors, and directions exponents, as in a geometric program
 
     @property
     def constraints(self) -> list[Any]:
@@ -67,10 +71,14 @@ class Explanation:
             )
             title = f"Infeasible: these {len(self.members)} cannot hold together, {note}."
             title = "Infeasible: this cannot hold." if len(self.members) == 1 and self.irreducible else title
-            return title, ["member", "mended by"], [[_label(one), _move(one.move)] for one in self.members]
+            if not self.confirmed:
+                title = f"Infeasible. These {len(self.members)} seem to conflict, but that could not be confirmed."
+            rows = [[_label(one), _move(one.move, self.in_factors)] for one in self.members]
+            return title, ["member", "mended by"], rows
         if self.status == "unbounded":
-            rows = [[one.name, _direction(one.direction)] for one in self.runaways]
-            return "Unbounded: the objective improves without end as these move.", ["variable", "direction"], rows
+            rows = [[one.name, _direction(one.direction, self.in_factors)] for one in self.runaways]
+            how = "change by these factors, as t grows" if self.in_factors else "move"
+            return f"Unbounded: the objective improves without end as these {how}.", ["variable", "direction"], rows
         rows = [[one.text + ":", _some([*map(_label, one.members), *one.variables], "; ")] for one in self.causes]
         note = "Likely causes:" if self.status != "solved" else "This makes it hard:"
         note = note if rows else "" if self.status == "solved" else "No cause was found in the data."
@@ -105,14 +113,19 @@ def _some(texts: list[str], separator: str = ", ") -> str:
 
 
 def _label(member: Member) -> str:
-    return member.name + (f" at {_some([str(list(entry)) for entry in member.entries])}" if member.entries else "")
+    place = "" if member.place is None else f"constraints[{member.place}]: "
+    entries = f" at {_some([str(list(entry)) for entry in member.entries])}" if member.entries else ""
+    return place + member.name + entries
 
 
-def _move(move: float | None) -> str:
-    return "" if move is None else "no move mends it" if move == math.inf else f"move by {move:.6g}"
+def _move(move: float | None, in_factors: bool) -> str:
+    if move is None:
+        return ""
+    return "no move mends it" if move == math.inf else f"move by {'a factor of ' if in_factors else ''}{move:.6g}"
 
 
-def _direction(direction: np.ndarray) -> str:
+def _direction(direction: np.ndarray, in_factors: bool) -> str:
+    form = "times t^{:.3g}" if in_factors else "{:+.3g}"
     if not direction.ndim:
-        return f"{direction:+.3g}"
-    return _some([f"{list(map(int, at))} {direction[tuple(at)]:+.3g}" for at in np.argwhere(direction)])
+        return form.format(direction)
+    return _some([f"{list(map(int, at))} {form.format(direction[tuple(at)])}" for at in np.argwhere(direction)])

@@ -28,7 +28,7 @@ Change = tuple[Vector, Vector, Vector]
 
 
 class Workshop:
-    """Where one solver's answers are linearised, one at a time. It borrows the solver's `plan` if that is the answer's."""
+    """Where one solver's answers are linearised, one at a time. It borrows the solver's `plan` if that fits."""
 
     plan: Plan | None = None
     _own_plan: Plan | None = None

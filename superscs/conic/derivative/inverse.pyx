@@ -23,7 +23,7 @@ cdef double MOST_ENTRIES = 3e7  # of a Krylov basis, unless that leaves it fewer
 cdef int FEWEST_DIRECTIONS = 8
 
 cdef double FINEST = 1e-15  # the least relative residual that is sought
-cdef double INNER = 1e-11, INNER_FAILURE = 1e-5  # that of G, as sought and as it must be
+cdef double INNER_FAILURE = 1e-6  # G is sought to the finest, since it magnifies its own error along the null space
 cdef double CLEAN = 1e-8  # what a method may leave of the probe, beside its part in the null space
 cdef double FLAT_GAIN = 0.01  # the most that FLAT takes, over the regularisation
 cdef double FLAT_RESIDUAL = 1e-4  # a probe would leave more in the null space, but for a rare chance
@@ -67,7 +67,7 @@ cdef class Nested(Equations):
             clear(self.size, unknowns)
             return 0
         self.conditions.is_regularised = True
-        if self.inner.solve(residual, unknowns, INNER) != MET:
+        if self.inner.solve(residual, unknowns, FINEST) != MET:
             self.has_failed |= not self.inner.residual_norm <= INNER_FAILURE * norm(self.size, residual)
         self.conditions.is_regularised = False
         return 0

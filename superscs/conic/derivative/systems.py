@@ -49,7 +49,7 @@ class ByFactors:
 
 
 class ByProducts:
-    """LSQR on [P, A'R; RA, RR - 1], for the root R of the projection's Jacobian. The unknowns are dx and w, with dy = Rw."""
+    """LSQR on [P, A'R; RA, RR - 1], for the root R of the projection's Jacobian, in dx and w. Then dy = Rw."""
 
     def __init__(self, problem: ConeProgram, solution: Point) -> None:
         self._chain, self.point = Chain(problem, [real_form]), solution

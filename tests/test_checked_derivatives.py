@@ -1,0 +1,249 @@
+"""Derivatives that are right however ill-conditioned or loosely bounded the problem is, or else warn."""
+
+import threading
+import time
+import warnings
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from superscs.cones.jacobian import Jacobian
+from superscs.conic.problem.checks import check_cone
+
+import superscs
+from problems import slopes
+from superscs import DerivativeWarning, diffcp
+from tests.support import program
+from tests.test_derivatives import CONES, check, generic, project
+
+pytestmark = pytest.mark.filterwarnings("error::superscs.DerivativeWarning")
+
+
+def solved(data, cone, **settings):
+    solver = superscs.Solver(data, cone, verbose=False, **settings)
+    assert solver.solve().info.status == "solved"
+    return solver
+
+
+def slope(problem, parameter, change, variable, weights):
+    """Of weights' variable along a change of the parameter, by both passes, which must agree."""
+    problem.solve(method="SUPERSCS", requires_grad=True)
+    for one in problem.variables():
+        one.gradient = np.zeros(one.shape)
+    parameter.delta, variable.gradient = change, weights
+    problem.derivative()
+    problem.backward()
+    assert np.sum(parameter.gradient * change) == pytest.approx(np.sum(variable.delta * weights), rel=1e-6)
+    return np.sum(variable.delta * weights)
+
+
+@pytest.mark.parametrize("name", [name for name in CONES if name not in ("box", "hermitian", "all")])
+def test_the_jacobian_is_that_of_the_projection(name):
+    rng, layout = np.random.default_rng(0), check_cone(CONES[name])
+    jacobian, size = Jacobian(layout), sum(layout.counts().values())
+    for z, dz in rng.standard_normal((100, 2, size)):
+        y, margins = jacobian.at(z)
+        np.testing.assert_allclose(y, project(z, CONES[name], True), atol=1e-12)
+        if margins.min() > 1e-3:
+            ahead, behind = (project(z + step * dz, CONES[name], True) for step in (1e-6, -1e-6))
+            np.testing.assert_allclose(jacobian @ dz, (ahead - behind) / 2e-6, atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 6, 26])
+def test_rounding_does_not_spoil_a_large_second_order_cone(seed):
+    """A change in the last digit of c stands for another processor."""
+    for draw in range(10):
+        data = generic(seed, CONES["second order"], False)
+        check(
+            data | {"c": data["c"] * (1 + 1e-15 * np.random.default_rng(draw).standard_normal(5))},
+            CONES["second order"],
+        )
+
+
+def test_a_slice_of_the_campaign():
+    outcomes = [slopes.trial(seed)[1] for seed in range(4 * len(slopes.FAMILIES) * len(slopes.REWRITINGS))]
+    assert "off" not in outcomes and outcomes.count("right") >= 0.98 * len(outcomes)
+
+
+def test_the_smoothest_curve():
+    x, end = cp.Variable(100), cp.Parameter(value=1.0)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(cp.diff(x, 3))), [x[:3] == 0, x[-3:] == end])
+    third = np.diff(np.eye(100), 3, axis=0)
+    true = np.linalg.lstsq(third[:, 3:-3], -third[:, -3:].sum(1))[0][50 - 3]
+    assert slope(problem, end, 1.0, x, np.eye(100)[50]) == pytest.approx(true, rel=1e-6)
+
+
+@pytest.mark.parametrize("tilt", [1e-3, 1e-5])
+def test_nearly_parallel_equalities_are_not_singular(tilt):
+    A = np.array([[1, 1], [1, 1 + tilt]])
+    solver = solved(program(A, A @ [1, 2], [0, 0], np.eye(2)), {"z": 2})
+    np.testing.assert_allclose([solver.adjoint(unit)[1] for unit in np.eye(2)], np.linalg.inv(A), rtol=1e-5)
+    assert solver.derivative_residual < 1e-4
+
+
+@pytest.mark.parametrize("bound", [2, 1e3, 1e5, 1e6, 1e9, 1e15])
+def test_bounds_with_room_change_nothing(bound):
+    x, c = cp.Variable(2), cp.Parameter(2, value=np.array([3.0, 4.0]))
+    problem = cp.Problem(cp.Minimize(c @ x), [cp.norm(x) <= 1, x >= -bound, x <= bound])
+    assert slope(problem, c, np.array([1.0, 0]), x, np.array([1.0, 0])) == pytest.approx(-16 / 125, rel=1e-6)
+
+
+@pytest.mark.parametrize("wealth", [1, 1e5, 1e8])
+def test_a_portfolio_in_money(wealth):
+    x, returns = cp.Variable(2), cp.Parameter(2, value=np.array([2e-4, 1e-4]))
+    risk = cp.quad_form(x, np.diag([4e-4, 1e-4])) / wealth
+    problem = cp.Problem(cp.Minimize(risk - returns @ x), [cp.sum(x) == wealth, x >= 0])
+    assert slope(problem, returns, np.array([1.0, 0]), x, np.array([1.0, 0])) == pytest.approx(1000 * wealth, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::superscs.DerivativeWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_sparse_max_cut_behind_cliques(seed):
+    rng, n = np.random.default_rng(seed), 40
+    heads, tails = np.nonzero(np.triu((rng.random((n, n)) < 0.06) | np.eye(n, k=1, dtype=bool), 1))
+    X, weights = cp.Variable((n, n), PSD=True), cp.Parameter(len(heads), value=rng.uniform(0.5, 1.5, len(heads)))
+    problem = cp.Problem(cp.Minimize(weights @ X[heads, tails]), [cp.diag(X) == 1])
+    problem.solve(method="SUPERSCS", requires_grad=True)
+    assert "chordal" in problem.solver_stats.extra_stats.info.reductions
+    weights.delta, middle, ends = rng.standard_normal(len(heads)), weights.value, []
+    problem.derivative()
+    for step in (1e-3, -1e-3):
+        weights.value = middle + step * weights.delta
+        problem.solve(solver="SUPERSCS", presolve=False, eps=1e-12, warm_start=False)
+        ends.append(X.value[heads, tails])
+    true = (ends[0] - ends[1]) / 2e-3
+    assert np.linalg.norm(X.delta[heads, tails] - true) <= 2e-3 * np.linalg.norm(true)
+
+
+def test_an_infinite_bound_in_the_forward_pass():
+    x, a = cp.Variable(2), cp.Parameter(2, value=np.array([1.0, 1.0]))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - a)), [x <= np.array([np.inf, 0])])
+    assert slope(problem, a, np.array([2.0, 3.0]), x, np.ones(2)) == pytest.approx(2)
+
+
+def test_a_quadratic_objective_stays_one_and_may_hold_parameters():
+    """x = inv(Q + g I) a / 2."""
+    x, a, g = cp.Variable(2), np.array([1.0, -2.0]), cp.Parameter(nonneg=True, value=0.5)
+    Q = cp.Parameter((2, 2), PSD=True, value=np.array([[2.0, 0.0], [0.0, 1.0]]))
+    problem = cp.Problem(cp.Minimize(cp.quad_form(x, Q) + g * cp.sum_squares(x) - a @ x))
+    inverse, w, dQ = np.linalg.inv(Q.value + 0.5 * np.eye(2)), np.array([1.0, 3.0]), np.array([[1.0, 2.0], [2.0, 0.0]])
+    assert slope(problem, g, 1.0, x, w) == pytest.approx(-w @ inverse @ inverse @ a / 2)
+    assert not len(problem.solver_stats.extra_stats.s)  # no cone has taken its place
+    g.delta = 0.0
+    problem.solve(method="SUPERSCS", requires_grad=True)
+    Q.delta = dQ
+    problem.derivative()
+    assert w @ x.delta == pytest.approx(-w @ inverse @ dQ @ inverse @ a / 2)
+
+
+@pytest.mark.parametrize("settings", [{}, {"linear_solver": "cg", "eps": 1e-10}])
+def test_a_kink_warns_where_the_change_crosses_it(settings):
+    solver = solved(program(-np.eye(2), [0, 0], [0, -1], np.eye(2)), {"l": 2}, **settings)
+    assert solver.derivative(dc=[0, 1])[0] == pytest.approx([0, -1], abs=1e-8)
+    for call in (lambda: solver.derivative(dc=[1, 0]), lambda: solver.adjoint([1, 0])):
+        with pytest.warns(DerivativeWarning, match="kink") as caught:
+            call()
+        assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("settings", [{}, {"linear_solver": "cg", "eps": 1e-10}])
+def test_a_solution_that_is_not_unique_warns_and_gives_its_residual(settings):
+    solver = solved(program([[1, 1]], [1], [1, 1]), {"z": 1}, **settings)
+    assert solver.adjoint([1, 1])[1] == pytest.approx([1])
+    assert solver.derivative_residual < 1e-8
+    with pytest.warns(DerivativeWarning, match="not unique"):
+        solver.derivative(db=[1])
+    with pytest.warns(DerivativeWarning, match="not unique") as caught:
+        solver.adjoint([1, 0])
+    assert caught[0].message.residual == solver.derivative_residual == pytest.approx(0.5, abs=0.25)
+
+
+def test_variables_that_cvxpy_adds_need_not_be_unique():
+    x, a = cp.Variable(2), cp.Parameter(2, value=np.array([1.0, 2.0]))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - a)), [cp.norm1(x) <= 10, cp.norm(x) <= 10])
+    assert slope(problem, a, np.ones(2), x, np.ones(2)) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("name", ["linear", "second order", "semidefinite", "exponential"])
+def test_both_passes_agree_where_there_is_no_derivative(name):
+    """Each row and each variable comes twice."""
+    data, rng = generic(1, CONES[name], False), np.random.default_rng(0)
+    cone = {key: 2 * size for key, size in CONES[name].items()}
+    rows = np.repeat(np.arange(len(data["b"])), 2) if name == "linear" else np.tile(np.arange(len(data["b"])), 2)
+    solver = solved({"A": sp.hstack([data["A"][rows]] * 2), "b": data["b"][rows], "c": np.tile(data["c"], 2)}, cone)
+    (db, dy), (dc, dx) = rng.standard_normal((2, len(rows))), rng.standard_normal((2, 10))
+    with pytest.warns(DerivativeWarning):
+        forward, backward = solver.derivative(db=db, dc=dc), solver.adjoint(dx, dy)
+    assert forward[0] @ dx + forward[1] @ dy == pytest.approx(backward[1] @ db + backward[2] @ dc, rel=1e-5)
+
+
+def rectifier(a):
+    return sp.csc_matrix(-np.eye(len(a))), np.zeros(len(a)), -np.array(a), {"l": len(a)}, sp.csc_matrix(np.eye(len(a)))
+
+
+def test_a_batch_warns_once_and_names_a_problem():
+    As, bs, cs, cones, Ps = zip(*map(rectifier, ([1.0, 2.0], [0.0, 1.0], [1.0, 0.0])))
+    DT = diffcp.solve_and_derivative_batch(As, bs, cs, cones, Ps=Ps)[4]
+    with pytest.warns(DerivativeWarning, match="2 of 3 problems, such as problem 1") as caught:
+        DT([np.ones(2)] * 3, bs, bs)
+    assert [one.filename for one in caught] == [__file__]
+
+
+def test_as_diffcp_does():
+    *problem, P = rectifier([1.0, -2.0])
+    x, y, s, D, DT = diffcp.solve_and_derivative(*problem, P=P)
+    dA, db, dc = DT(np.array([np.inf, 0]), 0 * y, 0 * s, atol=1e-5)
+    assert np.isnan(np.concatenate([dA.data, db, dc])).all()
+    assert DT(np.ones(2), 0 * y, 0 * s, atol=1e-5)[2] == pytest.approx([-1, 0])
+    assert D(0 * problem[0], 0 * y, np.ones(2), btol=1e-5)[0] == pytest.approx([-1, 0])
+    assert diffcp.cones.psd_dim(10) == diffcp.cones.psd_dim(np.ones(10)) == 4
+
+
+def test_an_inaccurate_solve_warns():
+    data, messages = generic(0, CONES["second order"], False), set()
+    for limit in range(2, 40):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = diffcp.solve_internal(
+                *map(data.get, "Abc"),
+                CONES["second order"],
+                None,
+                None,
+                False,
+                max_iters=limit,
+                eps=1e-9,
+                smoothing=limit % 2 == 0,
+            )
+        messages.add(
+            (found["info"]["status_val"] == superscs.SOLVED_INACCURATE, tuple(str(one.message) for one in caught))
+        )
+    assert messages == {(False, ()), (True, ("Solved/Inaccurate.",))}
+
+
+def test_boxes_that_differ_only_in_the_middle_are_told_apart():
+    n = 1200
+    A, b = sp.vstack([sp.csc_matrix((1, n)), -sp.eye(n)], format="csc"), np.eye(1, n + 1)[0]
+    cones = [{"bl": np.zeros(n), "bu": np.where(np.arange(n) == 600, top, 1.0)} for top in (2.0, 3.0)]
+    xs = diffcp.solve_only_batch([A] * 2, [b] * 2, [-np.ones(n)] * 2, cones, 1)[0]
+    assert [x[600] for x in xs] == pytest.approx([2, 3])
+
+
+def test_ctrl_c_cuts_the_other_threads_solves_short():
+    """The first problem is solved alone. Then the caller's thread is interrupted, while the other's would never end."""
+    data, caller, has_begun, calls = generic(0, CONES["linear"], False), threading.get_ident(), threading.Event(), []
+
+    def callback(progress):
+        if threading.get_ident() != caller:
+            has_begun.set()
+            calls.append(time.sleep(1e-3))
+            return len(calls) > 5000
+        if threading.active_count() > threads and has_begun.wait(10):
+            raise KeyboardInterrupt
+        return True
+
+    threads, lists = threading.active_count(), [[data[key]] * 3 for key in "Abc"]
+    endless = {"eps": 0.0, "smoothing": False, "raise_on_error": False, "callback": callback}
+    with pytest.raises(KeyboardInterrupt):
+        diffcp.solve_only_batch(*lists, [CONES["linear"]] * 3, 2, **endless)
+    assert 0 < len(calls) < 5000
