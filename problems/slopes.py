@@ -93,7 +93,7 @@ def softmax(rng: Generator, condition: float) -> Case:
     A[0, :n], A[1::3, n:], A[2::3, :n] = 1, np.eye(n), -np.eye(n)
     along = np.vstack([np.eye(n), np.diag(1 + np.log(p))])
     response = -along @ (np.diag(p) - np.outer(p, p)) @ along.T
-    return Case(_program(A, b, np.r_[-np.log(p), np.ones(n)]), {"z": 1, "ep": n}, response)
+    return Case(_program(A, b, np.r_[1 - np.log(p), np.ones(n)]), {"z": 1, "ep": n}, response)
 
 
 @family

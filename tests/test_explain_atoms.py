@@ -31,9 +31,11 @@ def partial_minimum(x):
     return partial_optimize(distance, opt_vars=[inner]), [], VECTOR.sum()
 
 
-ONE_ARGUMENT = """abs conj cummax cumsum deep_flatten diag diff entr exp geo_mean harmonic_mean huber inv_pos inv_prod log
-    log1p log_normcdf log_sum_exp loggamma logistic max mean min neg norm norm1 norm2 norm_inf pnorm pos ptp sqrt square
-    squeeze std sum sum_squares transpose tv var vec vec_to_upper_tri"""
+ONE_ARGUMENT = """
+    abs conj cummax cumsum deep_flatten diag diff entr exp geo_mean harmonic_mean huber inv_pos inv_prod log
+    log1p log_normcdf log_sum_exp loggamma logistic max mean min neg norm norm1 norm2 norm_inf pnorm pos ptp
+    sqrt square squeeze std sum sum_squares transpose tv var vec vec_to_upper_tri
+"""
 OF_A_VECTOR = {name: getattr(cp, name) for name in ONE_ARGUMENT.split()} | {
     "bmat": lambda x: cp.bmat([[x[0], x[1]], [x[2], 1]]),
     "broadcast_to": lambda x: cp.broadcast_to(x, (2, 3)),
@@ -74,8 +76,10 @@ OF_A_VECTOR = {name: getattr(cp, name) for name in ONE_ARGUMENT.split()} | {
     "suppfunc": support,
     "partial_optimize": partial_minimum,
 }
-ONE_MATRIX = """hermitian_wrap lambda_max lambda_min log_det mixed_norm normNuc psd_wrap sigma_max symmetric_wrap tr_inv trace
-    upper_tri von_neumann_entr"""
+ONE_MATRIX = """
+    hermitian_wrap lambda_max lambda_min log_det mixed_norm normNuc psd_wrap sigma_max symmetric_wrap tr_inv
+    trace upper_tri von_neumann_entr
+"""
 OF_A_MATRIX = {name: getattr(cp, name) for name in ONE_MATRIX.split()} | {
     "kron": lambda X: cp.kron(np.eye(2), X),
     "lambda_sum_largest": lambda X: cp.lambda_sum_largest(X, 2),
