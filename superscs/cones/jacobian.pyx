@@ -133,8 +133,9 @@ cdef double on_exponential(const double* inside, const double* normal, double* f
     return smaller(norm(inside), norm(normal))
 
 
-cdef double on_power(double a, const double* inside, const double* normal, double* frame, double* weights) noexcept nogil:
-    """Likewise, with |z| <= x^a y^(1 - a). On an edge, z is free if the vanishing coordinate has the smaller exponent."""
+cdef double on_power(double a, const double* inside, const double* normal, double* frame,
+                     double* weights) noexcept nogil:
+    """Likewise, with |z| <= x^a y^(1 - a). On an edge, z is free if the vanishing entry has the smaller exponent."""
     cdef double across, share
     cdef int flat = inside[1] < inside[0]
     if inside[flat] <= FLAT * norm(inside):

@@ -82,23 +82,6 @@ def careful(past: History) -> Recipe | None:
     return None
 
 
-def unreduced(past: History) -> Recipe | None:
-    """A reduction may be to blame. This goes without the optional ones, except that far bounds stay out.
-
-    Cliques hide a face of their cone, which then shows in a vague objective.
-    """
-    base = past.base
-    shortcuts = set(OPTIONAL.intersection(base.recipe.plan.reductions(base.recipe.stages))) - {far_bounds}
-    order = base.model.problem.layout.s.max(initial=0)
-    if order > WHOLE_FOR_VERDICT:
-        shortcuts.discard(chordal)
-    if chordal in shortcuts and order <= WHOLE_FOR_DIGITS:
-        is_suspect = _is_doubtful(past, SURE_OF_CLIQUES)
-    else:
-        is_suspect = _has_no_verdict(past)
-    return _without(past, shortcuts) if shortcuts and is_suspect else None
-
-
 def rescaled(past: History) -> Recipe | None:
     """The path ended far from the sizes that the data suggest. Its last point gives new units."""
     last, best = past.last, past.best
@@ -114,6 +97,23 @@ def rescaled(past: History) -> Recipe | None:
     if not changes_much or units.cancellation > HOPELESS:
         return None
     return _afresh(past.plan_after(last.model, units))._replace(is_careful=last.recipe.is_careful)
+
+
+def unreduced(past: History) -> Recipe | None:
+    """A reduction may be to blame. This goes without the optional ones, except that far bounds stay out.
+
+    Cliques hide a face of their cone, which then shows in a vague objective.
+    """
+    base = past.base
+    shortcuts = set(OPTIONAL.intersection(base.recipe.plan.reductions(base.recipe.stages))) - {far_bounds}
+    order = base.model.problem.layout.s.max(initial=0)
+    if order > WHOLE_FOR_VERDICT:
+        shortcuts.discard(chordal)
+    if chordal in shortcuts and order <= WHOLE_FOR_DIGITS:
+        is_suspect = _is_doubtful(past, SURE_OF_CLIQUES)
+    else:
+        is_suspect = _has_no_verdict(past)
+    return _without(past, shortcuts) if shortcuts and is_suspect else None
 
 
 def without_objective(past: History) -> Recipe | None:

@@ -20,7 +20,7 @@ cdef double SMOOTHING = 0.1  # the mu of the factors that stand for mu = 0, agai
 
 @cython.final
 cdef class Conditions(Equations):
-    """While `is_regularised`, `multiply` adds the regularisation to x, and to the unblurred rows that act as equalities.
+    """While `is_regularised`, `multiply` regularises x, and the unblurred rows that act as equalities.
 
     While `is_blurred`, the curved cones are. With mu > 0 all cones always are, which is then exact.
     """

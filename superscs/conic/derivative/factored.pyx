@@ -49,7 +49,8 @@ cdef class Factored:
         self.smooth(z, mu)
         return self.factor_here(mu, regularisation)
 
-    cdef int factor_near_limit(self, const double* z, const double* y, double mu, double regularisation) except -1 nogil:
+    cdef int factor_near_limit(self, const double* z, const double* y, double mu,
+                               double regularisation) except -1 nogil:
         """As a preconditioner for mu = 0, where y is the exact projection."""
         cdef double* own = self.operator.vectors.z + self.n
         cdef Py_ssize_t i, first = self.operator.equalities

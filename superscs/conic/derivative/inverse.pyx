@@ -5,8 +5,8 @@ A probe chooses the method, the same for every right-hand side. With K for the c
 regularised ones, T = 1 - K G is 1 on the null space, and about 0 wherever singular values exceed the regularisation.
 
 - FLAT, where none comes near it: Krylov steps, with the factors as their preconditioner.
-- FILTERED, where the others are 0: G (1 + 3 T + 6 T^2) (1 - T)^2, with curved cones blurred. It is linear whatever K is,
-  so it is also the way back from the next.
+- FILTERED, where the others are 0: G (1 + 3 T + 6 T^2) (1 - T)^2, with curved cones blurred. It is linear whatever
+  K is, so it is also the way back from the next.
 - NESTED, where some lie in between: Krylov steps with G as their preconditioner. They stay clear of the null space,
   and make up for the regularisation down to singular values of about 1e-12.
 """
@@ -122,7 +122,7 @@ cdef class Inverse:
     cdef int solve(self, const double* rhs, double tolerance) except -1 nogil:
         """Leaves (dx, dz) in `found`, and dy in the conditions. `tolerance` is the relative error that is sought.
 
-        It sets the relative `residual` against the exact conditions, and what is `leftover` of it beside the unmet part.
+        It sets the relative `residual` against the exact conditions, and its `leftover` beside the unmet part.
         """
         cdef double length = larger(norm(self.size, rhs), 1e-300)
         tolerance = larger(tolerance / self.gain, FINEST)

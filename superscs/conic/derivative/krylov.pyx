@@ -1,5 +1,5 @@
 # cython: auto_pickle=False
-"""Generalised conjugate residuals, restarted from the true residual. The preconditioner need not be exact, nor linear."""
+"""Generalised conjugate residuals, restarted from the true residual. The preconditioner may be inexact or nonlinear."""
 
 cimport cython
 from libc.math cimport INFINITY, sqrt

@@ -113,7 +113,7 @@ cdef class Linearisation:
         return sqrt(self.square / (1 + dot(self.size, self.point, self.point)))
 
     cdef double try_step(self, double share) except -1 nogil:
-        """Move the conditions to the point plus this share of the last solve's answer. Returns the residual's square."""
+        """Move the conditions to the point plus this share of the last step. Returns the residual's square."""
         cdef Py_ssize_t i
         for i in range(self.size):
             self.trial[i] = self.point[i] + share * self.inverse.found[i]

@@ -83,7 +83,8 @@ cdef cnp.ndarray column_references(Csr A):
     return references
 
 
-cdef bint is_noise_row(Csr A, int row, double datum, const double* reference, double largest_datum, double share) noexcept:
+cdef bint is_noise_row(Csr A, int row, double datum, const double* reference, double largest_datum,
+                       double share) noexcept:
     cdef double beside = 0, size = largest_in_row(A, row), level
     cdef int p
     for p in range(A.start[row], A.start[row + 1]):

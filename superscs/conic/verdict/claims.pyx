@@ -190,7 +190,7 @@ cdef class Drafter:
         return 0
 
     cdef int cancel_rounding(self) except -1 nogil:
-        """Where multipliers are huge, their rounding swamps the dual residual. A row with one variable takes that up."""
+        """The rounding of huge multipliers swamps the dual residual. A row with one variable takes that up."""
         cdef double* y = self.claim.vectors.y
         cdef double* ATy = self.original.ATy
         cdef double residual
@@ -223,8 +223,9 @@ cdef class Drafter:
     cdef Rows rows(self) noexcept nogil:
         """For the solution just drafted, the factors by which a linear row misses its own terms."""
         cdef Rows out = Rows(distance=0, shortfall=0, is_outside=self.oversteps or self.bounds_cross)
-        cdef double sought = self.scaled.tolerances.relative, settled = ROW_LEEWAY * self.scaled.tolerances.leeway * sought
-        cdef double residual, terms
+        cdef double sought = self.scaled.tolerances.relative
+        cdef double settled = ROW_LEEWAY * self.scaled.tolerances.leeway * sought
+        cdef double residual, terms, allowed
         cdef Py_ssize_t i
         if self.A is None or self.scaled.tolerances.named:
             return out
@@ -232,13 +233,14 @@ cdef class Drafter:
             residual = fabs(self.original.primal[i])
             if residual:
                 terms = larger(row_terms(self.A, i, self.claim.vectors.x), fabs(self.original.b[i]))
-                out.distance = larger(out.distance, residual / smaller(sought * (1 + terms), ROW_LIMIT + ROW_NOISE * terms))
+                allowed = smaller(sought * (1 + terms), ROW_LIMIT + ROW_NOISE * terms)
+                out.distance = larger(out.distance, residual / allowed)
                 out.shortfall = larger(out.shortfall, residual / (settled * (1 + terms)))
         out.distance = larger(out.distance, self.small_row_error())
         return out
 
     cdef double fine_residual(self, const double* x) noexcept nogil:
-        """One well below the smallest scaled row that has a right-hand side. A larger could hide a conflict with that row.
+        """One well below the smallest scaled row that has a right-hand side. A larger could hide a conflict there.
 
         If x is given, a row's size includes its terms there.
         """

@@ -73,7 +73,8 @@ cdef inline (double, double) objective_goals(Criteria criteria, Measures measure
     cdef double eps = tolerance_of(criteria), leeway = criteria.tolerances.leeway
     cdef double size = fabs(measures.pobj), zero = ZERO * criteria.unit, tiny
     if criteria.tolerances.named:
-        return OBJECTIVE_SLACK * measures.gap_allowed, larger(NAMED_TOLERANCES, NAMED_SHARE / eps) * measures.gap_allowed
+        return (OBJECTIVE_SLACK * measures.gap_allowed,
+                larger(NAMED_TOLERANCES, NAMED_SHARE / eps) * measures.gap_allowed)
     if may_be_zero(size, error):
         return zero if is_acceptable else INFINITY, leeway * eps * criteria.unit
     tiny = smaller(TINY_SHARE * size + zero, OBJECTIVE_SLACK * eps * criteria.unit)

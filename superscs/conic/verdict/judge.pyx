@@ -38,7 +38,8 @@ cdef class Judge:
 
     def __init__(self, model, tolerances, Counts counts, Trend trend=None, bint may_certify=True):
         self.counts, self.may_certify, self.is_loosened = counts, may_certify, model.is_loosened
-        self.residuals = Residuals(model.scaled, tolerances, model.cones.workers, model.x_unit, model.s_unit, model.cost)
+        self.residuals = Residuals(model.scaled, tolerances, model.cones.workers,
+                                   model.x_unit, model.s_unit, model.cost)
         self.trend = trend or Trend(self.residuals.has_objective)
         self.drafter = Drafter(model, self.residuals, counts)
         self.criteria = Criteria(tolerances=self.residuals.tolerances, has_objective=self.residuals.has_objective,
@@ -159,12 +160,13 @@ cdef class Judge:
         found = with_rows(self.criteria, standing(self.criteria, self.drafter.claim.measures, moved, 1), rows)
         self.has_overstepped |= self.drafter.oversteps
         self.verified_distance = self.verified_distance or found.distance
-        if found.shortfall <= 1 and (self.incumbent.status != SOLVED or found.distance < self.incumbent.standing.distance):
+        cdef bint is_nearer = self.incumbent.status != SOLVED or found.distance < self.incumbent.standing.distance
+        if found.shortfall <= 1 and is_nearer:
             self.incumbent.take(self.drafter.claim)
             self.incumbent.standing = found
             self.decided = found.distance <= 1
-        if self.is_loosened and self.incumbent.status == SOLVED and self.outlook.ripe:  # more steps cannot undo the move
-            self.decided = True
+        if self.is_loosened and self.incumbent.status == SOLVED and self.outlook.ripe:
+            self.decided = True  # more steps cannot undo the move
         return 0
 
     cdef int try_variant(self, Iterate point) except -1 nogil:
