@@ -7,7 +7,7 @@ import scipy.sparse as sp
 cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 
-from superscs._buffers cimport doubles, largest_entry, length, new_doubles, new_ints, same_ints
+from superscs._buffers cimport doubles, ints, largest_entry, length, new_doubles, new_ints, same_ints
 from superscs.linsys._csr cimport Csr
 
 from superscs._checks import WrongType
@@ -124,10 +124,19 @@ def _narrow(name, indices):
     """In 32 bits, in which an index that is too large stays too large."""
     if is_plain(indices, cnp.NPY_INT32):
         return indices
-    indices = np.asarray(indices)
-    if indices.dtype.kind not in "iu" or indices.ndim != 1:
-        raise ValueError(f"{name} is malformed: its index arrays must be vectors of integers")
-    return np.minimum(np.maximum(indices.astype(np.int64), -1), LARGEST_INDEX + 1).astype(np.int32)
+    if not is_plain(indices, cnp.NPY_INT64):
+        indices = np.asarray(indices)
+        if indices.dtype.kind not in "iu" or indices.ndim != 1:
+            raise ValueError(f"{name} is malformed: its index arrays must be vectors of integers")
+        indices = np.array(indices, dtype=np.int64)
+    cdef cnp.int64_t* wide = <cnp.int64_t*> cnp.PyArray_DATA(indices)
+    cdef cnp.int64_t too_large = LARGEST_INDEX + 1
+    cdef cnp.ndarray narrowed = new_ints(length(indices))
+    cdef int* narrow = ints(narrowed, 0)
+    cdef Py_ssize_t i
+    for i in range(length(narrowed)):
+        narrow[i] = <int> min(max(wide[i], -1), too_large)
+    return narrowed
 
 
 def constraint_matrix(value, shape):
