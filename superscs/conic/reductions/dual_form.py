@@ -32,8 +32,8 @@ class DualForm(Reduction):
     def __init__(self, problem: ConeProgram, rows: Indices, columns: Indices) -> None:
         m, n, layout = len(problem.b), len(problem.c), problem.layout
         self._S, self._J = rows, columns
-        self._B, self._N = np.delete(np.arange(m), rows), np.delete(np.arange(n), columns)
-        self._W = np.flatnonzero(np.diff(problem.P.indptr))
+        self._B, self._N = _all_but(m, rows), _all_but(n, columns)
+        self._W = _lengths(problem.P).nonzero()[0]
         spans, order = layout.rows(), np.arange(m)
         keys = [key for key in ("l", "q", "s", "ed", "ep", "p") if key in spans]  # the duals swap places
         self._cone_rows = np.concatenate([order[spans[key]] for key in keys])
@@ -104,17 +104,18 @@ def dual_form(problem: ConeProgram) -> DualForm | None:
     if sum(side**6 for side in problem.layout.s.tolist()) < SMALLEST_SIDE**6:
         return None
     A, first = problem.stored_A, problem.layout.rows()["s"].start
-    lengths, sizes = np.diff(A.indptr), Semidefinite(problem.layout.s).blocks()
-    if not np.logical_and.reduceat(lengths[first : first + sizes.sum()] == 1, np.cumsum(sizes) - sizes).any():
+    lengths, sizes = _lengths(A), Semidefinite(problem.layout.s).blocks()
+    ends = first + sizes.cumsum()
+    has_single_entries = np.logical_and.reduceat(lengths[: ends[-1]] == 1, ends - sizes)
+    if not has_single_entries.any():
         return None
-    uses = np.bincount(A.indices, minlength=A.columns) + np.diff(problem.P.indptr)
+    uses = np.bincount(A.indices, minlength=A.columns) + _lengths(problem.P)
     taken, rows, primal, dual = np.zeros(A.columns, bool), [], 0.0, 0.0
-    for size, start in zip(sizes.tolist(), (first + np.cumsum(sizes) - sizes).tolist()):
+    for size, start, is_single in zip(sizes.tolist(), (ends - sizes).tolist(), has_single_entries.tolist()):
         entries = slice(A.indptr[start], A.indptr[start + size])
         columns = np.unique(A.indices[entries])
         primal += len(columns) ** 3
-        diagonal = len(columns) == size and (lengths[start : start + size] == 1).all()
-        if diagonal and A.data[entries].all() and not taken[columns].any():
+        if is_single and len(columns) == size and A.data[entries].all() and not taken[columns].any():
             taken[columns] = True
             rows.append(np.arange(start, start + size))
             dual += _rows_meeting(problem, columns, int(uses[columns].sum()) - size) ** 3
@@ -124,6 +125,16 @@ def dual_form(problem: ConeProgram) -> DualForm | None:
         return None
     S = np.concatenate(rows)
     return DualForm(problem, S, A.indices[A.indptr[S]])
+
+
+def _lengths(matrix: Csr) -> Indices:
+    return matrix.indptr[1:] - matrix.indptr[:-1]
+
+
+def _all_but(count: int, indices: Indices) -> Indices:
+    is_left_out = np.zeros(count, bool)
+    is_left_out[indices] = True
+    return (~is_left_out).nonzero()[0]
 
 
 def _rows_meeting(problem: ConeProgram, columns: Indices, entries: int) -> int:
