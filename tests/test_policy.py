@@ -69,6 +69,12 @@ def test_a_path_ends_when_its_points_pass_and_keep_failing_to_verify():
     assert policy.decide(after([one | {"verified": 1e9 * one["distance"]} for one in passing])) == Decision.GO_ON
 
 
+def test_a_path_that_sags_goes_on_only_while_its_residual_falls_fast():
+    for residual, decision in ((0.05, Decision.GO_ON), (0.5, Decision.GIVE_UP)):
+        pace = after([outcome(residual=1.0), outcome(residual=residual)])
+        assert policy.decide(policy.weigh(pace | {"first_weight": 1.0}, 1e-3)) == decision
+
+
 def test_a_path_that_sags_is_given_up_unless_it_is_careful_or_has_an_answer():
     sagged = policy.weigh(after([outcome()]) | {"first_weight": 1.0}, 1e-3)
     assert policy.decide(sagged) == Decision.GIVE_UP

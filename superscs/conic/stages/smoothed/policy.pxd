@@ -17,6 +17,7 @@ cdef struct Pace:  # what a path remembers between stages
     double trust  # the share of the width that recent stages have earned
     double sigma  # the first guess for the next stage
     bint is_careful
+    bint is_brisk  # whether the last stage cut the residual by much
     double first_weight  # of the first centre: its product with the path's offset
     double weight  # the least of any centre, as a share of that
     int stages, idle

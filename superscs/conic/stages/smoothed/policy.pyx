@@ -30,6 +30,7 @@ cdef double DAMPED = 4.0  # a stage that neither lowers mu nor centres moves at 
 
 # A careful path. One that strays from its centres can shrink towards zero, which is a fixed point too, and then crawls.
 cdef double SAGGED = 0.01  # the share of its first weight below which a centre has shrunk too far
+cdef double BRISK = 0.2  # a path does not crawl, sagged or not, while each stage leaves this share of the residual
 cdef double CAREFUL_GOAL = 0.2, CAREFUL_WIDTH = 0.25, CAREFUL_BUDGET = 2  # the last two as shares of the usual
 
 # More from the same factors
@@ -53,8 +54,9 @@ cpdef Pace first_pace(double price, double warm_mu, bint is_careful) noexcept no
                                 holds=False)
     cdef double budget = (EVALUATIONS + PER_PRICE * price) * (CAREFUL_BUDGET if is_careful else 1)
     return Pace(price=price, budget=budget, warm_mu=warm_mu, trust=1, sigma=FIRST_SIGMA, is_careful=is_careful,
-                first_weight=0, weight=1, stages=0, idle=0, last=none, best_distance=INFINITY, best_residual=INFINITY,
-                best_verified=INFINITY, best_objective_error=INFINITY, best_certificate_error=NEAR_CERTIFICATE)
+                is_brisk=False, first_weight=0, weight=1, stages=0, idle=0, last=none, best_distance=INFINITY,
+                best_residual=INFINITY, best_verified=INFINITY, best_objective_error=INFINITY,
+                best_certificate_error=NEAR_CERTIFICATE)
 
 
 cpdef Pace weigh(Pace pace, double weight) noexcept nogil:
@@ -173,6 +175,7 @@ cpdef Pace conclude(Pace pace, Outcome outcome) noexcept nogil:
         if not outcome.holds:
             progress |= outcome.residual < share * pace.best_residual
             progress |= outcome.objective_error < share * pace.best_objective_error
+    pace.is_brisk = outcome.residual < BRISK * pace.best_residual
     pace.best_distance = smaller(outcome.distance, pace.best_distance)
     pace.best_residual = smaller(outcome.residual, pace.best_residual)
     pace.best_objective_error = smaller(outcome.objective_error, pace.best_objective_error)
@@ -187,6 +190,6 @@ cpdef Decision decide(Pace pace) noexcept nogil:
                                and pace.last.mu > pow(WARM_SIGMA, pace.stages - 1) * pace.warm_mu)
     if pace.last.mu < LEAST_MU or pace.stages >= MAX_STAGES or is_poor_start:
         return GIVE_UP
-    if has_sagged(pace) and not (pace.is_careful or pace.last.holds):
+    if has_sagged(pace) and not (pace.is_careful or pace.is_brisk or pace.last.holds):
         return GIVE_UP
     return GO_ON if pace.idle <= PATIENCE else STALLED if pace.last.holds else GIVE_UP
