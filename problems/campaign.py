@@ -1,6 +1,5 @@
 """Thousands of small, awkward problems of known status, in search of a wrong verdict."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import scipy.sparse as sp
 
 import superscs
 from problems import checker, random_cone
+from problems.outcomes import print_outcomes
 from problems.random_cone import Known
 
 KINDS = (
@@ -111,12 +111,6 @@ def main(count: int, mode: str, first: int) -> bool:
     from loky import get_reusable_executor
 
     outcomes = list(get_reusable_executor().map(trial, range(first, first + count), [mode] * count, chunksize=20))
-    tally, names = Counter(outcomes), ("right", "undecided", "wrong", "crashed")
-    print(f"{'kind':20}" + "".join(f"{name:>11}" for name in names))
-    for kind in KINDS:
-        print(f"{kind:20}" + "".join(f"{tally[kind, name]:11}" for name in names))
-    print(f"{'all':20}" + "".join(f"{sum(tally[kind, name] for kind in KINDS):11}" for name in names))
-    for name in names[1:]:
-        if seeds := [seed for seed, (_, outcome) in enumerate(outcomes, first) if outcome == name]:
-            print(f"{name}: seeds", *seeds[:40])
+    names = ("right", "undecided", "wrong", "crashed")
+    print_outcomes(outcomes, first, "kind", KINDS, names, widths=(20, 11))
     return all(outcome in names[:2] for _, outcome in outcomes)

@@ -4,7 +4,6 @@ Each family draws a problem of a given condition number, in which dx / dc is kno
 """
 
 import warnings
-from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import superscs
+from problems.outcomes import print_outcomes
 from problems.rewrites import REWRITES, Rewrite
 from superscs._types import Vector
 
@@ -157,12 +157,5 @@ def main(count: int, first: int) -> bool:
     from loky import get_reusable_executor
 
     outcomes = list(get_reusable_executor().map(trial, range(first, first + count), chunksize=20))
-    tally = Counter(outcomes)
-    print(f"{'family':22}" + "".join(f"{kind:>14}" for kind in OUTCOMES))
-    for name in FAMILIES:
-        print(f"{name:22}" + "".join(f"{tally[name, kind]:14}" for kind in OUTCOMES))
-    print(f"{'all':22}" + "".join(f"{sum(tally[name, kind] for name in FAMILIES):14}" for kind in OUTCOMES))
-    for kind in OUTCOMES[1:]:
-        if seeds := [seed for seed, (_, outcome) in enumerate(outcomes, first) if outcome == kind]:
-            print(f"{kind}: seeds", *seeds[:40])
+    print_outcomes(outcomes, first, "family", FAMILIES, OUTCOMES, widths=(22, 14))
     return all(outcome != "off" for _, outcome in outcomes)
