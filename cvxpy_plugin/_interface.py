@@ -36,6 +36,10 @@ class _Cached:
     keeper: Keeper = field(default_factory=lambda: Keeper(ModelledSolver))
     start: dict[str, Any] = field(default_factory=dict)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases pickled other fields with a problem. Its next solve then starts cold."""
+        vars(self).update(state if "keeper" in state else vars(_Cached()))
+
 
 class SuperSCS(SCS):
     REQUIRES_CONSTR = False
