@@ -1,7 +1,6 @@
 """The forms in which a caller gave A and P. Changes are read in those forms, and gradients go back in them."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from superscs._types import Vector
 from superscs.conic.derivative.sensitivity import Gradient
 from superscs.conic.problem import matrices
 from superscs.linsys._csr import Csr
+from superscs.linsys.wrapping import wrapped
 
 FORMS = {kind.__name__: kind for kind in (sp.csc_matrix, sp.csc_array, sp.csr_matrix, sp.csr_array)}
 
@@ -64,12 +64,4 @@ def _fill(form: str, pattern: Csr, entries: Callable[[np.ndarray, np.ndarray], V
     stored = pattern.with_data(entries(pattern.entry_rows(), pattern.indices))
     if form.startswith("csc"):
         stored = stored.transposed()
-    matrix = object.__new__(FORMS[form])  # SciPy's constructor would take as long as a small backward pass
-    vars(matrix).update(vars(_blank(form, shape)))
-    matrix.data, matrix.indices, matrix.indptr = stored.data, stored.indices.copy(), stored.indptr.copy()
-    return matrix
-
-
-@lru_cache(maxsize=8)
-def _blank(form: str, shape: tuple[int, int]) -> Any:
-    return FORMS[form](shape)
+    return wrapped(FORMS[form], shape, stored.data, stored.indices, stored.indptr)

@@ -1,0 +1,80 @@
+"""The plugin reads CVXPY's parameter maps itself. Its data must be those that CVXPY would give."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
+
+from cvxpy_plugin import SuperSCS, _data
+
+
+def in_vectors(x):
+    mean, cap = cp.Parameter(3), cp.Parameter()
+    return cp.Problem(cp.Minimize(cp.sum_squares(x) - mean @ x + cap), [x <= cap, cp.sum(x) == 1])
+
+
+def in_A(x):
+    return cp.Problem(cp.Maximize(cp.sum(x)), [cp.norm(cp.Parameter((4, 3)) @ x) <= 1, x >= 0])
+
+
+def in_P(x):
+    weight = cp.Parameter(nonneg=True)
+    return cp.Problem(cp.Minimize(weight * cp.sum_squares(x) + cp.norm1(x - cp.Parameter(3))))
+
+
+def with_attributes(x):
+    S, y = cp.Parameter((3, 3), symmetric=True), cp.Variable(3, bounds=[-cp.Parameter(3, nonneg=True), 5])
+    return cp.Problem(cp.Minimize(cp.sum(x + y)), [cp.diag(x) >> S])
+
+
+def without_parameters(x):
+    return cp.Problem(cp.Minimize(cp.sum(cp.exp(x)) + 2), [x >= [1, 0, -np.inf]])
+
+
+def without_constraints(x):
+    return cp.Problem(cp.Minimize(cp.sum_squares(x) + cp.Parameter(3) @ x))
+
+
+MODELS = [in_vectors, in_A, in_P, with_attributes, without_parameters, without_constraints]
+
+
+def set_values(problem, rng):
+    for parameter in problem.parameters():
+        value = rng.uniform(1, 2, parameter.shape)
+        parameter.value = value + value.T if parameter.attributes["symmetric"] else value
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_data_are_those_of_cvxpy(model):
+    problem, rng = model(cp.Variable(3)), np.random.default_rng(0)
+    for _ in range(2):
+        set_values(problem, rng)
+        program = problem.get_problem_data("SUPERSCS")[0]["param_prob"]
+        (ours, our_inverse), (theirs, their_inverse) = SuperSCS().apply(program), SCS.apply(SuperSCS(), program)
+        assert ours.keys() == theirs.keys()
+        assert our_inverse["offset"] == their_inverse["offset"]
+        for key in {"A", "P", "b", "c"} & ours.keys():
+            assert type(ours[key]) is type(theirs[key])
+            if sp.issparse(ours[key]):
+                ours[key].check_format()
+                np.testing.assert_array_equal(ours[key].toarray(), theirs[key].toarray())
+            else:
+                np.testing.assert_array_equal(ours[key], theirs[key])
+
+
+def test_changing_the_data_in_place_spoils_no_later_solve():
+    problem = in_P(cp.Variable(3))
+    set_values(problem, np.random.default_rng(0))
+    data = problem.get_problem_data("SUPERSCS")[0]
+    for key in "AP":
+        data[key].data[:], data[key].indices[:], data[key].indptr[:] = 0, 0, 0
+    assert problem.solve(solver="SUPERSCS") == pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-6)
+
+
+def test_an_untested_cvxpy_applies_its_parameters_itself(monkeypatch):
+    monkeypatch.setattr(_data, "TESTED_VERSIONS", ("0.0.",))
+    monkeypatch.setattr(_data, "_parameter_vector", None)
+    problem = in_A(cp.Variable(3))
+    set_values(problem, np.random.default_rng(0))
+    assert problem.solve(solver="SUPERSCS") == pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-6)
