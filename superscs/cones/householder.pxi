@@ -1,18 +1,7 @@
 # Eigendecompositions of small symmetric matrices. Columns are padded to whole lanes, and every loop adds
 # multiples of columns, so that all of the work is in vector instructions without remainders.
 
-cdef extern from *:
-    """
-    #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-    #define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default"))) void
-    #define VECTOR_WIDTH() (__builtin_cpu_supports("avx512f") ? 8 : __builtin_cpu_supports("avx2") ? 4 : 2)
-    #else
-    #define VECTORISED void
-    #define VECTOR_WIDTH() 2
-    #endif
-    """
-    ctypedef void vectorised "VECTORISED"  # as a return type, it compiles a function for each vector unit
-    int vector_width "VECTOR_WIDTH"()
+from superscs._vectors cimport vector_width, vectorised
 
 cdef enum:
     LANES = 8

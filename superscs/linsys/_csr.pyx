@@ -7,6 +7,7 @@ cimport numpy as cnp
 from libc.string cimport memcmp, memset
 
 from superscs._buffers cimport doubles, gathered_dot, ints, length, new_doubles, new_ints, same_ints, zero_doubles
+from superscs._vectors cimport vectorised
 
 cnp.import_array()
 
@@ -23,6 +24,50 @@ cdef extern from *:
 cdef enum:
     WINDOW = 4096  # rows are sorted within windows, which stay in the cache
     LONG_ROW = 12
+    LANES = 8
+    LONG_RUN = 16  # of entries in neighbouring columns, from which vector instructions pay
+
+
+cdef vectorised run_products(Py_ssize_t size, const double* value, const double* x, double weight, double* total,
+                             double* ATy) noexcept nogil:
+    """Either of `total` and `ATy` may be NULL."""
+    cdef double sums[LANES]
+    cdef Py_ssize_t i, k, whole = size - size % LANES
+    if ATy and weight:
+        for i in range(size):
+            ATy[i] += weight * value[i]
+    if total:
+        for k in range(LANES):
+            sums[k] = 0
+        for i in range(whole // LANES):
+            for k in range(LANES):
+                sums[k] += value[LANES * i + k] * x[LANES * i + k]
+        total[0] = ((sums[0] + sums[4]) + (sums[1] + sums[5])) + ((sums[2] + sums[6]) + (sums[3] + sums[7]))
+        for i in range(whole, size):
+            total[0] += value[i] * x[i]
+
+
+cdef void products_by_runs(Csr A, const double* x, const double* y, double* Ax, double* ATy) noexcept nogil:
+    """For a matrix with dense blocks. Either of `Ax` and `ATy` may be NULL."""
+    cdef double weight = 0, total
+    cdef int i, p, first, end, column
+    for i in range(A.rows):
+        first, end, total = A.runs[2 * i], A.runs[2 * i + 1], 0
+        if ATy:
+            weight = y[i]
+        if end > first:
+            column = A.index[first]
+            run_products(end - first, A.value + first, x + column if Ax else NULL, weight, &total if Ax else NULL,
+                         ATy + column if ATy else NULL)
+        if Ax:
+            p = A.start[i]
+            Ax[i] = (total + gathered_dot(first - p, A.value + p, A.index + p, x)
+                     + gathered_dot(A.start[i + 1] - end, A.value + end, A.index + end, x))
+        if weight:
+            for p in range(A.start[i], first):
+                ATy[A.index[p]] += weight * A.value[p]
+            for p in range(end, A.start[i + 1]):
+                ATy[A.index[p]] += weight * A.value[p]
 
 
 cdef inline specialised row_products(Csr A, bint plain, bint transposed, Py_ssize_t i, Py_ssize_t size, const double* x,
@@ -61,6 +106,9 @@ cdef inline specialised products(Csr A, bint plain, bint transposed, const doubl
         return
     if transposed:
         memset(ATy, 0, A.columns * sizeof(double))
+    if A.runs:
+        products_by_runs(A, x, y, Ax, ATy)
+        return
     for i in range(0 if run else A.rows):
         row_products(A, plain, transposed, i, A.start[i + 1] - A.start[i], x, y, Ax, ATy)
     for i in range((A.rows + WINDOW - 1) // WINDOW * (LONG_ROW + 1) if run else 0):
@@ -82,7 +130,7 @@ cdef class Csr:
     """Trusts its index arrays: `conic.problem.matrices` checks those that come from outside."""
 
     def __init__(self, int columns, cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray data, list shared=None):
-        self.shared = shared or [None]
+        self.shared = shared or [None, None]
         self.rows, self.columns = length(indptr) - 1, columns
         self.indptr, self.indices, self.data = indptr, indices, data
         self.start = ints(indptr, 1)
@@ -207,11 +255,33 @@ cdef class Csr:
                     value[p] = left[i] * self.value[p] * right[self.index[p]]
         return out
 
+    cdef int find_runs(self) except -1:
+        """They are used if they hold most of the entries, and several for each row."""
+        cdef int i, p, first, covered = 0
+        cdef int* run
+        if self.shared[1] is None:
+            table = new_ints(2 * self.rows)
+            for i in range(self.rows):
+                run, first = ints(table, 0) + 2 * i, self.start[i]
+                run[0] = run[1] = first
+                for p in range(first + 1, self.start[i + 1] + 1):
+                    if p == self.start[i + 1] or self.index[p] != self.index[p - 1] + 1:
+                        if p - first >= LONG_RUN and p - first > run[1] - run[0]:
+                            run[0], run[1] = first, p
+                        first = p
+                covered += run[1] - run[0]
+            self.shared[1] = table if covered > self.nnz // 2 + 2.0 * self.rows else False
+        if self.shared[1] is not False:
+            self.runs = ints(self.shared[1], 0)
+        return 0
+
     cdef int sort_rows(self) except -1:
         """Let products take short rows in runs of one length, since their loops would be mispredicted."""
         cdef int first, i, size, at = 0
         cdef int ends[LONG_ROW + 2]
-        if self.order or self.is_diagonal or self.rows < 200 or self.nnz > 2.0 * LONG_ROW * self.rows:
+        if self.nnz > 4.0 * self.rows and not self.runs:
+            self.find_runs()
+        if self.runs or self.order or self.is_diagonal or self.rows < 200 or self.nnz > 2.0 * LONG_ROW * self.rows:
             return 0
         i = 0
         while self.rows == self.columns == self.nnz and i < self.rows and self.start[i] == self.index[i] == i:
