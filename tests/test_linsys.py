@@ -7,6 +7,7 @@ from superscs._counts import Counts
 from superscs.cones.metric import Metric
 from superscs.cones.product import Product
 from superscs.conic.problem.checks import check_cone
+from superscs.linsys.direct.dense import Dense
 from superscs.linsys.direct.orthogonal import Orthogonal
 from superscs.linsys.direct.system import Direct, TooLarge
 from superscs.linsys.ldl.analysis import Limits, analyse
@@ -45,6 +46,33 @@ def test_diagonal_metric(m, n, density, kind):
     iterative = Pruned if kind == "pruned" else ConjugateGradients
     system = Direct(*parts, m // 3, Limits(1e8), SERIAL) if kind == "direct" else iterative(*parts, SERIAL)
     assert_solves(system, A.tocsr(), P, rng)
+
+
+@pytest.mark.parametrize(("m", "n", "equalities"), [(0, 3, 0), (5, 1, 0), (40, 25, 0), (40, 25, 9), (300, 170, 60)])
+def test_a_dense_system_follows_new_values(m, n, equalities):
+    rng = np.random.default_rng(m)
+    A = sp.csr_matrix(rng.standard_normal((m, n)) * (rng.random((m, n)) < rng.choice([0.05, 0.6, 1], (m, 1))))
+    root = rng.standard_normal((n, n))
+    P = sp.csr_matrix(root @ root.T)
+    parts = Csr.from_scipy(A), Csr.from_scipy(P)
+    system = Dense(*parts, equalities)
+    assert_solves(system, A, P, rng)
+    parts[0].data[:] *= np.repeat(rng.choice([0.0, 2.0], m), np.diff(A.indptr))
+    assert_solves(system, parts[0].to_scipy(), P, rng)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_products_with_dense_runs(seed):
+    rng, columns = np.random.default_rng(seed), np.arange(90)
+    starts = rng.integers(0, 60, (50, 1))
+    is_stored = ((columns >= starts) & (columns < starts + rng.integers(0, 90, (50, 1)))) | (
+        rng.random((50, 90)) < 0.05
+    )
+    A, x, y = rng.standard_normal((50, 90)) * is_stored, rng.standard_normal(90), rng.standard_normal(50)
+    matrix, Ax, ATy = Csr.from_scipy(A), np.empty(50), np.empty(90)
+    matrix.multiply(x, Ax)
+    matrix.multiply_transposed(y, ATy)
+    np.testing.assert_allclose(np.r_[Ax, ATy], np.r_[A @ x, y @ A], atol=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(40))

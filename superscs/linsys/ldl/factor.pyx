@@ -77,6 +77,8 @@ cdef class Factorer:
         self.ldl, self.buffers, self.noise = ldl, [least_pivots], noise
         self.least, self.pivot = doubles(least_pivots, ldl.size), ldl.pivot
         self.local = <int*> allocate(self.buffers, ldl.size, sizeof(int))
+        if ldl.panels == 1:  # it takes no updates
+            depth, tallest = ldl.widest // 2 + 1, 0
         self.batch = <double*> allocate(self.buffers, tallest * depth, sizeof(double))
         self.batch_pivot = <double*> allocate(self.buffers, depth, sizeof(double))
         self.mass = <double*> allocate(self.buffers, ldl.widest, sizeof(double))

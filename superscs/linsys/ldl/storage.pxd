@@ -46,3 +46,6 @@ cdef class Ldl:
 
     cdef int list_updates(self) except -1
     cdef void load_from(self, Py_ssize_t count, const cnp.int64_t* places, const double* values) noexcept nogil
+
+
+cdef Ldl one_panel(int size)

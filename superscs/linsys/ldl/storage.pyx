@@ -115,3 +115,15 @@ cdef class Ldl:
         memset(self.values, 0, self.entries * sizeof(double))
         for e in range(count):
             self.values[places[e]] += values[e]
+
+
+cdef Ldl one_panel(int size):
+    """A dense factor in the natural order."""
+    cdef cnp.ndarray order = new_ints(size), firsts = new_ints(2), row_starts = new_array(2, cnp.NPY_INT64, 8, True)
+    cdef int* node = ints(order, size)
+    cdef int i
+    for i in range(size):
+        node[i] = i
+    ints(firsts, 2)[0] = 0
+    ints(firsts, 2)[1] = longs(row_starts, 2)[1] = size
+    return Ldl(order, firsts, row_starts, order)

@@ -1,11 +1,15 @@
 cimport cython
 
-from superscs.linsys.ldl.storage cimport Ldl
+from superscs.linsys.ldl.storage cimport Ldl, Panel
 
 
 cdef struct Run:
     int length  # of each of its columns below the diagonal, or WIDE
     int count
+
+
+cdef void forward_wide(Panel* panel, double* x, double* gathered) noexcept nogil
+cdef void backward_wide(Panel* panel, const double* inverse, double* x, double* gathered) noexcept nogil
 
 
 @cython.final
