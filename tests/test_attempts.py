@@ -94,7 +94,7 @@ def test_loosened():
     """No certificate can meet this eps_infeas, and the conflict is one of inequalities."""
     x = cp.Variable(3)
     problem = cp.Problem(
-        cp.Minimize(x @ np.arange(1, 4)), [x >= 0, cp.sum(x) >= 1 + 2e-7, x[0] + x[1] <= 0.5, x[2] <= 0.5]
+        cp.Minimize(x @ np.arange(1, 4)), [x >= 0, cp.sum(x) >= 1 + 5e-7, x[0] + x[1] <= 0.5, x[2] <= 0.5]
     )
     assert problem.solve(solver="SUPERSCS", eps_infeas=1e-30) == pytest.approx(2, rel=1e-5)
     assert (problem.status, problem.solver_stats.extra_stats.info.attempts[-1]) == ("optimal", "loosened")

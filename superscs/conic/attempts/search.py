@@ -97,6 +97,8 @@ class Search:
         self.stages = stages
         if isinstance(stages, SmoothedStages):
             path = stages.follow(start, residual, monitor, settings, recipe.is_careful, recipe.lightens_tau)
+            if path is None:
+                return Ending(name, recipe, judge, judge.conclude())
             return Ending(name, recipe, judge, judge.conclude(), path.was_warm, path.sagged)
         assert isinstance(stages, ExactStages)
         steps = stages.steps(start, monitor, settings)

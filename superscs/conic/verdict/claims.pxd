@@ -30,6 +30,7 @@ cdef class Drafter:
     cdef Iterate projected
     cdef Claim claim
     cdef bint only_units, leaving_is_dear, rescaled, bounds_cross
+    cdef bint is_on_face  # whether the point meets its active rows to rounding
     cdef bint oversteps  # whether the last solution that was drafted lies beyond a far bound
     cdef Py_ssize_t equalities, linear, dropped_count
     cdef int* dropped
@@ -41,6 +42,7 @@ cdef class Drafter:
     cdef int project(self, Status status, Iterate point) except -1 nogil
     cdef int rehearse(self, Iterate point, Measures* out) except -1 nogil
     cdef int draft(self, Status status, Iterate point) except -1 nogil
+    cdef void snap_to_bounds(self) noexcept nogil
     cdef int cancel_rounding(self) except -1 nogil
     cdef int leave(self) except -1 nogil
     cdef Rows rows(self) noexcept nogil

@@ -21,6 +21,7 @@ cnp.import_array()
 cdef double ROW_LIMIT = 5e-7, ROW_NOISE = 1e-12
 cdef double ROW_LEEWAY = 10  # in an acceptable point, a row may miss its own terms by this many acceptable tolerances
 cdef double CROSSING = 1e-6  # bounds that cross by less than this share may do so by rounding
+cdef double SNAP = 4e-15, SNAP_IF_ACTIVE = 1e-10  # of a variable's unit and size
 cdef double DATUM_SHARE = 1e-3  # the residual, against the smallest row with a right-hand side
 cdef double LEAST_DATUM = 1e-13  # in scaled units; a smaller one is noise
 
@@ -170,6 +171,8 @@ cdef class Drafter:
         if status == SOLVED and self.lower:
             for i in range(self.original.n):
                 x[i] = smaller(self.upper[i], larger(self.lower[i], x[i]))
+            if self.is_on_face and self.original.n == self.scaled.n:
+                self.snap_to_bounds()
         self.original.multiply(self.claim.vectors)
         self.counts.matvecs += 2
         if status == SOLVED and self.rescaled:
@@ -188,6 +191,26 @@ cdef class Drafter:
             with gil:
                 self.claim.vectors.read(self.infinite_bounds.complete(self.claim.vectors.point()))
         return 0
+
+    cdef void snap_to_bounds(self) noexcept nogil:
+        """A variable is put on a bound that has a multiplier, or that only rounding keeps it off. So zeros are true."""
+        cdef double* x = self.claim.vectors.x
+        cdef double rounding, bound
+        cdef Py_ssize_t i
+        cdef int p, j
+        for i in range(self.equalities, self.linear):
+            p = self.A.start[i]
+            if self.A.start[i + 1] == p + 1 and self.claim.vectors.y[i] > 0 and self.A.value[p]:
+                j = self.A.index[p]
+                bound = self.upper[j] if self.A.value[p] > 0 else self.lower[j]
+                if fabs(x[j] - bound) <= SNAP_IF_ACTIVE * (self.x_unit[j] + fabs(x[j])):
+                    x[j] = bound
+        for i in range(self.original.n):
+            rounding = SNAP * (self.x_unit[i] + fabs(x[i]))
+            if x[i] - self.lower[i] <= rounding:
+                x[i] = self.lower[i]
+            elif self.upper[i] - x[i] <= rounding:
+                x[i] = self.upper[i]
 
     cdef int cancel_rounding(self) except -1 nogil:
         """The rounding of huge multipliers swamps the dual residual. A row with one variable takes that up."""

@@ -22,6 +22,7 @@ cdef double NAMED_TOLERANCES = 100, NAMED_SHARE = 1e-3, DEFAULT_SHARE = 5e-5
 
 cdef double TINY_SHARE = 1e-5  # by default even a tiny objective is sought to this share of itself
 cdef double ZERO = 1e-21  # down to this share of its unit
+cdef double ROUNDING = 1e-13  # or to this share, on a face
 cdef double RESOLVED = 10  # an objective within this many times its error may be zero
 
 # Refuting an acceptable point
@@ -79,6 +80,13 @@ cdef inline (double, double) objective_goals(Criteria criteria, Measures measure
         return zero if is_acceptable else INFINITY, leeway * eps * criteria.unit
     tiny = smaller(TINY_SHARE * size + zero, OBJECTIVE_SLACK * eps * criteria.unit)
     return larger(OBJECTIVE_SLACK * eps * size, tiny), larger(DEFAULT_SHARE, leeway * eps) * size + zero
+
+
+cpdef Standing on_face(Criteria criteria, Standing found, Measures measures) noexcept nogil:
+    """A point that solves its face leaves no digits to seek, if its objective is zero but for rounding."""
+    if found.shortfall <= 1 and may_be_zero(found.objective, found.error) and found.error <= ROUNDING * criteria.unit:
+        found.distance = smaller(found.distance, residual_miss(criteria, measures))
+    return found
 
 
 cpdef Standing with_rows(Criteria criteria, Standing found, Rows rows) noexcept nogil:

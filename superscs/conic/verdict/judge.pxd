@@ -46,4 +46,5 @@ cdef class Judge:
     cdef double weigh_certificate(self, Status status, Iterate point, Measures measures, bint on_path) except -1 nogil
     cdef int verify(self, Iterate point, double moved, double scaled_error) except -1 nogil
     cdef int try_variant(self, Iterate point) except -1 nogil
+    cdef bint try_exact(self, Iterate point) except -1 nogil
     cdef int settle(self) except -1 nogil

@@ -11,8 +11,9 @@ cimport cython
 from libc.math cimport INFINITY
 
 from superscs._buffers cimport clear, larger, smaller
-from superscs.conic.verdict.criteria cimport (INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Demands, Ray, Rows, is_refuted,
-                                              only_gap_is_open, ray_demands, ray_distance, standing, with_rows)
+from superscs.conic.verdict.criteria cimport (INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Demands, Ray, is_refuted,
+                                              on_face, only_gap_is_open, ray_demands, ray_distance, standing,
+                                              with_rows)
 from superscs.conic.verdict.shortlist cimport Candidate
 
 cdef double UNSETTLED = 1e3  # ranks points with a collapsing tau behind the nearly acceptable
@@ -156,12 +157,14 @@ cdef class Judge:
 
         self.drafter.draft(SOLVED, point)
         self.drafter.claim.measures.scaled_error = scaled_error
-        cdef Rows rows = self.drafter.rows()
-        found = with_rows(self.criteria, standing(self.criteria, self.drafter.claim.measures, moved, 1), rows)
+        found = standing(self.criteria, self.drafter.claim.measures, moved, 1)
+        if self.drafter.is_on_face:
+            found = on_face(self.criteria, found, self.drafter.claim.measures)
+        found = with_rows(self.criteria, found, self.drafter.rows())
         self.has_overstepped |= self.drafter.oversteps
         self.verified_distance = self.verified_distance or found.distance
         cdef bint is_nearer = self.incumbent.status != SOLVED or found.distance < self.incumbent.standing.distance
-        if found.shortfall <= 1 and is_nearer:
+        if found.shortfall <= 1 and (is_nearer or (self.drafter.is_on_face and found.distance <= 1)):
             self.incumbent.take(self.drafter.claim)
             self.incumbent.standing = found
             self.decided = found.distance <= 1
@@ -174,6 +177,15 @@ cdef class Judge:
         self.verify(point, self.moved, self.scaled_error)
         self.verified_distance = 0
         return 0
+
+    cdef bint try_exact(self, Iterate point) except -1 nogil:
+        """See and verify a point that solves its face to rounding. Returns whether it has decided the attempt."""
+        cdef bint was_decided = self.decided
+        self.see(point, 0)
+        self.drafter.is_on_face = True
+        self.verify(point, self.moved, self.scaled_error)
+        self.drafter.is_on_face = False
+        return self.decided and not was_decided
 
     cdef int settle(self) except -1 nogil:
         """Verify the candidates that could better the incumbent. Returns whether there is one."""

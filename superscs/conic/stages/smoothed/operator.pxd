@@ -23,6 +23,7 @@ cdef class SmoothedOperator(Map):
     cdef Proposer refiner
     cdef Py_ssize_t n, m, equalities, inequalities
     cdef bint uses_qr, refining, has_psd, has_triples, is_definite
+    cdef bint is_lent  # whether the factors are those of a face
     cdef double tau_weight, regularisation, factored_at, leeway, tau_root, offset_tau, offset_size, linear_error
     cdef double* b
     cdef double* c
@@ -37,6 +38,7 @@ cdef class SmoothedOperator(Map):
     cdef int retry(self, double regularisation) except -1 nogil
     cdef int choose(self, bint qr) except -1 nogil
     cdef int factor_system(self) except -1 nogil
+    cdef int lend_factors(self, Counts counts) except -1 nogil
     cdef int factor(self) except -1 nogil
     cdef void scale(self, const double* x, const double* y, double factor, double* out) noexcept nogil
     cdef double solve_column(self) except? -1 nogil

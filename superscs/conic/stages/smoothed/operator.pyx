@@ -22,6 +22,7 @@ from libc.math cimport INFINITY, M_SQRT2, fabs, sqrt
 from superscs._buffers cimport carve, clear, copy, dot, doubles, larger, largest_entry, new_doubles, view
 from superscs.linsys.mixing cimport mix_into
 
+from superscs.linsys.direct import dense
 from superscs.linsys.direct.orthogonal import Orthogonal
 from superscs.linsys.direct.system import Direct
 from superscs.linsys.eliminations.spectral import MatrixVariables, matrix_variables
@@ -57,7 +58,10 @@ cdef class SmoothedOperator(Map):
             terms = [MatrixVariables(self.A, self.P, self.variables, self.metric.roots)]
             rest = terms[0].rest
         terms = self.metric.terms(self.A, rest) + terms
-        self.system = self.direct = Direct(rest, self.P, self.equalities, limits, cones.workers, terms)
+        if not terms and dense.suits(self.A, self.P, self.equalities, cones.workers):
+            self.system = self.direct = dense.Dense(self.A, self.P, self.equalities)
+        else:
+            self.system = self.direct = Direct(rest, self.P, self.equalities, limits, cones.workers, terms)
         self.orthogonal, self.is_definite = Orthogonal(self.A, self.P, self.metric, cones.work), self.direct.is_definite
 
         cdef Resolvent own = Resolvent(self.P, self.m, self.equalities, layout.l)
@@ -162,11 +166,18 @@ cdef class SmoothedOperator(Map):
         cdef int p
         if self.equalities == self.m and self.factored_at == self.regularisation:  # without cones, that is all the metric
             return 0
-        self.factored_at = self.regularisation
+        self.factored_at, self.is_lent = self.regularisation, False
         mix_into(self.metric.down, self.wide, 1 / sqrt(self.regularisation), self.A.value)
         for p in range(self.P.nnz):
             self.P.value[p] = self.given_P.value[p] / self.regularisation
         return self.system.refactor(self.counts)
+
+    cdef int lend_factors(self, Counts counts) except -1 nogil:
+        """Factor with the values that a face has written into A and P."""
+        self.factored_at, self.is_lent = 0, False
+        self.direct.refactor(counts)
+        self.is_lent = True
+        return 0
 
     cdef int factor(self) except -1 nogil:
         self.factor_system()

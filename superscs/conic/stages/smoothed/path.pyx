@@ -7,6 +7,7 @@ from libc.math cimport INFINITY, sqrt
 
 from superscs._buffers cimport doubles, larger, new_doubles
 from superscs.conic.problem.iterate cimport Iterate
+from superscs.conic.stages.active.finish cimport Finish
 from superscs.conic.stages.monitor cimport Monitor
 from superscs.conic.stages.smoothed cimport policy
 from superscs.conic.stages.smoothed.operator cimport SmoothedOperator
@@ -32,6 +33,7 @@ cdef class Path:
     cdef readonly bint was_warm, sagged
     cdef SmoothedOperator operator
     cdef Precision precision
+    cdef Finish finish
     cdef SuperMann scheme
     cdef Monitor monitor
     cdef Judge judge
@@ -42,7 +44,8 @@ cdef class Path:
     cdef Pace pace
     cdef Outcome outcome
 
-    def __init__(self, SmoothedOperator operator not None, directions, parameters):
+    def __init__(self, SmoothedOperator operator not None, directions, parameters, Finish finish=None):
+        self.finish = finish
         self.operator, self.precision, self.point = operator, Precision(operator), Iterate(operator.n, operator.m)
         self.scheme, self.buffer = SuperMann(operator.size, directions, parameters), new_doubles(operator.size)
         self.z = doubles(self.buffer, 0)
@@ -63,6 +66,8 @@ cdef class Path:
                 while self.next_stage():
                     pass
                 self.judge.settle()
+                if self.finish is not None:
+                    self.finish.after_path()
             self.sagged = policy.has_sagged(self.pace)
         finally:
             self.monitor = self.judge = self.leave = None
@@ -70,6 +75,8 @@ cdef class Path:
     cdef bint next_stage(self) except -1 nogil:
         """Factor, run a stage, and move the metric to where it ended. Returns whether to go on."""
         cdef bint succeeded = self.precision.factor() and not self.monitor.must_stop() and self.stage()
+        if succeeded and self.finish is not None:
+            self.finish.between_stages()
         if self.monitor.must_stop():
             return False
         if not succeeded:
@@ -149,6 +156,9 @@ cdef class Path:
         self.take_point(False)
         self.judge.see(self.shown, self.operator.mu)
         cdef Outlook outlook = self.judge.outlook
+        if self.finish is not None:
+            self.finish.note(self.point, self.z + self.operator.n,
+                             sqrt(self.operator.vectors.mu) * (1 - self.outcome.sigma), outlook.residual)
         if outlook.ripe:
             self.take_point(True)
             self.judge.try_variant(self.shown)

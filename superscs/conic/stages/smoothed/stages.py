@@ -5,6 +5,7 @@ from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Chain, Rule
 from superscs.conic.reductions.rules import FOR_SMOOTHED_STAGES, LINEAR_IN_VECTORS
 from superscs.conic.settings import Settings
+from superscs.conic.stages.active.finish import Finish
 from superscs.conic.stages.base import Stages, directions
 from superscs.conic.stages.monitor import Monitor
 from superscs.conic.stages.smoothed.operator import SmoothedOperator
@@ -30,6 +31,7 @@ class SmoothedStages(Stages):
         self.cones = cones
         self.operator = operator = SmoothedOperator(self.chain.reduced, cones, limits)
         self.work = TYPICAL_STAGES * operator.direct.factor_work + TYPICAL_EVALUATIONS * operator.work
+        self._finish = Finish(operator) if problem.is_polyhedral else None
         self._settings: Settings | None = None
 
     def _chain_of(self, problem: ConeProgram) -> Chain:
@@ -44,13 +46,13 @@ class SmoothedStages(Stages):
         return str(self.operator.system.name)
 
     def rebind(self, problem: ConeProgram) -> bool:
-        """Where b is as it was, and no reduction applied, none is sought again."""
-        is_alike = (
-            not self.chain.links and problem.is_polyhedral and problem.b.tobytes() == self.chain.reduced.b.tobytes()
-        )
+        """Where presolve was the only reduction to try, and did not pay, it is not tried again."""
+        is_alike = not self.chain.links and not len(problem.layout.s)
         chain = Chain(problem) if is_alike else self._chain_of(problem)
         if fits := bool(self.operator.rebind(chain.reduced)):
             self.chain = chain
+            if self._finish:
+                self._finish.rebind()
         return fits
 
     def follow(
@@ -61,25 +63,49 @@ class SmoothedStages(Stages):
         settings: Settings,
         is_careful: bool,
         lightens_tau: bool,
-    ) -> Path:
-        """Follow one path: from the start if its relative `residual` is small, and else from the cones' centres."""
-        if settings is not self._settings:
-            size = len(self.chain.reduced.b) + len(self.chain.reduced.c) + 1
-            # A failed trial says that the metric is stale, which a shorter one would not cure.
-            parameters = settings.scheme(settings.alpha / 2, backtracks=0)
-            self._path = Path(self.operator, directions(settings, size, 1.0, self._workers, MEMORY), parameters)
-            self._settings = settings
+    ) -> Path | None:
+        """Follow one path: from the start if its relative `residual` is small, and else from the cones' centres.
+
+        Returns it, unless the active set has made it needless.
+        """
         if settings.eps_abs is None and settings.eps_rel is None:
             monitor.set_patience(SPARE_SHARE, min(SPARE_STEPS * SPARE_WORK / self.work, SPARE_STEPS))
         else:
             monitor.set_patience()
-        first, mu = None, 1.0
-        if start is not None and residual < WARM_RESIDUAL:
-            warm_mu = max(WARM_MU * residual, abs(float(start.s.dot(start.y))) / (len(start.s) + 1), LEAST_WARM_MU)
-            if warm_mu < WARM_RESIDUAL:
-                first, mu = self.chain.enter(start), warm_mu
-        self._path.follow(monitor, self.chain.leave if self.chain.links else None, first, mu, is_careful, lightens_tau)
+        leave = self.chain.leave if self.chain.links else None
+        first = None if start is None else self.chain.enter(start)
+
+        if self._finish:
+            self._finish.attend(monitor, leave)
+        try:
+            if self._finish and not is_careful:
+                self._finish.before_path(first)
+                if monitor.judge.decided:
+                    return None
+            mu = _warm_mu(start, residual)
+            path = self._path_for(settings)
+            path.follow(monitor, leave, first if mu else None, mu or 1.0, is_careful, lightens_tau)
+            return path
+        finally:
+            if self._finish:
+                self._finish.attend(None, None)
+
+    def _path_for(self, settings: Settings) -> Path:
+        if settings is not self._settings:
+            size = len(self.chain.reduced.b) + len(self.chain.reduced.c) + 1
+            # A failed trial says that the metric is stale, which a shorter one would not cure.
+            parameters = settings.scheme(settings.alpha / 2, backtracks=0)
+            proposer = directions(settings, size, 1.0, self._workers, MEMORY)
+            self._path, self._settings = Path(self.operator, proposer, parameters, self._finish), settings
         return self._path
+
+
+def _warm_mu(start: Point | None, residual: float) -> float:
+    """The mu at which a path can take up this start, or 0 if it is too far from a solution."""
+    if start is None or not residual < WARM_RESIDUAL:
+        return 0.0
+    mu = max(WARM_MU * residual, abs(float(start.s.dot(start.y))) / (len(start.s) + 1), LEAST_WARM_MU)
+    return mu if mu < WARM_RESIDUAL else 0.0
 
 
 class DifferentiableStages(SmoothedStages):

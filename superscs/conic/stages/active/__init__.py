@@ -1,0 +1,1 @@
+"""Finish on the active set, where all rows are linear."""

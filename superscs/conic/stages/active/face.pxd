@@ -1,0 +1,37 @@
+cimport cython
+
+from superscs._counts cimport Counts
+from superscs.conic.stages.smoothed.operator cimport SmoothedOperator
+from superscs.linsys._csr cimport Csr
+
+
+@cython.final
+cdef class Face:
+    cdef SmoothedOperator operator
+    cdef Counts counts
+    cdef Csr A, P
+    cdef list buffers
+    cdef Py_ssize_t n, m, equalities, inequalities
+    cdef double weight, softness, factor_work, solve_work, spent
+    cdef char* is_active  # for each row, as the factors and the exchanges since have it
+    cdef char* was_active  # in the factors
+    cdef double* column_factor
+    cdef double* step  # (dx, dy), which `solve` writes over its right-hand side
+    cdef double* scaled
+    cdef double* image
+    cdef int exchanges, room
+    cdef int* exchanged
+    cdef double* columns
+
+    cdef int rebind(self) except -1
+    cdef bint has_factors(self) noexcept nogil
+    cdef void forget(self) noexcept nogil
+    cdef double carrying_work(self, int exchanges) noexcept nogil
+    cdef int factor(self) except -1 nogil
+    cdef int solve(self) except -1 nogil
+    cdef void push(self, Py_ssize_t row, double amount) noexcept nogil
+    cdef void respond(self, double* out) noexcept nogil
+    cdef void carry(self, double* values, int first) noexcept nogil
+    cdef int column(self, Py_ssize_t row, double* out) except -1 nogil
+    cdef double* next_column(self) except NULL nogil
+    cdef void exchange(self, Py_ssize_t row) noexcept nogil

@@ -1,0 +1,192 @@
+# cython: auto_pickle=False
+"""The optimality conditions on a face, where each inequality holds with equality or has no multiplier.
+
+With small regularisations d and e, a step solves
+
+    (P + d) dx + A'dy = first,    e dy - A dx = second on the active rows,    dy = 0 on the others.
+
+That is a smoothed stage's system under a metric that is all or nothing, so it borrows the stage's factors.
+
+Each inequality has one *open* unknown, its multiplier if it is active and else its slack, and one that is held at 0.
+An *exchange* swaps the two without new factors. It keeps the column by which all open unknowns answer the one that is
+let go, and later solves are carried through those columns, as in the product form of the simplex method.
+"""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport fabs, sqrt
+from scipy.linalg.cython_blas cimport daxpy
+
+from superscs._buffers cimport allocate, clear, copy, larger, largest_entry, smaller
+
+cnp.import_array()
+
+cdef double STIFFNESS = 1e-7, SOFTNESS = 1e-7  # d and e: their product must stay well above a double's rounding
+cdef double LEAST_CURVATURE = 1e-5  # d falls with P's diagonal, down to this, or a faint objective would drown in it
+cdef double SAME = 1e-13  # matrices that differ by less than this share are one matrix, equilibrated twice
+cdef double MOST_WEIGHT = 30  # by which the objective may be rescaled to keep the factors
+cdef int FIRST_ROOM = 16  # for exchanges
+cdef double CARRY_WORK = 0.2  # for each entry of an exchange's column
+cdef double CALL_WORK = 300  # of a solve or a factorisation, however small
+
+
+cdef bint is_multiple(Csr new, Csr old, double factor) noexcept:
+    cdef int p
+    for p in range(new.nnz):
+        if not fabs(factor * new.value[p] - old.value[p]) <= SAME * fabs(old.value[p]):
+            return False
+    return True
+
+
+@cython.final
+cdef class Face:
+    """The objective is taken times `weight`, and so is y. `spent` adds up the work."""
+
+    def __init__(self, SmoothedOperator operator not None):
+        self.operator, self.A, self.P, self.buffers = operator, operator.given_A, operator.given_P, []
+        self.n, self.m = operator.n, operator.m
+        self.equalities, self.inequalities = operator.equalities, operator.inequalities
+        self.weight, self.softness = 1, SOFTNESS
+        self.factor_work = operator.direct.factor_work + 2.0 * (self.A.nnz + self.P.nnz) + CALL_WORK
+        self.solve_work = operator.direct.solve_work + self.A.nnz + 3.0 * (self.n + self.m) + CALL_WORK
+        self.is_active = <char*> allocate(self.buffers, 2 * self.m, 1)
+        self.was_active = self.is_active + self.m
+        self.column_factor = <double*> allocate(self.buffers, 3 * (self.n + self.m), sizeof(double))
+        self.step = self.column_factor + self.n
+        self.scaled = self.step + self.n + self.m
+        self.image = self.scaled + self.n + self.m
+
+    cdef int rebind(self) except -1:
+        """Take the operator's new data. New b and c rescale P, which the weight undoes, so the factors can stay."""
+        cdef Csr A = self.operator.given_A, P = self.operator.given_P
+        cdef double top = largest_entry(P.nnz, P.value)
+        cdef double change = largest_entry(P.nnz, self.P.value) / top if top else 1
+        self.weight *= change
+        if not (self.has_factors() and 1 / MOST_WEIGHT <= self.weight <= MOST_WEIGHT
+                and is_multiple(A, self.A, 1) and is_multiple(P, self.P, change)):
+            self.forget()
+        self.A, self.P = A, P
+        return 0
+
+    cdef bint has_factors(self) noexcept nogil:
+        return self.operator.is_lent
+
+    cdef void forget(self) noexcept nogil:
+        self.operator.is_lent = False
+
+    cdef double carrying_work(self, int exchanges) noexcept nogil:
+        return CARRY_WORK * exchanges * self.inequalities
+
+    cdef int factor(self) except -1 nogil:
+        """For the rows that are active now."""
+        cdef double* scale = self.column_factor
+        cdef double* value = self.operator.P.value
+        cdef double row_factor, curvature
+        cdef int i, p
+        for i in range(self.n):
+            curvature = 1
+            for p in range(self.P.start[i], self.P.start[i + 1]):
+                if self.P.index[p] == i and self.P.value[p] > 0:
+                    curvature = smaller(larger(self.weight * self.P.value[p], LEAST_CURVATURE), 1)
+            scale[i] = 1 / sqrt(STIFFNESS * curvature)
+        for i in range(self.n):
+            row_factor = self.weight * scale[i]
+            for p in range(self.P.start[i], self.P.start[i + 1]):
+                value[p] = row_factor * self.P.value[p] * scale[self.P.index[p]]
+
+        value = self.operator.A.value
+        for i in range(self.m):
+            self.was_active[i] = self.is_active[i]
+            if self.is_active[i]:
+                row_factor = 1 / sqrt(SOFTNESS)
+                for p in range(self.A.start[i], self.A.start[i + 1]):
+                    value[p] = row_factor * self.A.value[p] * scale[self.A.index[p]]
+            else:
+                clear(self.A.start[i + 1] - self.A.start[i], value + self.A.start[i])
+
+        self.exchanges = 0
+        self.spent += self.factor_work
+        return self.operator.lend_factors(self.counts)
+
+    cdef int solve(self) except -1 nogil:
+        """On the face that was factored. `step` holds (first, second), and then (dx, dy)."""
+        cdef double row_factor = 1 / sqrt(SOFTNESS)
+        cdef Py_ssize_t i, n = self.n
+        for i in range(n):
+            self.scaled[i] = self.column_factor[i] * self.step[i]
+        for i in range(self.m):
+            self.scaled[n + i] = row_factor * self.step[n + i] if self.was_active[i] else 0
+        self.operator.direct.solve_for(self.scaled, self.step, self.counts)
+        for i in range(n):
+            self.step[i] *= self.column_factor[i]
+        for i in range(self.m):
+            self.step[n + i] *= row_factor
+        self.spent += self.solve_work
+        return 0
+
+    cdef void push(self, Py_ssize_t row, double amount) noexcept nogil:
+        """Add to the right-hand side so much of the unknown that the factors hold at 0 in this row."""
+        cdef int p
+        if self.was_active[row]:
+            self.step[self.n + row] += amount
+        else:
+            for p in range(self.A.start[row], self.A.start[row + 1]):
+                self.step[self.A.index[p]] -= amount * self.A.value[p]
+
+    cdef void respond(self, double* out) noexcept nogil:
+        """How the last solve moves the unknowns that the factors leave open. `out` starts at the first inequality."""
+        cdef Py_ssize_t i, first = self.equalities
+        if self.inequalities:
+            self.A.times(self.step, self.image)
+            self.counts.matvecs += 1
+        for i in range(first, self.m):
+            out[i - first] = self.step[self.n + i] if self.was_active[i] else -self.image[i]
+
+    cdef void carry(self, double* values, int first) noexcept nogil:
+        """Take the open unknowns through the exchanges from this one on."""
+        cdef int k, place, size = self.inequalities, one = 1
+        cdef double* column
+        cdef double amount
+        for k in range(first, self.exchanges):
+            place, column = self.exchanged[k], self.columns + <Py_ssize_t> k * size
+            if values[place]:
+                amount = -values[place] / column[place]
+                daxpy(&size, &amount, column, &one, values, &one)
+                values[place] = amount
+                self.spent += CARRY_WORK * size
+
+    cdef int column(self, Py_ssize_t row, double* out) except -1 nogil:
+        """How the open unknowns answer the one that is held in this row."""
+        cdef Py_ssize_t place = row - self.equalities
+        if self.is_active[row] != self.was_active[row]:
+            clear(self.inequalities, out)
+            out[place] = -1
+        else:
+            clear(self.n + self.m, self.step)
+            self.push(row, 1)
+            self.solve()
+            self.respond(out)
+            if not self.was_active[row]:
+                out[place] += SOFTNESS
+        self.carry(out, 0)
+        return 0
+
+    cdef double* next_column(self) except NULL nogil:
+        """Where `exchange` expects its row's column."""
+        cdef double* old_columns = self.columns
+        cdef int* old_places = self.exchanged
+        cdef int k
+        if self.exchanges == self.room:
+            with gil:
+                self.room = max(2 * self.room, FIRST_ROOM)
+                self.columns = <double*> allocate(self.buffers, self.room * self.inequalities, sizeof(double))
+                self.exchanged = <int*> allocate(self.buffers, self.room, sizeof(int))
+            for k in range(self.exchanges):
+                copy(self.inequalities, old_columns + k * self.inequalities, self.columns + k * self.inequalities)
+                self.exchanged[k] = old_places[k]
+        return self.columns + self.exchanges * self.inequalities
+
+    cdef void exchange(self, Py_ssize_t row) noexcept nogil:
+        self.exchanged[self.exchanges] = row - self.equalities
+        self.is_active[row] = not self.is_active[row]
+        self.exchanges += 1
