@@ -27,7 +27,9 @@ cdef int LEAST_ROUGH = 48  # the order from which a rational function is quicker
 cdef inline void gram(int side, int count, double* vectors, double* out) noexcept nogil:
     """The lower triangle of V V'."""
     cdef double one = 1, zero = 0
-    if side <= LARGEST_FULL:
+    if count == side <= LARGEST_FULL:
+        product("N", "T", side, vectors, vectors, out)
+    elif side <= LARGEST_FULL:
         dgemm("N", "T", &side, &side, &count, &one, vectors, &side, vectors, &side, &zero, out, &side)
     else:
         dsyrk("L", "N", &side, &count, &one, vectors, &side, &zero, out, &side)
