@@ -10,6 +10,7 @@ where the columns J of the equality give y_S. Its multipliers are the original x
 """
 
 from copy import copy
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -101,29 +102,28 @@ class DualForm(Reduction):
 
 def dual_form(problem: ConeProgram) -> DualForm | None:
     """The dual form, if its Schur complements are the smaller ones."""
-    if sum(side**6 for side in problem.layout.s.tolist()) < SMALLEST_SIDE**6:
+    layout = problem.layout
+    if not len(layout.s) or (layout.s.astype(float) ** 6).sum() < SMALLEST_SIDE**6:
         return None
-    A, first = problem.stored_A, problem.layout.rows()["s"].start
-    lengths, sizes = _lengths(A), Semidefinite(problem.layout.s).blocks()
-    ends = first + sizes.cumsum()
-    has_single_entries = np.logical_and.reduceat(lengths[: ends[-1]] == 1, ends - sizes)
+    A, span, sizes = problem.stored_A, layout.rows()["s"], Semidefinite(layout.s).blocks()
+    has_single_entries = np.logical_and.reduceat(_lengths(A)[span] == 1, sizes.cumsum() - sizes)
     if not has_single_entries.any():
         return None
-    uses = np.bincount(A.indices, minlength=A.columns) + _lengths(problem.P)
-    taken, rows, primal, dual = np.zeros(A.columns, bool), [], 0.0, 0.0
-    for size, start, is_single in zip(sizes.tolist(), (ends - sizes).tolist(), has_single_entries.tolist()):
-        entries = slice(A.indptr[start], A.indptr[start + size])
-        columns = np.unique(A.indices[entries])
-        primal += len(columns) ** 3
-        if is_single and len(columns) == size and A.data[entries].all() and not taken[columns].any():
-            taken[columns] = True
-            rows.append(np.arange(start, start + size))
-            dual += _rows_meeting(problem, columns, int(uses[columns].sum()) - size) ** 3
-        else:
-            dual += size**3
-    if not GAIN * dual < primal or not rows:
+
+    # Which columns each block meets. One that holds a matrix variable meets as many as it has rows.
+    edges = A.indptr[span.start + np.append(0, sizes.cumsum())]
+    entries = slice(edges[0], edges[-1])
+    meets = _pattern(edges - edges[0], A.indices[entries], A.columns, A.data[entries] != 0)
+    widths = np.diff(meets.indptr)
+    is_variable = _first_claims(meets, has_single_entries & (widths == sizes))
+    if not is_variable.any():
         return None
-    S = np.concatenate(rows)
+
+    orders = sizes.astype(float)
+    orders[is_variable] = _rows_meeting(problem, meets[is_variable]) - sizes[is_variable]
+    if not GAIN * (orders**3).sum() < (widths.astype(float) ** 3).sum():
+        return None
+    S = span.start + np.flatnonzero(np.repeat(is_variable, sizes))
     return DualForm(problem, S, A.indices[A.indptr[S]])
 
 
@@ -137,12 +137,25 @@ def _all_but(count: int, indices: Indices) -> Indices:
     return (~is_left_out).nonzero()[0]
 
 
-def _rows_meeting(problem: ConeProgram, columns: Indices, entries: int) -> int:
-    """How many other rows of A and P have an entry in these columns, or `entries` if that is as good."""
-    if entries <= len(columns) // 8:
-        return entries
-    marks, met = np.zeros(len(problem.c), bool), -len(columns)
-    marks[columns] = True
-    for matrix in (problem.stored_A, problem.P):
-        met += len(np.unique(matrix.entry_rows()[marks[matrix.indices]]))
-    return met
+def _pattern(indptr: Indices, indices: Indices, columns: int, is_set: Any = True) -> sp.csr_array:
+    values = np.broadcast_to(is_set, len(indices))
+    pattern = sp.csr_array((values, indices, indptr), (len(indptr) - 1, columns), copy=True)
+    pattern.sum_duplicates()
+    pattern.eliminate_zeros()
+    return pattern
+
+
+def _first_claims(meets: sp.csr_array, is_candidate: Any) -> Any:
+    """Those candidates that are the first to meet each of their columns."""
+    blocks = np.repeat(np.arange(len(is_candidate)), np.diff(meets.indptr))
+    owners, claims = np.full(meets.shape[1], -1), is_candidate[blocks]
+    owners[meets.indices[claims][::-1]] = blocks[claims][::-1]
+    return is_candidate & (np.bincount(blocks, owners[meets.indices] != blocks, len(is_candidate)) == 0)
+
+
+def _rows_meeting(problem: ConeProgram, meets: sp.csr_array) -> Indices:
+    """For each of these disjoint sets of columns, how many rows of A and P have an entry in it."""
+    sets = np.zeros(meets.shape[1], np.int32)  # 0 stands for none
+    sets[meets.indices] = np.repeat(1 + np.arange(meets.shape[0]), np.diff(meets.indptr))
+    met = [_pattern(one.indptr, sets[one.indices], meets.shape[0] + 1).indices for one in (problem.stored_A, problem.P)]
+    return np.bincount(np.concatenate(met), minlength=meets.shape[0] + 1)[1:]

@@ -65,7 +65,7 @@ def faces(problem: ConeProgram) -> Chain | None:
     if not len(problem.layout.s) or problem.layout.s.max() < SMALLEST_SIDE or problem.c.all():
         return None
     chain = Chain(problem)
-    for number in np.flatnonzero(problem.layout.s >= SMALLEST_SIDE).tolist():
+    for number in _cones_with_costless_columns(problem).tolist():
         if (found := _semidefinite_columns(chain.reduced, number)) is None:
             continue
         if not (chain.links or _has_interior(problem)):
@@ -76,6 +76,23 @@ def faces(problem: ConeProgram) -> Chain | None:
             if stays.sum() * int(np.diff(V.indptr).max()) ** 2 < MOST_ENTRIES:
                 chain.append(Face(chain.reduced, number, *found, V))
     return chain if chain.links else None
+
+
+def _cones_with_costless_columns(problem: ConeProgram) -> Indices:
+    """The large cones whose diagonal meets a variable that costs nothing, and meets no other cone."""
+    A, layout, cone = problem.stored_A, problem.layout, Semidefinite(problem.layout.s)
+    span, numbers = layout.rows()["s"], np.arange(len(layout.s))
+    heights = np.repeat(layout.s.cumsum(), layout.s) - np.arange(layout.s.sum())
+    diagonal = A.take_rows(span.start + heights.cumsum() - heights)
+    homes = np.full(A.columns, -1)
+    homes[diagonal.indices] = np.repeat(numbers, layout.s)[diagonal.entry_rows()]
+    homes[problem.c != 0] = homes[problem.P.indices] = -1
+
+    edges = A.indptr[span.start + np.append(0, cone.blocks().cumsum())]
+    cone_of_entry = np.repeat(np.r_[-1, numbers, -1], np.diff(np.r_[0, edges, A.nnz]))
+    homes[A.indices[homes[A.indices] != cone_of_entry]] = -1
+    found = np.unique(homes[homes >= 0])
+    return found[layout.s[found] >= SMALLEST_SIDE]
 
 
 def _rows_of(problem: ConeProgram, number: int) -> slice:

@@ -40,13 +40,14 @@ def matrix_variables(A: Csr, P: Csr, layout: Layout) -> list[MatrixVariable]:
     lengths, curvatures, found = np.diff(A.indptr), P.diagonal(), []
     uses = np.bincount(A.indices[A.indptr[span.start] : A.indptr[span.stop]], minlength=A.columns)
     usable, by_column = (uses == 1) & (np.diff(P.indptr) == 1) & (curvatures > 0), None
+    firsts = span.start + sizes.cumsum() - sizes
     for block in np.flatnonzero(layout.s >= SMALLEST_SIDE).tolist():
-        size, first = int(sizes[block]), span.start + int(sizes[:block].sum())
+        size, first = int(sizes[block]), int(firsts[block])
         entries = slice(A.indptr[first], A.indptr[first + size])
         columns, diagonal = A.indices[entries], A.data[entries]
         if (lengths[first : first + size] == 1).all() and usable[columns].all() and diagonal.all():
             c, by_column = curvatures[columns] / diagonal**2, by_column or A.transposed()
-            others = len(np.unique(by_column.to_scipy()[columns].indices)) - size
+            others = len(np.unique(by_column.take_rows(columns).indices)) - size
             if np.ptp(c) <= UNEVEN * c[0] and others <= FEW * size:
                 found.append(MatrixVariable(block, int(layout.s[block]), first))
     return found
@@ -59,7 +60,8 @@ class MatrixVariables(PythonTerm):
     """
 
     def __init__(self, A: Csr, P: Csr, variables: list[MatrixVariable], roots: Callable[[], list[Vector]]) -> None:
-        self._A, self._roots, self._blocks = A, roots, [Spectral(A, P, variable) for variable in variables]
+        by_column = numbered(A).tocsc()
+        self._A, self._roots, self._blocks = A, roots, [Spectral(A, P, variable, by_column) for variable in variables]
         self._excerpt = Excerpt(without_columns(A, np.concatenate([block.columns for block in self._blocks])))
         self.rest, self.size = self._excerpt.matrix, A.columns + A.rows
         self.entries = sum(block.entries for block in self._blocks)
@@ -93,18 +95,21 @@ class MatrixVariables(PythonTerm):
 
 
 class Spectral:
-    """One matrix variable. `columns` are its own, and `rows` the others that they meet."""
+    """One matrix variable. `columns` are its own, and `rows` the others that they meet.
 
-    def __init__(self, A: Csr, P: Csr, variable: MatrixVariable) -> None:
+    `by_column` is A's numbered pattern.
+    """
+
+    def __init__(self, A: Csr, P: Csr, variable: MatrixVariable, by_column: sp.csc_array) -> None:
         self._A, self._P, (self.block, side, first) = A, P, variable
         size = side * (side + 1) // 2
         self._own = slice(A.indptr[first], A.indptr[first + size])
         self.columns: Indices = A.indices[self._own]
-        numbers = numbered(A)[:, self.columns]
-        meets = np.diff(numbers.indptr) > 0
-        meets[first : first + size] = False
-        self.rows: Indices = np.flatnonzero(meets)
-        self._coupling, self._kernel = Excerpt(numbers[self.rows]), Blocks(np.array([side], np.int32))
+        own = by_column[:, self.columns].tocoo()
+        is_other = (own.row < first) | (own.row >= first + size)
+        self.rows, places = np.unique(own.row[is_other], return_inverse=True)
+        numbers = sp.csr_array((own.data[is_other], (places, own.col[is_other])), (len(self.rows), size))
+        self._coupling, self._kernel = Excerpt(numbers), Blocks(np.array([side], np.int32))
         self._j, self._i = np.triu_indices(side)  # of each packed entry
         lengths = np.diff(self._coupling.matrix.indptr)
         self._long = lengths > side / 4  # such rows are rotated whole, and the others entry by entry
