@@ -13,7 +13,7 @@ from superscs.conic.problem.program import Point
 from superscs.conic.reductions import rules
 from superscs.conic.reductions.chain import Chain
 from superscs.conic.reductions.rescaling import Rescaling
-from tests import test_blocks, test_faces, test_matrix_variables, test_presolve
+from tests import test_blocks, test_faces, test_hermitian, test_matrix_variables, test_presolve
 from tests.support import EVERY_CONE, random_problem, solve
 
 NO_BOX = {key: value for key, value in EVERY_CONE.items() if key not in ("bl", "bu")}
@@ -62,6 +62,7 @@ EXAMPLES = {
     "presolve": lambda: test_presolve.network(0)[:2],
     "real_form": lambda: random_problem(2, NO_BOX)[:2],
     "substitution": lambda: test_matrix_variables.conic("bounds"),
+    "hermitian": test_hermitian.conic,
     "dual_form": matrix_variable,
     "equilibrated": lambda: random_problem(3, NO_BOX, quadratic=True)[:2],
     "rescaled": lambda: random_problem(4, NO_BOX, quadratic=True)[:2],

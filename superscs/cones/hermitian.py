@@ -42,7 +42,15 @@ class Hermitian(Cone):
 
     def real_form(self) -> sp.csr_array:
         """The isometry that takes each X + iY to the packed real matrix [X -Y; Y X] / sqrt(2)."""
-        return sp.block_diag([_real_form(side) for side in self.sides.tolist()], format="csr")
+        sizes, doubled = self.blocks(), self.sides * (2 * self.sides + 1)
+        rows, values = np.empty((self.size, 2), int), np.full((self.size, 2), 0.5**0.5)
+        for side in np.unique(self.sides).tolist():
+            (first, second, signs, _), blocks = twins(side), self.sides == side
+            columns = (sizes.cumsum() - sizes)[blocks, None] + np.arange(side * side)
+            rows[columns] = (doubled.cumsum() - doubled)[blocks, None, None] + np.column_stack([first, second])
+            values[columns, 1] *= signs
+        starts = 2 * np.arange(self.size + 1)
+        return sp.csc_array((values.ravel(), rows.ravel(), starts), (doubled.sum(), self.size)).tocsr()
 
 
 @cache
@@ -56,7 +64,9 @@ def _packing(side: int) -> tuple[Indices, Indices, Vector]:
     return rows, columns, units
 
 
-def _real_form(side: int) -> sp.csr_array:
+def twins(side: int) -> tuple[Indices, Indices, Vector, Indices]:
+    """Each packed entry's two places in the real form, and the second one's sign. Last, the places that hold none."""
+
     def place(row: Indices, column: Indices) -> Indices:
         return column * 2 * side - column * (column + 1) // 2 + row
 
@@ -64,6 +74,4 @@ def _real_form(side: int) -> sp.csr_array:
     real = units.imag == 0
     first = np.where(real, place(rows, columns), place(side + rows, columns))
     second = np.where(real, place(side + rows, side + columns), place(side + columns, rows))
-    values = np.concatenate([np.ones(side * side), np.where(real, 1.0, -1.0)]) * 0.5**0.5
-    places = np.concatenate([first, second]), np.tile(np.arange(side * side), 2)
-    return sp.csr_array((values, places), shape=(side * (2 * side + 1), side * side))
+    return first, second, np.where(real, 1.0, -1.0), place(side + np.arange(side), np.arange(side))

@@ -16,8 +16,9 @@ import scipy.sparse as sp
 from superscs._memory import workspace
 from superscs._types import Indices, Vector
 from superscs.conic.problem.program import ConeProgram, Point
-from superscs.conic.reductions.chain import Reduction
+from superscs.conic.reductions.chain import Chain, Reduction
 from superscs.conic.reductions.cliques import CliqueTree, clique_tree, triangle
+from superscs.conic.reductions.untying import Ties, Untied, hermitian_variables
 from superscs.linsys._csr import Csr
 
 SMALLEST_SIDE, FULLEST = 40, 0.25  # the order, and the share of entries with data, at which a cone is looked at
@@ -98,17 +99,44 @@ class Chordal(Reduction):
         return Point(x, y, s, point.tau)
 
 
-def chordal(problem: ConeProgram) -> Chordal | None:
-    A, layout = problem.A, problem.layout
-    if not (len(layout.s) and isinstance(A, Csr)) or layout.s.max() < SMALLEST_SIDE:
+def chordal(problem: ConeProgram) -> Reduction | None:
+    """A Hermitian variable with sparse data is untied first, if it then decomposes."""
+    if not (len(problem.layout.s) and isinstance(problem.A, Csr)) or problem.layout.s.max() < SMALLEST_SIDE:
         return None
+    if ties := _sparse_hermitian_variables(problem):
+        chain = Chain(problem)
+        chain.append(Untied(problem, ties))
+        cones = _decomposed_cones(chain.reduced)
+        if all(block in cones for some in ties for block in some.blocks.tolist()):
+            chain.append(Chordal(chain.reduced, cones))
+            return chain
+    cones = _decomposed_cones(problem)
+    return Chordal(problem, cones) if cones else None
+
+
+def _idle_columns(problem: ConeProgram, rows: int) -> np.ndarray:
+    """Whether each variable is in just so many rows, and not in the objective."""
+    uses = np.bincount(problem.stored_A.indices, minlength=len(problem.c))
+    return (uses == rows) & (problem.c == 0) & (np.diff(problem.P.indptr) == 0)
+
+
+def _sparse_hermitian_variables(problem: ConeProgram) -> list[Ties]:
+    A, found = problem.stored_A, []
+    for ties in hermitian_variables(problem, SMALLEST_SIDE):
+        is_sparse = _idle_columns(problem, 2)[A.indices[A.indptr[ties.first]]].mean(axis=1) > 1 - FULLEST
+        if is_sparse.any():
+            found.append(ties.where(is_sparse))
+    return found
+
+
+def _decomposed_cones(problem: ConeProgram) -> dict[int, _Cone]:
+    A, layout, is_idle = problem.stored_A, problem.layout, _idle_columns(problem, 1)
     at, cones = layout.rows()["s"].start, {}
-    is_idle = (np.bincount(A.indices, minlength=A.columns) == 1) & (problem.c == 0) & (np.diff(problem.P.indptr) == 0)
     for number, side in enumerate(layout.s.tolist()):
         rows = slice(at, at := at + triangle(side))
         if side >= SMALLEST_SIDE and (cone := _decomposed(A, problem.b[rows], rows, side, is_idle)):
             cones[number] = cone
-    return Chordal(problem, cones) if cones else None
+    return cones
 
 
 def _decomposed(A: Csr, b: Vector, rows: slice, side: int, is_idle: np.ndarray) -> _Cone | None:

@@ -10,7 +10,7 @@ where the columns J of the equality give y_S. Its multipliers are the original x
 """
 
 from copy import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -102,29 +102,44 @@ class DualForm(Reduction):
 
 def dual_form(problem: ConeProgram) -> DualForm | None:
     """The dual form, if its Schur complements are the smaller ones."""
-    layout = problem.layout
-    if not len(layout.s) or (layout.s.astype(float) ** 6).sum() < SMALLEST_SIDE**6:
+    if not len(problem.layout.s) or (problem.layout.s.astype(float) ** 6).sum() < SMALLEST_SIDE**6:
         return None
-    A, span, sizes = problem.stored_A, layout.rows()["s"], Semidefinite(layout.s).blocks()
+    orders = complement_orders(problem)
+    if orders is None or not is_smaller(orders.dual, orders.primal):
+        return None
+    A, sizes = problem.stored_A, Semidefinite(problem.layout.s).blocks()
+    S = problem.layout.rows()["s"].start + np.flatnonzero(np.repeat(orders.is_variable, sizes))
+    return DualForm(problem, S, A.indices[A.indptr[S]])
+
+
+class Orders(NamedTuple):
+    """For each PSD block, that of its Schur complement in either form, and whether it holds a matrix variable."""
+
+    primal: Indices
+    dual: Indices
+    is_variable: np.ndarray
+
+
+def complement_orders(problem: ConeProgram) -> Orders | None:
+    """None if there is no matrix variable."""
+    A, span, sizes = problem.stored_A, problem.layout.rows()["s"], Semidefinite(problem.layout.s).blocks()
     has_single_entries = np.logical_and.reduceat(_lengths(A)[span] == 1, sizes.cumsum() - sizes)
     if not has_single_entries.any():
         return None
 
-    # Which columns each block meets. One that holds a matrix variable meets as many as it has rows.
     edges = A.indptr[span.start + np.append(0, sizes.cumsum())]
     entries = slice(edges[0], edges[-1])
     meets = _pattern(edges - edges[0], A.indices[entries], A.columns, A.data[entries] != 0)
-    widths = np.diff(meets.indptr)
-    is_variable = _first_claims(meets, has_single_entries & (widths == sizes))
+    primal, dual = np.diff(meets.indptr), sizes.copy()
+    is_variable = _first_claims(meets, has_single_entries & (primal == sizes))
     if not is_variable.any():
         return None
+    dual[is_variable] = _rows_meeting(problem, meets[is_variable]) - sizes[is_variable]
+    return Orders(primal, dual, is_variable)
 
-    orders = sizes.astype(float)
-    orders[is_variable] = _rows_meeting(problem, meets[is_variable]) - sizes[is_variable]
-    if not GAIN * (orders**3).sum() < (widths.astype(float) ** 3).sum():
-        return None
-    S = span.start + np.flatnonzero(np.repeat(is_variable, sizes))
-    return DualForm(problem, S, A.indices[A.indptr[S]])
+
+def is_smaller(dual: Indices, primal: Indices) -> bool:
+    return bool(GAIN * (dual.astype(float) ** 3).sum() < (primal.astype(float) ** 3).sum())
 
 
 def _lengths(matrix: Csr) -> Indices:
@@ -145,7 +160,7 @@ def _pattern(indptr: Indices, indices: Indices, columns: int, is_set: Any = True
     return pattern
 
 
-def _first_claims(meets: sp.csr_array, is_candidate: Any) -> Any:
+def _first_claims(meets: sp.csr_array, is_candidate: np.ndarray) -> np.ndarray:
     """Those candidates that are the first to meet each of their columns."""
     blocks = np.repeat(np.arange(len(is_candidate)), np.diff(meets.indptr))
     owners, claims = np.full(meets.shape[1], -1), is_candidate[blocks]
