@@ -28,6 +28,19 @@ class Reduction(ABC):
         raise NotImplementedError
 
 
+class SamePoints(Reduction):
+    """A problem whose points are taken as they are for those of the other."""
+
+    def __init__(self, reduced: ConeProgram) -> None:
+        self.reduced = reduced
+
+    def enter(self, point: Point) -> Point:
+        return point
+
+    def leave(self, point: Point) -> Point:
+        return point
+
+
 Rule = Callable[[ConeProgram], Reduction | None]  # gives the reduction if it applies, and pays
 
 

@@ -8,7 +8,7 @@ from superscs._counts import Counts
 from superscs._threads import Workers
 from superscs.conic.problem.matrices import empty
 from superscs.conic.problem.program import ConeProgram, Point
-from superscs.conic.reductions.noise import Denoised
+from superscs.conic.reductions.chain import SamePoints
 from superscs.linsys.direct.system import Direct
 from superscs.linsys.ldl.analysis import Limits
 from superscs.linsys.operators import times
@@ -19,7 +19,7 @@ REFINEMENTS = 6
 LEAST_MOVE, MOST_MOVE = 1e-14, 1e-6  # against b's largest entry: less is rounding, and more is a real conflict
 
 
-def consistent_equalities(problem: ConeProgram, limits: Limits, workers: Workers) -> Denoised | None:
+def consistent_equalities(problem: ConeProgram, limits: Limits, workers: Workers) -> SamePoints | None:
     """With the nearest right-hand side that the equalities can meet, if that is near and not their own."""
     z, n = problem.layout.z, len(problem.c)
     A, b = problem.stored_A.row_range(0, z), problem.b[:z]
@@ -36,9 +36,9 @@ def consistent_equalities(problem: ConeProgram, limits: Limits, workers: Workers
     moved = np.where(b == 0, 0.0, times(A, x))
     if not LEAST_MOVE * abs(b).max() < abs(moved - b).max() <= MOST_MOVE * abs(b).max():
         return None
-    return Denoised(replace(problem, b=np.concatenate([moved, problem.b[z:]])))
+    return SamePoints(replace(problem, b=np.concatenate([moved, problem.b[z:]])))
 
 
-def feasible_at(problem: ConeProgram, point: Point) -> Denoised:
+def feasible_at(problem: ConeProgram, point: Point) -> SamePoints:
     """With the b that this point meets. Its slack must lie in the cones."""
-    return Denoised(replace(problem, b=(times(problem.A, point.x) + point.s) / point.tau))
+    return SamePoints(replace(problem, b=(times(problem.A, point.x) + point.s) / point.tau))

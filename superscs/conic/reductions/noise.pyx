@@ -14,7 +14,7 @@ from superscs.linsys._csr cimport Csr
 from superscs.linsys.sizes cimport largest_in_row
 
 from superscs.conic.problem.program import ConeProgram
-from superscs.conic.reductions.chain import Reduction
+from superscs.conic.reductions.chain import SamePoints
 from superscs.conic.reductions.rows import DroppedRows
 from superscs.linsys.sizes import column_sizes, row_sizes
 
@@ -29,19 +29,6 @@ cdef double FAINT = 1e-8  # noise changes a row or a column by less than this sh
 cdef double EQUALITY_NOISE = 5e-14, INEQUALITY_NOISE = 5e-16
 cdef double VECTOR_NOISE = 5e-14  # an entry of b or c, against the largest
 cdef double FELT = 1e-3  # an entry of A stays if a variable as large as b's largest entry would move its row by this
-
-
-class Denoised(Reduction):
-    """The problem with zeros in the place of noise. Its points are those of the problem itself."""
-
-    def __init__(self, reduced):
-        self.reduced = reduced
-
-    def enter(self, point):
-        return point
-
-    def leave(self, point):
-        return point
 
 
 def noise_rows(problem):
@@ -109,7 +96,7 @@ def noise(problem):
         c = without_noise(c, column_sizes(A))
     if A is problem.A and b is problem.b and c is problem.c:
         return None
-    return Denoised(ConeProgram(A, problem.P, b, c, problem.layout))
+    return SamePoints(ConeProgram(A, problem.P, b, c, problem.layout))
 
 
 cdef Csr without_dust(problem):

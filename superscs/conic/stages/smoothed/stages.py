@@ -3,10 +3,12 @@
 from superscs.cones.product import Product
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Chain, Rule
+from superscs.conic.reductions.low_rank import Spheres, low_rank
 from superscs.conic.reductions.rules import FOR_SMOOTHED_STAGES, LINEAR_IN_VECTORS
 from superscs.conic.settings import Settings
 from superscs.conic.stages.active.finish import Finish
 from superscs.conic.stages.base import Stages, directions
+from superscs.conic.stages.low_rank.trial import Trial
 from superscs.conic.stages.monitor import Monitor
 from superscs.conic.stages.smoothed.operator import SmoothedOperator
 from superscs.conic.stages.smoothed.path import Path
@@ -66,7 +68,7 @@ class SmoothedStages(Stages):
     ) -> Path | None:
         """Follow one path: from the start if its relative `residual` is small, and else from the cones' centres.
 
-        Returns it, unless the active set has made it needless.
+        Returns it, unless the active set or a low rank has made it needless.
         """
         if settings.eps_abs is None and settings.eps_rel is None:
             monitor.set_patience(SPARE_SHARE, min(SPARE_STEPS * SPARE_WORK / self.work, SPARE_STEPS))
@@ -78,8 +80,8 @@ class SmoothedStages(Stages):
         if self._finish:
             self._finish.attend(monitor, leave)
         try:
-            if self._finish and not is_careful:
-                self._finish.before_path(first)
+            if not is_careful:
+                self._try_shortcut(first, monitor)
                 if monitor.judge.decided:
                     return None
             mu = _warm_mu(start, residual)
@@ -89,6 +91,12 @@ class SmoothedStages(Stages):
         finally:
             if self._finish:
                 self._finish.attend(None, None)
+
+    def _try_shortcut(self, start: Point | None, monitor: Monitor) -> None:
+        if self._finish:
+            self._finish.before_path(start)
+        elif isinstance(spheres := self.chain.applied.get(low_rank), Spheres):
+            Trial(spheres, self.chain, monitor, self.work).run()
 
     def _path_for(self, settings: Settings) -> Path:
         if settings is not self._settings:

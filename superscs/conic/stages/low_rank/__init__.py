@@ -1,0 +1,1 @@
+"""Seek a multiplier of low rank, where the constraints on it fix only its diagonal."""
