@@ -161,7 +161,8 @@ cdef class ActiveSet:
     cdef bint correct(self, Monitor monitor) except -1 nogil:
         """Change the face until no row is wrong, and leave the step in it. Returns whether that was in the budget."""
         cdef int wrong = self.look(monitor)
-        while self.work_by_rows(wrong) > self.face.factor_work + self.face.solve_work and self.setbacks < MOST_SETBACKS:
+        cdef int most_setbacks = MOST_SETBACKS if self.face.P.nnz else 0  # on a wrong face an LP's step shows nothing
+        while self.work_by_rows(wrong) > self.face.factor_work + self.face.solve_work and self.setbacks < most_setbacks:
             if monitor.stop > ANSWERED or self.face.spent + self.face.factor_work > self.budget:
                 return False
             self.change_many()
