@@ -170,6 +170,15 @@ def test_order_keeps_the_fill_of_a_grid_low_and_respects_the_limit():
     assert analyse(weak, *edges, Limits(1e4)) is None
 
 
+def test_a_wide_system_is_ordered_without_reading_its_long_rows_again_and_again():
+    rng, rows, columns = np.random.default_rng(0), 400, 20_000
+    places = (rows * rng.random(3 * columns) ** 1.3).astype(int), np.repeat(np.arange(columns), 3)
+    A, P = sp.csr_matrix((rng.standard_normal(3 * columns), places)), sp.csr_matrix((columns, columns))
+    system = Direct(Csr.from_scipy(A), Csr.from_scipy(P), 0, Limits(1e8, 10 * A.nnz), SERIAL)
+    assert_solves(system, A, P, rng)
+    assert system.entries <= A.nnz + columns + rows * (rows + 1) / 2
+
+
 def test_a_factor_beyond_the_limit_is_refused():
     with pytest.raises(TooLarge):
         Direct(Csr.from_scipy(np.ones((100, 100))), Csr.from_scipy(sp.eye(100)), 0, Limits(1000), SERIAL)

@@ -10,6 +10,7 @@ cimport numpy as cnp
 
 from superscs._buffers cimport ints, length, new_ints, same_ints
 
+from superscs.linsys.ldl.leaves import Peeled, peeled
 from superscs.linsys.ldl.ordering import adjacency, minimum_degree
 from superscs.linsys.ldl.storage import Ldl
 from superscs.linsys.ldl.symbolic import elimination_tree, supernodes
@@ -18,6 +19,7 @@ cnp.import_array()
 
 cdef int LARGE_CLIQUE = 120  # cliques beyond this go last as they are, and are never listed edge by edge
 cdef int CROWDED_DEGREE = 48  # nodes below this degree are never set aside as dense
+cdef double WORTH_PEELING = 20  # list entries for each edge that taking the leaves first must spare minimum degree
 cdef double SECOND_ORDER_FLOPS = 3000  # flops per edge and node at which a second ordering pays for itself
 cdef double DISSECTION_FLOPS = 10000  # and at which nested dissection is tried
 cdef double SECOND_ORDER_GAIN = 0.75  # it may take weak pivots early, so it must save this much to be used
@@ -59,7 +61,8 @@ def analyse(cnp.ndarray weak, cnp.ndarray rows, cnp.ndarray columns, limits, cli
     if len(cliques) > len(large):
         rows, columns = _with_edges(rows, columns, [nodes for nodes in cliques if len(nodes) <= LARGE_CLIQUE])
     graph = pattern = adjacency(size, rows, columns)
-    last = _dense_nodes(graph[0][1:] - graph[0][:size]) if _is_crowded(graph[0]) else new_ints(0)
+    is_crowded = _is_crowded(graph[0])
+    last = _dense_nodes(graph[0][1:] - graph[0][:size]) if is_crowded else new_ints(0)
     if large:
         last, rows, columns = _with_cliques(size, last, large, rows, columns)
         pattern = adjacency(size, rows, columns)
@@ -67,13 +70,16 @@ def analyse(cnp.ndarray weak, cnp.ndarray rows, cnp.ndarray columns, limits, cli
     if len(last):
         skipped[last] = 1
 
+    core = peeled(*graph, skipped, weak, WORTH_PEELING) if is_crowded else Peeled(last[:0], *graph, skipped, weak)
+
     for by_fill in (True, False):
-        order = minimum_degree(graph[0], graph[1], skipped, weak if by_fill else same_ints(size, 0), by_fill,
-                               most_entries, most_effort)
+        order = minimum_degree(core.indptr, core.indices, core.skipped, core.weak if by_fill else same_ints(size, 0),
+                               by_fill, most_entries, most_effort)
         if order is None:
             break
-        tree = elimination_tree(pattern[0], pattern[1], np.concatenate([order, last]) if len(last) else order,
-                                most_entries)
+        if len(order) < size:
+            order = np.concatenate([core.leaves, order, last])
+        tree = elimination_tree(pattern[0], pattern[1], order, most_entries)
         if tree is None:
             break
         found = Analysis(pattern, tree)
@@ -82,7 +88,9 @@ def analyse(cnp.ndarray weak, cnp.ndarray rows, cnp.ndarray columns, limits, cli
         if best.flops - len(last) ** 3 / 3.0 < SECOND_ORDER_FLOPS * (len(graph[1]) + size):
             break
     if best is not None and best.flops - len(last) ** 3 / 3.0 > DISSECTION_FLOPS * (len(graph[1]) + size):
-        tree = elimination_tree(pattern[0], pattern[1], np.concatenate([_dissection(graph, skipped), last]), most_entries)
+        core = core if len(core.leaves) else peeled(*graph, skipped, weak, 0)
+        order = np.concatenate([core.leaves, _dissection((core.indptr, core.indices), core.skipped), last])
+        tree = elimination_tree(pattern[0], pattern[1], order, most_entries)
         if tree is not None and Analysis(pattern, tree).flops < SECOND_ORDER_GAIN * best.flops:
             best = Analysis(pattern, tree)
     return best
