@@ -82,13 +82,45 @@ def test_slacks_implied_bounds_and_parallel_rows_go(seed):
     data, cone = flows(seed)
     A, b, z = data["A"].toarray(), data["b"], cone["z"]
     reduced = presolve(check_problem(data, cone)).reduced
-    assert reduced.layout.z < z - 45 and len(reduced.b) < len(b) - 80
+    assert reduced.layout.z < z - 25 and len(reduced.b) < len(b) - 80
     wanted, result = linprog(data["c"], A[z:], b[z:], A[:z], b[:z], (None, None)), solve(data, cone, eps=None)
     assert checker.is_proved(data, cone, result, 1e-7)
     np.testing.assert_allclose(result.x, wanted.x, atol=1e-4)
     b[z - 1] += 1  # it now contradicts the row that it repeats
     result = solve(data, cone)
     assert result.info.status == "infeasible" and checker.is_proved(data, cone, result, 1e-7)
+
+
+def with_dominated_columns(seed, m=25, n=60):
+    """Equalities whose columns come again as multiples at other prices, and some with slacks at a penalty."""
+    rng = np.random.default_rng(seed)
+    base, factors = rng.uniform(1, 2, (m, n)) * (rng.random((m, n)) < 0.15), rng.choice([0.5, 3.0], n)
+    equal = np.hstack([base, base * factors, np.eye(m), -np.eye(m)])
+    cost = rng.uniform(1, 9, n)
+    cost = np.concatenate([cost, cost * factors * rng.uniform(0.8, 1.2, n), np.ones(2 * m)])
+    signs, eye = rng.choice([-1, 1], len(cost)), np.eye(len(cost))
+    capped = eye[rng.random(len(cost)) < 0.2]
+    A = np.vstack([equal, -eye, capped]) * signs
+    b = np.concatenate([base @ rng.random(n), np.zeros(len(cost)), np.full(len(capped), 0.3)])
+    return {"A": sp.csc_array(A), "b": b, "c": cost * signs}, {"z": m, "l": len(b) - m}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_dominated_columns_go(seed):
+    data, cone = with_dominated_columns(seed)
+    A, b, z = data["A"].toarray(), data["b"], cone["z"]
+    assert len(presolve(check_problem(data, cone)).reduced.c) < len(data["c"]) - 70
+    wanted, result = linprog(data["c"], A[z:], b[z:], A[:z], b[:z], (None, None)), solve(data, cone, eps=None)
+    assert result.info.attempts == ("first",) and checker.is_proved(data, cone, result, 1e-8)
+    np.testing.assert_allclose(result.x, wanted.x, atol=1e-6)
+
+
+def test_columns_that_are_only_nearly_parallel_stay():
+    base = np.random.default_rng(0).uniform(1, 2, (5, 60))
+    tilted = base * (1 + 1e-9 * np.eye(5)[:, [1]])
+    A = np.vstack([-np.hstack([base, tilted, 0.3 * base]), -np.eye(180)])
+    data = {"A": A, "b": np.r_[-np.ones(5), np.zeros(180)], "c": np.repeat([1, 2, 1], 60)}
+    np.testing.assert_array_equal(presolve(check_problem(data, {"l": 185})).reduced.c, data["c"][:120])
 
 
 def test_rows_that_are_only_nearly_parallel_stay():

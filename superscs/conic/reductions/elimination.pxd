@@ -12,6 +12,17 @@ cdef struct Column:
     double slope, offset
 
 
+cdef struct Variable:  # what a pass knows of one
+    double bound[2]  # lower, upper
+    int bound_row[2]
+    int implied_by[2]  # a row that seems to make the bound redundant
+    int locks[2]  # the rows, other than those bounds, that resist a move down or up
+    int entries
+    double terms  # behind its value, if a chain of equalities has fixed it
+    bint is_in_cone  # a longer row in its place there would cost the factors digits
+    bint is_needed  # by a variable that was solved for
+
+
 cdef struct Step:
     int row, column  # a forcing row has a negative column, and comes after its count of fixed variables
     double entry  # the pivot, or the sign of a forcing row

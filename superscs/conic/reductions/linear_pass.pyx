@@ -6,27 +6,18 @@ cimport numpy as cnp
 from libc.math cimport INFINITY, fabs
 
 from superscs._buffers cimport allocate, larger
-from superscs.conic.reductions.elimination cimport FIXED, SOLVED, STAYS, Elimination, without_noise
+from superscs.conic.reductions.dominated_columns cimport fix_dominated_columns
+from superscs.conic.reductions.elimination cimport FIXED, SOLVED, STAYS, Elimination, Variable, without_noise
 from superscs.conic.reductions.parallel_rows cimport drop_parallel_rows
 
 cnp.import_array()
 
 cdef double PIVOT = 1e-2  # the least ratio of a pivot to the largest entry of its row
-cdef double FILL = 4  # the entries that a substitution may add, beyond those that it removes
+# The entries that a substitution may add, beyond those that it removes: if a bound is left as a row, and if none is.
+cdef double FILL = -1, FREE_FILL = 10
 cdef double GROWTH = 1e3  # of rounding errors, along a chain of equalities that each fix a variable
 cdef int SWEEPS = 12
 cdef int LONG = 100  # a longer row is not measured anew for each of its variables
-
-
-cdef struct Variable:
-    double bound[2]  # lower, upper
-    int bound_row[2]
-    int implied_by[2]  # a row that seems to make the bound redundant
-    int locks[2]  # the rows, other than those bounds, that resist a move down or up
-    int entries
-    double terms  # behind its value, if a chain of equalities has fixed it
-    bint is_in_cone  # a longer row in its place there would cost the factors digits
-    bint is_needed  # by a variable that was solved for
 
 
 cdef struct Activity:  # of a row's open terms, at their lowest and at their highest
@@ -78,14 +69,16 @@ cdef class LinearPass(Elimination):
                 self.fix_by_cost()
                 if 200 * (self.removed - before) <= self.A.rows:
                     break
+        fix_dominated_columns(self, self.variable)
+        with nogil:
             drop_parallel_rows(self, self.A)
             for i in range(self.linear):
                 if self.may_imply[i] and not self.is_gone[i]:
                     self.note_implied_bounds(i)
-            for j in range(2):  # those in two variables first
+            for j in range(3):  # those in two variables first, and those that leave a row last
                 for i in range(self.equalities):
-                    if not self.is_gone[i] and (self.A.start[i + 1] - self.A.start[i] > 2) == j:
-                        self.substitute(i)
+                    if not self.is_gone[i] and (self.A.start[i + 1] - self.A.start[i] > 2) == (j > 0):
+                        self.substitute(i, j < 2)
             for i in range(self.linear):
                 if self.may_imply[i] and not self.is_gone[i]:
                     self.drop_second_bounds(i)
@@ -237,21 +230,22 @@ cdef class LinearPass(Elimination):
         self.drop(one.bound_row[side])
         one.bound_row[side], one.bound[side] = -1, INFINITY if side else -INFINITY
 
-    cdef void drop_if_implied(self, int j, int side, int row) noexcept nogil:
+    cdef bint is_still_implied(self, int j, int side, int row) noexcept nogil:
         """The row is measured anew, since the bounds that it leant on may have gone."""
-        if row < 0:
-            return
         cdef int count, p = self.A.start[row], unused
         while self.A.index[p] != j:
             p += 1
         cdef Activity others = self.activity_of(row, p)
-        if self.implies_bound(row, &others, self.rest_of(row, &count, &unused), p, side):
-            self.drop_bound(self.variable + j, side)
+        return self.implies_bound(row, &others, self.rest_of(row, &count, &unused), p, side)
 
-    cdef int pivot_of(self, int row, int count) noexcept nogil:
-        """The place of the variable whose substitution adds the fewest entries, or -1."""
-        cdef double largest = 0, least = FILL + 0.5, added
+    cdef int pivot_of(self, int row, int count, bint only_free) noexcept nogil:
+        """The place of the variable whose substitution adds the fewest entries, or -1.
+
+        A bound that is not implied becomes a row. So a variable without one comes first, even if it must wait a pass.
+        """
+        cdef double largest = 0, least = INFINITY, added
         cdef int p, j, implied, best = -1
+        cdef bint is_free, has_free = False
         cdef Variable* one
         for p in range(self.A.start[row], self.A.start[row + 1]):
             if self.column[self.A.index[p]].fate == SOLVED:
@@ -260,25 +254,38 @@ cdef class LinearPass(Elimination):
         for p in range(self.A.start[row], self.A.start[row + 1]):
             j = self.A.index[p]
             one = self.variable + j
-            if (one.is_needed or not self.is_open(p) or self.P.start[j] < self.P.start[j + 1]
+            if (not self.is_open(p) or self.P.start[j] < self.P.start[j + 1]
                     or fabs(self.A.value[p]) < PIVOT * largest or (one.is_in_cone and count > 2)):
                 continue
             implied = (one.implied_by[0] >= 0) + (one.implied_by[1] >= 0)
             added = (one.entries - 1.0 - implied) * (count - 2 + 1e-9) - count - implied
-            if added < least:
+            is_free = count == 2 or implied >= bounds_of(one)
+            if added > (FREE_FILL if is_free else FILL) + 0.5:
+                continue
+            if is_free and not has_free:
+                has_free, best, least = True, -1, INFINITY
+            if added < least and not one.is_needed and (is_free or not (has_free or only_free)):
                 best, least = p, added
         return best
 
-    cdef void substitute(self, int row) noexcept nogil:
+    cdef void substitute(self, int row, bint only_free) noexcept nogil:
         """Solve an equality for a variable, such as its slack. The others in it are not solved for in this pass."""
         cdef int count, p = 0, side
         cdef double rest = self.rest_of(row, &count, &p)
-        cdef int pivot = self.pivot_of(row, count) if count > 1 else -1
+        cdef int pivot = self.pivot_of(row, count, only_free) if count > 1 else -1
         if pivot < 0:
             return
         cdef Variable* one = self.variable + self.A.index[pivot]
+        cdef int j = self.A.index[pivot]
+        cdef bint is_implied[2]
         for side in range(2):
-            self.drop_if_implied(self.A.index[pivot], side, one.implied_by[side])
+            is_implied[side] = one.implied_by[side] >= 0 and (self.is_still_implied(j, side, one.implied_by[side])
+                                                              or self.is_still_implied(j, side, row))
+            if one.implied_by[side] >= 0 and not is_implied[side] and count > 2:
+                return  # the next pass knows which bounds are left
+        for side in range(2):
+            if is_implied[side]:
+                self.drop_bound(one, side)
         for p in range(self.A.start[row], self.A.start[row + 1]):
             self.variable[self.A.index[p]].is_needed = True
         self.fill += <Py_ssize_t> (one.entries - 1) * (self.A.start[row + 1] - self.A.start[row] - 2)

@@ -4,7 +4,7 @@
 cimport numpy as cnp
 from libc.math cimport fabs
 from libc.stdlib cimport calloc, free
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from superscs.conic.reductions.elimination cimport Elimination, without_noise
 from superscs.linsys._csr cimport Csr
@@ -12,11 +12,6 @@ from superscs.linsys._csr cimport Csr
 cnp.import_array()
 
 cdef int PROBES = 8  # of the hash table, for each row
-
-
-cdef inline cnp.uint64_t scrambled(cnp.uint64_t bits) noexcept nogil:
-    bits = (bits ^ bits >> 29) * 0x9E3779B97F4A7C15ULL
-    return bits ^ bits >> 32
 
 
 cdef inline double leading_entry(Csr A, int row) noexcept nogil:
@@ -29,14 +24,10 @@ cdef inline double leading_entry(Csr A, int row) noexcept nogil:
 cdef inline cnp.uint64_t digest(Csr A, int row, double lead) noexcept nogil:
     """The same for all multiples of a row, in whatever order its entries are, unless rounding falls badly."""
     cdef cnp.uint64_t total = 0
-    cdef cnp.uint32_t bits
     cdef double inverse = 1 / lead
-    cdef float ratio
     cdef int p
     for p in range(A.start[row], A.start[row + 1]):
-        ratio = A.value[p] * inverse + 0.0
-        memcpy(&bits, &ratio, 4)
-        total += scrambled(<cnp.uint64_t> A.index[p] << 32 | bits)
+        total += entry_digest(A.index[p], A.value[p] * inverse)
     return total
 
 
