@@ -9,9 +9,10 @@ from superscs.conic.problem.checks import check_problem
 
 from problems import untidy
 from problems.sparse_sdp import banded
-from superscs.conic.attempts import catalogue
+from superscs.conic.attempts import catalogue, search
 from superscs.conic.reductions.chain import Chain
 from superscs.conic.reductions.presolve import presolve
+from superscs.conic.stages import plan
 from tests import test_presolve
 from tests.support import assert_right, program, random_problem, solve
 from tests.test_docs import ROOT
@@ -137,6 +138,37 @@ def test_a_wide_lp_with_a_slow_ordering_is_factored_at_once():
     data = {"A": -sp.vstack([cover, sp.eye_array(columns)]), "b": -np.r_[np.ones(rows), np.zeros(columns)]}
     info = solve(data | {"c": rng.integers(1, 3, columns)}, {"l": rows + columns}, max_iters=3).info
     assert (info.attempts, info.lin_sys_solver) == (("first",), "sparse-direct-ldl")
+
+
+def mostly_idle_lp(seed, rows=700, columns=700, active=60):
+    """Few rows are active at its solution, and as few variables are off their bounds."""
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((rows, columns)) * (rng.random((rows, columns)) < 0.02)
+    A[:active, :active] += 3 * np.eye(active)
+    x, y = (rng.uniform(0.01, 2, size) * (np.arange(size) < active) for size in (columns, rows))
+    s, reduced_cost = (rng.uniform(0.01, 2, len(one)) * (one == 0) for one in (y, x))
+    data = program(np.vstack([A, -np.eye(columns)]), np.r_[A @ x + s, 0 * x], reduced_cost - A.T @ y)
+    return data, {"l": rows + columns}, x
+
+
+@pytest.mark.parametrize(("seed", "steps"), [(0, 20), (1, 20), (2, 5), (3, 5)])
+def test_sifted(seed, steps, monkeypatch):
+    """The limit on a factor's size stands in for a large problem. After few steps, much must be put back."""
+    monkeypatch.setattr(plan, "AUTO_ENTRIES", 2e5)
+    monkeypatch.setattr(search, "ROUGH_STEPS", steps)
+    data, cone, x = mostly_idle_lp(seed)
+    result = solve(data, cone, eps=None)
+    assert set(result.info.attempts) == {"first", "sifted"} and result.info.factorizations > 0
+    np.testing.assert_allclose(result.x, x, atol=1e-9)
+
+
+def test_cg_goes_on_where_even_a_sifted_lp_is_too_dear(monkeypatch):
+    monkeypatch.setattr(plan, "AUTO_ENTRIES", 100)
+    monkeypatch.setattr(search, "ROUGH_STEPS", 20)
+    data, cone, x = mostly_idle_lp(0)
+    sifted, plain = solve(data, cone, eps=1e-5), solve(data, cone, eps=1e-5, linear_solver="cg")
+    assert (sifted.info.attempts, sifted.info.iter) == (("first", "sifted"), plain.info.iter)
+    np.testing.assert_allclose(sifted.x, x, atol=1e-2)
 
 
 def test_smoothed_after_exact_stages_that_do_not_promise():

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from superscs.conic.attempts.history import Ending, History, Recipe
+from superscs.conic.attempts.sifting import Sieve
 from superscs.conic.problem import matrices
 from superscs.conic.reductions.chain import Rule
 from superscs.conic.reductions.chordal import chordal
@@ -47,13 +48,23 @@ def with_far_bounds(past: History) -> Recipe | None:
     return None
 
 
+def sifted(past: History) -> Recipe | None:
+    """CG has found a rough point of an LP. Smaller LPs, which can be factored, seek the solution. Else CG goes on."""
+    recipe = past.last.recipe
+    if not (_has_no_verdict(past) and past.last.name == "first" and recipe.plan.may_sift(recipe.stages)):
+        return None
+    model = recipe.plan.model
+    sieve = Sieve(model.scaled, model.chain.enter(past.best.vectors.point()))
+    return recipe._replace(sieve=sieve, steps=past.last.steps)
+
+
 def smoothed(past: History) -> Recipe | None:
     """Exact stages had their trial, and promise to finish no sooner than smoothed ones."""
     recipe = past.last.recipe
     if not (_has_no_verdict(past) and isinstance(recipe.stages, ExactStages)) or past.last.name == "last resort":
         return None
     stages = recipe.plan.smoothed()
-    return recipe._replace(stages=stages) if stages else None
+    return recipe._replace(stages=stages, start=past.first.recipe.start, sieve=None, steps=None) if stages else None
 
 
 def cold(past: History) -> Recipe | None:
@@ -168,6 +179,7 @@ def last_resort(past: History) -> Recipe | None:
 
 ATTEMPTS: tuple[Callable[[History], Recipe | None], ...] = (
     with_far_bounds,
+    sifted,
     smoothed,
     cold,
     consistent,

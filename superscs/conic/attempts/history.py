@@ -1,8 +1,10 @@
 """What an attempt is to do, how it ended, and what all of them have found so far."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from superscs._counts import Counts
+from superscs.conic.attempts.sifting import Sieve
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction, Rule
 from superscs.conic.reductions.model import Model
@@ -22,6 +24,8 @@ class Recipe(NamedTuple):
     lightens_tau: bool = False  # it lowers tau kappa faster than mu while only the gap is open
     trend: Trend | None = None  # what is known before the first point
     may_certify: bool = True
+    sieve: Sieve | None = None  # looks for a start first
+    steps: Iterator[None] | None = None  # of exact stages, to go on with
 
 
 class Ending(NamedTuple):
@@ -31,6 +35,7 @@ class Ending(NamedTuple):
     claim: Claim
     was_warm: bool = False
     sagged: bool = False
+    steps: Iterator[None] | None = None  # that exact stages have yet to take
 
     @property
     def model(self) -> Model:

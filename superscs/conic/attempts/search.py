@@ -1,11 +1,14 @@
 """Make attempts until one decides the solve, a limit is reached, or the catalogue has no more."""
 
 import math
+from itertools import islice
 from typing import Any
 
 from superscs.conic.attempts.catalogue import ATTEMPTS, is_over
 from superscs.conic.attempts.history import Ending, History, Recipe
-from superscs.conic.problem.program import Point
+from superscs.conic.attempts.sifting import Sieve
+from superscs.conic.problem.program import ConeProgram, Point
+from superscs.conic.reductions.far_bounds import far_bounds
 from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED
 from superscs.conic.result.report import Report
 from superscs.conic.settings import Settings
@@ -17,6 +20,9 @@ from superscs.conic.stages.smoothed.stages import SmoothedStages
 from superscs.conic.verdict.claims import Claim
 from superscs.conic.verdict.judge import Judge
 from superscs.conic.verdict.preference import preferred
+
+ROUGH_STEPS = 100  # under CG, after which an LP's point shows most of its active set
+SIFTED_SHARE = 0.3  # of the work that is left for smaller LPs, which one may take, since several will follow
 
 
 class Search:
@@ -75,9 +81,30 @@ class Search:
             if past.feasibility.best.status == INFEASIBLE:
                 past.best = past.feasibility.best
         else:
+            if recipe.sieve and (found := self._sift(name, recipe.sieve, recipe.plan, past)):
+                recipe = recipe._replace(start=recipe.plan.model.chain.leave(found))
             past.endings.append(self._make(name, recipe, past.best.status == SOLVED))
             past.before_last, past.best = past.best, preferred(past.best, past.last.claim, self._tolerances["named"])
         return True
+
+    def _sift(self, name: str, sieve: Sieve, plan: Plan, past: History) -> Point | None:
+        """Each smaller LP gets one path, for as long as they cost less together than CG is taken to."""
+        budget = plan.work_of_cg
+
+        def solve(problem: ConeProgram) -> Claim | None:
+            nonlocal budget
+            smaller = past.plan_for(problem, frozenset({far_bounds}))
+            stages = smaller.first()
+            if not isinstance(stages, SmoothedStages) or stages.work > SIFTED_SHARE * budget:
+                return None
+            budget -= stages.work
+            claim = self._make(name, Recipe(smaller, stages), False).claim
+            return None if self._monitor.stop > Stop.ANSWERED else claim
+
+        try:
+            return sieve.solution(solve)
+        finally:
+            self._monitor.attend(past.last.judge, False)
 
     def _make(self, name: str, recipe: Recipe, has_answer: bool) -> Ending:
         monitor, settings, plan, stages = self._monitor, self._settings, recipe.plan, recipe.stages
@@ -101,10 +128,11 @@ class Search:
                 return Ending(name, recipe, judge, judge.conclude())
             return Ending(name, recipe, judge, judge.conclude(), path.was_warm, path.sagged)
         assert isinstance(stages, ExactStages)
-        steps = stages.steps(start, monitor, settings)
-        for _ in stages.while_gaining(steps) if name == "last resort" else plan.while_promising(stages, steps):
+        steps = recipe.steps or stages.steps(start, monitor, settings)
+        allowed = islice(steps, ROUGH_STEPS) if name == "first" and plan.may_sift(stages) else steps
+        for _ in stages.while_gaining(allowed) if name == "last resort" else plan.while_promising(stages, allowed):
             pass
-        return Ending(name, recipe, judge, judge.conclude())
+        return Ending(name, recipe, judge, judge.conclude(), steps=None if allowed is steps else steps)
 
     def _announce(self, name: str, recipe: Recipe) -> None:
         reductions = []

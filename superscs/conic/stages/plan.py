@@ -11,6 +11,7 @@ from typing import Any
 
 from superscs.conic.reductions.chain import Rule
 from superscs.conic.reductions.model import Model
+from superscs.conic.reductions.presolve import presolve
 from superscs.conic.reductions.rules import LINEAR_IN_VECTORS
 from superscs.conic.settings import Settings
 from superscs.conic.stages.base import Stages
@@ -101,7 +102,7 @@ class Plan:
         work = smoothed.work if smoothed else math.inf
         if self._smoothing == "auto" and (len(layout.s) or len(layout.cs)):
             return self.exact() if work > TYPICAL_STEPS * self._step_work else smoothed
-        if self._open and work > CG_ODDS * TYPICAL_STEPS * self._cg_step_work:
+        if self._open and work > self.work_of_cg:
             return self._get(ExactStages, None)
         return smoothed or self.exact()
 
@@ -127,6 +128,19 @@ class Plan:
     def reductions(self, stages: Stages | None) -> list[Rule]:
         """The rules that stand between the caller's problem and these stages."""
         return [*self.model.chain.applied, *(stages.chain.applied if isinstance(stages, SmoothedStages) else ())]
+
+    @property
+    def work_of_cg(self) -> float:
+        """What a factored alternative may cost, for CG not to be preferred."""
+        return CG_ODDS * TYPICAL_STEPS * self._cg_step_work
+
+    def may_sift(self, stages: Stages | None) -> bool:
+        """Whether these stages run CG on an LP only because its factor would be too dear."""
+        problem = self.model.scaled
+        if not (self._open and self._smoothing == "auto" and problem.is_polyhedral and not problem.P.nnz):
+            return False
+        is_cg = isinstance(stages, ExactStages) and stages.operator.system.iterative
+        return is_cg and presolve not in self.model.omitted
 
     def while_promising(self, exact: ExactStages, steps: Iterator[None]) -> Iterator[None]:
         """Take exact steps for as long as finishing with them looks cheaper than smoothed stages."""
