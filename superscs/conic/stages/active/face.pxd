@@ -22,6 +22,10 @@ cdef class Face:
     cdef int exchanges, room
     cdef int* exchanged
     cdef double* columns
+    cdef int answered, answer_room
+    cdef int* answer_of  # for each row, the number of its answer, or -1
+    cdef double* first_answer
+    cdef object table, answers  # own the columns and the answers
 
     cdef int rebind(self) except -1
     cdef bint has_factors(self) noexcept nogil
@@ -30,8 +34,9 @@ cdef class Face:
     cdef int factor(self) except -1 nogil
     cdef int solve(self) except -1 nogil
     cdef void push(self, Py_ssize_t row, double amount) noexcept nogil
-    cdef void respond(self, double* out) noexcept nogil
+    cdef void respond(self, const double* step, double* out) noexcept nogil
     cdef void carry(self, double* values, int first) noexcept nogil
+    cdef double* answer(self, Py_ssize_t row) except NULL nogil
     cdef int column(self, Py_ssize_t row, double* out) except -1 nogil
     cdef double* next_column(self) except NULL nogil
     cdef void exchange(self, Py_ssize_t row) noexcept nogil

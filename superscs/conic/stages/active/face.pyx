@@ -17,17 +17,25 @@ cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 from scipy.linalg.cython_blas cimport daxpy
 
-from superscs._buffers cimport allocate, clear, copy, larger, largest_entry, smaller
+from superscs._buffers cimport allocate, clear, copy, doubles, larger, largest_entry, new_doubles, smaller
 
 cnp.import_array()
 
 cdef double STIFFNESS = 1e-7, SOFTNESS = 1e-7  # d and e: their product must stay well above a double's rounding
+cdef double FIRM = 1e-3, LEAST_SOFTNESS = 1e-9  # a diagonal P of at least this does d's part, so e can be less
 cdef double LEAST_CURVATURE = 1e-5  # d falls with P's diagonal, down to this, or a faint objective would drown in it
 cdef double SAME = 1e-13  # matrices that differ by less than this share are one matrix, equilibrated twice
 cdef double MOST_WEIGHT = 30  # by which the objective may be rescaled to keep the factors
 cdef int FIRST_ROOM = 16  # for exchanges
 cdef double CARRY_WORK = 0.2  # for each entry of an exchange's column
 cdef double CALL_WORK = 300  # of a solve or a factorisation, however small
+
+
+cdef cnp.ndarray grown(cnp.ndarray old, Py_ssize_t used, Py_ssize_t size):
+    cdef cnp.ndarray new = new_doubles(size)
+    if used:
+        copy(used, doubles(old, used), doubles(new, size))
+    return new
 
 
 cdef bint is_multiple(Csr new, Csr old, double factor) noexcept:
@@ -46,11 +54,12 @@ cdef class Face:
         self.operator, self.A, self.P, self.buffers = operator, operator.given_A, operator.given_P, []
         self.n, self.m = operator.n, operator.m
         self.equalities, self.inequalities = operator.equalities, operator.inequalities
-        self.weight, self.softness = 1, SOFTNESS
+        self.weight = 1
         self.factor_work = operator.direct.factor_work + 2.0 * (self.A.nnz + self.P.nnz) + CALL_WORK
         self.solve_work = operator.direct.solve_work + self.A.nnz + 3.0 * (self.n + self.m) + CALL_WORK
         self.is_active = <char*> allocate(self.buffers, 2 * self.m, 1)
         self.was_active = self.is_active + self.m
+        self.answer_of = <int*> allocate(self.buffers, self.m, sizeof(int))
         self.column_factor = <double*> allocate(self.buffers, 3 * (self.n + self.m), sizeof(double))
         self.step = self.column_factor + self.n
         self.scaled = self.step + self.n + self.m
@@ -82,7 +91,11 @@ cdef class Face:
         cdef double* scale = self.column_factor
         cdef double* value = self.operator.P.value
         cdef double row_factor, curvature
+        cdef bint is_firm = self.P.nnz == self.n
         cdef int i, p
+        for i in range(self.n if is_firm else 0):
+            is_firm &= self.P.index[i] == i and self.weight * self.P.value[i] >= FIRM
+        self.softness = LEAST_SOFTNESS if is_firm else SOFTNESS
         for i in range(self.n):
             curvature = 1
             for p in range(self.P.start[i], self.P.start[i + 1]):
@@ -96,21 +109,21 @@ cdef class Face:
 
         value = self.operator.A.value
         for i in range(self.m):
-            self.was_active[i] = self.is_active[i]
+            self.was_active[i], self.answer_of[i] = self.is_active[i], -1
             if self.is_active[i]:
-                row_factor = 1 / sqrt(SOFTNESS)
+                row_factor = 1 / sqrt(self.softness)
                 for p in range(self.A.start[i], self.A.start[i + 1]):
                     value[p] = row_factor * self.A.value[p] * scale[self.A.index[p]]
             else:
                 clear(self.A.start[i + 1] - self.A.start[i], value + self.A.start[i])
 
-        self.exchanges = 0
+        self.exchanges = self.answered = 0
         self.spent += self.factor_work
         return self.operator.lend_factors(self.counts)
 
     cdef int solve(self) except -1 nogil:
         """On the face that was factored. `step` holds (first, second), and then (dx, dy)."""
-        cdef double row_factor = 1 / sqrt(SOFTNESS)
+        cdef double row_factor = 1 / sqrt(self.softness)
         cdef Py_ssize_t i, n = self.n
         for i in range(n):
             self.scaled[i] = self.column_factor[i] * self.step[i]
@@ -133,14 +146,14 @@ cdef class Face:
             for p in range(self.A.start[row], self.A.start[row + 1]):
                 self.step[self.A.index[p]] -= amount * self.A.value[p]
 
-    cdef void respond(self, double* out) noexcept nogil:
-        """How the last solve moves the unknowns that the factors leave open. `out` starts at the first inequality."""
+    cdef void respond(self, const double* step, double* out) noexcept nogil:
+        """How a step moves the unknowns that the factors leave open. `out` starts at the first inequality."""
         cdef Py_ssize_t i, first = self.equalities
         if self.inequalities:
-            self.A.times(self.step, self.image)
+            self.A.times(step, self.image)
             self.counts.matvecs += 1
         for i in range(first, self.m):
-            out[i - first] = self.step[self.n + i] if self.was_active[i] else -self.image[i]
+            out[i - first] = step[self.n + i] if self.was_active[i] else -self.image[i]
 
     cdef void carry(self, double* values, int first) noexcept nogil:
         """Take the open unknowns through the exchanges from this one on."""
@@ -155,6 +168,23 @@ cdef class Face:
                 values[place] = amount
                 self.spent += CARRY_WORK * size
 
+    cdef double* answer(self, Py_ssize_t row) except NULL nogil:
+        """The step for a unit of the unknown that the factors hold at 0 in this row. It is kept with them."""
+        cdef Py_ssize_t size = self.n + self.m
+        if self.answer_of[row] < 0:
+            if self.answered == self.answer_room:
+                with gil:
+                    self.answer_room = max(2 * self.answer_room, FIRST_ROOM)
+                    self.answers = grown(self.answers, self.answered * size, self.answer_room * size)
+                    self.first_answer = doubles(self.answers, 0)
+            clear(size, self.step)
+            self.push(row, 1)
+            self.solve()
+            copy(size, self.step, self.first_answer + self.answered * size)
+            self.answer_of[row] = self.answered
+            self.answered += 1
+        return self.first_answer + self.answer_of[row] * size
+
     cdef int column(self, Py_ssize_t row, double* out) except -1 nogil:
         """How the open unknowns answer the one that is held in this row."""
         cdef Py_ssize_t place = row - self.equalities
@@ -162,27 +192,23 @@ cdef class Face:
             clear(self.inequalities, out)
             out[place] = -1
         else:
-            clear(self.n + self.m, self.step)
-            self.push(row, 1)
-            self.solve()
-            self.respond(out)
+            self.respond(self.answer(row), out)
             if not self.was_active[row]:
-                out[place] += SOFTNESS
+                out[place] += self.softness
         self.carry(out, 0)
         return 0
 
     cdef double* next_column(self) except NULL nogil:
         """Where `exchange` expects its row's column."""
-        cdef double* old_columns = self.columns
         cdef int* old_places = self.exchanged
         cdef int k
         if self.exchanges == self.room:
             with gil:
                 self.room = max(2 * self.room, FIRST_ROOM)
-                self.columns = <double*> allocate(self.buffers, self.room * self.inequalities, sizeof(double))
+                self.table = grown(self.table, self.exchanges * self.inequalities, self.room * self.inequalities)
+                self.columns = doubles(self.table, 0)
                 self.exchanged = <int*> allocate(self.buffers, self.room, sizeof(int))
             for k in range(self.exchanges):
-                copy(self.inequalities, old_columns + k * self.inequalities, self.columns + k * self.inequalities)
                 self.exchanged[k] = old_places[k]
         return self.columns + self.exchanges * self.inequalities
 

@@ -13,6 +13,7 @@ cdef class ActiveSet:
     cdef list buffers
     cdef Py_ssize_t n, m, first
     cdef double* point  # (x, y)
+    cdef double* step
     cdef double* slack  # b - A x
     cdef double* gradient  # of the Lagrangian
     cdef double* open

@@ -10,6 +10,7 @@ Goldfarb and Idnani's rule, which cannot cycle. Once the face is right, the roun
 cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite
+from scipy.linalg.cython_blas cimport daxpy
 
 from superscs._buffers cimport allocate, carve, copy, dot, larger, largest_entry, smaller
 from superscs.conic.stages.monitor cimport ANSWERED
@@ -41,8 +42,9 @@ cdef class ActiveSet:
     def __init__(self, operator):
         self.face, self.buffers = Face(operator), []
         self.n, self.m, self.first = self.face.n, self.face.m, self.face.equalities
-        cdef double* cursor = <double*> allocate(self.buffers, 2 * self.n + 5 * self.m, sizeof(double))
+        cdef double* cursor = <double*> allocate(self.buffers, 3 * self.n + 6 * self.m, sizeof(double))
         self.point, self.gradient = carve(&cursor, self.n + self.m), carve(&cursor, self.n)
+        self.step = carve(&cursor, self.n + self.m)
         self.slack, self.direction = carve(&cursor, self.m), carve(&cursor, self.m)
         self.open, self.held = carve(&cursor, self.m), cursor
 
@@ -140,7 +142,8 @@ cdef class ActiveSet:
                 self.held[i] = y[i] if self.face.is_active[i] else self.slack[i]
         self.write_defect()
         self.face.solve()
-        self.face.respond(self.open + self.first)
+        copy(self.n + self.m, self.face.step, self.step)
+        self.face.respond(self.step, self.open + self.first)
         for i in range(self.first, self.m):
             if self.face.was_active[i]:
                 self.open[i] += y[i]
@@ -263,22 +266,23 @@ cdef class ActiveSet:
         return True
 
     cdef int complete_step(self) except -1 nogil:
-        """Solve again, with the exchanged rows' unknowns as they were found."""
+        """Add what the exchanged rows' unknowns, as they were found, do to the step."""
         cdef double* y = self.point + self.n
-        cdef double* step = self.face.step
+        cdef int size = self.n + self.m, one = 1
+        cdef double amount
         cdef Py_ssize_t i
         for i in range(self.first, self.m):
-            self.held[i] = self.open[i] if self.face.is_active[i] != self.face.was_active[i] else 0
-        self.write_defect()
-        self.face.solve()
+            amount = (self.open[i] if self.face.is_active[i] != self.face.was_active[i] else 0) - self.held[i]
+            if amount:
+                daxpy(&size, &amount, self.face.answer(i), &one, self.step, &one)
         for i in range(self.first, self.m):
             if self.face.is_active[i] and not self.face.was_active[i]:
-                step[self.n + i] = self.open[i] - y[i]
+                self.step[self.n + i] = self.open[i] - y[i]
         return 0
 
     cdef int move(self) except -1 nogil:
         cdef double* y = self.point + self.n
-        cdef double* step = self.face.step
+        cdef double* step = self.step
         cdef Py_ssize_t i, size = self.n + self.m
         for i in range(self.first, self.m):
             if not self.face.is_active[i]:
