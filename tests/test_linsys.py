@@ -49,9 +49,10 @@ def test_diagonal_metric(m, n, density, kind):
 
 
 @pytest.mark.parametrize(("m", "n", "equalities"), [(0, 3, 0), (5, 1, 0), (40, 25, 0), (40, 25, 9), (300, 170, 60)])
-def test_a_dense_system_follows_new_values(m, n, equalities):
+@pytest.mark.parametrize("densities", [[0.05, 0.6, 1], [1]])
+def test_a_dense_system_follows_new_values(m, n, equalities, densities):
     rng = np.random.default_rng(m)
-    A = sp.csr_matrix(rng.standard_normal((m, n)) * (rng.random((m, n)) < rng.choice([0.05, 0.6, 1], (m, 1))))
+    A = sp.csr_matrix(rng.standard_normal((m, n)) * (rng.random((m, n)) < rng.choice(densities, (m, 1))))
     root = rng.standard_normal((n, n))
     P = sp.csr_matrix(root @ root.T)
     parts = Csr.from_scipy(A), Csr.from_scipy(P)
@@ -68,6 +69,7 @@ def test_products_with_dense_runs(seed):
     is_stored = ((columns >= starts) & (columns < starts + rng.integers(0, 90, (50, 1)))) | (
         rng.random((50, 90)) < 0.05
     )
+    is_stored |= seed == 0
     A, x, y = rng.standard_normal((50, 90)) * is_stored, rng.standard_normal(90), rng.standard_normal(50)
     matrix, Ax, ATy = Csr.from_scipy(A), np.empty(50), np.empty(90)
     matrix.multiply(x, Ax)

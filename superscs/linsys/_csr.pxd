@@ -6,7 +6,7 @@ cdef class Csr:
     cdef readonly cnp.ndarray indptr, indices, data
     cdef cnp.ndarray pairs
     cdef list shared  # the rows' order and runs, among matrices of one pattern
-    cdef bint is_diagonal  # known once the rows are sorted
+    cdef bint is_diagonal, is_full  # known once the rows are sorted
     cdef int* start
     cdef int* index
     cdef int* order  # of the rows in products, once they are sorted

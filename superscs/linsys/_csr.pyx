@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 cimport numpy as cnp
 from libc.string cimport memcmp, memset
+from scipy.linalg.cython_blas cimport dgemv
 
 from superscs._buffers cimport doubles, gathered_dot, ints, length, new_doubles, new_ints, same_ints, zero_doubles
 from superscs._vectors cimport vectorised
@@ -70,6 +71,15 @@ cdef void products_by_runs(Csr A, const double* x, const double* y, double* Ax, 
                 ATy[A.index[p]] += weight * A.value[p]
 
 
+cdef void full_products(Csr A, const double* x, const double* y, double* Ax, double* ATy) noexcept nogil:
+    cdef double one = 1, zero = 0
+    cdef int step = 1
+    if Ax:
+        dgemv("T", &A.columns, &A.rows, &one, A.value, &A.columns, <double*> x, &step, &zero, Ax, &step)
+    if ATy:
+        dgemv("N", &A.columns, &A.rows, &one, A.value, &A.columns, <double*> y, &step, &zero, ATy, &step)
+
+
 cdef inline specialised row_products(Csr A, bint plain, bint transposed, Py_ssize_t i, Py_ssize_t size, const double* x,
                                      const double* y, double* Ax, double* ATy) noexcept nogil:
     cdef int* index = A.index + A.start[i]
@@ -103,6 +113,9 @@ cdef inline specialised products(Csr A, bint plain, bint transposed, const doubl
             Ax[i] = A.value[i] * x[i]
         for i in range(A.rows if transposed else 0):
             ATy[i] = A.value[i] * y[i]
+        return
+    if A.is_full:
+        full_products(A, x, y, Ax, ATy)
         return
     if transposed:
         memset(ATy, 0, A.columns * sizeof(double))
@@ -270,9 +283,9 @@ cdef class Csr:
                             run[0], run[1] = first, p
                         first = p
                 covered += run[1] - run[0]
-            self.shared[1] = table if covered > self.nnz // 2 + 2.0 * self.rows else False
+            self.shared[1] = (table, covered) if covered > self.nnz // 2 + 2.0 * self.rows else False
         if self.shared[1] is not False:
-            self.runs = ints(self.shared[1], 0)
+            self.runs, self.is_full = ints(self.shared[1][0], 0), self.shared[1][1] == <double> self.rows * self.columns
         return 0
 
     cdef int sort_rows(self) except -1:

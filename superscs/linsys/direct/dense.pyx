@@ -62,6 +62,7 @@ cdef class Dense(LinearSystem):
     name = "dense-direct-ldl"
 
     cdef readonly bint is_definite
+    cdef bint is_sorted  # whether the columns of each complete row are
     cdef Csr A, P
     cdef list buffers
     cdef Ldl ldl
@@ -69,12 +70,13 @@ cdef class Dense(LinearSystem):
     cdef int equalities, order, long_count, short_count
     cdef int* long_rows
     cdef int* short_rows
-    cdef double* full
+    cdef double* full  # in A itself, or else in `room`
+    cdef double* room
     cdef double* unknowns
     cdef double* gathered
 
     def __init__(self, Csr A not None, Csr P not None, int equalities):
-        cdef int n = A.columns, longs = 0, i
+        cdef int n = A.columns, longs = 0, misplaced = 0, i, p
         cdef double scattered = P.nnz + A.start[equalities], short_entries = 0, size
         self.A, self.P, self.equalities, self.order, self.buffers = A, P, equalities, n + equalities, []
         self.size, self.is_definite = n + A.rows, not equalities
@@ -82,8 +84,11 @@ cdef class Dense(LinearSystem):
             size = A.start[i + 1] - A.start[i]
             if is_long(A, i):
                 longs += 1
+                for p in range(n if size == n else 0):
+                    misplaced |= A.index[A.start[i] + p] ^ p
             else:
                 scattered, short_entries = scattered + size * size, short_entries + size
+        self.is_sorted = not misplaced
         self.entries = <double> self.order * self.order / 2
         self.solve_work = 2 * (self.entries + <double> longs * n) / PRODUCT_SPEED + 2 * short_entries + 5.0 * self.size
         self.factor_work = ((self.order ** 3.0 / 3 + <double> longs * n * n) / DENSE_SPEED + 6 * self.entries + scattered
@@ -98,7 +103,7 @@ cdef class Dense(LinearSystem):
         self.short_rows = self.long_rows + longs
         self.unknowns = <double*> allocate(self.buffers, self.order + <Py_ssize_t> longs * (n + 1), sizeof(double))
         self.gathered = self.unknowns + self.order
-        self.full = self.gathered + longs
+        self.room = self.gathered + longs
 
     cdef int factor_now(self, Counts counts) except -1 nogil:
         cdef double* matrix = self.ldl.values
@@ -117,6 +122,7 @@ cdef class Dense(LinearSystem):
         self.long_count = self.short_count = 0
         for i in range(self.equalities, self.A.rows):
             self.take_row(i)
+        self.lay_out_long_rows()
         if self.long_count:
             dsyrk("L", "N", &n, &self.long_count, &one, self.full, &n, &one, matrix, &order)
         self.factorer.factor_all()
@@ -124,21 +130,16 @@ cdef class Dense(LinearSystem):
         return 0
 
     cdef void take_row(self, int row) noexcept nogil:
-        """Copy a long row into `full`, or fold a short one at once."""
+        """List a long row, or fold a short one at once."""
         cdef const int* index = self.A.index
         cdef const double* value = self.A.value
-        cdef int first = self.A.start[row], end = self.A.start[row + 1], n = self.A.columns, p = first, q
+        cdef int first = self.A.start[row], end = self.A.start[row + 1], p = first, q
         cdef double* target
         while p < end and value[p] == 0:
             p += 1
         if p == end:
             return
         if is_long(self.A, row):
-            target = self.full + <Py_ssize_t> self.long_count * n
-            if end - first < n:
-                clear(n, target)
-            for p in range(first, end):
-                target[index[p]] = value[p]
             self.long_rows[self.long_count] = row
             self.long_count += 1
         else:
@@ -148,6 +149,24 @@ cdef class Dense(LinearSystem):
                     target[index[q]] += value[p] * value[q]
             self.short_rows[self.short_count] = row
             self.short_count += 1
+
+    cdef void lay_out_long_rows(self) noexcept nogil:
+        """Complete rows that follow one another are a dense matrix as they stand, which products keep in the cache."""
+        cdef const int* start = self.A.start
+        cdef Py_ssize_t n = self.A.columns, k, p
+        cdef int first = self.long_rows[0] if self.long_count else 0, end = first + self.long_count
+        cdef double* target
+        if self.is_sorted and self.long_count and self.long_rows[self.long_count - 1] == end - 1:
+            if start[end] - start[first] == self.long_count * n:
+                self.full = self.A.value + start[first]
+                return
+        self.full = self.room
+        for k in range(self.long_count):
+            target, first = self.room + k * n, self.long_rows[k]
+            if start[first + 1] - start[first] < n:
+                clear(n, target)
+            for p in range(start[first], start[first + 1]):
+                target[self.A.index[p]] = self.A.value[p]
 
     cdef int solve_now(self, const double* rhs, double* out) except -1 nogil:
         cdef int n = self.A.columns, step = 1, i, k, p
