@@ -124,7 +124,8 @@ def test_columns_that_are_only_nearly_parallel_stay():
 
 
 def test_rows_that_are_only_nearly_parallel_stay():
-    rows = np.random.default_rng(0).standard_normal((60, 200))
+    rows = np.triu(np.random.default_rng(0).standard_normal((60, 200)))
+    rows[:, 130:] = 0  # a dense matrix gets no presolve
     tilted = rows * (1 + 1e-9 * np.eye(60, 200))
     data = {"A": np.vstack([rows, tilted, 0.3 * rows]), "b": np.ones(180), "c": np.ones(200)}
     reduced = presolve(check_problem(data, {"l": 180})).reduced

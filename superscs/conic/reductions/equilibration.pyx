@@ -15,6 +15,7 @@ from superscs.conic.reductions.chain import Reduction
 
 cnp.import_array()
 
+cdef double SETTLED = 0.6  # a pass that moves no factor by this power of 2 is the last
 cdef int GEOMETRIC_PASSES = 3, RUIZ_PASSES = 3
 cdef double SPAN = 10.0  # bits by which an entry may lie below its row's largest and still count in full
 cdef double P_VOTE = 0.02  # against 1 for each entry of A
@@ -159,7 +160,7 @@ cdef geometric(Csr A, cnp.ndarray curvatures, cnp.ndarray blocks, int passes, do
     cdef double* weight = total + n
     cdef double* diagonal = doubles(curvatures, n)
     cdef int i, j, p, first, step
-    cdef double mean, entries, share, least
+    cdef double mean, entries, share, least, moved
     with nogil:
         memset(right, 0, n * sizeof(double))
         for step in range(passes):
@@ -189,8 +190,12 @@ cdef geometric(Csr A, cnp.ndarray curvatures, cnp.ndarray blocks, int passes, do
                 for i in range(first, first + size[k]):
                     left[i] = mean
                 first += size[k]
+            moved = 0
             for j in range(n):
-                right[j] -= total[j] / weight[j] if weight[j] else 0
+                mean = total[j] / weight[j] if weight[j] else 0
+                right[j], moved = right[j] - mean, larger(moved, fabs(mean))
+            if moved < SETTLED:
+                break
         for i in range(A.rows):
             left[i] = exp2(left[i])
         for j in range(n):
@@ -206,7 +211,7 @@ cdef ruiz(Csr A, Csr P, cnp.ndarray blocks, int passes, cnp.ndarray row_scale, c
     cdef cnp.ndarray work = new_doubles(n)
     cdef double* column = doubles(work, n)
     cdef int i, j, p, first, step
-    cdef double norm, entry, scale
+    cdef double norm, entry, scale, farthest
     with nogil:
         for _ in range(passes):
             for j in range(n):
@@ -214,7 +219,7 @@ cdef ruiz(Csr A, Csr P, cnp.ndarray blocks, int passes, cnp.ndarray row_scale, c
                 for p in range(P.start[j], P.start[j + 1]):
                     norm = larger(norm, fabs(P.value[p] * right[P.index[p]]) * right[j])
                 column[j] = norm
-            first = 0
+            first, farthest = 0, 1
             for k in range(count):
                 norm, scale = 0, left[first]
                 for p in range(A.start[first], A.start[first + size[k]]):
@@ -223,9 +228,13 @@ cdef ruiz(Csr A, Csr P, cnp.ndarray blocks, int passes, cnp.ndarray row_scale, c
                     norm, column[j] = larger(norm, entry), larger(column[j], entry)
                 if norm > 0:
                     scale /= sqrt(norm)
+                    farthest = larger(farthest, larger(norm, 1 / norm))
                 for i in range(first, first + size[k]):
                     left[i] = scale
                 first += size[k]
             for j in range(n):
                 if column[j] > 0:
                     right[j] /= sqrt(column[j])
+                    farthest = larger(farthest, larger(column[j], 1 / column[j]))
+            if farthest < exp2(2 * SETTLED):
+                break

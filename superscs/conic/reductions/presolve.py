@@ -7,12 +7,15 @@ from superscs.conic.reductions.linear_pass import LinearPass
 PASSES = 8
 # Shares of the rows and variables. A pass must remove the first to be used, and the second for another to follow.
 WORTHWHILE, PROMISING, LEAST = 0.05, 0.1, 40
+DENSE = 0.7  # a matrix with this share of entries has too few short rows for a pass to be worth its time
 ENTRY = 1 / 8  # what an entry of A counts for, against a row
 
 
 def presolve(problem: ConeProgram) -> Chain | None:
     """Not with PSD cones, whose eliminations rest on the pattern as it is, and whose cost lies elsewhere."""
     if len(problem.layout.s) or problem.layout.z + problem.layout.l < LEAST:
+        return None
+    if problem.A.nnz > DENSE * problem.A.rows * problem.A.columns:
         return None
     chain = Chain(problem)
     for _ in range(PASSES):

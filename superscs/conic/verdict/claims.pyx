@@ -20,6 +20,7 @@ cnp.import_array()
 # However large its terms, a linear row should hold to this, as LP solvers promise, unless rounding forbids it.
 cdef double ROW_LIMIT = 5e-7, ROW_NOISE = 1e-12
 cdef double ROW_LEEWAY = 10  # in an acceptable point, a row may miss its own terms by this many acceptable tolerances
+cdef double PLAINLY_MET = 1e-4  # a residual under this share of the tolerance holds whatever the terms are
 cdef double CROSSING = 1e-6  # bounds that cross by less than this share may do so by rounding
 cdef double SNAP = 4e-15, SNAP_IF_ACTIVE = 1e-10  # of a variable's unit and size
 cdef double DATUM_SHARE = 1e-3  # the residual, against the smallest row with a right-hand side
@@ -254,7 +255,7 @@ cdef class Drafter:
             return out
         for i in range(self.linear):
             residual = fabs(self.original.primal[i])
-            if residual:
+            if residual > PLAINLY_MET * sought:
                 terms = larger(row_terms(self.A, i, self.claim.vectors.x), fabs(self.original.b[i]))
                 allowed = smaller(sought * (1 + terms), ROW_LIMIT + ROW_NOISE * terms)
                 out.distance = larger(out.distance, residual / allowed)
@@ -268,11 +269,15 @@ cdef class Drafter:
         If x is given, a row's size includes its terms there.
         """
         cdef double least = 1, datum
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, p
         for i in range(self.scaled.m):
             datum = fabs(self.scaled.b[i])
             if LEAST_DATUM < datum < least:
-                least = smaller(least, datum + row_terms(self.scaled_A, i, x)) if x else datum
+                p = self.scaled_A.start[i] if x else 0
+                while x and p < self.scaled_A.start[i + 1] and datum < least:
+                    datum += fabs(self.scaled_A.value[p] * x[self.scaled_A.index[p]])
+                    p += 1
+                least = smaller(least, datum)
         return larger(DATUM_SHARE * least, LEAST_DATUM)
 
     cdef double small_row_error(self) noexcept nogil:
