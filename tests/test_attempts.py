@@ -36,13 +36,26 @@ def test_a_clean_problem_takes_one_attempt():
     assert (info.attempts, info.reductions) == (("first",), ())
 
 
+@pytest.mark.parametrize("far", [1e9, 1e13, 1e15])
+@pytest.mark.parametrize("seed", range(4))
+def test_feasibility_first(far, seed):
+    """Two balls that do not meet, and an objective that runs off along their common axis to the bounds."""
+    x, turn = cp.Variable(4), np.linalg.qr(np.random.default_rng(seed).standard_normal((4, 4)))[0]
+    across = turn[:3] @ x
+    problem = cp.Problem(
+        cp.Minimize(100 * turn[3] @ x), [cp.norm(across) <= 1, cp.norm(across - 1.2) <= 1, x <= far, x >= -far]
+    )
+    problem.solve(solver="SUPERSCS")
+    assert problem.status == "infeasible"
+
+
 @pytest.mark.parametrize("curvature", [0, 1e-12])
 def test_with_far_bounds(curvature):
     """Without its bound, x0 runs off along a ray, or to a solution beyond it."""
     data = program([[1, 0], [0, 1], [0, -1]], [1e9, 1, 1], [-1, 1], np.diag([curvature, 0]))
     result = solve(data, {"l": 3}, eps=None)
     assert result.x[0] == pytest.approx(1e9, rel=1e-7)
-    assert result.info.attempts[:2] == ("first", "with far bounds")
+    assert result.info.attempts[:3] == ("first", "feasibility first", "with far bounds")
 
 
 def test_consistent():

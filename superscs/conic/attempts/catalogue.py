@@ -41,6 +41,14 @@ WHOLE_FOR_DIGITS, WHOLE_FOR_VERDICT = 500, 3000
 INSIDE = 1e-4  # without an objective, a cone's scaled multiplier stays above this only if it has no room inside
 
 
+def feasibility_first(past: History) -> Recipe | None:
+    """The objective leads out to the far bounds. Out there a conflict of the other rows would pass for rounding."""
+    judge = past.last.judge
+    if _is_doubtful(past) and judge.has_overstepped and judge.has_objective and not past.feasibility:
+        return _any_point(past)
+    return None
+
+
 def with_far_bounds(past: History) -> Recipe | None:
     """A solution or a ray overstepped bounds that were left out. They are put back."""
     if _is_doubtful(past) and past.last.judge.has_overstepped:
@@ -132,10 +140,7 @@ def without_objective(past: History) -> Recipe | None:
     is_open = _has_no_verdict(past) and not any(map(_is_slight_conflict, past.endings))
     if past.feasibility or not (past.first.judge.has_objective and (is_open or past.best.status == UNBOUNDED)):
         return None
-    model = past.first.model
-    n = len(model.problem.c)
-    bare = replace(model.problem, P=matrices.empty(n, n), c=np.zeros(n))
-    return Recipe(past.plan_for(bare, model.omitted), None)
+    return _any_point(past)
 
 
 def known_feasible(past: History) -> Recipe | None:
@@ -178,6 +183,7 @@ def last_resort(past: History) -> Recipe | None:
 
 
 ATTEMPTS: tuple[Callable[[History], Recipe | None], ...] = (
+    feasibility_first,
     with_far_bounds,
     sifted,
     smoothed,
@@ -237,6 +243,13 @@ def _has_interior(past: History) -> bool:
     model = found.base.model
     layout, multipliers = model.scaled.layout, model.chain.enter(found.best.vectors.point()).y
     return bool(abs(multipliers[layout.z + layout.l :]).max(initial=0.0) <= INSIDE)
+
+
+def _any_point(past: History) -> Recipe:
+    model = past.first.model
+    n = len(model.problem.c)
+    bare = replace(model.problem, P=matrices.empty(n, n), c=np.zeros(n))
+    return Recipe(past.plan_for(bare, model.omitted), None)
 
 
 def _afresh(plan: Plan) -> Recipe:
