@@ -16,19 +16,20 @@ cdef extern from *:
     """
     #if defined(__linux__) && !defined(__SANITIZE_ADDRESS__)
     #include <sys/mman.h>
-    static char* reserve_pages(size_t size, size_t alignment) {
-        char* at = mmap(0, size + alignment, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    static char* reserve_pages(size_t size, size_t alignment, size_t small) {
+        char* at = mmap(0, size + 2 * alignment, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
         if (at == MAP_FAILED) return 0;
-        madvise(at, size + alignment, MADV_HUGEPAGE);
-        return at + (alignment - (size_t) at % alignment);
+        at += 2 * alignment - (size_t) at % alignment;
+        madvise(at, size - small, MADV_HUGEPAGE);
+        return at - small;
     }
     #define release_pages(at, size) madvise(at, size, MADV_DONTNEED)
     #else
-    #define reserve_pages(size, alignment) 0
+    #define reserve_pages(size, alignment, small) 0
     #define release_pages(at, size) 0
     #endif
     """
-    char* reserve_pages(size_t size, size_t alignment)
+    char* reserve_pages(size_t size, size_t alignment, size_t small)
     int release_pages(char* at, size_t size)
 
 cdef enum:
@@ -37,13 +38,14 @@ cdef enum:
     LEAST = 1 << 12  # bytes; the system's allocator keeps smaller blocks at hand
     LARGEST = 1 << 25
     HUGE_PAGE = 1 << 21
+    IN_SMALL_PAGES = 1 << 20  # the first bytes; clearing one huge page can take ten times as long as a small solve
     LINE = 64
     MOST_GAPS = (1 << 15) + 2  # one between each two of the least arrays that fill the region
 
 cdef struct Gap:
     Py_ssize_t start, end
 
-cdef char* region = reserve_pages(REGION, HUGE_PAGE)
+cdef char* region = reserve_pages(REGION, HUGE_PAGE, IN_SMALL_PAGES)
 cdef Gap gaps[MOST_GAPS]  # the free spans, in order. The last reaches beyond the region
 cdef Py_ssize_t count = 1, touched = 0
 gaps[0] = Gap(0, REGION + LINE)
@@ -76,7 +78,7 @@ cdef void give_back(Gap freed) noexcept:
         last += 1
     memmove(gaps + first + 1, gaps + last, (count - last) * sizeof(Gap))
     gaps[first], count = freed, count + first + 1 - last
-    edge = max(freed.start + (HUGE_PAGE - 1) & -HUGE_PAGE, KEPT)
+    edge = max(freed.start - IN_SMALL_PAGES + (HUGE_PAGE - 1) & -HUGE_PAGE, KEPT) + IN_SMALL_PAGES
     if first == count - 1 and touched > edge and not release_pages(region + edge, REGION - edge):
         touched = edge
 
