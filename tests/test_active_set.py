@@ -66,6 +66,24 @@ def test_a_projection_on_the_simplex_has_true_zeros(size):
     np.testing.assert_allclose(x.value, np.maximum(point - level, 0), rtol=1e-10)
 
 
+def test_a_small_entry_is_not_snapped_to_zero_for_its_large_unit():
+    """The nearest point to all ones with two weighted sums, whose weights span many digits."""
+    weights = np.logspace(-20, 0, 200)
+    data = program(np.vstack([weights, weights**2, -np.eye(200)]), np.zeros(202), -np.ones(200), np.eye(200))
+    x = 1 + 3 * weights
+    data["b"][:2] = weights @ x, weights**2 @ x
+    np.testing.assert_allclose(superscs.solve(data, {"z": 2, "l": 200}, verbose=False).x, x, atol=1e-8)
+
+
+def test_x_settles_on_an_ill_conditioned_face():
+    """The nearest convex curve to a concave one is its regression line, with all second differences active."""
+    size, grid = 1000, np.linspace(0, 1, 1000)
+    A = sp.diags_array([-1.0, 2.0, -1.0], offsets=[0, 1, 2], shape=(size - 2, size))
+    data = {"P": sp.eye_array(size), "A": A, "b": np.zeros(size - 2), "c": -np.sqrt(grid)}
+    x = superscs.solve(data, {"l": size - 2}, verbose=False).x
+    np.testing.assert_allclose(x, np.polyval(np.polyfit(grid, np.sqrt(grid), 1), grid), atol=1e-8)
+
+
 def test_a_re_solve_keeps_its_factors_while_few_rows_change_sides():
     data, cone, x = planted(0, 60, 10, 120)
     solver, rng = superscs.Solver(data, cone, verbose=False), np.random.default_rng(0)

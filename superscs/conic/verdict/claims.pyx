@@ -22,7 +22,7 @@ cdef double ROW_LIMIT = 5e-7, ROW_NOISE = 1e-12
 cdef double ROW_LEEWAY = 10  # in an acceptable point, a row may miss its own terms by this many acceptable tolerances
 cdef double PLAINLY_MET = 1e-4  # a residual under this share of the tolerance holds whatever the terms are
 cdef double CROSSING = 1e-6  # bounds that cross by less than this share may do so by rounding
-cdef double SNAP = 4e-15, SNAP_IF_ACTIVE = 1e-10  # of a variable's unit and size
+cdef double SNAP = 4e-15, SNAP_IF_ACTIVE = 1e-10  # of a variable's size and unit, though of no unit beyond x's own size
 cdef double DATUM_SHARE = 1e-3  # the residual, against the smallest row with a right-hand side
 cdef double LEAST_DATUM = 1e-13  # in scaled units; a smaller one is noise
 
@@ -196,7 +196,7 @@ cdef class Drafter:
     cdef void snap_to_bounds(self) noexcept nogil:
         """A variable is put on a bound that has a multiplier, or that only rounding keeps it off. So zeros are true."""
         cdef double* x = self.claim.vectors.x
-        cdef double rounding, bound
+        cdef double rounding, bound, largest = largest_entry(self.original.n, x)
         cdef Py_ssize_t i
         cdef int p, j
         for i in range(self.equalities, self.linear):
@@ -207,7 +207,7 @@ cdef class Drafter:
                 if fabs(x[j] - bound) <= SNAP_IF_ACTIVE * (self.x_unit[j] + fabs(x[j])):
                     x[j] = bound
         for i in range(self.original.n):
-            rounding = SNAP * (self.x_unit[i] + fabs(x[i]))
+            rounding = SNAP * (smaller(self.x_unit[i], 1 + largest) + fabs(x[i]))
             if x[i] - self.lower[i] <= rounding:
                 x[i] = self.lower[i]
             elif self.upper[i] - x[i] <= rounding:

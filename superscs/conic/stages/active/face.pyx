@@ -22,7 +22,7 @@ from superscs._buffers cimport allocate, clear, copy, doubles, larger, largest_e
 cnp.import_array()
 
 cdef double STIFFNESS = 1e-7, SOFTNESS = 1e-7  # d and e: their product must stay well above a double's rounding
-cdef double FIRM = 1e-3, LEAST_SOFTNESS = 1e-9  # a diagonal P of at least this does d's part, so e can be less
+cdef double FIRM = 1e-3, LEAST_SOFTNESS = 1e-11  # a diagonal P of at least this does d's part, so e can be less
 cdef double LEAST_CURVATURE = 1e-5  # d falls with P's diagonal, down to this, or a faint objective would drown in it
 cdef double SAME = 1e-13  # matrices that differ by less than this share are one matrix, equilibrated twice
 cdef double MOST_WEIGHT = 30  # by which the objective may be rescaled to keep the factors

@@ -12,7 +12,7 @@ from superscs.conic.stages.monitor cimport ANSWERED
 from superscs.conic.stages.smoothed.operator cimport SmoothedOperator
 
 cdef double EVALUATIONS = 8  # of a typical stage, beside its factorisation
-cdef double BEFORE = 2, BETWEEN = 2, AFTER = 3  # the stages' worth of work that an attempt may take
+cdef double BEFORE = 2, BETWEEN = 2, AFTER = 5  # the stages' worth of work that an attempt may take
 
 cdef double NEAR = 1e-3  # a point with a larger residual shows too little of the active set
 cdef double CLEAR = 0.3  # a row is unclear if its y and its s fell alike, to within this share of mu's fall
@@ -21,6 +21,7 @@ cdef double WARIER = 0.2  # and what each failure leaves of that
 cdef double COLD_ROWS = 3  # with no guess at all, an exchange for every row may cost so many stages
 
 cdef double SURPLUS = 1e-6, ROUNDING = 2e-15  # the residual that is sought: this share of the tolerance, down to this
+cdef double X_SHARE = 3e-10  # of x itself, where every variable has curvature, so that x is likely unique
 cdef double EXACT_FROM = 1e-8  # a caller who names a looser tolerance pays for no exact point,
 cdef double NEGLIGIBLE = 100  # unless a stage costs as much as this many exchanges
 
@@ -30,6 +31,7 @@ cdef class Finish:
     def __init__(self, SmoothedOperator operator not None):
         self.search, self.guess = ActiveSet(operator), Iterate(operator.n, operator.m)
         self.stage_work = operator.direct.factor_work + EVALUATIONS * operator.work
+        self.is_curved = operator.P.nnz >= operator.n and operator.given_P.diagonal().all()
         self.pivots_per_stage = self.stage_work / self.search.face.solve_work
 
     def rebind(self):
@@ -90,7 +92,8 @@ cdef class Finish:
     cdef int attempt(self, double stages) except -1 nogil:
         self.has_guess = False
         cdef double goal = larger(SURPLUS * self.tolerance, ROUNDING)
-        if not self.search.solve(self.guess, goal, stages * self.stage_work, self.monitor):
+        cdef double x_goal = X_SHARE if self.is_curved and self.tolerance <= EXACT_FROM else INFINITY
+        if not self.search.solve(self.guess, goal, x_goal, stages * self.stage_work, self.monitor):
             return 0
         if self.leave is not None:
             with gil:

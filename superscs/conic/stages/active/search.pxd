@@ -24,7 +24,7 @@ cdef class ActiveSet:
     cdef bint is_choosy
     cdef int fewest_wrong, setbacks, steady
 
-    cdef bint solve(self, Iterate point, double goal, double budget, Monitor monitor) except -1 nogil
+    cdef bint solve(self, Iterate point, double goal, double x_goal, double budget, Monitor monitor) except -1 nogil
     cdef bint suits_factors(self, Iterate point) noexcept nogil
     cdef void begin(self, Iterate point) noexcept nogil
     cdef int measure(self) except -1 nogil
@@ -42,5 +42,5 @@ cdef class ActiveSet:
     cdef Py_ssize_t first_to_block(self, Py_ssize_t row) noexcept nogil
     cdef bint exchange(self, Py_ssize_t row) except -1 nogil
     cdef int complete_step(self) except -1 nogil
-    cdef int move(self) except -1 nogil
+    cdef double move(self) except -1 nogil
     cdef void write(self, Iterate point) noexcept nogil

@@ -22,12 +22,14 @@ cnp.import_array()
 
 cdef double NEARLY_EXACT = 1e-11  # a relative residual that will do once the rounds gain no more
 cdef double GAIN = 0.5  # a round that leaves more of the residual has gained nothing
-cdef int MOST_ROUNDS = 16, MOST_IDLE = 3
+cdef double SLOWEST = 0.1  # rounds are taken to close at least this share of what is left
+cdef int MOST_ROUNDS = 24
+cdef int MOST_IDLE = 3, MOST_IDLE_FOR_X = 6  # rounds without gain; the second where only x has yet to settle
 
 # An open unknown is negative beyond these shares of the point, and of the step.
 cdef double ROUNDING = 1e-15, SOLVE_ERROR = 1e-11
 
-cdef int MOST_SETBACKS = 2  # changes of many rows at once that leave no fewer wrong
+cdef int MOST_SETBACKS = 4  # changes of many rows at once that leave no fewer wrong
 cdef double BRISK = 0.5  # once such a change has left a larger share of them wrong,
 cdef double CHOOSY = 0.15  # only rows that are broken by this share of the worst come in
 cdef double SOLVES_PER_ROW = 1.5  # that a wrong row costs, with those that it unsettles
@@ -48,9 +50,14 @@ cdef class ActiveSet:
         self.slack, self.direction = carve(&cursor, self.m), carve(&cursor, self.m)
         self.open, self.held = carve(&cursor, self.m), cursor
 
-    cdef bint solve(self, Iterate point, double goal, double budget, Monitor monitor) except -1 nogil:
-        """The guess is the rows with y > s, and `goal` the error that is sought. Returns whether the point is solved."""
-        cdef double least = INFINITY
+    cdef bint solve(self, Iterate point, double goal, double x_goal, double budget, Monitor monitor) except -1 nogil:
+        """The guess is the rows with y > s. Returns whether the point is solved.
+
+        `goal` is the error that is sought, and `x_goal` the share by which further rounds may still move x. On an
+        ill-conditioned face they move it far more than the error shows.
+        """
+        cdef double least = INFINITY, moved = 0, last_moved, ahead, miss
+        cdef bint is_solved = False
         cdef int idle = 0
         self.budget = budget
         self.begin(point)
@@ -58,20 +65,22 @@ cdef class ActiveSet:
         for _ in range(MOST_ROUNDS):
             if not self.correct(monitor):
                 break
-            self.move()
+            last_moved, moved = moved, self.move()
             self.measure()
-            idle = 0 if self.error < GAIN * least else idle + 1
-            least = smaller(least, self.error)
-            if self.error <= goal or (idle and self.error <= NEARLY_EXACT):
+            ahead = moved * moved / larger(last_moved - moved, SLOWEST * moved) if moved else 0
+            if self.error <= larger(goal, NEARLY_EXACT):
+                self.write(point)
+                is_solved = True
+
+            miss = larger(self.error / goal, ahead / x_goal)
+            idle, least = 0 if miss < GAIN * least else idle + 1, smaller(least, miss)
+            if miss <= 1 or (idle and self.error <= NEARLY_EXACT and ahead <= x_goal):
                 break
-            if idle >= MOST_IDLE or self.face.spent > 2 * budget:
+            if idle >= (MOST_IDLE_FOR_X if is_solved else MOST_IDLE) or self.face.spent > 2 * budget:
                 break
             if idle and self.face.exchanges:  # their pivots may have cost digits
                 self.face.forget()
-        if not self.error <= larger(goal, NEARLY_EXACT) or monitor.stop > ANSWERED:
-            return False
-        self.write(point)
-        return True
+        return is_solved and monitor.stop <= ANSWERED
 
     cdef bint suits_factors(self, Iterate point) noexcept nogil:
         """Whether the face of the last solve is near enough to the guess for its factors to be worth keeping."""
@@ -280,7 +289,8 @@ cdef class ActiveSet:
                 self.step[self.n + i] = self.open[i] - y[i]
         return 0
 
-    cdef int move(self) except -1 nogil:
+    cdef double move(self) except -1 nogil:
+        """Take the step, or a better one. Returns the share by which x moved."""
         cdef double* y = self.point + self.n
         cdef double* step = self.step
         cdef Py_ssize_t i, size = self.n + self.m
@@ -305,7 +315,7 @@ cdef class ActiveSet:
             step = self.memory + size
         for i in range(size):
             self.point[i] += step[i]
-        return 0
+        return largest_entry(self.n, step) / (1 + largest_entry(self.n, self.point))
 
     cdef void write(self, Iterate point) noexcept nogil:
         cdef Py_ssize_t i
