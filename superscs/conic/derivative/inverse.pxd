@@ -16,6 +16,8 @@ cdef class Nested(Equations):
     cdef Krylov inner
     cdef bint has_failed
 
+    cdef double allowed(self) noexcept nogil
+
 
 @cython.final
 cdef class Inverse:

@@ -15,7 +15,7 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport uint64_t
 
-from superscs._buffers cimport allocate, clear, copy, dot, larger
+from superscs._buffers cimport allocate, clear, copy, dot, larger, smaller
 from superscs.conic.derivative.krylov cimport MET, UNREACHABLE
 
 cdef int FLAT_DIRECTIONS = 20, OUTER_DIRECTIONS = 100
@@ -24,6 +24,7 @@ cdef int FEWEST_DIRECTIONS = 8
 
 cdef double FINEST = 1e-15  # the least relative residual that is sought
 cdef double INNER_FAILURE = 1e-6  # G is sought to the finest, since it magnifies its own error along the null space
+cdef double ASYMMETRY = 0.1  # or this share of the regularisation, in a filtered solve
 cdef double CLEAN = 1e-8  # what a method may leave of the probe, beside its part in the null space
 cdef double FLAT_GAIN = 0.01  # the most that FLAT takes, over the regularisation
 cdef double FLAT_RESIDUAL = 1e-4  # a probe would leave more in the null space, but for a rare chance
@@ -61,6 +62,12 @@ cdef class Nested(Equations):
     cdef int multiply(self, const double* unknowns, double* image) except -1 nogil:
         return self.conditions.multiply(unknowns, image)
 
+    cdef double allowed(self) noexcept nogil:
+        """No outer steps correct a filtered solve, so what G magnifies of its residual would make it unsymmetric."""
+        if self.conditions.is_blurred:
+            return smaller(INNER_FAILURE, ASYMMETRY * self.conditions.regularisation)
+        return INNER_FAILURE
+
     cdef int precondition(self, const double* residual, double* unknowns) except -1 nogil:
         """After one failure with exact cones it gives zeros, which ends the steps."""
         if self.has_failed and not self.conditions.is_blurred:
@@ -68,7 +75,7 @@ cdef class Nested(Equations):
             return 0
         self.conditions.is_regularised = True
         if self.inner.solve(residual, unknowns, FINEST) != MET:
-            self.has_failed |= not self.inner.residual_norm <= INNER_FAILURE * norm(self.size, residual)
+            self.has_failed |= not self.inner.residual_norm <= self.allowed() * norm(self.size, residual)
         self.conditions.is_regularised = False
         return 0
 
