@@ -1,5 +1,7 @@
 """Answers that are finished on the active set, against solutions that were planted or have a closed form."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -130,3 +132,13 @@ def test_the_limit_on_steps_holds():
     data, cone, _ = planted(1, 30, 0, 60)
     info = superscs.solve(data, cone, verbose=False, max_iters=1).info
     assert (info.status, info.iter) == ("unfinished (reached max_iters)", 1)
+
+
+def test_an_equality_written_as_two_inequalities_is_no_kink():
+    """The projection of a point onto the plane sum(x) = 1, whose Jacobian is the centring matrix."""
+    data = program([[1, 1, 1], [-1, -1, -1], [2, 2, 2]], [1, -1, 2], [-3, 0, 1], np.eye(3))
+    solver = superscs.Solver(data, {"l": 3}, verbose=False)
+    solver.solve()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        np.testing.assert_allclose(solver.adjoint([1, 0, 0])[2], [-2 / 3, 1 / 3, 1 / 3], atol=1e-9)

@@ -12,6 +12,7 @@ from superscs._threads import Workers
 from superscs._types import Vector
 from superscs.conic.derivative.doubts import Check
 from superscs.conic.derivative.idle_bounds import with_bounds_nearer
+from superscs.conic.derivative.multipliers import with_spread_multipliers
 from superscs.conic.derivative.patterns import Patterns
 from superscs.conic.derivative.sensitivity import Gradient, Sensitivity
 from superscs.conic.problem import matrices
@@ -49,7 +50,10 @@ class Workshop:
                     raise ValueError(f"mu must be a number from 0 up, not {mu!r}")
                 self._last = None
                 model, point = self._model_for(answer, bool(mu))
-                self._last = answer.point, Sensitivity(self._plan_for(model), point, float(mu))
+                plan = self._plan_for(model)
+                if not mu and plan.factored():
+                    point = with_spread_multipliers(model, point)
+                self._last = answer.point, Sensitivity(plan, point, float(mu))
             return job(self._last[1], *arguments)
 
     def _model_for(self, answer: "Answer", is_smoothed: bool) -> tuple[Model, Point]:

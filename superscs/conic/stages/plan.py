@@ -39,12 +39,20 @@ class OutOfTime(Exception):
 
 
 class Plan:
-    """Holds the stages that a model's solves use. Those of a `previous` plan are kept if they fit."""
+    """Holds the stages that a model's solves use. Those of a `previous` plan are kept if they fit.
+
+    Its paths end on the active set, if it `finishes` them.
+    """
 
     def __init__(
-        self, model: Model, settings: Settings, previous: "Plan | None" = None, deadline: float = math.inf
+        self,
+        model: Model,
+        settings: Settings,
+        previous: "Plan | None" = None,
+        deadline: float = math.inf,
+        finishes: bool = True,
     ) -> None:
-        self.deadline = deadline
+        self.deadline, self._finishes = deadline, finishes
         self.model, self._smoothing, self._solver = model, settings.smoothing, settings.linear_solver
         A, P = model.scaled.A, model.scaled.P
         if not isinstance(A, Csr):
@@ -78,8 +86,8 @@ class Plan:
             if perf_counter() >= self.deadline:
                 raise OutOfTime
             try:
-                omitted = () if kind is ExactStages else (self.model.omitted,)
-                self._stages[key] = kind(self.model.scaled, self.model.cones, limits, *omitted)
+                options = () if kind is ExactStages else (self.model.omitted, self._finishes)
+                self._stages[key] = kind(self.model.scaled, self.model.cones, limits, *options)
             except TooLarge as error:
                 if self._smoothing is True if kind is not ExactStages else self._solver == "direct":
                     raise MemoryError(f"smoothing and linear_solver must leave a choice here: {error}") from None

@@ -25,7 +25,9 @@ TYPICAL_STAGES, TYPICAL_EVALUATIONS = 6, 50
 
 
 class SmoothedStages(Stages):
-    def __init__(self, problem: ConeProgram, cones: Product, limits: Limits, omitted: frozenset[Rule]) -> None:
+    def __init__(
+        self, problem: ConeProgram, cones: Product, limits: Limits, omitted: frozenset[Rule], finishes: bool
+    ) -> None:
         self._omitted = omitted
         self.chain, self._workers = self._chain_of(problem), cones.workers
         if self.chain.links:
@@ -33,7 +35,7 @@ class SmoothedStages(Stages):
         self.cones = cones
         self.operator = operator = SmoothedOperator(self.chain.reduced, cones, limits)
         self.work = TYPICAL_STAGES * operator.direct.factor_work + TYPICAL_EVALUATIONS * operator.work
-        self._finish = Finish(operator) if problem.is_polyhedral else None
+        self._finish = Finish(operator) if finishes and problem.is_polyhedral else None
         self._settings: Settings | None = None
 
     def _chain_of(self, problem: ConeProgram) -> Chain:
