@@ -10,7 +10,6 @@ where the columns J of the equality give y_S. Its multipliers are the original x
 """
 
 from copy import copy
-from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,10 +20,10 @@ from superscs.cones.semidefinite import Semidefinite
 from superscs.conic.problem.matrices import empty
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction
+from superscs.conic.reductions.complement_orders import complement_orders, is_smaller, work_of
 from superscs.linsys._csr import Csr
 from superscs.linsys.operators import back
 
-GAIN = 2.0  # the dual's complements must be this much cheaper to factor, as it may have more rows
 SMALLEST_SIDE = 12  # complements that cost less than one of this order are not worth restating the problem
 ZERO = np.zeros(1)
 
@@ -102,7 +101,7 @@ class DualForm(Reduction):
 
 def dual_form(problem: ConeProgram) -> DualForm | None:
     """The dual form, if its Schur complements are the smaller ones."""
-    if not len(problem.layout.s) or (problem.layout.s.astype(float) ** 6).sum() < SMALLEST_SIDE**6:
+    if work_of(problem.layout.s, 6) < SMALLEST_SIDE**6:
         return None
     orders = complement_orders(problem)
     if orders is None or not is_smaller(orders.dual, orders.primal):
@@ -110,36 +109,6 @@ def dual_form(problem: ConeProgram) -> DualForm | None:
     A, sizes = problem.stored_A, Semidefinite(problem.layout.s).blocks()
     S = problem.layout.rows()["s"].start + np.flatnonzero(np.repeat(orders.is_variable, sizes))
     return DualForm(problem, S, A.indices[A.indptr[S]])
-
-
-class Orders(NamedTuple):
-    """For each PSD block, that of its Schur complement in either form, and whether it holds a matrix variable."""
-
-    primal: Indices
-    dual: Indices
-    is_variable: np.ndarray
-
-
-def complement_orders(problem: ConeProgram) -> Orders | None:
-    """None if there is no matrix variable."""
-    A, span, sizes = problem.stored_A, problem.layout.rows()["s"], Semidefinite(problem.layout.s).blocks()
-    has_single_entries = np.logical_and.reduceat(_lengths(A)[span] == 1, sizes.cumsum() - sizes)
-    if not has_single_entries.any():
-        return None
-
-    edges = A.indptr[span.start + np.append(0, sizes.cumsum())]
-    entries = slice(edges[0], edges[-1])
-    meets = _pattern(edges - edges[0], A.indices[entries], A.columns, A.data[entries] != 0)
-    primal, dual = np.diff(meets.indptr), sizes.copy()
-    is_variable = _first_claims(meets, has_single_entries & (primal == sizes))
-    if not is_variable.any():
-        return None
-    dual[is_variable] = _rows_meeting(problem, meets[is_variable]) - sizes[is_variable]
-    return Orders(primal, dual, is_variable)
-
-
-def is_smaller(dual: Indices, primal: Indices) -> bool:
-    return bool(GAIN * (dual.astype(float) ** 3).sum() < (primal.astype(float) ** 3).sum())
 
 
 def _lengths(matrix: Csr) -> Indices:
@@ -150,27 +119,3 @@ def _all_but(count: int, indices: Indices) -> Indices:
     is_left_out = np.zeros(count, bool)
     is_left_out[indices] = True
     return (~is_left_out).nonzero()[0]
-
-
-def _pattern(indptr: Indices, indices: Indices, columns: int, is_set: Any = True) -> sp.csr_array:
-    values = np.broadcast_to(is_set, len(indices))
-    pattern = sp.csr_array((values, indices, indptr), (len(indptr) - 1, columns), copy=True)
-    pattern.sum_duplicates()
-    pattern.eliminate_zeros()
-    return pattern
-
-
-def _first_claims(meets: sp.csr_array, is_candidate: np.ndarray) -> np.ndarray:
-    """Those candidates that are the first to meet each of their columns."""
-    blocks = np.repeat(np.arange(len(is_candidate)), np.diff(meets.indptr))
-    owners, claims = np.full(meets.shape[1], -1), is_candidate[blocks]
-    owners[meets.indices[claims][::-1]] = blocks[claims][::-1]
-    return is_candidate & (np.bincount(blocks, owners[meets.indices] != blocks, len(is_candidate)) == 0)
-
-
-def _rows_meeting(problem: ConeProgram, meets: sp.csr_array) -> Indices:
-    """For each of these disjoint sets of columns, how many rows of A and P have an entry in it."""
-    sets = np.zeros(meets.shape[1], np.int32)  # 0 stands for none
-    sets[meets.indices] = np.repeat(1 + np.arange(meets.shape[0]), np.diff(meets.indptr))
-    met = [_pattern(one.indptr, sets[one.indices], meets.shape[0] + 1).indices for one in (problem.stored_A, problem.P)]
-    return np.bincount(np.concatenate(met), minlength=meets.shape[0] + 1)[1:]

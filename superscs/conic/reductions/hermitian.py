@@ -4,7 +4,7 @@ Not under a squared Frobenius norm: there exact stages are quicker than the spec
 """
 
 from superscs.conic.problem.program import ConeProgram
-from superscs.conic.reductions.dual_form import complement_orders, is_smaller
+from superscs.conic.reductions.complement_orders import complement_orders, is_smaller, work_of
 from superscs.conic.reductions.untying import Untied, hermitian_variables
 
 SMALLEST_SIDE = 12  # of a real form that is looked at
@@ -12,8 +12,7 @@ WORTHWHILE = 26  # complements that cost less than that of one real form of this
 
 
 def hermitian(problem: ConeProgram) -> Untied | None:
-    sides = problem.layout.s
-    if not len(sides) or (sides.astype(float) ** 6).sum() < WORTHWHILE**6:
+    if work_of(problem.layout.s, 6) < WORTHWHILE**6:
         return None
     if not (ties := hermitian_variables(problem, SMALLEST_SIDE)):
         return None
