@@ -160,6 +160,13 @@ def test_a_solution_too_large_to_represent_is_not_called_infeasible(seed):
     assert atoms.trial(seed)[1] in ("right", "no claim")
 
 
+@pytest.mark.parametrize("least", [5.5e-16, 1.9e-15, 3e-14])
+def test_a_tiny_optimum_on_a_face_is_not_taken_for_zero(least):
+    x = cp.Variable(41)
+    value, status = outcome(cp.Minimize(x[-1]), x[0] >= 1, x[1:] >= least ** (1 / 40) * x[:-1])
+    assert status == "optimal" and value == pytest.approx(least, rel=1e-4, abs=0)
+
+
 def test_a_point_that_passed_is_dropped_when_tau_vanishes_later():
     """exp(x) <= 1.4e-7 is missed by 1e-7 at the least x, which the first points of the path cannot see."""
     assert atoms.trial(2581)[1] in ("right", "no claim")

@@ -82,9 +82,14 @@ cdef inline (double, double) objective_goals(Criteria criteria, Measures measure
     return larger(OBJECTIVE_SLACK * eps * size, tiny), larger(DEFAULT_SHARE, leeway * eps) * size + zero
 
 
-cpdef Standing on_face(Criteria criteria, Standing found, Measures measures) noexcept nogil:
-    """A point that solves its face leaves no digits to seek, if its objective is zero but for rounding."""
-    if found.shortfall <= 1 and may_be_zero(found.objective, found.error) and found.error <= ROUNDING * criteria.unit:
+cpdef Standing on_face(Criteria criteria, Standing found, Measures measures, double share) noexcept nogil:
+    """A point that solves its face leaves no digits to seek, if its objective is zero but for rounding.
+
+    c'x is this `share` of its terms. Unless they cancel, a tiny objective may be one of tiny entries of x.
+    """
+    cdef bint is_zero = fabs(share) <= ROUNDING or fabs(found.objective) <= ZERO * criteria.unit
+    if (is_zero and found.shortfall <= 1 and may_be_zero(found.objective, found.error)
+            and found.error <= ROUNDING * criteria.unit):
         found.distance = smaller(found.distance, residual_miss(criteria, measures))
     return found
 

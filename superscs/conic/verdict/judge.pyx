@@ -159,7 +159,7 @@ cdef class Judge:
         self.drafter.claim.measures.scaled_error = scaled_error
         found = standing(self.criteria, self.drafter.claim.measures, moved, 1)
         if self.drafter.is_on_face:
-            found = on_face(self.criteria, found, self.drafter.claim.measures)
+            found = on_face(self.criteria, found, self.drafter.claim.measures, self.residuals.depth(point, False))
         found = with_rows(self.criteria, found, self.drafter.rows())
         self.has_overstepped |= self.drafter.oversteps
         self.verified_distance = self.verified_distance or found.distance
