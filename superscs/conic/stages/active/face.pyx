@@ -28,6 +28,7 @@ cdef double SAME = 1e-13  # matrices that differ by less than this share are one
 cdef double MOST_WEIGHT = 30  # by which the objective may be rescaled to keep the factors
 cdef int FIRST_ROOM = 16  # for exchanges
 cdef double CARRY_WORK = 0.2  # for each entry of an exchange's column
+cdef double SCAN_WORK = 4  # for each inequality, of choosing the rows for an exchange
 cdef double CALL_WORK = 300  # of a solve or a factorisation, however small
 
 
@@ -216,3 +217,4 @@ cdef class Face:
         self.exchanged[self.exchanges] = row - self.equalities
         self.is_active[row] = not self.is_active[row]
         self.exchanges += 1
+        self.spent += SCAN_WORK * self.inequalities + CALL_WORK

@@ -14,6 +14,7 @@ cdef class Finish:
     cdef double stage_work, pivots_per_stage, least_residual, tolerated, tolerance
     cdef Py_ssize_t unclear
     cdef bint is_curved, has_guess, is_done
+    cdef int failures
 
     cdef void note(self, Iterate point, const double* z, double fall, double residual) noexcept nogil
     cdef int between_stages(self) except -1 nogil

@@ -13,11 +13,13 @@ from superscs.conic.stages.smoothed.operator cimport SmoothedOperator
 
 cdef double EVALUATIONS = 8  # of a typical stage, beside its factorisation
 cdef double BEFORE = 2, BETWEEN = 2, AFTER = 5  # the stages' worth of work that an attempt may take
+cdef double BETWEEN_IF_FLAT = 1  # without curvature, a guess that needs more is seldom near
 
 cdef double NEAR = 1e-3  # a point with a larger residual shows too little of the active set
 cdef double CLEAR = 0.3  # a row is unclear if its y and its s fell alike, to within this share of mu's fall
 cdef double UNCLEAR = 0.05  # the share of a stage that an exchange for each unclear row may cost
 cdef double WARIER = 0.2  # and what each failure leaves of that
+cdef int MOST_FAILURES = 2  # after which the face is degenerate, and the path is left to finish
 cdef double COLD_ROWS = 3  # with no guess at all, an exchange for every row may cost so many stages
 
 cdef double SURPLUS = 1e-6, ROUNDING = 2e-15  # the residual that is sought: this share of the tolerance, down to this
@@ -46,12 +48,13 @@ cdef class Finish:
             self.shown = self.guess if leave is None else monitor.judge.new_iterate()
         self.least_residual, self.tolerated = NEAR, UNCLEAR * self.pivots_per_stage
         self.has_guess = self.is_done = False
+        self.failures = 0
 
     def before_path(self, start):
         """From the rows that are active at a start. Without one, a QP whose rows are few or cheap starts from none."""
         if start is not None:
             self.guess.read(start)
-        elif self.search.face.P.nnz and self.search.face.inequalities <= COLD_ROWS * self.pivots_per_stage:
+        elif self.search.is_bent and self.search.face.inequalities <= COLD_ROWS * self.pivots_per_stage:
             self.search.face.forget()
             clear(self.guess.n + 2 * self.guess.m, self.guess.x)
             self.guess.tau = 1
@@ -77,8 +80,9 @@ cdef class Finish:
 
     cdef int between_stages(self) except -1 nogil:
         if self.has_guess and not self.is_done and self.unclear <= self.tolerated:
-            self.attempt(BETWEEN)
-            self.tolerated *= WARIER
+            self.attempt(BETWEEN if self.search.is_bent else BETWEEN_IF_FLAT)
+            self.failures += 1
+            self.tolerated = self.tolerated * WARIER if self.failures < MOST_FAILURES else -1
         return 0
 
     cdef int after_path(self) except -1 nogil:

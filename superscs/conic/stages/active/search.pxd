@@ -21,7 +21,7 @@ cdef class ActiveSet:
     cdef double* direction
     cdef double* memory
     cdef double error, size, noise, budget
-    cdef bint is_choosy
+    cdef bint is_bent, is_choosy
     cdef int fewest_wrong, setbacks, steady
 
     cdef bint solve(self, Iterate point, double goal, double x_goal, double budget, Monitor monitor) except -1 nogil

@@ -29,6 +29,7 @@ cdef int MOST_IDLE = 3, MOST_IDLE_FOR_X = 6  # rounds without gain; the second w
 # An open unknown is negative beyond these shares of the point, and of the step.
 cdef double ROUNDING = 1e-15, SOLVE_ERROR = 1e-11
 
+cdef double BENT = 0.5  # with curvature in a smaller share of the directions that the equalities leave, a QP acts as an LP
 cdef int MOST_SETBACKS = 4  # changes of many rows at once that leave no fewer wrong
 cdef double BRISK = 0.5  # once such a change has left a larger share of them wrong,
 cdef double CHOOSY = 0.15  # only rows that are broken by this share of the worst come in
@@ -44,6 +45,10 @@ cdef class ActiveSet:
     def __init__(self, operator):
         self.face, self.buffers = Face(operator), []
         self.n, self.m, self.first = self.face.n, self.face.m, self.face.equalities
+        cdef int j, curved = 0
+        for j in range(self.n):
+            curved += self.face.P.start[j] < self.face.P.start[j + 1]
+        self.is_bent = curved and curved >= BENT * (self.n - self.first)
         cdef double* cursor = <double*> allocate(self.buffers, 3 * self.n + 6 * self.m, sizeof(double))
         self.point, self.gradient = carve(&cursor, self.n + self.m), carve(&cursor, self.n)
         self.step = carve(&cursor, self.n + self.m)
@@ -173,7 +178,7 @@ cdef class ActiveSet:
     cdef bint correct(self, Monitor monitor) except -1 nogil:
         """Change the face until no row is wrong, and leave the step in it. Returns whether that was in the budget."""
         cdef int wrong = self.look(monitor)
-        cdef int most_setbacks = MOST_SETBACKS if self.face.P.nnz else 0  # on a wrong face an LP's step shows nothing
+        cdef int most_setbacks = MOST_SETBACKS if self.is_bent else 0  # on a wrong face an LP's step shows nothing
         while self.work_by_rows(wrong) > self.face.factor_work + self.face.solve_work and self.setbacks < most_setbacks:
             if monitor.stop > ANSWERED or self.face.spent + self.face.factor_work > self.budget:
                 return False
