@@ -15,6 +15,7 @@ cnp.import_array()
 cdef double PIVOT = 1e-2  # the least ratio of a pivot to the largest entry of its row
 # The entries that a substitution may add, beyond those that it removes: if a bound is left as a row, and if none is.
 cdef double FILL = -1, FREE_FILL = 10
+cdef double CONIC_FILL = 4  # beside curved cones, whose factors lose digits to longer rows
 cdef double GROWTH = 1e3  # of rounding errors, along a chain of equalities that each fix a variable
 cdef int SWEEPS = 12
 cdef int LONG = 100  # a longer row is not measured anew for each of its variables
@@ -69,7 +70,8 @@ cdef class LinearPass(Elimination):
                 self.fix_by_cost()
                 if 200 * (self.removed - before) <= self.A.rows:
                     break
-        fix_dominated_columns(self, self.variable)
+        if self.linear == self.A.rows:
+            fix_dominated_columns(self, self.variable)
         with nogil:
             drop_parallel_rows(self, self.A)
             for i in range(self.linear):
@@ -260,7 +262,7 @@ cdef class LinearPass(Elimination):
             implied = (one.implied_by[0] >= 0) + (one.implied_by[1] >= 0)
             added = (one.entries - 1.0 - implied) * (count - 2 + 1e-9) - count - implied
             is_free = count == 2 or implied >= bounds_of(one)
-            if added > (FREE_FILL if is_free else FILL) + 0.5:
+            if added > (CONIC_FILL if self.linear < self.A.rows else FREE_FILL if is_free else FILL) + 0.5:
                 continue
             if is_free and not has_free:
                 has_free, best, least = True, -1, INFINITY
