@@ -12,7 +12,8 @@ __all__ = ["SuperSCS"]
 def _register() -> None:
     """Append to CVXPY's tables, which leaves its own order of preference as it is."""
     defines.SOLVER_MAP_CONIC[NAME] = SuperSCS()
-    for names in (defines.INSTALLED_SOLVERS, defines.CONIC_SOLVERS, defines.INSTALLED_CONIC_SOLVERS):
+    continuous = defines.INSTALLED_SOLVERS, defines.CONIC_SOLVERS, defines.INSTALLED_CONIC_SOLVERS
+    for names in (*continuous, defines.MI_SOLVERS, defines.MI_SOCP_SOLVERS, defines.INSTALLED_MI_SOLVERS):
         if NAME not in names:
             names.append(NAME)
     cvxpy.SUPERSCS = NAME

@@ -81,6 +81,8 @@ def solve_method(problem: Any, *args: Any, requires_grad: bool = False, mu: floa
         raise ValueError(f"method={NAME!r} takes keywords alone, and no other solver")
     if not requires_grad:
         return problem._solve(solver=NAME, **options)
+    if problem.is_mixed_integer():
+        raise ValueError("requires_grad needs a continuous problem: one with integer variables has no derivative")
     if options.get("qcp") or options.get("ignore_dpp"):
         raise ValueError("requires_grad goes with neither qcp nor ignore_dpp")
     if not _is_dpp(problem, options):

@@ -4,6 +4,7 @@ It derives from the interface for SCS, whose order and packing of cones differ b
 and are ours. Every method there that imports scs is replaced.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,8 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
 from cvxpy_plugin._data import data_of, is_tested
+from superscs._modelled import HAS_INTEGERS, cvxpy_data
+from superscs.api import ModelledIntegerSolver
 from superscs.conic.keeper import Keeper
 from superscs.conic.problem.modelled import cvxpy_cone
 from superscs.conic.result import records as result
@@ -42,13 +45,23 @@ class _Cached:
         vars(self).update(state if "keeper" in state else vars(_Cached()))
 
 
+def _solve_with_integers(data: Any, warm_start: bool, options: dict[str, Any]) -> result.Result:
+    """The search starts from the variables' values, which are those of the last solve unless the user set others."""
+    arrays, cone = cvxpy_data(data)
+    start = utilities.stack_vals(data[HAS_INTEGERS][0].variables, math.nan) if warm_start else None
+    return ModelledIntegerSolver(arrays, cone, **options).solve(x=start)
+
+
 class SuperSCS(SCS):
+    MIP_CAPABLE = True
+    MI_SUPPORTED_CONSTRAINTS = SCS.SUPPORTED_CONSTRAINTS
     REQUIRES_CONSTR = False
     REQUIRED_MODULES = ("superscs",)
     STATUS_MAP = {  # noqa: RUF012
         result.SOLVED: keys.OPTIMAL,
         result.SOLVED_INACCURATE: keys.OPTIMAL_INACCURATE,
         result.UNFINISHED: keys.USER_LIMIT,
+        result.SIGINT: keys.USER_LIMIT,
         result.INFEASIBLE: keys.INFEASIBLE,
         result.UNBOUNDED: keys.UNBOUNDED,
     }
@@ -66,6 +79,13 @@ class SuperSCS(SCS):
         return CITATION
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        data, inverse_data = self._arrays(problem)
+        inverse_data[HAS_INTEGERS] = bool(problem.is_mixed_integer())
+        if inverse_data[HAS_INTEGERS]:
+            data[HAS_INTEGERS] = problem, inverse_data[keys.OFFSET]
+        return data, inverse_data
+
+    def _arrays(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """The same data as CVXPY's own method gives, sooner."""
         if not is_tested():
             return super().apply(problem)
@@ -87,6 +107,8 @@ class SuperSCS(SCS):
         arrays = {"A": data[keys.A], "b": data[keys.B], "c": data[keys.C], "P": data.get(keys.P)}
         cache = {} if solver_cache is None else solver_cache
         cache.pop(GRADIENTS, None)  # those of an earlier solve
+        if HAS_INTEGERS in data:
+            return _solve_with_integers(data, warm_start, options)
         cached = cache.pop(NAME, None) or _Cached()
         solver = cached.keeper.solver_for(arrays, cvxpy_cone(data[self.DIMS]), options)
         start = cached.start if warm_start and cached.keeper.is_continued else {}
@@ -105,7 +127,7 @@ class SuperSCS(SCS):
             keys.EXTRA_STATS: solution,
         }
         duals = {}
-        if status != keys.UNBOUNDED:
+        if status != keys.UNBOUNDED and not inverse_data[HAS_INTEGERS]:
             extract = getattr(self, "extract_dual_value", utilities.extract_dual_value)
             duals = utilities.get_dual_values(solution.y[:equalities], extract, inverse_data[self.EQ_CONSTR])
             duals |= utilities.get_dual_values(solution.y[equalities:], extract, inverse_data[self.NEQ_CONSTR])

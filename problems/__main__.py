@@ -14,6 +14,7 @@ from problems import (
     campaign,
     cones,
     conflicts,
+    enumerated,
     families,
     gradients,
     lasso,
@@ -67,6 +68,13 @@ def run_campaign(count: int, mode: str, first: int) -> None:
 @click.option("--first", default=0, show_default=True, help="The first seed.")
 def run_slopes(count: int, first: int) -> None:
     sys.exit(not slopes.main(count, first))
+
+
+@main.command("enumerated", help="Small integer problems against the enumeration of their points, by each method.")
+@click.option("--count", default=3000, show_default=True)
+@click.option("--first", default=0, show_default=True, help="The first seed.")
+def run_enumerated(count: int, first: int) -> None:
+    sys.exit(not enumerated.main(count, first))
 
 
 def _add_campaign_of_models(name: str, usual_count: int, text: str) -> None:

@@ -8,6 +8,7 @@ import typing as _typing
 
 from superscs._cvxpy_hook import register_with_cvxpy as _register_with_cvxpy
 from superscs._version import __version__
+from superscs.api import Solver, solve
 from superscs.conic.derivative.doubts import DerivativeWarning
 from superscs.conic.result.records import (
     FAILED,
@@ -25,7 +26,6 @@ from superscs.conic.result.records import (
     Result,
 )
 from superscs.conic.settings import SETUP_SETTINGS, SOLVE_SETTINGS, LinearSolver
-from superscs.conic.solver import Solver, solve
 from superscs.supermann.interfaces import Direction
 
 if _typing.TYPE_CHECKING:

@@ -15,11 +15,11 @@ from typing import Any
 import click
 import numpy as np
 
+from superscs import api as solver
 from superscs._files import check_writable, write_atomically
 from superscs._text import printable
 from superscs._version import __version__
 from superscs.comparison.runner import Runner
-from superscs.conic import solver
 from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED, Result
 from superscs.conic.settings import CHECKS, Settings, translate
 from superscs.io.files import MAX_BYTES, format_of, read

@@ -54,6 +54,8 @@ class LayerSolver(SolverInterface):
     def setup(self, ctx: Any) -> None:
         if self._A is not None:
             raise ValueError("this LayerSolver already serves a layer: make one for each")
+        if getattr(ctx, "problem", None) is not None and ctx.problem.is_mixed_integer():
+            raise ValueError("a layer needs a continuous problem: one with integer variables has no derivative")
         index, n = ctx.reduced_A.problem_data_index, ctx.q.shape[0] - 1
         self._m = index[2][0] if index else 0
         self._A, self._P = _Entries(index, self._m, n), _Entries(ctx.reduced_P.problem_data_index, n, n)

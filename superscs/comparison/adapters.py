@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Vector
+from superscs.api import solve
 from superscs.conic.problem.program import ConeProgram
 from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED
-from superscs.conic.solver import solve
 
 STATUSES = {SOLVED: "solved", INFEASIBLE: "infeasible", UNBOUNDED: "unbounded"}
 History = tuple[tuple[float, float], ...]  # seconds, and the largest of both residuals and the gap

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from superscs.conic.problem.matrices import fingerprint
-from superscs.conic.solver import Solver
+from superscs.conic.solver import ContinuousSolver
 
 
 class Keeper:
     """Threads that may share one hold its `lock` for as long as they use its solver."""
 
-    solver: Solver | None = None
+    solver: ContinuousSolver | None = None
     is_continued = False  # whether the last problem had the cone and the sizes of the one before
 
-    def __init__(self, kind: type[Solver] = Solver) -> None:
+    def __init__(self, kind: type[ContinuousSolver] = ContinuousSolver) -> None:
         self._kind, self.lock = kind, RLock()
         self._structure: Any = None
         self._settings: dict[str, Any] = {}
@@ -30,7 +30,7 @@ class Keeper:
 
     def solver_for(
         self, data: Mapping[str, Any], cone: Any, settings: dict[str, Any], same_matrices: bool = False
-    ) -> Solver:
+    ) -> ContinuousSolver:
         """A solver that holds these data. A caller who knows that A and P are the last can spare comparing them."""
         structure, solver = _structure(data, cone), self.solver
         matrices = self._matrices if same_matrices else {key: fingerprint(data.get(key)) for key in "AP"}

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from superscs._threads import Workers
 from superscs.conic.result.records import Result
-from superscs.conic.solver import Solver
+from superscs.conic.solver import ContinuousSolver
 
 Value = TypeVar("Value")
 POLL = 0.005  # seconds between calls on abandoned solves to end
@@ -18,7 +18,7 @@ class Unshared:
 
     is_abandoned = False
 
-    def solve(self, solver: Solver, *arguments: Any, **start: Any) -> Result:
+    def solve(self, solver: ContinuousSolver, *arguments: Any, **start: Any) -> Result:
         return solver.solve(*arguments, **start)
 
 
@@ -27,7 +27,7 @@ class Pool(ThreadPoolExecutor, Unshared):
 
     def __init__(self, count: int) -> None:
         super().__init__(count)
-        self._running: list[Solver] = []
+        self._running: list[ContinuousSolver] = []
 
     def __exit__(self, kind: Any, *error: Any) -> None:
         self.is_abandoned = kind is not None
@@ -38,7 +38,7 @@ class Pool(ThreadPoolExecutor, Unshared):
             sleep(POLL)
         self.shutdown()
 
-    def solve(self, solver: Solver, *arguments: Any, **start: Any) -> Result:
+    def solve(self, solver: ContinuousSolver, *arguments: Any, **start: Any) -> Result:
         self._running.append(solver)
         try:
             if self.is_abandoned:

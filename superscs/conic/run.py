@@ -21,11 +21,16 @@ from superscs.conic.verdict.preference import is_nearly_solved
 
 
 class Run:
-    """`setup` is the time already spent on the problem, which counts against the time limit."""
+    """`setup` is the time already spent on the problem, which counts against the time limit.
 
-    def __init__(self, settings: Settings, tolerances: dict[str, Any], setup: float) -> None:
+    Several runs may share their `counts`, and with them a deadline.
+    """
+
+    def __init__(
+        self, settings: Settings, tolerances: dict[str, Any], setup: float, counts: Counts | None = None
+    ) -> None:
         self._settings, self._tolerances, self._setup, self._began = settings, tolerances, setup, perf_counter()
-        self.counts = Counts(self._began - setup + (settings.time_limit_secs or math.inf))
+        self.counts = counts or Counts(self._began - setup + (settings.time_limit_secs or math.inf))
         self._monitor = Monitor(settings.max_iters, self.counts)
         self._report = Report(settings, self._monitor, self._began - setup)
         self.search = Search(settings, tolerances, self._monitor, self._report)

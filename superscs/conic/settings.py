@@ -62,6 +62,11 @@ class Settings:
     normalize: bool = True
     presolve: bool = True
 
+    mip_rel_gap: float = 1e-4
+    mip_abs_gap: float | None = None
+    max_nodes: int | None = None
+    mip_method: str = "auto"
+
     scale: float = 1.0
     rho_x: float | None = None
     adaptive_scale: bool = True
@@ -135,6 +140,10 @@ CHECKS: dict[str, Check] = {
     "smoothing": choice({"auto": "auto", True: True, False: False}),
     "linear_solver": _linear_solver,
     "threads": whole(0),
+    "mip_rel_gap": number(0, 1, "[)"),
+    "mip_abs_gap": optional(SIZE),
+    "max_nodes": optional(whole(1)),
+    "mip_method": choice({name: name for name in ("auto", "branch", "outer")}),
     "alpha": number(0, 2, "()"),
     "direction": choice({name: name for name in SECANT_NAMES} | _CODES),
     "memory": optional(whole(0)),

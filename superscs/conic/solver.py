@@ -1,5 +1,6 @@
-"""The conic-data API."""
+"""A solver of continuous problems, which keeps its analysis as the data change."""
 
+import importlib
 import math
 import threading
 from collections.abc import Mapping
@@ -31,12 +32,7 @@ from superscs.linsys._csr import Csr
 PICKLE_VERSION = 2
 
 
-class Solver:
-    """Solves min x'Px/2 + c'x subject to Ax + s = b with s in a cone, again and again as data change.
-
-    `data` holds A, b and c, and may hold P. `cone` holds the cones' sizes under the keys of scs.
-    """
-
+class ContinuousSolver:
     _USUAL_TOLERANCE = 1e-4  # that of scs
     _MODELLED = False
     _patterns: Patterns
@@ -46,8 +42,12 @@ class Solver:
         began = perf_counter()
         self._prepare(DEFAULTS.changed(translate(settings)), None)
         with self._workers:
-            self._adopt(check_problem(data, cone, self._MODELLED), self._settings, began)
+            self._adopt(self._checked(data, cone), self._settings, began)
         self._patterns = self._patterns.after(data.get("A"), data.get("P"), len(self._problem.c))
+
+    def _checked(self, data: Mapping[str, Any], cone: Mapping[str, Any]) -> ConeProgram:
+        problem: ConeProgram = check_problem(data, cone, self._MODELLED)
+        return problem
 
     def _prepare(self, settings: Settings, last: Point | None) -> None:
         self._settings, self._last, self._setup = settings, last, 0.0
@@ -76,12 +76,10 @@ class Solver:
     def __setstate__(self, state: Any) -> None:
         if isinstance(state, tuple):  # version 1
             problem, settings, last = state
-        elif state["version"] == PICKLE_VERSION:
+        else:
             A = matrices.constraint_matrix(state["A"], state["A"].shape)
             problem = ConeProgram(A, Csr.from_scipy(state["P"]), state["b"], state["c"], check_cone(state["cone"]))
             settings, last = DEFAULTS.changed(state["settings"]), state["last"] and Point(*state["last"])
-        else:
-            raise ValueError(f"the Solver was pickled in version {state['version']}, and this release reads up to 2")
         self._prepare(settings, last)
         A_form, P_form, P = (
             ("csc_array", "csc_array", problem.P.to_scipy()) if isinstance(state, tuple) else state["patterns"]
@@ -112,7 +110,7 @@ class Solver:
 
         With mu > 0 it is that of the point on the central path, which is smooth in the data.
         """
-        change, check = answer_of(self._answer).derivative(dA, db, dc, dP, mu, strict=True)
+        change, check = self._differentiable().derivative(dA, db, dc, dP, mu, strict=True)
         self.derivative_residual = check.residual
         warn_of([check], 2)
         return change
@@ -121,11 +119,14 @@ class Solver:
         self, dx: Any = None, dy: Any = None, ds: Any = None, *, mu: float = 0.0
     ) -> tuple[Any, Vector, Vector, Any]:
         """The gradient (dA, db, dc, dP) of dx'x + dy'y + ds's. dA and dP have the patterns of A and P."""
-        answer = answer_of(self._answer)
+        answer = self._differentiable()
         gradient, check = answer.gradient(dx, dy, ds, mu, strict=True)
         self.derivative_residual = check.residual
         warn_of([check], 2)
         return answer.in_callers_forms(gradient)
+
+    def _differentiable(self) -> Answer:
+        return answer_of(self._answer)
 
     def _solve(self, start: Point | None) -> Result:
         settings = self._settings
@@ -193,7 +194,7 @@ class Solver:
         return Point(parts[0], parts[1], parts[2])
 
 
-class ModelledSolver(Solver):
+class ModelledSolver(ContinuousSolver):
     """For data from CVXPY."""
 
     _USUAL_TOLERANCE = 1e-5  # what CVXPY asks of SCS
@@ -213,12 +214,15 @@ def is_a_start(result: Result) -> bool:
 
 
 def solve(data: Mapping[str, Any], cone: Mapping[str, Any], **settings: Any) -> Result:
-    """Solve min x'Px/2 + c'x subject to Ax + s = b with s in a cone.
-
-    `data` holds A, b and c, and may hold P and a warm start x, y and s.
-    """
-    began, solver = perf_counter(), Solver.__new__(Solver)
+    began, solver = perf_counter(), ContinuousSolver.__new__(ContinuousSolver)
     solver._prepare(DEFAULTS.changed(translate(settings)), None)
     with solver._workers:  # once for both halves, as it takes a tenth of a small solve
         solver._adopt(check_problem(data, cone), solver._settings, began)
         return solver._solve(solver._start(data.get("x"), data.get("y"), data.get("s")))
+
+
+def __getattr__(name: str) -> Any:
+    """Pickles of versions 1 and 2 look for the public Solver here."""
+    if name == "Solver":
+        return importlib.import_module("superscs").Solver
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

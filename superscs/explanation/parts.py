@@ -13,7 +13,7 @@ from superscs._types import Vector
 from superscs.cones.layout import Layout
 from superscs.conic.result.records import Result
 from superscs.conic.settings import DEFAULTS
-from superscs.conic.solver import Solver
+from superscs.conic.solver import ContinuousSolver
 
 Numbers = np.ndarray
 KINDS = ("z", "l", "box", "q", "s", "cs", "ep", "ed", "p")
@@ -105,7 +105,7 @@ class Parts:
     objective_blocks: Numbers
     implied: Numbers  # marks the items that the whole problem has anyway: domains
     objective_items: Numbers  # that stand for all its blocks, where no domain of an atom explains their part
-    solver: type[Solver] = Solver
+    solver: type[ContinuousSolver] = ContinuousSolver
     deadline: float = math.inf
     max_iters: int = DEFAULTS.max_iters
 

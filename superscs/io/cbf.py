@@ -124,7 +124,6 @@ class _Reader:
         source.check_size(None, variables + rows)
         lines, marked, _ = self._table("INT")
         marked = source.indices(marked, 0, n - 1, lines, "the variable")
-        source.refuse_integers(lines[0] if len(lines) else None, [f"x{j}" for j in marked])
 
         X, S, entries, shape = (n, var_sides), (m, con_sides), self._entries, (rows, variables)
         c = (entries("OBJACOORD", (variables, 1), n) + entries("OBJFCOORD", (variables, 1), X)).toarray().ravel()
@@ -145,7 +144,7 @@ class _Reader:
             assembly.add("s", np.arange(at, at + packing.lengths(sides).sum()), sizes=sides.tolist())
         constant, minimise = float(self._table("OBJBCOORD")[1].sum()), self._sections["OBJSENSE"] == "MIN"
         data, cone = assembly.build(G, h, c if minimise else -c)
-        return Problem(data, cone, "minimize" if minimise else "maximize", constant)
+        return Problem(data, cone, "minimize" if minimise else "maximize", constant)._with_integers(source.integers(marked))
 
     def _weights(self, name: str) -> list[Vector]:
         (lines, values, _), found, at = self._table(name), [], 0

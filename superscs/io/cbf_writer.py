@@ -1,5 +1,7 @@
 """Write the Conic Benchmark Format, in version 3."""
 
+from typing import Any
+
 import numpy as np
 
 from superscs._types import Indices, Vector
@@ -8,7 +10,7 @@ from superscs.io import packing
 from superscs.io.problem import Problem
 
 
-def render(checked: ConeProgram, problem: Problem) -> bytes:
+def render(checked: ConeProgram, problem: Problem, integrality: Any) -> bytes:
     layout, (m, n) = checked.layout, (len(checked.b), len(checked.c))
     if len(layout.bl) or len(layout.cs) or np.isin(abs(layout.p), (0, 1)).any():
         raise ValueError("CBF cannot hold box cones, complex PSD cones, or exponents of 0 or 1; use .npz")
@@ -35,6 +37,7 @@ def render(checked: ConeProgram, problem: Problem) -> bytes:
 
     sections["OBJSENSE"] = [problem.sense[:3].upper()]
     sections["VAR"] = [f"{n} 1", f"F {n}"] if n else ["0 0"]
+    counted("INT", packing.lines(integrality.columns) if integrality else [])
     counted("PSDCON", packing.lines(layout.s))
     sections["CON"] = [f"{m - length} {len(cones)}", *cones]
     c = checked.c if problem.sense == "minimize" else -checked.c

@@ -10,6 +10,7 @@ import numpy as np
 
 from superscs import _checks
 from superscs._files import write_atomically
+from superscs.api import integrality_of
 from superscs.conic.problem.checks import check_problem
 from superscs.io import cbf, cbf_writer, lp, mps, npz, sdpa, sedumi, superscs_yaml
 from superscs.io.problem import FormatError, Problem, as_problem
@@ -47,7 +48,8 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = 
             problem = npz.parse(source)
         else:
             raise ValueError(f"its name must end in one of {', '.join(FORMATS)}, with or without .gz")
-        cone = check_problem(problem.data, problem.cone).layout.as_dict()
+        checked = check_problem(problem.data, problem.cone)
+        integrality_of(problem.data, checked)
     except FormatError:
         raise
     except ValueError as error:
@@ -55,7 +57,7 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = 
     except MemoryError:
         raise source.error(None, "there is not enough memory to read it") from None
     source.warn()
-    return replace(problem, cone=cone)._with_row_names(problem._row_names)
+    return replace(problem, cone=checked.layout.as_dict())._with_row_names(problem._row_names)
 
 
 def write(path: str | os.PathLike[str], problem: Any, cone: Mapping[str, Any] | None = None) -> None:
@@ -68,7 +70,8 @@ def write(path: str | os.PathLike[str], problem: Any, cone: Mapping[str, Any] | 
         raise ValueError(f"cannot write {name}: its name must end in .npz, .cbf or .dat-s, with or without .gz")
     problem = as_problem(problem if cone is None else (problem, cone))
     checked = check_problem(problem.data, problem.cone)
+    integrality = integrality_of(problem._offset() | problem.data, checked)
     if module is not npz and (checked.P.data.any() or not np.isfinite(checked.b).all()):
         raise ValueError(f"cannot write {name}: only .npz can hold a quadratic objective or infinite bounds")
-    content = (cbf_writer if module is cbf else module).render(checked, problem)
+    content = (cbf_writer if module is cbf else module).render(checked, problem, integrality)
     write_atomically(name, gzip.compress(content, mtime=0) if name.lower().endswith(".gz") else content)

@@ -22,6 +22,7 @@ class Linear(NamedTuple):
     maximise: bool
     names: tuple[str, ...]
     labels: tuple[bytes, Indices, Indices]  # the letters of all, where each ends, and each row's number or -1
+    integers: Indices | None
 
     def problem(self) -> Problem:
         """The rows are the equalities, then the upper bounds, and then the lower ones."""
@@ -39,7 +40,7 @@ class Linear(NamedTuple):
         cone = {"z": int(equal.sum()), "l": int(above.sum() + below.sum())}
         rows = RowNames(self.labels, self.names, picked, (cone["z"], len(picked) - int(below.sum())))
         sense = "maximize" if self.maximise else "minimize"
-        return Problem(data, cone, sense, self.constant, self.names)._with_row_names(rows)
+        return Problem(data, cone, sense, self.constant, self.names)._with_row_names(rows)._with_integers(self.integers)
 
 
 class RowNames:

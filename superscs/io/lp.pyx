@@ -219,8 +219,8 @@ cdef class _Reader:
             cause = f"{names[j][:40]!r} has a negative upper bound, and its lower one stays 0"
             self.source.doubt(lines[columns == j].max(), cause)
         lower[np.isnan(lower)] = 0.0
-        columns, is_binary, lines, _ = self.integers.take()
-        self.source.refuse_integers(lines[0] if len(lines) else None, [names[j] for j in columns])
+        columns, is_binary, _, _ = self.integers.take()
+        integers = self.source.integers(columns)
         binary = columns[is_binary > 0]
         lower[binary], upper[binary] = np.maximum(lower[binary], 0.0), np.minimum(upper[binary], 1.0)
         if not np.isfinite(self.constant):
@@ -229,4 +229,5 @@ cdef class _Reader:
         rows, numbers, _, _ = self.labelled.take()
         labels = np.full(self.rows, -1, np.int32)
         labels[rows] = numbers
-        return Linear(A, *limits, c, Q, self.constant, self.maximise, names, (*self.labels.packed(), labels))
+        return Linear(A, *limits, c, Q, self.constant, self.maximise, names, (*self.labels.packed(), labels),
+                      integers)

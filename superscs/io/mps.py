@@ -22,13 +22,13 @@ def parse(source: Source) -> Problem:
     try:
         model = _Reader(source, fixed=False).model()
     except FormatError as error:
-        if error.line is None or "integer" in error.cause or not os.path.isfile(source.path):
+        if error.line is None or not os.path.isfile(source.path):
             raise
         source.doubts.clear()
         try:
             model = _Reader(source, fixed=True).model()
         except FormatError as other:
-            raise (other if (other.line or 0) > error.line or "integer" in other.cause else error) from None
+            raise (other if (other.line or 0) > error.line else error) from None
     return model.problem()
 
 
@@ -62,15 +62,13 @@ class _Reader:
         del rows, columns, lines, values
         rhs, ranges, objective = self._vector(self._file.rhs, 0.0), self._vector(self._file.ranges), self._objective()
         (low, high), (lower, upper), Q = self._row_limits(rhs, ranges), self._bounds(), self._quadratic(objective)
-        self._source.refuse_integers(None, [self._names[j] for j in np.flatnonzero(self._is_integer)])
         c = np.zeros(A.shape[1]) if objective is None else A.T @ (np.arange(A.shape[0]) == objective)
         constant = 0.0 if objective is None else 0.0 - float(rhs[objective])
         if not np.isfinite(constant):
             raise self._source.error(self._file.headers["RHS"][0], "the objective's constant is infinite")
         limits = np.concatenate([low, lower]), np.concatenate([high, upper])
-        return Linear(
-            A, *limits, c, Q, constant, self._file.maximise, self._names, (*self._file.rows.packed(), self._labels)
-        )
+        labels, integers = (*self._file.rows.packed(), self._labels), np.flatnonzero(self._is_integer)
+        return Linear(A, *limits, c, Q, constant, self._file.maximise, self._names, labels, self._source.integers(integers))
 
     def _objective(self) -> int | None:
         if self._file.objective is None:

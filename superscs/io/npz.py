@@ -7,23 +7,27 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from superscs.conic.problem.archive import PARTS, VERSION, archive
+from superscs.conic.problem.archive import PARTS, archive
 from superscs.conic.problem.program import ConeProgram
 from superscs.io.problem import Problem
 from superscs.io.source import Source
+
+VERSIONS = (1, 2)  # the second has integer variables
 
 
 def parse(source: Source) -> Problem:
     arrays = _load(source)
     if "superscs_problem" not in arrays:
         raise source.error(None, "it has no array 'superscs_problem', so it is no problem of ours")
-    if (version := arrays["superscs_problem"].tolist()) != VERSION:
-        raise source.error(None, f"it is of format version {version}, and this release reads up to {VERSION}")
+    if (version := arrays["superscs_problem"].tolist()) not in VERSIONS:
+        raise source.error(None, f"it is of format version {version}, and this release reads up to {VERSIONS[-1]}")
     try:
         data = {"b": arrays["b"], "c": arrays["c"]}
         m, n = len(data["b"]), len(data["c"])
         for name, rows in (("A", m), ("P", n)) if "P_data" in arrays else (("A", m),):
             data[name] = sp.csc_matrix(tuple(arrays[f"{name}_{part}"] for part in PARTS), shape=(rows, n))
+        if version == 2 and not source.relax:
+            data |= {"integers": arrays["integers"], "offset": float(arrays["offset"])}
         cone = {name[5:]: value.tolist() for name, value in arrays.items() if name.startswith("cone_")}
         names = tuple(map(str, arrays["names"].tolist())) if "names" in arrays else None
         return Problem(data, cone, str(arrays["sense"]), float(arrays["constant"]), names)
@@ -44,5 +48,5 @@ def _load(source: Source) -> dict[str, Any]:
         raise source.error(None, getattr(error, "cause", f"it is no archive of plain arrays ({error})")) from None
 
 
-def render(checked: ConeProgram, problem: Problem) -> bytes:
-    return archive(checked, problem.sense, problem.constant, problem.names)
+def render(checked: ConeProgram, problem: Problem, integrality: Any) -> bytes:
+    return archive(checked, problem.sense, problem.constant, problem.names, integrality and integrality.arrays())

@@ -37,6 +37,18 @@ class Problem:
         object.__setattr__(self, "_row_names", names)
         return self
 
+    def _with_integers(self, columns: Any) -> "Problem":
+        if columns is not None:
+            self.data["integers"] = columns
+            self.data.update(self._offset())
+        return self
+
+    def _offset(self) -> dict[str, float]:
+        """The entry of `data` by which an integer problem's gap counts the constant."""
+        if self.data.get("integers") is None or not self.constant:
+            return {}
+        return {"offset": self.constant if self.sense == "minimize" else -self.constant}
+
     def objective(self, minimum: float) -> float:
         """The objective in the problem's own sense and with its constant, from a result's `pobj`."""
         return (minimum if self.sense == "minimize" else -minimum) + self.constant

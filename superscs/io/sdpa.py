@@ -1,11 +1,12 @@
 """SDPA's sparse format: min c'x with x_1 F_1 + ... + x_m F_m - F_0 positive semidefinite."""
 
 import re
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from superscs._types import Vector
+from superscs._types import Indices, Vector
 from superscs.conic.problem.program import ConeProgram
 from superscs.io import packing
 from superscs.io.problem import Problem
@@ -43,12 +44,12 @@ def parse(source: Source) -> Problem:
     places, matrix, lines, values = (np.concatenate(parts.pop(0)) for _ in range(4))
     if not (matrix == n).any():
         raise source.error(scanner.line, f"the file ends with no entry for matrix {n}, so it seems truncated")
-    _refuse_sections(source, scanner.remarks)
+    integers = _integers(source, scanner.remarks, n)
     source.check_used(line, int(sides[diagonal].sum()))
     both = source.matrix(places, matrix, lines, values, (int(lengths.sum()), n + 1))
     del places, matrix, lines, values
     data = {"A": sp.csc_matrix(both[:, 1:]), "b": both[:, :1].toarray().ravel(), "c": c}
-    return Problem(data, {"l": int(sides[diagonal].sum()), "s": sides[~diagonal].tolist()})
+    return Problem(data, {"l": int(sides[diagonal].sum()), "s": sides[~diagonal].tolist()})._with_integers(integers)
 
 
 def _header(source: Source, scanner: Scanner, count: int, what: str) -> Vector:
@@ -71,21 +72,20 @@ def _count(source: Source, scanner: Scanner, what: str) -> int:
     return int(source.indices(values, 1, 2**31, scanner.line, what)[0])
 
 
-def _refuse_sections(source: Source, remarks: list[tuple[int, str]]) -> None:
-    members: dict[tuple[str, int], list[str]] = {}
+def _integers(source: Source, remarks: list[tuple[int, str]], count: int) -> Indices | None:
+    section, integers = "", []
     for line, text in remarks:
+        word = text.strip("* \t")
         if RELAXABLE.match(text.encode()):
-            listed = members[text.strip("* \t").upper(), line] = []
-        elif text.strip("* \t").isdigit():
-            listed.append(f"x{text[1:].strip()}")
-    for (section, line), listed in members.items():
-        if section == "INTEGER":
-            source.refuse_integers(line, listed)
-        elif listed and not source.relax:
-            raise source.error(line, "it asks for blocks of rank 1; relax=True, or --relax, drops that")
+            section, began = word.upper(), line
+        elif word.isdecimal() and section == "INTEGER":
+            integers.append(source.indices(np.array([float(word)]), 1, count, line, "the variable")[0] - 1)
+        elif word.isdecimal() and not source.relax:
+            raise source.error(began, "it asks for blocks of rank 1; relax=True, or --relax, drops that")
+    return source.integers(np.array(integers, int))
 
 
-def render(checked: ConeProgram, problem: Problem) -> bytes:
+def render(checked: ConeProgram, problem: Problem, integrality: Any) -> bytes:
     layout, n = checked.layout, len(checked.c)
     if others := sorted(layout.as_dict().keys() - {"l", "s"}):
         raise ValueError(f"SDPA cannot hold the cones {', '.join(others)}; use .cbf or .npz")
@@ -101,4 +101,6 @@ def render(checked: ConeProgram, problem: Problem) -> bytes:
     sizes = [-layout.l] * (layout.l > 0) + layout.s.tolist()
     head = [str(n), str(len(sizes)), " ".join(map(str, sizes)), " ".join(map(repr, checked.c.tolist()))]
     body = packing.lines(matrix, block + 1, i + 1, j + 1, packing.write_values(values, i != j))
+    if integrality:
+        body += ["*INTEGER", *(f"*{column + 1}" for column in integrality.columns.tolist())]
     return "\n".join([*head, *body, ""]).encode()

@@ -126,11 +126,9 @@ class Source:
             cause = f"it declares {scalars} rows and variables in {self.size} bytes; a larger max_bytes allows that"
             raise self.error(line, cause)
 
-    def refuse_integers(self, line: Any, names: Sequence[str]) -> None:
-        if len(names) and not self.relax:
-            listed = ", ".join(name[:40] for name in names[:5])
-            listed += f" and {len(names) - 5} more" if len(names) > 5 else ""
-            raise self.error(line, f"it has integer variables ({listed}); relax=True, or --relax, drops that")
+    def integers(self, columns: Indices) -> Indices | None:
+        """Those of the file's integer variables that are to stay so."""
+        return np.unique(columns) if len(columns) and not self.relax else None
 
     def indices(self, values: Vector, low: Any, high: Any, lines: Indices | int, what: str) -> Indices:
         """Whole numbers from `low` to `high`, which may differ from entry to entry."""

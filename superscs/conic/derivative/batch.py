@@ -12,7 +12,7 @@ from superscs.conic.derivative.doubts import Check, warn_of
 from superscs.conic.keeper import Keeper
 from superscs.conic.pool import Unshared, share
 from superscs.conic.result.records import SOLVED_INACCURATE, Result
-from superscs.conic.solver import Solver, answer_of
+from superscs.conic.solver import ContinuousSolver, answer_of
 
 Value = TypeVar("Value")
 FORWARD_SIZE, BACKWARD_SIZE = 1000, 5000  # rows and entries, below which threads only wait for the interpreter
@@ -27,7 +27,7 @@ class Solved(NamedTuple):
 class Batch:
     """Keeps a solver for each thread from call to call. A problem starts cold unless its data hold a start."""
 
-    def __init__(self, kind: type[Solver] = Solver) -> None:
+    def __init__(self, kind: type[ContinuousSolver] = ContinuousSolver) -> None:
         self._keepers: dict[int, Keeper] = defaultdict(partial(Keeper, kind))
 
     def solve(

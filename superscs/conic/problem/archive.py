@@ -1,7 +1,7 @@
 """Write our own format: a NumPy archive of plain arrays, which holds any problem exactly."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,13 @@ PARTS = ("data", "indices", "indptr")  # of a matrix in compressed columns
 
 
 def archive(
-    checked: ConeProgram, sense: str = "minimize", constant: float = 0.0, names: Sequence[str] | None = None
+    checked: ConeProgram,
+    sense: str = "minimize",
+    constant: float = 0.0,
+    names: Sequence[str] | None = None,
+    more: Mapping[str, Any] | None = None,
 ) -> bytes:
+    """`more` are the arrays of a later version, with its number."""
     arrays: dict[str, Any] = {"superscs_problem": VERSION, "b": checked.b, "c": checked.c}
     arrays |= {"sense": sense, "constant": float(constant)}
     arrays |= {f"cone_{key}": value for key, value in checked.layout.as_dict().items()}
@@ -25,5 +30,5 @@ def archive(
         arrays |= {f"P_{part}": getattr(upper, part) for part in PARTS}
     if names is not None:
         arrays["names"] = np.array(names, str)
-    np.savez_compressed(content := io.BytesIO(), **arrays)
+    np.savez_compressed(content := io.BytesIO(), **{**arrays, **(more or {})})
     return content.getvalue()

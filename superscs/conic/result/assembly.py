@@ -70,6 +70,9 @@ def assemble(status: int, point: Point, measures: dict[str, float], monitor: Mon
             "objective_error": measures["objective_error"],
             "attempts": facts["attempts"],
             "reductions": facts["reductions"],
+            "bound": math.nan,
+            "mip_gap": math.nan,
+            "nodes": 0,
         },
     )
     return record(Result, {"x": x, "y": y, "s": s, "info": info})

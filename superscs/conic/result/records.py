@@ -115,6 +115,9 @@ class Info(_Record):
     objective_error: float = math.nan
     attempts: tuple[str, ...] = ()
     reductions: tuple[str, ...] = ()
+    bound: float = math.nan  # these three only with integer variables
+    mip_gap: float = math.nan
+    nodes: int = 0
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{key}={self[key]:.3g}" for key in ("res_pri", "res_dual", "gap"))

@@ -43,13 +43,9 @@ class Report:
     def begin(self, problem: ConeProgram, tolerances: dict[str, Any]) -> None:
         if not self._settings.verbose:
             return
-        settings, cone = self._settings, problem.layout.as_dict()
-        sizes = {key: value if isinstance(value, int) else len(value) for key, value in cone.items()}
-        _show(
-            RULE,
-            f"superscs {__version__}",
-            f"problem:  {len(problem.c)} variables, {len(problem.b)} rows",
-            "cones:    " + (", ".join(f"{sizes[k]} {name}" for k, name in CONE_NAMES.items() if k in sizes) or "none"),
+        settings = self._settings
+        show(
+            *heading(problem),
             f"settings: eps_abs {tolerances['absolute']:g}, eps_rel {tolerances['relative']:g}"
             f"{'' if tolerances['named'] else ' where cheap'}, "
             f"direction {settings.direction}, smoothing {settings.smoothing}",
@@ -61,7 +57,7 @@ class Report:
     def attempt(self, name: str, reductions: list[str]) -> None:
         if self._settings.verbose:
             self._show_last()
-            _show(f"attempt:  {name}; reductions: {', '.join(reductions) or 'none'}")
+            show(f"attempt:  {name}; reductions: {', '.join(reductions) or 'none'}")
 
     def watch(self, measures: dict[str, float], mu: float) -> bool:
         """Take note of a point. Returns whether the callback asks for a stop."""
@@ -89,12 +85,12 @@ class Report:
         self._shown = p
         if self._settings.verbose:
             residuals = f"{p.res_pri:11.2e} {p.res_dual:11.2e} {p.gap:11.2e}"
-            _show(f"{p.iter:7} {residuals} {p.pobj:14.6e} {p.mu:9.1e} {p.time:9.3f}")
+            show(f"{p.iter:7} {residuals} {p.pobj:14.6e} {p.mu:9.1e} {p.time:9.3f}")
 
     def end(self, info: Info) -> None:
         if self._settings.verbose:
             self._show_last()
-            _show(
+            show(
                 RULE,
                 f"status:    {info.status}",
                 f"objective: {info.pobj:.9g}"
@@ -106,14 +102,28 @@ class Report:
                 RULE,
             )
             if info.status_val == INFEASIBLE:
-                _show("To see what conflicts, call superscs.explain(problem), or run: superscs explain FILE")
-        if self._settings.log_csv_filename is not None:
-            text = io.StringIO()
-            writer = csv.DictWriter(text, list(Progress.__annotations__))
-            writer.writeheader()
-            writer.writerows(self.history)
-            write_atomically(self._settings.log_csv_filename, text.getvalue().encode())
+                show("To see what conflicts, call superscs.explain(problem), or run: superscs explain FILE")
+        write_log(self._settings, self.history)
 
 
-def _show(*lines: str) -> None:
+def heading(problem: ConeProgram) -> list[str]:
+    sizes = {key: value if isinstance(value, int) else len(value) for key, value in problem.layout.as_dict().items()}
+    return [
+        RULE,
+        f"superscs {__version__}",
+        f"problem:  {len(problem.c)} variables, {len(problem.b)} rows",
+        "cones:    " + (", ".join(f"{sizes[k]} {name}" for k, name in CONE_NAMES.items() if k in sizes) or "none"),
+    ]
+
+
+def write_log(settings: Settings, history: list[Progress]) -> None:
+    if settings.log_csv_filename is not None:
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list(Progress.__annotations__))
+        writer.writeheader()
+        writer.writerows(history)
+        write_atomically(settings.log_csv_filename, text.getvalue().encode())
+
+
+def show(*lines: str) -> None:
     print(*lines, sep="\n", file=sys.stdout, flush=True)

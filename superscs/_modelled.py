@@ -1,0 +1,17 @@
+"""Data and a cone from what CVXPY has compiled for us, with any integer variables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from superscs.conic.problem.modelled import cvxpy_cone
+
+HAS_INTEGERS = "superscs_integers"  # where the plugin then leaves the compiled problem and the objective's constant
+
+
+def cvxpy_data(compiled: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    arrays, cone = {key: compiled.get(key) for key in "AbcP"}, cvxpy_cone(compiled["dims"])
+    if HAS_INTEGERS not in compiled:
+        return arrays, cone
+    from superscs.integer.modelled import with_integers
+
+    return with_integers(arrays, cone, *compiled[HAS_INTEGERS])

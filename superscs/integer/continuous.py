@@ -1,0 +1,70 @@
+"""The continuous solves of one search: what they share, and a series of them that keeps its analysis."""
+
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+from superscs._counts import Counts
+from superscs._threads import Workers
+from superscs.conic.problem.program import ConeProgram, Point
+from superscs.conic.reductions.chain import Rule
+from superscs.conic.reductions.model import Model
+from superscs.conic.reductions.rules import OPTIONAL
+from superscs.conic.result.records import Result
+from superscs.conic.run import Run
+from superscs.conic.settings import Settings
+from superscs.conic.stages.plan import Plan
+
+QUIET = {"verbose": False, "callback": None, "record_history": False, "log_csv_filename": None}
+# The work of a solve: its Python, and for each row and entry its set-up, each linear solve and each factorisation.
+OVERHEAD, SET_UP, LINEAR_SOLVE, FACTORISATION = 3e5, 40.0, 8.0, 30.0
+
+
+class Stopped(Exception):
+    """A limit was reached. The argument names it."""
+
+
+@dataclass
+class Shared:
+    """`counts` holds the deadline. `usual` is the tolerance that stands in for one that is not named."""
+
+    settings: Settings
+    usual: float
+    workers: Workers
+    counts: Counts
+    steps: int = 0
+    work: float = 0.0
+
+    def check_time(self) -> None:
+        if perf_counter() >= self.counts.deadline:
+            raise Stopped("time_limit_secs")
+
+    def quiet(self, **changes: Any) -> Settings:
+        return self.settings.changed(QUIET | changes)
+
+
+class Series:
+    """Problems that mostly differ in b and c alone."""
+
+    def __init__(self, shared: Shared, omitted: frozenset[Rule] = frozenset()) -> None:
+        self._shared = shared
+        self._omitted = omitted if shared.settings.presolve else OPTIONAL
+        self._plan: Plan | None = None
+
+    @property
+    def model(self) -> Model:
+        assert self._plan is not None
+        return self._plan.model
+
+    def solve(self, problem: ConeProgram, settings: Settings, start: Point | None = None) -> Result:
+        shared, counts, previous = self._shared, self._shared.counts, self._plan
+        if previous is None or previous.model.problem is not problem:
+            model = Model(problem, settings.normalize, shared.workers, previous and previous.model, self._omitted)
+            self._plan = Plan(model, settings, previous, counts.deadline)
+
+        solves, factorisations = counts.linear_solves, counts.factorizations
+        result = Run(settings, settings.tolerances(shared.usual), 0.0, counts).solve(problem, self._plan, start)
+        solves, factorisations = counts.linear_solves - solves, counts.factorizations - factorisations
+        shared.steps += result.info.iter
+        shared.work += OVERHEAD + problem.size * (SET_UP + LINEAR_SOLVE * solves + FACTORISATION * factorisations)
+        return result

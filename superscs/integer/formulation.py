@@ -1,0 +1,166 @@
+"""The problem as the search sees it: presolved, tightened, and with the integers' bounds taken out of its rows."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from superscs._types import Indices, Vector
+from superscs.conic.problem.program import ConeProgram, Point
+from superscs.conic.reductions.chain import Chain
+from superscs.conic.reductions.linear_pass import LinearPass
+from superscs.conic.reductions.noise import noise
+from superscs.conic.reductions.presolve import PASSES
+from superscs.conic.reductions.rows import DroppedRows, real_form
+from superscs.conic.reductions.rules import ON_ROWS
+from superscs.integer.propagation import Propagator
+from superscs.integer.tightening import whole_step, with_small_multipliers, with_whole_sums
+from superscs.linsys._csr import Csr
+
+NEARLY = 1e-6  # of a step of the objective: a bound this far past a possible value is not rounded up from it
+JUST_PAST = 1e-3  # and a bound this far past it surely is
+
+
+class Box(NamedTuple):
+    lower: Vector
+    upper: Vector
+
+    def copy(self) -> "Box":
+        return Box(self.lower.copy(), self.upper.copy())
+
+
+class NoWholePoint(Exception):
+    """The linear rows alone show that no point has whole entries."""
+
+
+class Formulation:
+    """The objective of `problem`, plus `constant`, is the caller's. `box` bounds all of its variables.
+
+    A *range* is a Box over the `integers` alone, and an *assignment* gives each of them a value.
+    """
+
+    def __init__(self, original: ConeProgram, integers: Indices, presolves: bool) -> None:
+        self._chain = Chain(original, (*ON_ROWS, noise, real_form))
+        self._places = np.arange(len(integers))  # of our integers among the caller's
+        self.integers = integers
+        if presolves:
+            self._presolve()
+
+        problem = self._chain.reduced
+        self._cones_from = problem.layout.z + problem.layout.l
+        n, m = len(problem.c), len(problem.b)
+        origin = self._chain.leave(Point(np.zeros(n), np.zeros(m), np.zeros(m))).x
+        self.constant = objective_of(original, origin)
+        self._settled = np.round(origin[integers])  # the values of those that presolve has fixed
+
+        whole = with_whole_sums(problem, self.integers)
+        self.box = Box(np.full(n, -np.inf), np.full(n, np.inf))
+        if whole is None or not self._propagator_for(whole).tighten(*self.box, np.arange(n, dtype=np.int32)):
+            raise NoWholePoint
+        self.range = Box(self.box.lower[self.integers], self.box.upper[self.integers])
+        self.problem = with_small_multipliers(self._without_bounds(whole), self.integers, *self.box)
+        self._propagator = self._propagator_for(self.problem)
+
+        self.has_objective = bool(self.problem.c.any() or self.problem.P.data.any())
+        is_of_integers = not (np.delete(self.problem.c, self.integers).any() or self.problem.P.data.any())
+        self._step = whole_step(self.problem.c) if is_of_integers else 0.0
+
+    def _presolve(self) -> None:
+        """Presolve never solves for a variable that has an entry in P, nor fixes it by its cost. Zeros will do."""
+        for _ in range(PASSES):
+            problem = self._chain.reduced
+            found = LinearPass(replace(problem, P=_with_stored_diagonal(problem.P, self.integers)))
+            if not found.removed:
+                return
+            found.restate()
+            n, m, rows = len(found.reduced.c), len(found.reduced.b), np.zeros(len(problem.b))
+            kept = found.enter(Point(np.arange(len(problem.c)), rows, rows)).x
+            stays = np.isin(self.integers, kept)
+            fixed = found.leave(Point(np.zeros(n), np.zeros(m), np.zeros(m))).x[self.integers[~stays]]
+            if not n or (abs(fixed - np.round(fixed)) > 1e-12 * abs(fixed)).any():
+                return  # propagation will tell whether a fraction is rounding
+
+            self._chain.append(found)
+            self._chain.reduced = replace(found.reduced, A=_without_zeros(found.reduced.A))
+            self._chain.reduced.P = _without_zeros(found.reduced.P)
+            self._places = self._places[stays]
+            self.integers = np.searchsorted(kept, self.integers[stays]).astype(np.int32)
+
+    def _propagator_for(self, problem: ConeProgram) -> Propagator:
+        """A row with a continuous variable that no other row bounds, such as a residual, can tell nothing."""
+        linear = problem.stored_A.row_range(0, problem.layout.z + problem.layout.l)
+        is_loose = np.bincount(linear.indices, minlength=linear.columns) == 1
+        is_loose[self.integers] = False
+        is_bound = np.diff(linear.indptr) == 1
+        rows = np.flatnonzero(is_bound | (np.bincount(linear.entry_rows(), is_loose[linear.indices], linear.rows) == 0))
+        return Propagator(linear.take_rows(rows), problem.b[rows], int((rows < problem.layout.z).sum()), self.integers)
+
+    def _without_bounds(self, problem: ConeProgram) -> ConeProgram:
+        """Without the rows of a single integer that its range says as much as."""
+        A, linear = problem.stored_A, problem.layout.z + problem.layout.l
+        rows = problem.layout.z + np.flatnonzero(np.diff(A.indptr)[problem.layout.z : linear] == 1)
+        columns, entries = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
+        end = np.where(entries > 0, self.box.upper[columns], self.box.lower[columns])
+        dropped = rows[np.isin(columns, self.integers) & np.isfinite(end) & (entries != 0)]
+        return DroppedRows(problem, dropped).reduced if len(dropped) else problem
+
+    def box_for(self, within: Box) -> Box | None:
+        """What the rows make of this range, or None if they cannot hold in it."""
+        box = self.box.copy()
+        box.lower[self.integers], box.upper[self.integers] = within
+        changed = self.integers[(within.lower != self.range.lower) | (within.upper != self.range.upper)]
+        return box if self.tighten(box, changed) else None
+
+    def tighten(self, box: Box, changed: Indices) -> bool:
+        return bool(self._propagator.tighten(box.lower, box.upper, changed))
+
+    def range_of(self, box: Box) -> Box:
+        return Box(box.lower[self.integers], box.upper[self.integers])
+
+    def callers_values(self, assignment: Vector) -> Vector:
+        values = self._settled.copy()
+        values[self._places] = assignment
+        return values + 0.0  # without negative zeros
+
+    def own_values(self, values: Vector) -> Vector:
+        return values[self._places]
+
+    def enter(self, point: Point) -> Point:
+        """A point of the caller's problem as our x, with y and s on the curved cones alone."""
+        x, y, s, tau = self._chain.enter(point)
+        return Point(x, y[self._cones_from :], s[self._cones_from :], tau)
+
+    def rounded_up(self, bound: float) -> float:
+        """The least value from this bound up that the objective can take."""
+        if not self.has_objective and bound < math.inf:
+            return self.constant
+        if not (self._step and math.isfinite(bound)):
+            return bound
+        return self.constant + self._step * math.ceil((bound - self.constant) / self._step - NEARLY)
+
+    def enough_for(self, goal: float) -> float:
+        """The least bound that is rounded up to this goal, or past it."""
+        if not (self._step and math.isfinite(goal)):
+            return goal
+        return self.constant + self._step * (math.ceil((goal - self.constant) / self._step) - 1 + JUST_PAST)
+
+
+def objective_of(problem: ConeProgram, x: Vector) -> float:
+    Px = np.empty(len(x))
+    problem.P.multiply(x, Px)
+    return float(x @ (Px / 2 + problem.c))
+
+
+def _with_stored_diagonal(P: Csr, columns: Indices) -> Csr:
+    rows, others = np.append(P.entry_rows(), columns), np.append(P.indices, columns)
+    marked = sp.csr_array((np.append(P.data, np.zeros(len(columns))), (rows, others)), shape=(P.rows, P.rows))
+    return Csr(P.rows, marked.indptr.astype(np.int32), marked.indices.astype(np.int32), marked.data)
+
+
+def _without_zeros(matrix: Csr) -> Csr:
+    plain = sp.csr_array(matrix.to_scipy(), copy=True)
+    plain.eliminate_zeros()
+    plain.sort_indices()
+    return Csr.from_scipy(plain)

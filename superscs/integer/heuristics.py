@@ -1,0 +1,70 @@
+"""Early solutions: rounding, and diving. Neither proves anything."""
+
+import numpy as np
+
+from superscs._types import Indices, Vector
+from superscs.conic.result.records import SOLVED
+from superscs.integer.formulation import Box, Formulation
+from superscs.integer.ledger import Ledger
+from superscs.integer.relaxation import Relaxation, Relaxed
+
+WHOLE = 1e-6  # a value this near a whole number is tried as one
+LONGEST_DIVE = 30  # a dive among more fractions than this fixes several with each solve
+
+
+def fractional(values: Vector, within: Box) -> Indices:
+    return np.flatnonzero((abs(values - np.round(values)) > WHOLE) & (within.lower < within.upper))
+
+
+def fixed(formulation: Formulation, box: Box, order: Indices, targets: Vector, values: Vector) -> Box | None:
+    """Fix these integers in turn, as near their targets as the rows then allow.
+
+    Where that breaks a row, the next whole number towards the variable's value is tried, and no more.
+    """
+    for place in order.tolist():
+        column = formulation.integers[place : place + 1]
+        low, high = box.lower[column[0]], box.upper[column[0]]
+        if low == high:
+            continue
+        first = min(max(targets[place], low), high)
+        goes_down = first == high or (first > low and values[place] < first)
+        for value in (first, first - 1 if goes_down else first + 1):
+            trial = box.copy()
+            trial.lower[column[0]] = trial.upper[column[0]] = value
+            if formulation.tighten(trial, column):
+                box = trial
+                break
+        else:
+            return None
+    return box
+
+
+def by_rounding(formulation: Formulation, ledger: Ledger, box: Box, values: Vector, upwards: bool) -> None:
+    """To the nearest, the surest first. Or `upwards`, the largest first, which suits variables that switch others on."""
+    targets = np.ceil(values - WHOLE) if upwards else np.round(values)
+    order = np.argsort(abs(targets - values) - (targets if upwards else 0), kind="stable")
+    if found := fixed(formulation, box, order, targets, values):
+        ledger.consider(found.lower[formulation.integers])
+
+
+def by_diving(
+    formulation: Formulation, relaxation: Relaxation, ledger: Ledger, box: Box, relaxed: Relaxed, upwards: bool
+) -> None:
+    """Fix what is nearest to whole and solve again, until all are whole. A failed step is tried once the other way."""
+    share = len(fractional(relaxed.point.x[formulation.integers], formulation.range_of(box))) // LONGEST_DIVE + 1
+    for _ in range(2 * LONGEST_DIVE):
+        values = relaxed.point.x[formulation.integers]
+        left = fractional(values, formulation.range_of(box))
+        if not len(left):
+            break
+        targets = np.ceil(values) if upwards else np.round(values)
+        order = left[np.argsort(abs(targets - values)[left], kind="stable")]
+        for chosen, aims in ((order[:share], targets), (order[:1], np.floor(values) + np.ceil(values) - targets)):
+            inner = fixed(formulation, box, chosen, aims, values)
+            found = inner and relaxation.solve(inner, ledger.cutoff, relaxation.start_from(relaxed))
+            if inner and found and found.status == SOLVED and found.bound < ledger.cutoff:
+                box, relaxed = inner, found
+                break
+        else:
+            return
+    by_rounding(formulation, ledger, box, relaxed.point.x[formulation.integers], False)

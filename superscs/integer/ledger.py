@@ -1,0 +1,108 @@
+"""What a search has found and proved so far, whichever method found it."""
+
+import math
+from collections.abc import Callable
+
+from superscs._types import Vector
+from superscs.conic.problem.program import ConeProgram, Point
+from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED
+from superscs.integer.completion import Completed, Completion
+from superscs.integer.continuous import Shared, Stopped
+from superscs.integer.formulation import Formulation
+from superscs.integer.pinches import Pinches
+from superscs.integer.program import Integrality
+
+LEAST_GAP = 1e-8  # relative: continuous solves resolve no more
+UNIT_GAP = 1e-8  # the default absolute gap, as a share of the objective's size in the data, which is taken as at most 1
+LESSON_ENTRIES = 5e6  # the most numbers that are kept for cuts
+
+
+class Ledger:
+    """A node whose bound reaches the `cutoff` can hold nothing that betters the `best` point by the gap.
+
+    `lessons` are points and certificates from which cuts can be made, in the formulation's terms.
+    """
+
+    best: Completed | None = None
+    ray: Completed | None = None
+    objective, cutoff, bound = math.inf, math.inf, -math.inf
+    nodes = 0
+    objective_unit = 1.0
+
+    def __init__(
+        self,
+        formulation: Formulation,
+        problem: ConeProgram,
+        integrality: Integrality,
+        shared: Shared,
+        watch: Callable[["Ledger", str], bool],
+    ) -> None:
+        """`watch` gets the ledger and the method at work, and may ask for a stop."""
+        self._formulation, self._shared, self._watch = formulation, shared, watch
+        self._completion = Completion(problem, integrality.columns, shared)
+        self._pinches = Pinches(formulation, problem.layout)
+        self.offset = integrality.offset
+        self._known: dict[bytes, float] = {}
+        self.lessons: list[Point] = []
+
+    @property
+    def allowed_gap(self) -> float:
+        settings = self._shared.settings
+        absolute = UNIT_GAP * self.objective_unit if settings.mip_abs_gap is None else settings.mip_abs_gap
+        return max(absolute, max(settings.mip_rel_gap, LEAST_GAP) * abs(self.objective + self.offset))
+
+    @property
+    def relative_gap(self) -> float:
+        if self.best is None:
+            return math.inf
+        gap, size = max(self.objective - self.bound, 0.0), abs(self.objective + self.offset)
+        return gap / size if size else math.inf if gap else 0.0
+
+    @property
+    def is_decided(self) -> bool:
+        if self.best is None:
+            return self.bound == math.inf or self.ray is not None
+        return self.bound >= self.objective - self.allowed_gap
+
+    def knows(self, assignment: Vector) -> bool:
+        return (assignment + 0.0).tobytes() in self._known
+
+    def consider(self, assignment: Vector) -> float:
+        """Complete it, and keep the point if it is the best. Returns its objective, or -inf if that is not known."""
+        key = (assignment + 0.0).tobytes()
+        if key in self._known:
+            return self._known[key]
+        found = self._completion.of(self._formulation.callers_values(assignment), self._pinches.rows_at(assignment))
+        if found.status == UNBOUNDED:
+            self.ray = found
+        elif found.status == SOLVED and found.objective < self.objective:
+            self.best, self.objective = found, found.objective
+            self.update_cutoff()
+        if found.point is not None and found.status != UNBOUNDED:
+            self.learn(self._formulation.enter(found.point))
+        self._known[key] = found.objective if found.status in (SOLVED, INFEASIBLE) else -math.inf
+        return self._known[key]
+
+    def update_cutoff(self) -> None:
+        if self.best is not None:
+            self.cutoff = self._formulation.enough_for(self.objective - self.allowed_gap)
+
+    def learn(self, point: Point) -> None:
+        if len(self.lessons) * (len(point.x) + 2 * len(point.y)) < LESSON_ENTRIES:
+            self.lessons.append(point)
+
+    def raise_bound(self, bound: float) -> None:
+        """To one that holds for every point that is better than the best."""
+        self.bound = min(max(self.bound, self._formulation.rounded_up(bound)), self.objective)
+
+    def report(self, method: str) -> None:
+        """Tell of the progress, and stop at a limit."""
+        self.bound = min(self.bound, self.objective)
+        asks_for_stop = self._watch(self, method)
+        if self.is_decided:
+            return
+        if asks_for_stop:
+            raise Stopped("the callback's stop")
+        if self.nodes >= (self._shared.settings.max_nodes or math.inf):
+            raise Stopped("max_nodes")
+        self._shared.check_time()

@@ -1,0 +1,1 @@
+"""Outer approximation: HiGHS solves a linear master, and our multipliers and certificates give its cuts."""

@@ -1,0 +1,134 @@
+"""Linear cuts on curved cones. Any y in a cone's dual gives one, y's >= 0, so they hold however y was found.
+
+A large second-order cone is split as s_i^2 <= e_i t with sum(e) <= t, and a PSD multiplier into its eigenvectors. Each
+piece gets its own cut, which tells far more than their sum. A square of the objective is r >= f^2 / 2.
+"""
+
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from superscs._types import Indices, Vector
+from superscs.cones.layout import Layout
+from superscs.cones.product import Product
+
+FAINT = 1e-8  # the least entry of a cut, against its largest: HiGHS would drop a smaller one, and the cut be wrong
+FAINT_ROOT = FAINT**0.5
+FEW_CONES = 300  # with no more cones of three entries than this, each starts with cuts from all sides
+
+
+class Cuts(NamedTuple):
+    """Rows of one length: the sum of `entries` times the master's `columns` is at least `lower`."""
+
+    columns: np.ndarray
+    entries: np.ndarray
+    lower: Vector | float = 0.0
+
+
+class CutMaker:
+    """The master has the cones' entries s from column `first` on, and then the `shares` e of the large cones."""
+
+    def __init__(self, layout: Layout, first: int) -> None:
+        self._layout, self._first, self._cones = layout, first, Product(layout)
+        self.blocks: Indices = self._cones.blocks()
+        self._size = int(self.blocks.sum())
+        starts = np.cumsum(self.blocks) - self.blocks
+        self._starts, self._sides = starts[len(layout.q) :], layout.s
+
+        heads, sizes = starts[: len(layout.q)], layout.q
+        self._small = {size: heads[sizes == size] for size in (1, 2, 3)}
+        self._heads, counts = heads[sizes > 3], sizes[sizes > 3] - 1
+        self._owner = np.repeat(np.arange(len(counts)), counts)
+        self._tails = self._heads[self._owner] + 1 + np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        self._triples = self._starts[len(layout.s) :]
+        self.shares = len(self._tails)
+
+    def sums_of_shares(self, width: int) -> Any:
+        """The rows t - sum(e) >= 0."""
+        rows = np.append(np.arange(len(self._heads)), self._owner)
+        columns = self._first + np.append(self._heads, self._size + np.arange(self.shares))
+        entries = np.append(np.ones(len(self._heads)), -np.ones(self.shares))
+        return sp.csr_array((entries, (rows, columns)), shape=(len(self._heads), width))
+
+    def first_cuts(self) -> list[Cuts]:
+        """A coarse picture of every cone."""
+        cuts = []
+        for sign, reach in product((-1.0, 1.0), (np.ones(self.shares), np.bincount(self._owner)[self._owner] ** -0.5)):
+            cuts.append(self._of_directions(sign * reach))
+        for size in (1, 2):
+            cuts += [self._rows(self._small[size], np.array([1.0, sign])[:size]) for sign in (-1.0, 1.0)]
+        for start, side in zip(self._starts.tolist(), self._sides.tolist()):
+            cuts.append(self._of_vectors(start, np.eye(side)))
+
+        threes = np.append(self._small[3], self._triples)
+        sides = [np.array(one) for one in product((-1.0, 0.0, 1.0), repeat=3)]
+        for outside in sides if len(threes) <= FEW_CONES else [one for one in sides if abs(one).sum() == 1]:
+            s = np.zeros(self._size)
+            s[threes[:, None] + np.arange(3)] = outside
+            cuts += self.separating(s)
+        return cuts
+
+    def separating(self, s: Vector) -> list[Cuts]:
+        """The deepest cut for each block of s that lies outside its cone."""
+        y = -s
+        self._cones.project_dual(y)
+        y[self._cones.sizes(y) <= 1e-10 * self._cones.sizes(s)] = 0.0
+        return self.from_multipliers(y)
+
+    def from_multipliers(self, y: Vector) -> list[Cuts]:
+        y = y.copy()
+        self._cones.project_dual(y)
+        norms = np.sqrt(np.bincount(self._owner, y[self._tails] ** 2, len(self._heads)))
+        cuts = [self._of_directions(-y[self._tails] / np.where(norms > 0, norms, 1.0)[self._owner])]
+
+        entries = y[self._small[3][:, None] + np.arange(3)]
+        entries[:, 0] = np.hypot(entries[:, 1], entries[:, 2])
+        cuts.append(self._rows(self._small[3], _without_faint(entries, np.array([True, False, False]))))
+
+        entries, layout = y[self._triples[:, None] + np.arange(3)], self._layout
+        kinds = np.repeat([0, 1, 2], [layout.ep, layout.ed, len(layout.p)])
+        is_nonnegative = np.array([[False, True, True], [False, False, True], [True, True, False]])[kinds]
+        is_exact = (kinds != 1) | (abs(entries).min(axis=1) >= FAINT * abs(entries).max(axis=1))
+        cuts.append(self._rows(self._triples[is_exact], _without_faint(entries, is_nonnegative)[is_exact]))
+
+        for start, side in zip(self._starts.tolist(), self._sides.tolist()):
+            rows, columns = np.triu_indices(side)
+            matrix = np.zeros((side, side))
+            matrix[rows, columns] = y[start : start + len(rows)] * np.where(rows == columns, 1.0, 0.5**0.5)
+            values, vectors = np.linalg.eigh(matrix, "U")
+            cuts.append(self._of_vectors(start, vectors.T[values > 1e-6 * values[-1]]))
+        return cuts
+
+    def _rows(self, starts: Indices, entries: np.ndarray) -> Cuts:
+        columns = self._first + starts[:, None] + np.arange(entries.shape[-1])
+        return Cuts(columns, np.broadcast_to(entries, columns.shape))
+
+    def _of_directions(self, u: Vector) -> Cuts:
+        """e_i >= 2 u_i s_i - u_i^2 t, which touches where s_i = u_i t."""
+        chosen = np.flatnonzero(abs(u) >= FAINT_ROOT)
+        columns = np.column_stack([self._size + chosen, self._tails[chosen], self._heads[self._owner[chosen]]])
+        return Cuts(self._first + columns, np.column_stack([np.ones(len(chosen)), -2 * u[chosen], u[chosen] ** 2]))
+
+    def _of_vectors(self, start: int, vectors: np.ndarray) -> Cuts:
+        """v'Sv >= 0, for each row v."""
+        vectors = np.where(abs(vectors) >= FAINT_ROOT, vectors, 0.0)
+        rows, columns = np.triu_indices(vectors.shape[1])
+        entries = vectors[:, rows] * vectors[:, columns] * np.where(rows == columns, 1.0, 2**0.5)
+        return self._rows(np.full(len(vectors), start), entries)
+
+
+def tangents(first: int, f: Vector) -> Cuts:
+    """r >= f u - f^2 / 2 for the squares, whose roots u are the master's columns from `first` on, followed by r."""
+    chosen = np.flatnonzero((abs(f) >= FAINT_ROOT) & (abs(f) <= 1 / FAINT_ROOT))
+    columns = first + np.column_stack([len(f) + chosen, chosen])
+    return Cuts(columns, np.column_stack([np.ones(len(chosen)), -f[chosen]]), -(f[chosen] ** 2) / 2)
+
+
+def _without_faint(entries: np.ndarray, is_nonnegative: np.ndarray) -> np.ndarray:
+    """Rows of size 1. A faint entry is raised where its s cannot be negative. Elsewhere the dual cone allows a zero."""
+    largest = abs(entries).max(axis=1, initial=0.0, keepdims=True)
+    entries = entries / np.where(largest > 0, largest, 1.0)
+    is_faint = (abs(entries) < FAINT) & (entries != 0)
+    return np.where(is_faint, np.where(is_nonnegative & (entries > 0), FAINT, 0.0), entries)

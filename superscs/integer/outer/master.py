@@ -1,0 +1,112 @@
+"""The linear master. This is the only place where a solve calls another solver."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from superscs._types import Vector
+from superscs.integer.outer.cuts import Cuts
+from superscs.integer.outer.lifting import Linear
+
+Status = highspy.HighsModelStatus
+Kind = highspy.cb.HighsCallbackType
+OPTIONS = {"output_flag": False, "mip_abs_gap": 0.0, "parallel": "off"}
+
+
+class Listener(NamedTuple):
+    """`progress` gets the bound and the nodes so far, and returns whether to stop."""
+
+    solution: Callable[[Vector], object]
+    progress: Callable[[float, int], bool]
+
+
+class Answer(NamedTuple):
+    """`bound` holds for all points under the cutoff. An answer is `whole` if the run reached its gap."""
+
+    bound: float
+    nodes: int
+    is_whole: bool
+
+
+class Master:
+    def __init__(self, linear: Linear) -> None:
+        self._highs = highs = highspy.Highs()
+        for name, value in OPTIONS.items():
+            highs.setOptionValue(name, value)
+        count, rows = len(linear.cost), linear.rows
+        highs.addVars(count, linear.lower, linear.upper)
+        highs.changeColsCost(count, np.arange(count, dtype=np.int32), linear.cost)
+        kinds = np.full(len(linear.integers), highspy.HighsVarType.kInteger)
+        highs.changeColsIntegrality(len(linear.integers), linear.integers, kinds)
+        added = highs.addRows(
+            rows.shape[0], linear.row_lower, linear.row_upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+        )
+        self.is_faithful = added == highspy.HighsStatus.kOk  # else it has dropped or refused entries
+        self._seen: set[tuple[int, bytes, bytes]] = set()
+
+    @property
+    def size(self) -> int:
+        return int(self._highs.getNumNz() + self._highs.getNumRow())
+
+    def add(self, batches: list[Cuts], digits: int) -> int:
+        """Those cuts that differ from all earlier ones within so many digits. Returns how many."""
+        added = 0
+        for columns, entries, lower in batches:
+            rough = np.round(np.arcsinh(1e3 * entries), digits) + 0.0
+            keys = [(digits, at.tobytes(), row.tobytes()) for at, row in zip(columns, rough)]
+            is_new = np.array([key not in self._seen for key in keys], bool) & entries.any(axis=1)
+            self._seen.update(keys)
+            if is_new.any():
+                self._add_rows(columns[is_new], entries[is_new], np.broadcast_to(lower, len(keys))[is_new])
+                added += int(is_new.sum())
+        return added
+
+    def _add_rows(self, columns: np.ndarray, entries: np.ndarray, lower: Vector) -> None:
+        is_set = entries != 0
+        starts = (np.cumsum(is_set.sum(axis=1)) - is_set.sum(axis=1)).astype(np.int32)
+        upper = np.full(len(lower), np.inf)
+        self._highs.addRows(
+            len(lower), lower, upper, int(is_set.sum()), starts, columns[is_set].astype(np.int32), entries[is_set]
+        )
+
+    def tighten_tolerance(self) -> None:
+        self._highs.setOptionValue("mip_feasibility_tolerance", 1e-9)
+
+    def solve(self, cutoff: float, gap: float, seconds: float, listener: Listener) -> Answer:
+        """To within this absolute gap. An exception of the listener's ends the run, and is raised after it."""
+        highs, errors = self._highs, list[BaseException]()
+
+        def hear(kind: Any, message: str, out: Any, into: Any, user: Any) -> None:
+            is_over = bool(errors)
+            try:
+                if not is_over and kind == Kind.kCallbackMipImprovingSolution:
+                    listener.solution(np.array(out.mip_solution))
+                elif not is_over:
+                    is_over = listener.progress(min(out.mip_dual_bound, cutoff), out.mip_node_count)
+            except BaseException as error:
+                errors.append(error)
+            if kind == Kind.kCallbackMipInterrupt:
+                into.user_interrupt = is_over or bool(errors)
+
+        options = {"objective_bound": cutoff, "mip_abs_gap": gap, "mip_rel_gap": 0.0, "time_limit": max(seconds, 0.0)}
+        for name, value in options.items():
+            highs.setOptionValue(name, float(value))
+        highs.clearSolver()
+        highs.setCallback(hear, None)
+        for kind in (Kind.kCallbackMipImprovingSolution, Kind.kCallbackMipInterrupt):
+            highs.startCallback(kind)
+        highs.run()
+        if errors:
+            raise errors[0]
+
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status in (Status.kInfeasible, Status.kObjectiveBound):
+            return Answer(cutoff, max(info.mip_node_count, 0), True)
+        if status not in (Status.kOptimal, Status.kInterrupt, Status.kTimeLimit):
+            return Answer(-math.inf, 0, False)
+        if status == Status.kOptimal and info.objective_function_value < cutoff:
+            listener.solution(np.array(highs.getSolution().col_value))
+        return Answer(min(info.mip_dual_bound, cutoff), max(info.mip_node_count, 0), status == Status.kOptimal)

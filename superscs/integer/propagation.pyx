@@ -1,0 +1,119 @@
+# cython: auto_pickle=False
+"""Tighten the variables' bounds by what the linear rows imply."""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport INFINITY, ceil, fabs, floor
+
+from superscs._buffers cimport allocate, doubles, ints, larger, length
+from superscs.linsys._csr cimport Csr
+
+cnp.import_array()
+
+ROW_TOLERANCE = 1e-9  # a row may miss by this share of its terms
+cdef double TOLERANCE = ROW_TOLERANCE
+cdef double WHOLE = 1e-6  # a bound this near a whole number is not rounded past it
+cdef double WORTHWHILE = 0.05  # the share of its range that a continuous bound must gain, or rows could creep for ever
+cdef double TINY = 1e-30  # bounds that close in on 0 stop about here, before underflow takes their tolerance
+cdef double HUGE = 1e9  # a larger bound says nothing of use
+cdef int SWEEPS = 20  # the most work of one call, in passes over all entries
+
+
+@cython.final
+cdef class Propagator:
+    """For the rows A x <= b, of which the first are `equalities`."""
+
+    cdef Csr A, by_column
+    cdef list buffers
+    cdef const double* b
+    cdef char* is_integer
+    cdef char* is_queued
+    cdef int* queue  # a ring of rows
+    cdef int equalities, head, waiting
+    cdef double* bound[2]  # lower, upper
+
+    def __init__(self, Csr A not None, b, int equalities, integers):
+        cdef Py_ssize_t i
+        self.A, self.by_column, self.equalities = A, A.transposed(), equalities
+        self.buffers, self.b = [b], doubles(b, A.rows)
+        self.is_integer = <char*> allocate(self.buffers, A.columns, 1)
+        self.is_queued = <char*> allocate(self.buffers, A.rows, 1)
+        self.queue = <int*> allocate(self.buffers, A.rows, sizeof(int))
+        for i in range(A.rows):
+            self.is_queued[i] = False
+        for i in range(A.columns):
+            self.is_integer[i] = False
+        for i in integers:
+            self.is_integer[i] = True
+
+    def tighten(self, lower, upper, changed):
+        """In place, after the bounds of the `changed` columns have moved. Returns whether the rows may still hold."""
+        cdef Py_ssize_t k, work = 0, count = length(changed)
+        cdef int* column = ints(changed, count)
+        cdef int row
+        cdef bint may_hold = True
+        self.bound[0], self.bound[1] = doubles(lower, self.A.columns), doubles(upper, self.A.columns)
+        with nogil:
+            for k in range(count):
+                self.wake(column[k])
+            while self.waiting:
+                row = self.queue[self.head]
+                self.head = (self.head + 1) % self.A.rows
+                self.waiting -= 1
+                self.is_queued[row] = False
+                if may_hold and work <= SWEEPS * <Py_ssize_t> self.A.nnz:
+                    work += self.A.start[row + 1] - self.A.start[row]
+                    may_hold = self.apply(row, 1) and (row >= self.equalities or self.apply(row, -1))
+        return may_hold
+
+    cdef void wake(self, int column) noexcept nogil:
+        cdef int p, row
+        for p in range(self.by_column.start[column], self.by_column.start[column + 1]):
+            row = self.by_column.index[p]
+            if not self.is_queued[row]:
+                self.is_queued[row] = True
+                self.queue[(self.head + self.waiting) % self.A.rows] = row
+                self.waiting += 1
+
+    cdef bint apply(self, int row, double sign) noexcept nogil:
+        """Take what follows from sign A x <= sign b in this row. Returns whether it may hold."""
+        cdef double room = sign * self.b[row], size = fabs(room), entry, term
+        cdef int p, j, unbounded = 0
+        for p in range(self.A.start[row], self.A.start[row + 1]):
+            entry = sign * self.A.value[p]
+            term = entry * self.bound[entry < 0][self.A.index[p]] if entry else 0
+            if term == -INFINITY:
+                unbounded += 1
+            else:
+                room -= term
+                size += fabs(term)
+        room += TOLERANCE * size + TINY
+        if unbounded > 1:
+            return True
+        if room < 0 and not unbounded:
+            return False
+
+        for p in range(self.A.start[row], self.A.start[row + 1]):
+            entry, j = sign * self.A.value[p], self.A.index[p]
+            if entry and fabs(self.bound[entry < 0][j]) == INFINITY:
+                if not self.limit(j, entry > 0, room / entry):
+                    return False
+            elif entry and not unbounded:
+                if not self.limit(j, entry > 0, self.bound[entry < 0][j] + room / entry):
+                    return False
+        return True
+
+    cdef bint limit(self, int j, int side, double value) noexcept nogil:
+        """Move a bound in to this value, if that gains enough. Returns whether a range is left."""
+        cdef double old = self.bound[side][j], other = self.bound[1 - side][j], inwards = -1 if side else 1
+        cdef double least = 0
+        if self.is_integer[j]:
+            value = floor(value + WHOLE) if side else ceil(value - WHOLE)
+        elif fabs(old) < INFINITY:
+            least = WORTHWHILE * (fabs(old - other) if fabs(other) < INFINITY else fabs(old))
+            least = larger(least, 10 * TOLERANCE * fabs(old) + 1e6 * TINY)
+        if inwards * (value - old) > least and fabs(value) < HUGE:
+            self.bound[side][j] = value
+            self.wake(j)
+            return not self.is_integer[j] or inwards * (other - value) >= 0
+        return True

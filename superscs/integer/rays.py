@@ -1,0 +1,48 @@
+"""Two problems that together prove another unbounded: one for a whole point, and one for a ray with whole entries."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from superscs._types import Indices, Vector
+from superscs.conic.problem import matrices
+from superscs.conic.problem.program import INFINITE, ConeProgram, Point
+from superscs.linsys._csr import Csr
+
+
+class Rays(NamedTuple):
+    """`rows` are those of `problem` that stand for the caller's."""
+
+    problem: ConeProgram
+    rows: Indices
+    cost: Vector
+
+    def ray_of(self, point: Point) -> Point:
+        """With c'x = -1, as any ray is returned."""
+        gain = -float(self.cost @ point.x)
+        return Point(point.x / gain, np.zeros(len(self.rows)), point.s[self.rows] / gain, 0.0)
+
+
+def without_objective(problem: ConeProgram) -> ConeProgram:
+    n = len(problem.c)
+    return replace(problem, P=matrices.empty(n, n), c=np.zeros(n))
+
+
+def whole_rays(problem: ConeProgram) -> Rays:
+    """P d = 0 and A d + s = 0 with s in the cone, and c'd at most minus the largest cost."""
+    layout, n = problem.layout, len(problem.c)
+    A, P = sp.csr_array(problem.stored_A.to_scipy()), sp.csr_array(problem.P.to_scipy())
+    P = P[np.diff(P.indptr) > 0]
+    cost = sp.csr_array(problem.c[None] / abs(problem.c).max())
+    equalities = P.shape[0] + layout.z
+    rows = np.append(np.arange(P.shape[0], equalities), equalities + 1 + np.arange(len(problem.b) - layout.z))
+
+    b = np.zeros(len(problem.b) + P.shape[0] + 1)
+    b[equalities] = -1.0
+    inequalities = slice(layout.z, layout.z + layout.l)
+    b[rows[inequalities]] = np.where(problem.b[inequalities] >= INFINITE, np.inf, 0.0)
+    stacked = Csr.from_scipy(sp.vstack([P, A[: layout.z], cost, A[layout.z :]], format="csr"))
+    cone = replace(layout, z=equalities, l=layout.l + 1)
+    return Rays(ConeProgram(stacked, matrices.empty(n, n), b, np.zeros(n), cone), rows, problem.c)

@@ -1,0 +1,122 @@
+"""Solve the problem with its integers free to take any value in a range, and check the bound that this gives."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from superscs._types import Vector
+from superscs.conic.problem.program import ConeProgram, Point
+from superscs.conic.reductions.presolve import presolve
+from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Progress, Result
+from superscs.integer.continuous import Series, Shared
+from superscs.integer.formulation import Box, Formulation
+from superscs.linsys._csr import Csr
+
+ROUGH = 1e-6  # the tolerance of a node, unless its bound is too near the cutoff to tell
+LEAST_STEPS, ROOT_STEPS = 200, 4  # a node that takes more steps than both this, and so many roots, is better branched
+CLEARLY = 3.0  # a path stops once its dual objective has passed the cutoff by so many gaps
+CREDIBLE = 1e-2  # the largest residual of a point whose x shows how large the solution is
+
+
+class Relaxed(NamedTuple):
+    """`bound` is checked. Only with the status SOLVED is the point more than a guess."""
+
+    status: int
+    bound: float
+    objective: float
+    point: Point
+
+
+class Relaxation:
+    """Its rows are the formulation's, with an upper and a lower bound for each integer after the linear ones."""
+
+    def __init__(self, formulation: Formulation, shared: Shared) -> None:
+        self._formulation, self._shared = formulation, shared
+        problem, count = formulation.problem, len(formulation.integers)
+        first = problem.layout.z + problem.layout.l
+        self._upper, self._lower = slice(first, first + count), slice(first + count, first + 2 * count)
+        A = sp.csr_array(problem.stored_A.to_scipy())
+        picks = sp.eye_array(len(problem.c), format="csr")[formulation.integers]
+        self._problem = replace(
+            problem,
+            A=Csr.from_scipy(sp.vstack([A[:first], picks, -picks, A[first:]], format="csr")),
+            b=np.concatenate([problem.b[:first], np.zeros(2 * count), problem.b[first:]]),
+            layout=replace(problem.layout, l=problem.layout.l + 2 * count),
+        )
+        self._series = Series(shared, frozenset({presolve}))
+        self._fine = self._rough = self._watched = shared.quiet(eps_abs=None, eps_rel=None)
+        self._cutoff = math.inf
+
+    def root(self) -> Relaxed:
+        """It also sets the `units` of the variables and of the objective, and what a node may cost."""
+        found = self.solve(self._formulation.box, math.inf, None)
+        self.units, self.objective_unit = self._series.model.x_unit, self._series.model.objective_unit
+        steps = min(max(LEAST_STEPS, ROOT_STEPS * self._last_steps), self._fine.max_iters)
+        self._fine = self._rough = self._watched = self._fine.changed({"max_iters": steps})
+        if not self._problem.is_polyhedral:  # else the active set gives all digits at once
+            self._rough = self._fine.changed({"eps_abs": ROUGH * self.objective_unit, "eps_rel": ROUGH})
+            self._watched = self._rough.changed({"callback": self._has_passed_cutoff})
+        return found
+
+    def solve(self, box: Box, cutoff: float, start: Point | None) -> Relaxed:
+        """It may end as soon as the bound has reached the cutoff."""
+        within, b = self._formulation.range_of(box), self._problem.b.copy()
+        b[self._upper], b[self._lower] = within.upper, -within.lower
+        problem = replace(self._problem, b=b)
+        self._cutoff = cutoff - self._formulation.constant
+        settings = self._watched if cutoff < math.inf else self._rough
+
+        result = self._series.solve(problem, settings, start)
+        found = self._checked(problem, box, result)
+        if found.bound < cutoff and "callback" in result.info.status:
+            found = self._checked(problem, box, self._series.solve(problem, self._rough, start))
+        if found.status == SOLVED and found.bound < cutoff <= found.objective and self._rough is not self._fine:
+            finer = self._checked(problem, box, self._series.solve(problem, self._fine, found.point))
+            found = finer if finer.bound > found.bound else found
+        self._last_steps = result.info.iter
+        return found
+
+    def prices(self, relaxed: Relaxed) -> Box:
+        """By how much the bound rises at least, for each step that an integer takes from its lower or upper end."""
+        return Box(relaxed.point.y[self._lower], relaxed.point.y[self._upper])
+
+    def start_from(self, relaxed: Relaxed) -> Point | None:
+        """A parent's active set is nearly its child's. On curved cones a warm path is no shorter than a cold one."""
+        return relaxed.point if relaxed.status == SOLVED and self._problem.is_polyhedral else None
+
+    def on_cones(self, relaxed: Relaxed) -> Point:
+        x, y, s, tau = relaxed.point
+        return Point(x, y[self._lower.stop :], s[self._lower.stop :], tau)
+
+    def _has_passed_cutoff(self, progress: Progress) -> bool:
+        return progress.dobj - self._cutoff > CLEARLY * progress.gap and progress.mu < CREDIBLE
+
+    def _checked(self, problem: ConeProgram, box: Box, result: Result) -> Relaxed:
+        info, point = result.info, Point(result.x, result.y, result.s)
+        if info.status_val in (INFEASIBLE, UNBOUNDED):
+            return Relaxed(info.status_val, info.pobj, info.pobj, point._replace(tau=0.0))
+        constant, bound = self._formulation.constant, -math.inf
+        if info.status_val == SOLVED or ("callback" in info.status and info.accuracy < CREDIBLE):
+            bound = constant + info.dobj + self._worst_of_residual(problem, box, point)
+        self._shared.check_time()
+        return Relaxed(SOLVED if info.status_val == SOLVED else UNFINISHED, bound, constant + info.pobj, point)
+
+    def _worst_of_residual(self, problem: ConeProgram, box: Box, point: Point) -> float:
+        """With r = Px + A'y + c, any feasible u has an objective of at least the dual one plus r'u.
+
+        This is the least r'u in the box. Where that is wide or has no end, u is taken to lie within x's own size of x.
+        """
+        x, units = point.x, self._series.model.x_unit
+        residual: Vector = np.empty(len(x))
+        problem.stored_A.multiply_transposed(point.y, residual)
+        residual += problem.c
+        if problem.P.nnz:
+            Px = np.empty(len(x))
+            problem.P.multiply(x, Px)
+            residual += Px
+        sizes = abs(x)
+        reach = sizes + units * (sizes / units).mean()
+        return float(residual @ np.where(residual > 0, np.maximum(x - reach, box.lower), np.minimum(x + reach, box.upper)))

@@ -1,0 +1,94 @@
+"""One solve with integer variables: search, and say no more than was proved."""
+
+import math
+from contextlib import suppress
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from superscs._types import Vector
+from superscs.conic.problem.checks import impossible_row
+from superscs.conic.problem.program import ConeProgram, Point
+from superscs.conic.result.assembly import assemble
+from superscs.conic.result.records import INFEASIBLE, SIGINT, SOLVED, UNBOUNDED, UNFINISHED, Result
+from superscs.conic.stages.monitor import Monitor
+from superscs.conic.verdict.claims import Claim
+from superscs.integer.continuous import Series, Shared, Stopped
+from superscs.integer.ledger import Ledger
+from superscs.integer.methods import has_highs
+from superscs.integer.program import Integrality
+from superscs.integer.report import SearchReport
+from superscs.integer.search import Search
+
+CERTIFICATE_STEPS = 200  # that the relaxation of an infeasible problem gets, to show that it is so too
+
+
+class Outcome(NamedTuple):
+    status: int
+    point: Point | None
+    measures: dict[str, Any]
+
+
+def solve(problem: ConeProgram, integrality: Integrality, shared: Shared, start: Vector | None, setup: float) -> Result:
+    """`setup` is the time already spent on the problem."""
+    if shared.settings.mip_method == "outer" and not has_highs():
+        raise ImportError("mip_method 'outer' needs HiGHS for its master: pip install highspy")
+    began = perf_counter()
+    report = SearchReport(shared, began - setup)
+    report.begin(problem, len(integrality.columns))
+    search, ending = Search(problem, integrality, shared, report.watch), "reached the limit of precision"
+    try:
+        search.run(start)
+    except Stopped as limit:
+        ending = f"reached {limit}"
+    except KeyboardInterrupt:
+        ending = "interrupted"
+
+    ledger = search.ledger
+    status, point, measures = _outcome(problem, ledger, shared, ending == "interrupted")
+    n, m = len(problem.c), len(problem.b)
+    facts = {
+        "setup_time": 1e3 * setup,
+        "solve_time": 1e3 * (perf_counter() - began),
+        "lin_sys_solver": measures.get("lin_sys_solver", "none"),
+        "scale": shared.settings.scale,
+        "history": tuple(report.history) if shared.settings.record_history else (),
+        "attempts": tuple(search.methods.used) if search.methods else (),
+        "reductions": (),
+    }
+    point = point or Point(np.full(n, np.nan), np.full(m, np.nan), np.full(m, np.nan))
+    with np.errstate(invalid="ignore"):
+        result = assemble(status, point, Claim(0, 0).measures | measures, Monitor(0, shared.counts), facts)
+
+    info = result.info
+    info.iter, info.nodes = shared.steps, ledger.nodes if ledger else 0
+    info.bound = info.dobj
+    info.mip_gap = ledger.relative_gap if ledger and status not in (INFEASIBLE, UNBOUNDED) else math.nan
+    if status in (UNFINISHED, SIGINT):
+        info.status = f"unfinished ({ending})"
+    report.end(info, integrality.offset)
+    return result
+
+
+def _outcome(problem: ConeProgram, ledger: Ledger | None, shared: Shared, is_interrupted: bool) -> Outcome:
+    if ledger and ledger.ray:
+        return Outcome(UNBOUNDED, ledger.ray.point, dict(ledger.ray.info or {}))
+    if ledger is None or (ledger.best is None and ledger.is_decided):
+        return _infeasible(problem, shared)
+    status = SOLVED if ledger.is_decided else SIGINT if is_interrupted else UNFINISHED
+    gap = ledger.objective - ledger.bound
+    measures = {"pobj": ledger.objective, "dobj": ledger.bound, "gap": gap, "objective_error": gap}
+    if ledger.best is None:
+        return Outcome(status, None, measures)
+    return Outcome(status, ledger.best.point, dict(ledger.best.info or {}) | measures)
+
+
+def _infeasible(problem: ConeProgram, shared: Shared) -> Outcome:
+    """A certificate exists only if the relaxation is infeasible too."""
+    if impossible_row(problem) is None:
+        with suppress(KeyboardInterrupt):
+            result = Series(shared).solve(problem, shared.quiet(max_iters=CERTIFICATE_STEPS))
+            if result.info.status_val == INFEASIBLE:
+                return Outcome(INFEASIBLE, Point(result.x, result.y, result.s, 0.0), dict(result.info))
+    return Outcome(INFEASIBLE, None, {})

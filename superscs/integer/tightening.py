@@ -1,0 +1,61 @@
+"""Restate linear rows so that they admit the same whole points, and fewer fractional ones."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from superscs._types import Indices, Vector
+from superscs.conic.problem.program import ConeProgram
+from superscs.integer.propagation import ROW_TOLERANCE
+
+LARGEST_WHOLE = 1e9  # beyond this, a row's tolerance hides a unit
+SPARE = 1e-6  # the share of its terms that a tightened row leaves for the tolerance in the bounds
+
+
+def whole_step(entries: Vector) -> float:
+    """The greatest common divisor, or 0 unless all entries are whole."""
+    if (entries != np.round(entries)).any() or abs(entries).max(initial=0.0) > LARGEST_WHOLE:
+        return 0.0
+    return float(np.gcd.reduce(entries.astype(np.int64)))
+
+
+def with_whole_sums(problem: ConeProgram, integers: Indices) -> ConeProgram | None:
+    """A row of whole multiples of integers can only sum to a multiple of their divisor. None if one cannot hold."""
+    A, b = problem.stored_A, problem.b.copy()
+    linear = problem.layout.z + problem.layout.l
+    is_other = ~np.isin(A.indices, integers) & (A.data != 0)
+    others = np.bincount(A.entry_rows(), is_other, A.rows)
+    for row in np.flatnonzero((others[:linear] == 0) & (abs(b[:linear]) < LARGEST_WHOLE)).tolist():
+        entries = A.data[A.indptr[row] : A.indptr[row + 1]]
+        if step := whole_step(entries):
+            tolerance = ROW_TOLERANCE * (abs(b[row]) + abs(entries).sum())
+            multiple = step * np.floor((b[row] + min(tolerance, step / 2)) / step)
+            if row < problem.layout.z and b[row] - multiple > tolerance:
+                return None
+            b[row] = multiple
+    return replace(problem, b=b)
+
+
+def with_small_multipliers(problem: ConeProgram, integers: Indices, lower: Vector, upper: Vector) -> ConeProgram:
+    """Cut each big-M down to what the bounds need.
+
+    Where one step of an integer from its worst bound already makes an inequality hold for all values of the others,
+    its entry need be no larger than the most by which the row can be broken.
+    """
+    A, layout = problem.stored_A, problem.layout
+    rows = A.entry_rows()
+    worst = np.where(A.data > 0, upper[A.indices], np.where(A.data < 0, lower[A.indices], 0.0))
+    terms = A.data * worst
+    excess = np.bincount(rows, terms, A.rows) - problem.b
+    rounding = ROW_TOLERANCE * np.bincount(rows, abs(terms), A.rows)
+    needed = (excess + rounding)[rows] * (1 + SPARE)
+
+    is_inequality = (rows >= layout.z) & (rows < layout.z + layout.l)
+    is_broken_at_all = (excess > rounding / SPARE**0.5)[rows]
+    shrinks = is_inequality & is_broken_at_all & np.isin(A.indices, integers) & (abs(A.data) > 1.01 * needed)
+    if not shrinks.any():
+        return problem
+    data = A.data.copy()
+    data[shrinks] = np.copysign(needed[shrinks], data[shrinks])
+    b = problem.b - np.bincount(rows[shrinks], (A.data - data)[shrinks] * worst[shrinks], A.rows)
+    return replace(problem, A=A.with_data(data), b=b)
