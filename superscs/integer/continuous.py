@@ -17,7 +17,7 @@ from superscs.conic.stages.plan import Plan
 
 QUIET = {"verbose": False, "callback": None, "record_history": False, "log_csv_filename": None}
 # The work of a solve: its Python, and for each row and entry its set-up, each linear solve and each factorisation.
-OVERHEAD, SET_UP, LINEAR_SOLVE, FACTORISATION = 3e5, 40.0, 8.0, 30.0
+OVERHEAD, SET_UP, LINEAR_SOLVE, FACTORISATION = 5e5, 60.0, 12.0, 45.0
 
 
 class Stopped(Exception):

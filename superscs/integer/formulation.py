@@ -64,6 +64,7 @@ class Formulation:
         self._propagator = self._propagator_for(self.problem)
 
         self.has_objective = bool(self.problem.c.any() or self.problem.P.data.any())
+        self.is_linear = self.problem.is_polyhedral and not self.problem.P.data.any()
         is_of_integers = not (np.delete(self.problem.c, self.integers).any() or self.problem.P.data.any())
         self._step = whole_step(self.problem.c) if is_of_integers else 0.0
 

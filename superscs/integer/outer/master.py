@@ -13,7 +13,15 @@ from superscs.integer.outer.lifting import Linear
 
 Status = highspy.HighsModelStatus
 Kind = highspy.cb.HighsCallbackType
-OPTIONS = {"output_flag": False, "mip_abs_gap": 0.0, "parallel": "off"}
+OPTIONS = {"output_flag": False, "mip_abs_gap": 0.0, "mip_rel_gap": 0.0, "parallel": "off"}
+# A master that is solved again and again, under a good cutoff, does not repay a long stay at its root.
+# A version of HiGHS that lacks one of these ignores it.
+HASTY = {
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 2,
+}
 
 
 class Listener(NamedTuple):
@@ -24,17 +32,17 @@ class Listener(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """`bound` holds for all points under the cutoff. An answer is `whole` if the run reached its gap."""
+    """`bound` holds for all points under the cutoff."""
 
     bound: float
     nodes: int
-    is_whole: bool
+    has_failed: bool = False
 
 
 class Master:
-    def __init__(self, linear: Linear) -> None:
+    def __init__(self, linear: Linear, is_hasty: bool) -> None:
         self._highs = highs = highspy.Highs()
-        for name, value in OPTIONS.items():
+        for name, value in (OPTIONS | HASTY if is_hasty else OPTIONS).items():
             highs.setOptionValue(name, value)
         count, rows = len(linear.cost), linear.rows
         highs.addVars(count, linear.lower, linear.upper)
@@ -75,8 +83,8 @@ class Master:
     def tighten_tolerance(self) -> None:
         self._highs.setOptionValue("mip_feasibility_tolerance", 1e-9)
 
-    def solve(self, cutoff: float, gap: float, seconds: float, listener: Listener) -> Answer:
-        """To within this absolute gap. An exception of the listener's ends the run, and is raised after it."""
+    def solve(self, cutoff: float, seconds: float, listener: Listener) -> Answer:
+        """Until the listener has had enough. An exception of the listener's ends the run, and is raised after it."""
         highs, errors = self._highs, list[BaseException]()
 
         def hear(kind: Any, message: str, out: Any, into: Any, user: Any) -> None:
@@ -91,9 +99,8 @@ class Master:
             if kind == Kind.kCallbackMipInterrupt:
                 into.user_interrupt = is_over or bool(errors)
 
-        options = {"objective_bound": cutoff, "mip_abs_gap": gap, "mip_rel_gap": 0.0, "time_limit": max(seconds, 0.0)}
-        for name, value in options.items():
-            highs.setOptionValue(name, float(value))
+        highs.setOptionValue("objective_bound", float(cutoff))
+        highs.setOptionValue("time_limit", max(seconds, 0.0))
         highs.clearSolver()
         highs.setCallback(hear, None)
         for kind in (Kind.kCallbackMipImprovingSolution, Kind.kCallbackMipInterrupt):
@@ -104,9 +111,9 @@ class Master:
 
         status, info = highs.getModelStatus(), highs.getInfo()
         if status in (Status.kInfeasible, Status.kObjectiveBound):
-            return Answer(cutoff, max(info.mip_node_count, 0), True)
+            return Answer(cutoff, max(info.mip_node_count, 0))
         if status not in (Status.kOptimal, Status.kInterrupt, Status.kTimeLimit):
-            return Answer(-math.inf, 0, False)
+            return Answer(-math.inf, 0, has_failed=True)
         if status == Status.kOptimal and info.objective_function_value < cutoff:
             listener.solution(np.array(highs.getSolution().col_value))
-        return Answer(min(info.mip_dual_bound, cutoff), max(info.mip_node_count, 0), status == Status.kOptimal)
+        return Answer(min(info.mip_dual_bound, cutoff), max(info.mip_node_count, 0))

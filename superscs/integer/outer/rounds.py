@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from time import perf_counter
 
 import numpy as np
@@ -10,15 +11,27 @@ from superscs._types import Vector
 from superscs.integer.continuous import Shared
 from superscs.integer.formulation import Formulation
 from superscs.integer.ledger import Ledger
-from superscs.integer.outer.lifting import OBJECTIVE, Lifting
-from superscs.integer.outer.master import Listener, Master
+from superscs.integer.outer.lifting import Lifting
+from superscs.integer.outer.master import Answer, Listener, Master
 
 COARSE, FINE = 1, 6  # the digits within which two cuts count as the same
-GAP_SHARE = 0.2  # the share of the open gap that a round may leave in the master
-FIRST_GAP = 0.02  # and the share of the objective's size, while there is no solution
+EARLY = 3.0  # a run that cannot end the search stops once its own gap is within so many times the cuts' error
 MOST_IDLE = 3  # rounds that find no new assignment, after which the master is given up
+SEPARATED = 2  # the last points of a run, which are also cut off directly
 # The work of HiGHS: for a run, and for each time that it reports, each also by the master's rows and entries.
-RUN, RUN_PER_ENTRY, REPORT, REPORT_PER_ENTRY = 1e7, 2e4, 1e5, 100.0
+RUN, RUN_PER_ENTRY, REPORT, REPORT_PER_ENTRY = 2e7, 1e4, 1e5, 150.0
+
+
+@dataclass
+class Round:
+    """One run of the master, whose `points` improve one on another. `value` is the last one's, in the caller's terms."""
+
+    cutoff: float = math.inf
+    size: int = 0
+    nodes: int = 0
+    has_news: bool = False
+    value: float = math.inf
+    points: list[Vector] = field(default_factory=list)
 
 
 class Rounds:
@@ -28,73 +41,71 @@ class Rounds:
         self, formulation: Formulation, lifting: Lifting, ledger: Ledger, shared: Shared, between: Callable[[], object]
     ) -> None:
         self._formulation, self._lifting, self._ledger, self._shared = formulation, lifting, ledger, shared
-        self._between, self._master = between, Master(lifting.linear)
-        self._is_linear = formulation.problem.is_polyhedral and not formulation.problem.P.nnz
-        self._method = "HiGHS" if self._is_linear else "outer"
-        self._points: list[Vector] = []
-        self._nodes = self._size = self._new = 0
+        self._between, self._master = between, Master(lifting.linear, is_hasty=not formulation.is_linear)
+        self._round = Round()
+        self.method = "HiGHS" if formulation.is_linear else "outer"
         self.bound, self.work = -math.inf, 0.0
 
     def run(self) -> None:
         """Until the search is decided, or the master has nothing more to give."""
-        ledger, master, idle = self._ledger, self._master, 0
-        master.add(self._lifting.first_cuts(), FINE)
-        digits = FINE
-        while master.is_faithful and not ledger.is_decided and idle < MOST_IDLE:
-            for lesson in ledger.lessons:
-                master.add(self._lifting.cuts_from(lesson), digits)
-                digits = COARSE if not self.work else FINE
-            ledger.lessons.clear()
-            digits = FINE
-            for point in self._points[-2:]:
-                master.add(self._lifting.cuts_against(point), FINE)
-
-            if not self._round(0.0 if idle else self._gap()):
+        idle = 0
+        self._master.add(self._lifting.first_cuts(), FINE)
+        while self._master.is_faithful and not self._ledger.is_decided and idle < MOST_IDLE:
+            self._cut()
+            if self._solve().has_failed:
                 return
-            idle = 0 if self._new else idle + 1
-            if idle == MOST_IDLE - 1:  # a big-M row may leak
-                master.tighten_tolerance()
+            idle = 0 if self._round.has_news else idle + 1
+            if idle == 1:  # a big-M row may leak
+                self._master.tighten_tolerance()
 
-    def _gap(self) -> float:
-        """In the master's units. While the cuts are poor, its optimum is not worth a proof."""
-        ledger, weight = self._ledger, self._lifting.weight
-        if self._is_linear:
-            return 0.0
-        if ledger.best is None or ledger.bound == -math.inf:
-            return FIRST_GAP * OBJECTIVE
-        return GAP_SHARE * weight * (ledger.objective - ledger.bound)
+    def _cut(self) -> None:
+        """What the tree has taught before the first round only sketches the cones, after the root's own lesson."""
+        for place, lesson in enumerate(self._ledger.lessons):
+            self._master.add(self._lifting.cuts_from(lesson), COARSE if place and not self.work else FINE)
+        self._ledger.lessons.clear()
+        for point in self._round.points[-SEPARATED:]:
+            self._master.add(self._lifting.cuts_against(point), FINE)
 
-    def _round(self, gap: float) -> bool:
-        """Returns whether the master was solved."""
-        ledger, self._size = self._ledger, self._master.size
-        self._points, self._nodes, self._new, self._cutoff = [], 0, 0, ledger.cutoff
-        self.work += RUN + RUN_PER_ENTRY * self._size
-        self._ledger.report(self._method)
+    def _solve(self) -> Answer:
+        self._round = Round(self._ledger.cutoff, self._master.size)
+        self.work += RUN + RUN_PER_ENTRY * self._round.size
+        self._ledger.report(self.method)
         seconds = self._shared.counts.deadline - perf_counter()
-        answer = self._master.solve(self._in_master(ledger.cutoff), gap, seconds, Listener(self._take, self._hear))
+        answer = self._master.solve(self._in_master(self._round.cutoff), seconds, Listener(self._take, self._hear))
         self._note(answer.bound, max(answer.nodes, 1))
-        return answer.is_whole
+        return answer
 
     def _in_master(self, objective: float) -> float:
         return (objective - self._formulation.constant) * self._lifting.weight
 
+    def _from_master(self, objective: float) -> float:
+        if objective >= self._in_master(self._round.cutoff):
+            return self._round.cutoff  # to the last digit
+        return objective / self._lifting.weight + self._formulation.constant
+
     def _take(self, point: Vector) -> None:
         assignment = np.round(point[self._formulation.integers])
-        self._new += not self._ledger.knows(assignment)
+        self._round.has_news |= not self._ledger.knows(assignment)
         self._ledger.consider(assignment)
-        self._points.append(point)
+        self._round.points.append(point)
+        self._round.value = self._from_master(float(self._lifting.linear.cost @ point))
 
     def _hear(self, bound: float, nodes: int) -> bool:
-        self.work += REPORT + REPORT_PER_ENTRY * self._size
+        self.work += REPORT + REPORT_PER_ENTRY * self._round.size
         self._note(bound, nodes)
         self._between()
-        return self._ledger.is_decided
+        return self._ledger.is_decided or self._needs_cuts()
+
+    def _needs_cuts(self) -> bool:
+        """Whether the master has a point under the cutoff, so that its bound can never reach that."""
+        ledger, value = self._ledger, self._round.value
+        if self._formulation.is_linear or not (self._round.has_news and value < ledger.cutoff):
+            return False
+        return value - self.bound <= EARLY * (ledger.objective - value)
 
     def _note(self, bound: float, nodes: int) -> None:
-        ledger = self._ledger
-        is_cut_off = bound >= self._in_master(self._cutoff)
-        self.bound = max(self.bound, self._cutoff if is_cut_off else bound / self._lifting.weight + self._formulation.constant)
-        ledger.nodes += max(nodes - self._nodes, 0)
-        self._nodes = max(nodes, self._nodes)
-        ledger.raise_bound(self.bound)
-        ledger.report(self._method)
+        self.bound = max(self.bound, self._from_master(bound))
+        self._ledger.nodes += max(nodes - self._round.nodes, 0)
+        self._round.nodes = max(nodes, self._round.nodes)
+        self._ledger.raise_bound(self.bound)
+        self._ledger.report(self.method)
