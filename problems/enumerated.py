@@ -32,7 +32,9 @@ class Model:
     """`values` is the least objective at each point of the `grid`, and inf where that is infeasible."""
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self.rng, self.rows, self.sizes = rng, defaultdict(list), defaultdict(list)
+        self.rng = rng
+        self.rows: dict[str, list[Vector]] = defaultdict(list)
+        self.sizes: dict[str, list[Any]] = defaultdict(list)
         self.one, self.c, self.P = np.eye(WIDTH + 1)[-1], np.zeros(WIDTH + 1), np.zeros((WIDTH + 1, WIDTH + 1))
         self.switches, general = int(rng.integers(2, 5)), int(rng.integers(0, 4))
         self.count = self.integers = self.switches + general
@@ -96,7 +98,10 @@ class Model:
         rng, n, keys = self.rng, self.count, [key for key in ORDER if self.rows[key]]
         integers = [*range(self.integers), *self.more_integers]
         rows = np.array([row for key in keys for row in self.rows[key]])
-        units, price = 10 ** (rng.choice([0, 3]) * rng.uniform(-1, 1, n)), 10 ** (rng.choice([0, 4]) * rng.uniform(-1, 1))
+        units, price = (
+            10 ** (rng.choice([0, 3]) * rng.uniform(-1, 1, n)),
+            10 ** (rng.choice([0, 4]) * rng.uniform(-1, 1)),
+        )
         units[integers], order = 1.0, rng.permutation(n)
         offset = self.c[-1] + self.P[-1, -1] / 2
         data = {
@@ -108,7 +113,7 @@ class Model:
             "offset": price * offset,
         }
         cone = {key: len(self.rows[key]) // (3 if key[0] == "e" else 1) for key in ("z", "l", "ep", "ed")}
-        return Case(data, cone | {key: sizes for key, sizes in self.sizes.items()}, price * self.values.min())
+        return Case(data, cone | self.sizes, price * self.values.min())
 
 
 def linear(model: Model) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 from superscs import _checks
 from superscs._threads import Workers, available_cores
+from superscs.api import Solver, has_integers
 from superscs.conic.keeper import Keeper
 from superscs.conic.pool import Pool, Unshared
 from superscs.conic.result.records import Result
@@ -76,7 +77,7 @@ def _group(problems: Iterable[Any], failures: dict[int, Outcome]) -> list[Task]:
         except TypeError as error:
             failures[place] = error
             continue
-        vectors = dict(problem.data)
+        vectors = problem._offset() | problem.data
         shared = vectors.pop("A", None), vectors.pop("P", None), problem.cone
         group = groups.setdefault(tuple(map(digest, shared)), [])
         group.append((place, group[0][1] if group else shared, vectors))
@@ -135,7 +136,12 @@ def _solve_chunk(
             if group != current:
                 keeper, current = Keeper(), group
             try:
-                solver = keeper.solver_for(vectors | {"A": A, "P": P}, cone, settings, same_matrices=True)
+                data = vectors | {"A": A, "P": P}
+                solver = (
+                    Solver(data, cone, **settings)
+                    if has_integers(data)
+                    else keeper.solver_for(data, cone, settings, same_matrices=True)
+                )
                 outcomes[place] = pool.solve(solver, x=vectors.get("x"), y=vectors.get("y"), s=vectors.get("s"))
             except Exception as error:
                 outcomes[place] = error

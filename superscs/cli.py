@@ -15,12 +15,12 @@ from typing import Any
 import click
 import numpy as np
 
-from superscs import api as solver
+from superscs import api
 from superscs._files import check_writable, write_atomically
 from superscs._text import printable
 from superscs._version import __version__
 from superscs.comparison.runner import Runner
-from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED, Result
+from superscs.conic.result.records import INFEASIBLE, SIGINT, SOLVED, UNBOUNDED, Result
 from superscs.conic.settings import CHECKS, Settings, translate
 from superscs.io.files import MAX_BYTES, format_of, read
 from superscs.io.problem import Problem
@@ -33,7 +33,7 @@ FILE = click.Path(dir_okay=False, path_type=Path)
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="superscs")
 def main() -> None:
-    """Solve convex cone programs from files, and compare solvers on them.
+    """Solve cone programs from files, and compare solvers on them.
 
     Exit codes: 0 for a verdict, 2 for bad input, 3 for a limit, 130 for Ctrl-C.
     """
@@ -125,7 +125,7 @@ def solve(
             _plots.check_target(plot)
         problem = read(file, relax=relax, max_bytes=max_bytes)
         with redirect_stdout(sys.stderr if as_json else sys.stdout):
-            result = solver.solve(problem.data, problem.cone, **settings)
+            result = api.solve(problem.data, problem.cone, **settings)
         summary = _summary(problem, result)
         if out:
             _save_solution(out, problem, result, summary)
@@ -135,12 +135,16 @@ def solve(
         click.echo(
             f"status:          {summary['status']}\nobjective:       {summary['objective']:.9g} ({problem.sense})"
         )
+        if "bound" in summary:
+            click.echo(f"bound:           {summary['bound']:.9g}\nnodes:           {summary['nodes']}")
         for label, key in (("primal residual:", "res_pri"), ("dual residual:", "res_dual"), ("gap:", "gap")):
             if math.isfinite(summary[key]):
                 click.echo(f"{label:17}{summary[key]:.2e}")
     if plot:  # last, so that a failure here loses nothing else
         with plain_errors():
             _plots.save(_plots.convergence(result.info.history, file.name), plot)
+    if result.info.status_val == SIGINT:
+        sys.exit(INTERRUPTED)
     sys.exit(VERDICT if result.info.status_val in (SOLVED, INFEASIBLE, UNBOUNDED) else LIMIT)
 
 
@@ -150,11 +154,11 @@ def solve(
 @_reading_options
 def explain(file: Path, time_limit: float, relax: bool, max_bytes: int, pairs: Sequence[str]) -> None:
     """Say why the problem in FILE is infeasible, unbounded or hard."""
-    from superscs.explanation import api
+    from superscs.explanation.api import explain as explanation_of
 
     with plain_errors():
         settings = _settings(pairs, {})
-        found = api.explain(read(file, relax=relax, max_bytes=max_bytes), time_limit=time_limit, **settings)
+        found = explanation_of(read(file, relax=relax, max_bytes=max_bytes), time_limit=time_limit, **settings)
         click.echo(found.text())
     sys.exit(LIMIT if found.status in ("inaccurate", "unfinished") else VERDICT)
 
@@ -173,6 +177,8 @@ def _summary(problem: Problem, result: Result) -> dict[str, Any]:
     facts = {
         key: info[key] for key in ("status_val", "res_pri", "res_dual", "gap", "iter", "accuracy", "objective_error")
     }
+    if api.has_integers(problem.data):
+        facts |= {"bound": problem.objective(info.bound), "mip_gap": info.mip_gap, "nodes": info.nodes}
     return head | {"sense": problem.sense} | facts | {"seconds": (info.setup_time + info.solve_time) / 1e3}
 
 

@@ -173,8 +173,8 @@ def test_names_stay_text(tmp_path, name):
         ended = run_narrow(*words, path, "--plot", tmp_path / "p.svg")
         assert (ended.returncode, b"solved" in ended.stdout) == (0, True)
         ElementTree.parse(tmp_path / "p.svg")
-    path.write_text(text.replace(" UP ", " UI ").replace("pears", "\x1b]0;pears"))
-    assert rb"integer variables (\x1b]0;pears)" in run_narrow("solve", path).stderr
+    path.write_text(text.replace("plums     order", "plums     \x1b]0;order"))
+    assert rb"\x1b]0;order' is not declared" in run_narrow("solve", path).stderr
 
 
 def test_a_warning_is_one_line(tmp_path):

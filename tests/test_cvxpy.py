@@ -11,7 +11,7 @@ import superscs
 from cvxpy_plugin import SuperSCS
 
 SUITES = ["LPs", "QPs", "SOCPs", "SDPs", "ECPs", "MixedCPs", "PCPs", "InfeasibleProblems"]
-UNUSABLE = ("test_mi_", "test_lp_7", "test_lp_bound_attr", "test_qp_bound_attr")  # integers, sdpap, native bounds
+UNUSABLE = ("test_lp_7", "test_lp_bound_attr", "test_qp_bound_attr")  # sdpap, native bounds
 HELPERS = [
     getattr(suite, name)
     for suite in (getattr(helpers, f"StandardTest{kind}", None) for kind in SUITES)

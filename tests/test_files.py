@@ -146,11 +146,10 @@ def test_what_a_format_cannot_hold_is_refused_and_the_old_file_stays(tmp_path, n
         ("small.cbf", "8 2\nF", "8000000000 2\nF", "line 32: it declares"),
         ("small.cbf", "0 1 1 1\n", "", "ends inside DCOORD"),
         ("small.cbf", "QR 3", "QQ 3", "line 43: there is no cone 'QQ'"),
-        ("small.cbf", "PSDCON", "INT\n2\n1\n4\nPSDCON", r"integer variables \(x1, x4\)"),
+        ("small.cbf", "PSDCON", "INT\n2\n1\n8\nPSDCON", "the variable is 8"),
         ("small.qps", "ENDATA", "", "truncated"),
         ("small.qps", "plums     order", "plums     odrer", "line 13: 'odrer' is not declared in ROWS"),
         ("small.qps", "6.0", "6,0", "line 11: '6,0' is not a finite number"),
-        ("small.qps", " UP ", " UI ", r"integer variables \(pears\)"),
         ("small.qps", "plums     -2.0", "plums     2.0", "not positive semidefinite"),
         ("small.yml", "[1,0,2]", "[1,0,4]", "line 12: an entry of J is 4"),
         ("small.yml", "q: 3", "q: 2", "line 16: the cone sizes add up to 3"),
@@ -161,8 +160,6 @@ def test_a_broken_file_is_named_with_its_line_and_cause(tmp_path, name, old, new
     (path := tmp_path / name).write_text((SAMPLES / name).read_text().replace(old, new))
     with pytest.raises(FormatError, match=f"{name}.*{message}"):
         superscs.read(path)
-    if "integer" in message:
-        assert optimum(path, relax=True) == pytest.approx(OPTIMA[name], rel=1e-6)
 
 
 def test_archives_that_swell_are_truncated_or_hold_pickles(tmp_path):
@@ -175,7 +172,7 @@ def test_archives_that_swell_are_truncated_or_hold_pickles(tmp_path):
     path, arrays = tmp_path / "p.npz", dict(np.load(SAMPLES / "version-1.npz"))
     for changes, options, cause in (
         ({"names": np.array([{}], object)}, {}, "plain arrays"),
-        ({"superscs_problem": 2}, {}, "version 2"),
+        ({"superscs_problem": 3}, {}, "version 3"),
         ({"padding": np.zeros(10**5)}, {"max_bytes": 10**5}, "max_bytes"),
     ):
         np.savez_compressed(path, **arrays | changes)
@@ -214,12 +211,9 @@ def test_yaml_lists_may_run_over_lines_or_have_dashes(tmp_path):
     assert_same(superscs.read(path), superscs.read(SAMPLES / "small.yml"))
 
 
-@pytest.mark.parametrize(
-    ("section", "cause"), [("*INTEGER\n*1\n*2", r"variables \(x1, x2\)"), ("*RANK1\n*1", "rank 1")]
-)
-def test_sdpa_sections_that_look_like_comments(tmp_path, section, cause):
-    (path := tmp_path / "p.dat-s").write_text((SAMPLES / "small.dat-s").read_text() + section)
-    with pytest.raises(FormatError, match=f"line 13: .*{cause}"):
+def test_sdpa_sections_that_look_like_comments(tmp_path):
+    (path := tmp_path / "p.dat-s").write_text((SAMPLES / "small.dat-s").read_text() + "*RANK1\n*1")
+    with pytest.raises(FormatError, match=r"line 13: .*rank 1"):
         superscs.read(path)
     assert optimum(path, relax=True) == pytest.approx(4, rel=1e-6)
 

@@ -140,12 +140,6 @@ def test_lp_means(optimum, text, value):
     assert optimum(text, ".lp") == pytest.approx(value, abs=1e-6)
 
 
-def test_integers_in_lp_files_are_relaxed_only_on_request(optimum):
-    with pytest.raises(FormatError, match=r"line 5: it has integer variables \(x, y\)"):
-        optimum(text := lp(rest="Binary\n x\nGeneral\n y"), ".lp")
-    assert optimum(text, ".lp", relax=True) == pytest.approx(3, abs=1e-6)
-
-
 @pytest.mark.parametrize(
     ("ending", "text", "cause"),
     [
@@ -156,7 +150,6 @@ def test_integers_in_lp_files_are_relaxed_only_on_request(optimum):
         (".mps", mps(BOUNDS=" SC bnd x 1"), "line 11"),
         (".mps", mps(BOUNDS=" UP bnd z 1"), "line 11: 'z' is not declared"),
         (".mps", mps(COLUMNS=" m 'MARKER' 'SOSORG'\n x cost 1"), "line 6: the marker"),
-        (".mps", mps(COLUMNS=MARKED), r"integer variables \(x\)"),
         (".lp", lp(constraints="x >= 2 y\n + z >= 1"), "line 4: expected the end of the constraint"),
         (".lp", lp(constraints="x y >= 2"), "line 4: expected"),
         (".lp", lp(constraints="x + [ y ^ 2 ] <= 2"), "line 4: quadratic constraints"),

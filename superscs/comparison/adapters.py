@@ -34,7 +34,7 @@ def _data(problem: ConeProgram) -> dict[str, Any]:
 
 
 def _like_scs(
-    function: Callable[..., Any], problem: ConeProgram, eps: float, limit: float, settings: Any
+    function: Callable[..., Any], problem: ConeProgram, eps: float, limit: float, settings: Any, integrality: Any = None
 ) -> tuple[Answer, Any]:
     settings = {
         "eps_abs": eps,
@@ -44,6 +44,8 @@ def _like_scs(
         "max_iters": 10**9,
     } | settings
     data, cone = _data(problem), problem.layout.as_dict()
+    if integrality is not None:
+        data |= {"integers": integrality.columns, "offset": integrality.offset}
     function({"A": sp.csc_matrix([[-1.0]]), "b": np.ones(1), "c": np.ones(1)}, {"l": 1}, verbose=False)  # loads it
     began = perf_counter()
     result = function(data, cone, **settings)
@@ -52,8 +54,10 @@ def _like_scs(
     return Answer(status, result["x"], result["y"], result["s"], info["iter"], seconds), info
 
 
-def superscs(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any]) -> Answer:
-    return _like_scs(solve, problem, eps, limit, settings)[0]
+def superscs(
+    problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any], integrality: Any = None
+) -> Answer:
+    return _like_scs(solve, problem, eps, limit, settings, integrality)[0]
 
 
 def scs(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any]) -> Answer:
@@ -88,10 +92,14 @@ def clarabel(problem: ConeProgram, eps: float, limit: float, settings: dict[str,
     return Answer(names.get(str(found.status), "limit"), *vectors, found.iterations, seconds)
 
 
-def history(solver: str, problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any]) -> History:
+def history(
+    solver: str, problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any], integrality: Any
+) -> History:
     """From a run of its own, as logging takes time. Clarabel has no such log."""
     if solver == "superscs":
-        info = _like_scs(solve, problem, eps, limit, settings | {"record_history": True})[1]
+        info = _like_scs(solve, problem, eps, limit, settings | {"record_history": True}, integrality)[1]
+        if integrality is not None:
+            return tuple((p.time, p.gap) for p in info.history if p.gap < np.inf)
         return tuple((p.time, max(p.res_pri, p.res_dual, p.gap)) for p in info.history)
     if solver != "scs":
         return ()

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from superscs._files import write_atomically
+from superscs._modelled import cvxpy_data
 from superscs._text import printable
 from superscs.comparison.runner import Row, Runner
-from superscs.conic.problem.modelled import cvxpy_cone
 from superscs.io.problem import Problem, as_problem
 
 FORMAT_VERSION = 1
@@ -126,7 +126,7 @@ def compare(
 
 def _from_cvxpy(problem: Any) -> Problem:
     data, _, inverse = problem.get_problem_data("SUPERSCS")
-    arrays, offset = {key: data.get(key) for key in "AbcP"}, float(inverse[-1]["offset"])
+    (arrays, cone), offset = cvxpy_data(data), float(inverse[-1]["offset"])
     if problem.objective.NAME == "maximize":
-        return Problem(arrays, cvxpy_cone(data["dims"]), "maximize", -offset)
-    return Problem(arrays, cvxpy_cone(data["dims"]), "minimize", offset)
+        return Problem(arrays, cone, "maximize", -offset)
+    return Problem(arrays, cone, "minimize", offset)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from superscs import _checks
+from superscs.api import integrality_of
 from superscs.comparison.adapters import ADAPTERS, History
 from superscs.comparison.specialists import MODULES, PACKAGES, SPECIALISTS
 from superscs.conic.problem.checks import check_problem
@@ -54,8 +55,9 @@ class Runner:
 
     def rows(self, name: str, problem: Problem) -> Iterator[Row]:
         checked = check_problem(problem.data, problem.cone)
+        integrality = integrality_of(problem._offset() | problem.data, checked)
         for solver in self.solvers:
-            facts = self._run((solver, checked, self.eps, self.time_limit, self._settings, self._history))
+            facts = self._run((solver, checked, integrality, self.eps, self.time_limit, self._settings, self._history))
             if facts.get("objective") is not None:
                 facts["objective"] = problem.objective(facts["objective"])
             yield Row(name, solver, **facts)

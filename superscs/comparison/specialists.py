@@ -50,7 +50,7 @@ class _WithBounds:
         return y
 
 
-def highs(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any]) -> Answer:
+def highs(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any], integrality: Any = None) -> Answer:
     import highspy
 
     _require("HiGHS", problem, "z", "l")
@@ -61,10 +61,16 @@ def highs(problem: ConeProgram, eps: float, limit: float, settings: dict[str, An
     peer.addVars(n, *form.limits)
     peer.changeColsCost(n, np.arange(n), problem.c)
     peer.addRows(len(lower), lower, form.b, form.A.nnz, form.A.indptr, form.A.indices, form.A.data)
+    if integrality is not None:
+        kinds = np.full(len(integrality.columns), highspy.HighsVarType.kInteger)
+        peer.changeColsIntegrality(len(kinds), integrality.columns, kinds)
+        peer.changeObjectiveOffset(integrality.offset)
     peer.run()
     seconds, found, steps = perf_counter() - began, peer.getSolution(), peer.getInfo().simplex_iteration_count
     if peer.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return _answer(problem, False, np.zeros(n), np.zeros(len(problem.b)), steps, seconds)
+    if integrality is not None:
+        return _answer(problem, True, np.array(found.col_value), np.zeros(len(problem.b)), steps, seconds)
     costs = np.array(found.col_dual)
     y = form.multipliers(-np.array(found.row_dual), np.maximum(costs, 0.0), np.maximum(-costs, 0.0))
     return _answer(problem, True, np.array(found.col_value), y, steps, seconds)

@@ -1,5 +1,7 @@
 """One rule for every solver's answer: SCS 3's tests and the cones, from the original data."""
 
+from typing import Any
+
 import numpy as np
 
 from superscs._types import Vector
@@ -26,7 +28,8 @@ def objective(problem: ConeProgram, x: Vector) -> float:
     return float(x @ (problem.P.to_scipy() @ x) / 2 + problem.c @ x)
 
 
-def holds(problem: ConeProgram, answer: Answer, eps: float) -> bool:
+def holds(problem: ConeProgram, answer: Answer, eps: float, integrality: Any = None) -> bool:
+    """With integer variables a point must be feasible and whole. No vector can prove its gap."""
     status, x, y, s = answer[:4]
     binds = problem.b < INFINITE
     binds[: problem.layout.z] = binds[problem.layout.z + problem.layout.l :] = True
@@ -36,6 +39,9 @@ def holds(problem: ConeProgram, answer: Answer, eps: float) -> bool:
         if status == "solved":
             terms = float(x @ Px), float(c @ x), float(b @ y)
             primal, dual = _top(Ax + s - b) / (1 + _top(Ax, s, b)), _top(Px + ATy + c) / (1 + _top(Px, ATy, c))
+            if integrality is not None:
+                whole = x[integrality.columns]
+                return _top(primal, _outside(problem, s, False), whole - np.round(whole)) <= ROUNDING * eps
             errors = (
                 primal,
                 dual,

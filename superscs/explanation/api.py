@@ -14,6 +14,7 @@ from superscs import _checks
 from superscs._types import Vector
 from superscs.conic.result.records import INFEASIBLE, SOLVED, SOLVED_INACCURATE, UNBOUNDED
 from superscs.conic.settings import translate
+from superscs.explanation import integrality
 from superscs.explanation.causes import NEGLIGIBLE, causes, sparse_ray
 from superscs.explanation.conflict import Conflict
 from superscs.explanation.conic import conic_parts
@@ -58,8 +59,12 @@ def explain(
         result = replace(parts, deadline=perf_counter() + FIRST_SHARE * time_limit).solve(data, cone, **settings)
     except TimeIsUp:
         return Explanation("unfinished")
-    parts = replace(parts, deadline=began + time_limit, max_iters=SPARE_STEPS + 3 * result.info.iter)
     status = result.info.status_val
+    if len(parts.integers) and status in (SOLVED, UNBOUNDED):
+        whole = _with_integers(replace(parts, deadline=began + time_limit), settings)
+        if whole is not None:
+            return whole
+    parts = replace(parts, deadline=began + time_limit, max_iters=SPARE_STEPS + 3 * result.info.iter)
     if status == INFEASIBLE:
         conflict = Conflict(parts, np.bincount(rows, result.y, len(parts.b)))
         moves = {source: _factor(move) for source, move in conflict.moves.items()} if gp else conflict.moves
@@ -81,6 +86,17 @@ def explain(
         for kind, text, items, columns in causes(parts, result) if was_hard or status != SOLVED else ():
             reasons.append(Cause(kind, text, _members(parts, items, {}), _names(parts, columns)))
     return Explanation(STATUSES.get(status, "unfinished"), causes=tuple(reasons))
+
+
+def _with_integers(parts: Parts, settings: dict[str, Any]) -> Explanation | None:
+    """None if the problem is unbounded, which its relaxation explains."""
+    try:
+        status = integrality.search(parts, parts.integers, settings).info.status_val
+    except TimeIsUp:
+        return Explanation("unfinished")
+    if status == INFEASIBLE:
+        return integrality.blame(parts, settings)
+    return None if status == UNBOUNDED else Explanation(STATUSES.get(status, "unfinished"))
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import Any
 import cvxpy as cp
 from cvxpy.constraints import PSD
 
-from superscs.conic.problem.modelled import cvxpy_cone
+from superscs._modelled import cvxpy_data
 from superscs.conic.result.records import INFEASIBLE, SOLVED
 from superscs.explanation.modelled import name_of
 from superscs.explanation.parts import Parts, TimeIsUp
@@ -37,7 +37,7 @@ class Trial:
         )
         problem = cp.Problem(objective, [*constraints, cp.Variable(pos=self._gp) == 1])
         data = problem.get_problem_data("SUPERSCS", gp=self._gp, ignore_dpp=True)[0]
-        return self._parts.solve({key: data.get(key) for key in "AbcP"}, cvxpy_cone(data["dims"])).info.status_val
+        return self._parts.solve(*cvxpy_data(data)).info.status_val
 
     def is_infeasible(self) -> bool:
         with suppress(TimeIsUp):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from superscs.api import integrality_of
 from superscs.conic.problem.checks import check_problem
 from superscs.explanation.parts import LINEAR, Blocks, Parts, Source, Variable
 from superscs.io.problem import Problem
@@ -24,6 +25,7 @@ def _describe(blocks: Blocks, row_names: Any, block: int) -> Source:
 
 def conic_parts(problem: Problem) -> Parts:
     checked = check_problem(problem.data, problem.cone)
+    integrality = integrality_of(problem._offset() | problem.data, checked)
     blocks, m, names = Blocks.of(checked.layout), len(checked.b), problem.names
     count, every = len(blocks.kind), np.arange(len(blocks.kind))
     columns = np.arange(len(checked.c))
@@ -47,4 +49,6 @@ def conic_parts(problem: Problem) -> Parts:
         objective_blocks=every[:0],
         implied=np.zeros(count, bool),
         objective_items=every[:0],
+        integers=integrality.columns if integrality else (),
+        offset=integrality.offset if integrality else 0.0,
     )

@@ -16,7 +16,6 @@ from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
 
 from superscs._types import Vector
 from superscs.conic.problem.checks import check_cone
-from superscs.conic.problem.modelled import cvxpy_cone
 from superscs.conic.solver import ModelledSolver
 from superscs.explanation.parts import LINEAR, Blocks, Numbers, Parts, Source, Variable
 from superscs.explanation.tracing import ATTRIBUTE, OBJECTIVE, Traced, trace
@@ -49,9 +48,6 @@ def is_geometric(problem: Any, asked: bool) -> bool:
 
 def modelled_parts(problem: Any, gp: bool) -> Parts:
     variables, stated = problem.variables(), list(_stated(problem, gp))
-    for variable in variables:
-        if variable.attributes["integer"] or variable.attributes["boolean"]:
-            raise ValueError(f"the variable {variable.name()} is integer, and superscs solves convex problems")
     level, anchor = math.e if gp else 1.0, cp.Variable(pos=gp)
     view = cp.hstack([*(part for variable in variables for part in _real_parts(variable)), cp.vec(anchor, order="F")])
     traced = trace(cp.Problem(problem.objective, [view == level, *(one.rule for one in stated), anchor == level]), gp)
@@ -99,7 +95,7 @@ class _Assembly:
 
     def __init__(self, problem: Any, variables: list[Any], stated: list[_Stated], traced: Traced) -> None:
         self._problem, self._variables, self._stated, self._data = problem, variables, stated, traced.data
-        self._A, self._layout = sp.csr_array(traced.data["A"]), check_cone(cvxpy_cone(traced.data["dims"]))
+        self._A, self._layout = sp.csr_array(traced.data["A"]), check_cone(traced.cone)
         self._A.eliminate_zeros()
         self._blocks = blocks = Blocks.of(self._layout)
         self._starts = starts = np.cumsum(blocks.size) - blocks.size
@@ -147,6 +143,8 @@ class _Assembly:
             if not (is_linear and (self._data["b"][row] or (column, is_lower) in signed)):
                 name = next((f"{key}=True" for key in keys if has[key]), name)
                 signed.add((column, is_lower) if is_linear else None)
+            if is_linear and has["boolean"] and self._data["b"][row] == (not is_lower):
+                name = "boolean=True"
             place = self._attributes.setdefault((number, name), len(self._attributes))
             self._source[block], self._is_main[block] = self._objective + 1 + place, True
             self._entry[block] = self._entry_of[column] if is_linear else 0
@@ -195,9 +193,11 @@ class _Assembly:
             describe=self._describe,
             variables=self._views,
             c=self._data["c"],
-            P=sp.csr_array(self._data.get("P", (n, n))),
+            P=sp.csr_array((n, n) if self._data["P"] is None else self._data["P"]),
             objective_blocks=np.flatnonzero(self._source == self._objective),
             implied=is_domain[source],
             objective_items=np.flatnonzero(source == self._objective),
+            integers=self._data.get("integers", ()),
+            offset=self._data.get("offset", 0.0),
             solver=ModelledSolver,
         )

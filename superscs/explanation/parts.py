@@ -105,6 +105,8 @@ class Parts:
     objective_blocks: Numbers
     implied: Numbers  # marks the items that the whole problem has anyway: domains
     objective_items: Numbers  # that stand for all its blocks, where no domain of an atom explains their part
+    integers: Any = ()  # columns
+    offset: float = 0.0
     solver: type[ContinuousSolver] = ContinuousSolver
     deadline: float = math.inf
     max_iters: int = DEFAULTS.max_iters

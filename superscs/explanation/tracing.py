@@ -11,6 +11,8 @@ import numpy as np
 from cvxpy.reductions.complex2real.complex2real import Complex2Real
 from cvxpy.reductions.cvx_attr2constr import CvxAttr2Constr
 
+from superscs._modelled import cvxpy_data
+
 OBJECTIVE, ATTRIBUTE = -1, -2  # the owners of rows that come from no constraint
 
 
@@ -23,6 +25,7 @@ class Traced(NamedTuple):
     """The conic data, and for each row its origin and its place among those of its final constraint."""
 
     data: dict[str, Any]
+    cone: dict[str, Any]
     owner: np.ndarray
     is_main: np.ndarray
     first_row: np.ndarray  # of that final constraint
@@ -43,7 +46,13 @@ def trace(problem: Any, gp: bool) -> Traced:
     if sizes.sum() != len(data["b"]):
         raise RuntimeError(f"explain cannot follow the compilation of CVXPY {cp.__version__}")
     owner, is_main = (np.repeat(column, sizes) for column in zip(*(by_id[constraint.id] for constraint in final)))
-    return Traced(data, owner, is_main, np.repeat(np.cumsum(sizes) - sizes, sizes))
+    arrays, cone = cvxpy_data(data)
+    bounds = len(arrays["b"]) - len(owner)  # those of boolean variables, which follow the linear rows
+    first = cone["z"] + cone["l"] - bounds
+    first_row = np.repeat(np.cumsum(sizes) - sizes, sizes)
+    first_row = np.insert(first_row + bounds * (first_row >= first), first, first + np.arange(bounds))
+    owner, is_main = np.insert(owner, first, [ATTRIBUTE] * bounds), np.insert(is_main, first, [False] * bounds)
+    return Traced(arrays, cone, owner, is_main, first_row)
 
 
 def _after(reduction: Any, inverse: Any, old: list[Any], origins: list[Origin], new: list[Any]) -> list[Origin]:

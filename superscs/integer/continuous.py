@@ -59,7 +59,8 @@ class Series:
     def solve(self, problem: ConeProgram, settings: Settings, start: Point | None = None) -> Result:
         shared, counts, previous = self._shared, self._shared.counts, self._plan
         if previous is None or previous.model.problem is not problem:
-            model = Model(problem, settings.normalize, shared.workers, previous and previous.model, self._omitted)
+            kept = previous.model if previous else None
+            model = Model(problem, settings.normalize, shared.workers, kept, self._omitted)
             self._plan = Plan(model, settings, previous, counts.deadline)
 
         solves, factorisations = counts.linear_solves, counts.factorizations

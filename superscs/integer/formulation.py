@@ -16,7 +16,7 @@ from superscs.conic.reductions.presolve import PASSES
 from superscs.conic.reductions.rows import DroppedRows, real_form
 from superscs.conic.reductions.rules import ON_ROWS
 from superscs.integer.propagation import Propagator
-from superscs.integer.tightening import whole_step, with_small_multipliers, with_whole_sums
+from superscs.integer.tightening import whole_step, with_implied_rows, with_small_multipliers, with_whole_sums
 from superscs.linsys._csr import Csr
 
 NEARLY = 1e-6  # of a step of the objective: a bound this far past a possible value is not rounded up from it
@@ -90,13 +90,13 @@ class Formulation:
             self.integers = np.searchsorted(kept, self.integers[stays]).astype(np.int32)
 
     def _propagator_for(self, problem: ConeProgram) -> Propagator:
-        """A row with a continuous variable that no other row bounds, such as a residual, can tell nothing."""
-        linear = problem.stored_A.row_range(0, problem.layout.z + problem.layout.l)
-        is_loose = np.bincount(linear.indices, minlength=linear.columns) == 1
+        """A long row with a continuous variable that no other row has, such as a residual, tells nothing of use."""
+        A, b = with_implied_rows(problem)
+        is_loose = np.bincount(A.indices, minlength=A.columns) == 1
         is_loose[self.integers] = False
-        is_bound = np.diff(linear.indptr) == 1
-        rows = np.flatnonzero(is_bound | (np.bincount(linear.entry_rows(), is_loose[linear.indices], linear.rows) == 0))
-        return Propagator(linear.take_rows(rows), problem.b[rows], int((rows < problem.layout.z).sum()), self.integers)
+        has_loose = np.bincount(A.entry_rows(), is_loose[A.indices], A.rows) > 0
+        rows = np.flatnonzero((np.diff(A.indptr) <= 2) | ~has_loose)
+        return Propagator(A.take_rows(rows), b[rows], int((rows < problem.layout.z).sum()), self.integers)
 
     def _without_bounds(self, problem: ConeProgram) -> ConeProgram:
         """Without the rows of a single integer that its range says as much as."""

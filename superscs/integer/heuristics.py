@@ -40,7 +40,7 @@ def fixed(formulation: Formulation, box: Box, order: Indices, targets: Vector, v
 
 
 def by_rounding(formulation: Formulation, ledger: Ledger, box: Box, values: Vector, upwards: bool) -> None:
-    """To the nearest, the surest first. Or `upwards`, the largest first, which suits variables that switch others on."""
+    """To the nearest, the surest first. Or `upwards`, the largest first, which suits switches."""
     targets = np.ceil(values - WHOLE) if upwards else np.round(values)
     order = np.argsort(abs(targets - values) - (targets if upwards else 0), kind="stable")
     if found := fixed(formulation, box, order, targets, values):

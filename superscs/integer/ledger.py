@@ -20,12 +20,15 @@ LESSON_ENTRIES = 5e6  # the most numbers that are kept for cuts
 class Ledger:
     """A node whose bound reaches the `cutoff` can hold nothing that betters the `best` point by the gap.
 
+    The `bound` is the better of our own and the master's, which is dropped for good if a point turns up under it.
     `lessons` are points and certificates from which cuts can be made, in the formulation's terms.
     """
 
     best: Completed | None = None
     ray: Completed | None = None
-    objective, cutoff, bound = math.inf, math.inf, -math.inf
+    objective = cutoff = math.inf
+    checked_bound = masters_bound = -math.inf
+    is_master_refuted = False
     nodes = 0
     objective_unit = 1.0
 
@@ -50,6 +53,10 @@ class Ledger:
         settings = self._shared.settings
         absolute = UNIT_GAP * self.objective_unit if settings.mip_abs_gap is None else settings.mip_abs_gap
         return max(absolute, max(settings.mip_rel_gap, LEAST_GAP) * abs(self.objective + self.offset))
+
+    @property
+    def bound(self) -> float:
+        return min(max(self.checked_bound, self.masters_bound), self.objective)
 
     @property
     def relative_gap(self) -> float:
@@ -78,6 +85,8 @@ class Ledger:
         elif found.status == SOLVED and found.objective < self.objective:
             self.best, self.objective = found, found.objective
             self.update_cutoff()
+            if self.objective < self.masters_bound - self.allowed_gap:
+                self.masters_bound, self.is_master_refuted = -math.inf, True
         if found.point is not None and found.status != UNBOUNDED:
             self.learn(self._formulation.enter(found.point))
         self._known[key] = found.objective if found.status in (SOLVED, INFEASIBLE) else -math.inf
@@ -93,11 +102,14 @@ class Ledger:
 
     def raise_bound(self, bound: float) -> None:
         """To one that holds for every point that is better than the best."""
-        self.bound = min(max(self.bound, self._formulation.rounded_up(bound)), self.objective)
+        self.checked_bound = max(self.checked_bound, self._formulation.rounded_up(bound))
+
+    def raise_masters_bound(self, bound: float) -> None:
+        if not self.is_master_refuted:
+            self.masters_bound = max(self.masters_bound, self._formulation.rounded_up(bound))
 
     def report(self, method: str) -> None:
         """Tell of the progress, and stop at a limit."""
-        self.bound = min(self.bound, self.objective)
         asks_for_stop = self._watch(self, method)
         if self.is_decided:
             return

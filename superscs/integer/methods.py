@@ -3,23 +3,39 @@
 import importlib.util
 import math
 from bisect import bisect_left
+from contextlib import suppress
+
+import numpy as np
 
 from superscs.conic.result.records import SOLVED
-from superscs.integer.continuous import Shared
+from superscs.integer.continuous import Shared, Stopped
 from superscs.integer.formulation import Formulation
 from superscs.integer.ledger import Ledger
 from superscs.integer.outer.lifting import Lifting, can_lift
+from superscs.integer.perspective import with_perspective
 from superscs.integer.relaxation import Relaxation, Relaxed
 from superscs.integer.tree import METHOD, Tree
 
 HEAD_START = 4e8  # the work that the tree gets before a master is set up, which is about what that costs
+# With a smaller share of its entries in rows of integers, a model is mostly dense or curved. Its master is then slow.
+LOGIC, LONG_HEAD_START = 0.2, 1e10
 CLOSING = 0.75  # the tree goes on alone while the later half of its work has left no more than this share of the gap
 BEHIND, LEAD = 6.0, 4.0  # a method whose gap is so many times the other's gets this many times less work
+AUDIT = 10.0  # the work that the tree gets to check a master, against that master's, and no more than a head start
+STRONGER = 0.7  # the most of the tree's gap that the perspective may leave at its root
 RESOLVED = 1e-6  # an objective under this share of its size in the data may be zero, and shows no size
 
 
 def has_highs() -> bool:
     return importlib.util.find_spec("highspy") is not None
+
+
+def logic_share(formulation: Formulation) -> float:
+    """The share of the entries of A and P that lie in linear rows with an integer."""
+    problem = formulation.problem
+    linear = problem.stored_A.row_range(0, problem.layout.z + problem.layout.l)
+    integers_in_row = np.bincount(linear.entry_rows(), np.isin(linear.indices, formulation.integers), linear.rows)
+    return float(np.diff(linear.indptr)[integers_in_row > 0].sum() / max(problem.A.nnz + problem.P.nnz, 1))
 
 
 class Methods:
@@ -31,19 +47,43 @@ class Methods:
         self._formulation, self._relaxation, self._ledger, self._shared = formulation, relaxation, ledger, shared
         self._root, self._tree = root, Tree(formulation, relaxation, ledger, shared, root)
         self._trail = [(0.0, root.bound)]  # the tree's work and its bound
+        self._has_logic = logic_share(formulation) >= LOGIC
         self.used: list[str] = []
 
     def run(self) -> None:
         """Whatever the master leaves open, the tree finishes."""
         formulation, method = self._formulation, self._shared.settings.mip_method
-        if method != "branch" and len(formulation.integers) and has_highs() and can_lift(formulation.problem):
-            is_shared = method == "auto" and not formulation.is_linear
-            while is_shared and self._is_open() and (self._tree.work < HEAD_START or self._is_closing()):
-                self._branch()
-            if self._is_open():
-                self._approximate(is_shared)
+        may_lift = method != "branch" and len(formulation.integers) and has_highs() and can_lift(formulation.problem)
+        tree_starts = not may_lift or (method == "auto" and not formulation.is_linear)
+        if tree_starts:
+            self._start_with_tree()
+        if may_lift and self._is_open():
+            self._approximate(is_shared=tree_starts)
         while self._is_open():
             self._branch()
+
+    def _start_with_tree(self) -> None:
+        while self._is_open() and self._tree.work < HEAD_START:
+            self._branch()
+        if self._is_open():
+            self._try_perspective()
+        alone = HEAD_START if self._has_logic else LONG_HEAD_START
+        while self._is_open() and (self._tree.work < alone or self._is_closing()):
+            self._branch()
+
+    def _try_perspective(self) -> None:
+        """Its nodes cost several times as much. So a new tree is begun only if its root is well ahead of the old one."""
+        stronger = with_perspective(self._formulation)
+        if stronger is None:
+            return
+        relaxation, ledger = Relaxation(self._formulation, self._shared, stronger), self._ledger
+        root = relaxation.root()
+        ledger.raise_bound(root.bound)
+        if ledger.cutoff - root.bound < STRONGER * (ledger.cutoff - self._tree.bound):
+            self._tree = Tree(self._formulation, relaxation, ledger, self._shared, root)
+            self._trail = [(0.0, root.bound)]
+            self._has_logic = False  # the master lacks these cones
+            self.used.append("perspective")
 
     def _is_open(self) -> bool:
         return not (self._ledger.is_decided or self._tree.is_exhausted)
@@ -64,7 +104,7 @@ class Methods:
         own, other = self._ledger.cutoff - self._tree.bound, self._ledger.cutoff - masters_bound
         if own > BEHIND * other:
             return 1 / LEAD
-        return LEAD if other > BEHIND * own else 1.0
+        return LEAD if other > BEHIND * own or not self._has_logic else 1.0
 
     def _approximate(self, is_shared: bool) -> None:
         """The tree takes its turns inside HiGHS's callback, so that neither loses its search."""
@@ -82,6 +122,17 @@ class Methods:
         rounds = Rounds(self._formulation, self._lifting(), self._ledger, self._shared, give_tree_its_turn)
         self.used.append(rounds.method)
         rounds.run()
+        if AUDIT * self._relaxation.root_work < HEAD_START:  # else a single node could take longer
+            self._audit(min(AUDIT * rounds.work, HEAD_START))
+
+    def _audit(self, work: float) -> None:
+        """The master's bound rests on the tolerances of HiGHS. A short search checks it, in full if it is small."""
+        ledger = self._ledger
+        with suppress(Stopped):
+            while ledger.is_decided and ledger.checked_bound < ledger.cutoff and self._tree.work < work:
+                if self._tree.is_exhausted or ledger.nodes >= (self._shared.settings.max_nodes or math.inf):
+                    return
+                self._tree.step()
 
     def _lifting(self) -> Lifting:
         ledger, root = self._ledger, self._root

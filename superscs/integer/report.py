@@ -47,7 +47,9 @@ class SearchReport:
         if self._keeps:
             self.history.append(progress)
         is_better = progress.pobj < (shown.pobj if shown else math.inf)
-        if self._settings.verbose and (not shown or is_better or ledger.is_decided or progress.time > shown.time + INTERVAL):
+        if self._settings.verbose and (
+            not shown or is_better or ledger.is_decided or progress.time > shown.time + INTERVAL
+        ):
             self._shown = progress
             values = f"{ledger.objective + ledger.offset:16.8g} {ledger.bound + ledger.offset:16.8g}"
             mark = "*" if is_better else " "

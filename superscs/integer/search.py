@@ -17,7 +17,7 @@ from superscs.integer.heuristics import by_diving, fixed
 from superscs.integer.ledger import Ledger
 from superscs.integer.methods import Methods
 from superscs.integer.program import Integrality
-from superscs.integer.rays import without_objective, whole_rays
+from superscs.integer.rays import whole_rays, without_objective
 from superscs.integer.relaxation import Relaxation
 
 RAY_NODES = 1000  # a ray with whole entries need not exist, so the search for one has an end

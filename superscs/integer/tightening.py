@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
 from superscs.conic.problem.program import ConeProgram
 from superscs.integer.propagation import ROW_TOLERANCE
+from superscs.linsys._csr import Csr
 
 LARGEST_WHOLE = 1e9  # beyond this, a row's tolerance hides a unit
 SPARE = 1e-6  # the share of its terms that a tightened row leaves for the tolerance in the bounds
@@ -17,6 +19,25 @@ def whole_step(entries: Vector) -> float:
     if (entries != np.round(entries)).any() or abs(entries).max(initial=0.0) > LARGEST_WHOLE:
         return 0.0
     return float(np.gcd.reduce(entries.astype(np.int64)))
+
+
+def with_implied_rows(problem: ConeProgram) -> tuple[Csr, Vector]:
+    """The linear rows, and inequalities that the cones imply: a ball's box, and the entries that cannot be negative."""
+    layout, A = problem.layout, sp.csr_array(problem.stored_A.to_scipy())
+    linear, spans = layout.z + layout.l, layout.rows()
+    heads = linear + np.cumsum(layout.q) - layout.q
+    head_of = np.repeat(heads, layout.q)
+    members = linear + np.arange(len(head_of))
+    in_ball = (np.diff(A.indptr)[head_of] == 0) & (members != head_of)
+
+    signed = [np.arange(linear), heads]
+    for key, places in (("ep", (1, 2)), ("ed", (2,)), ("p", (0, 1))):
+        span = spans.get(key, slice(0, 0))
+        signed += [np.arange(span.start + place, span.stop, 3) for place in places]
+    rows = sp.eye_array(len(problem.b), format="csr")
+    radii, entries = rows[head_of[in_ball]], rows[members[in_ball]]
+    sums = sp.vstack([rows[np.concatenate(signed)], radii - entries, radii + entries], format="csr")
+    return Csr.from_scipy(sums @ A), sums @ problem.b
 
 
 def with_whole_sums(problem: ConeProgram, integers: Indices) -> ConeProgram | None:

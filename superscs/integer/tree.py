@@ -211,7 +211,7 @@ class Tree:
                 return left
             gains[:, place] = [min(side.bound - node.bound, 1e100) for side in left] if node.bound > -math.inf else 0.0
             idle += 1
-            if (found := score(gains[:, place], mean, self._weights[variable])) > best_score:
+            if (found := float(score(gains[:, place], mean, self._weights[variable]))) > best_score:
                 best, best_score, children, idle = place, found, left, 0
             if idle >= LOOKAHEAD:
                 break

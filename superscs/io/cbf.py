@@ -144,7 +144,9 @@ class _Reader:
             assembly.add("s", np.arange(at, at + packing.lengths(sides).sum()), sizes=sides.tolist())
         constant, minimise = float(self._table("OBJBCOORD")[1].sum()), self._sections["OBJSENSE"] == "MIN"
         data, cone = assembly.build(G, h, c if minimise else -c)
-        return Problem(data, cone, "minimize" if minimise else "maximize", constant)._with_integers(source.integers(marked))
+        return Problem(data, cone, "minimize" if minimise else "maximize", constant)._with_integers(
+            source.integers(marked)
+        )
 
     def _weights(self, name: str) -> list[Vector]:
         (lines, values, _), found, at = self._table(name), [], 0

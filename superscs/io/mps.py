@@ -68,7 +68,9 @@ class _Reader:
             raise self._source.error(self._file.headers["RHS"][0], "the objective's constant is infinite")
         limits = np.concatenate([low, lower]), np.concatenate([high, upper])
         labels, integers = (*self._file.rows.packed(), self._labels), np.flatnonzero(self._is_integer)
-        return Linear(A, *limits, c, Q, constant, self._file.maximise, self._names, labels, self._source.integers(integers))
+        return Linear(
+            A, *limits, c, Q, constant, self._file.maximise, self._names, labels, self._source.integers(integers)
+        )
 
     def _objective(self) -> int | None:
         if self._file.objective is None:

@@ -41,7 +41,9 @@ class CutMaker:
         self._small = {size: heads[sizes == size] for size in (1, 2, 3)}
         self._heads, counts = heads[sizes > 3], sizes[sizes > 3] - 1
         self._owner = np.repeat(np.arange(len(counts)), counts)
-        self._tails = self._heads[self._owner] + 1 + np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        self._tails = (
+            self._heads[self._owner] + 1 + np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        )
         self._triples = self._starts[len(layout.s) :]
         self.shares = len(self._tails)
 

@@ -19,6 +19,7 @@ OBJECTIVE = 1e3  # its size in the master, against which a tolerance of 1e-6 for
 DEAREST = 1e7  # unless a cost would be larger than this
 SMALL, LARGE = 1e-2, 1e4  # a variable or a row of a size between these keeps its units
 LARGEST_CURVATURE = 1000  # the most variables that P may couple, since their squares are dense
+FAINT_SHARE = 1e-4  # a cone whose entries are under this share of its data is at its tip, which shows no size
 NEGLIGIBLE = 1e-10  # a multiplier that moves the objective by less than this share gives no cut
 
 
@@ -72,7 +73,9 @@ class Lifting:
         data = np.maximum.reduceat(np.maximum(abs(A).max(axis=1).toarray().ravel(), abs(b)), starts)
         sizes = np.sqrt(np.add.reduceat(s * s, starts) / blocks)
         sizes = np.where(sizes > FAINT_SHARE * data, sizes, np.minimum(data, 1.0))
-        return np.repeat(_power_of_two(np.where(sizes > 0, np.minimum(sizes, np.maximum(1.0, sizes / LARGE)), 1.0)), blocks)
+        return np.repeat(
+            _power_of_two(np.where(sizes > 0, np.minimum(sizes, np.maximum(1.0, sizes / LARGE)), 1.0)), blocks
+        )
 
     def _linear(self, A: Any, linear: int) -> Linear:
         formulation, problem, squares = self._formulation, self._formulation.problem, self._roots.shape[0]
@@ -115,9 +118,6 @@ class Lifting:
         roots, values = point[self._f : self._f + squares], point[self._f + squares :]
         is_under = values < roots**2 / 2 - NEGLIGIBLE * OBJECTIVE
         return [*self._maker.separating(point[self._s].copy()), tangents(self._f, np.where(is_under, roots, 0.0))]
-
-
-FAINT_SHARE = 1e-4
 
 
 def _power_of_two(value: Any) -> Any:

@@ -1,7 +1,10 @@
 """The linear master. This is the only place where a solve calls another solver."""
 
 import math
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import highspy
@@ -80,9 +83,6 @@ class Master:
             len(lower), lower, upper, int(is_set.sum()), starts, columns[is_set].astype(np.int32), entries[is_set]
         )
 
-    def tighten_tolerance(self) -> None:
-        self._highs.setOptionValue("mip_feasibility_tolerance", 1e-9)
-
     def solve(self, cutoff: float, seconds: float, listener: Listener) -> Answer:
         """Until the listener has had enough. An exception of the listener's ends the run, and is raised after it."""
         highs, errors = self._highs, list[BaseException]()
@@ -105,7 +105,8 @@ class Master:
         highs.setCallback(hear, None)
         for kind in (Kind.kCallbackMipImprovingSolution, Kind.kCallbackMipInterrupt):
             highs.startCallback(kind)
-        highs.run()
+        with _deferring_ctrl_c(errors):
+            highs.run()
         if errors:
             raise errors[0]
 
@@ -117,3 +118,24 @@ class Master:
         if status == Status.kOptimal and info.objective_function_value < cutoff:
             listener.solution(np.array(highs.getSolution().col_value))
         return Answer(min(info.mip_dual_bound, cutoff), max(info.mip_node_count, 0))
+
+
+@contextmanager
+def _deferring_ctrl_c(errors: list[BaseException]) -> Iterator[None]:
+    """HiGHS would swallow an exception that is raised on the way into a callback. So it is put in the list."""
+    usual = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        yield
+        return
+
+    def handle(number: int, frame: Any) -> None:
+        try:
+            usual(number, frame)
+        except BaseException as error:
+            errors.append(error)
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)

@@ -24,7 +24,7 @@ RUN, RUN_PER_ENTRY, REPORT, REPORT_PER_ENTRY = 2e7, 1e4, 1e5, 150.0
 
 @dataclass
 class Round:
-    """One run of the master, whose `points` improve one on another. `value` is the last one's, in the caller's terms."""
+    """One run of the master, whose `points` improve one on another. `value` is the last one's objective."""
 
     cutoff: float = math.inf
     size: int = 0
@@ -50,13 +50,14 @@ class Rounds:
         """Until the search is decided, or the master has nothing more to give."""
         idle = 0
         self._master.add(self._lifting.first_cuts(), FINE)
-        while self._master.is_faithful and not self._ledger.is_decided and idle < MOST_IDLE:
+        while self._master.is_faithful and not self._is_over() and idle < MOST_IDLE:
             self._cut()
-            if self._solve().has_failed:
+            if self._solve().has_failed or self._formulation.is_linear:
                 return
             idle = 0 if self._round.has_news else idle + 1
-            if idle == 1:  # a big-M row may leak
-                self._master.tighten_tolerance()
+
+    def _is_over(self) -> bool:
+        return self._ledger.is_decided or self._ledger.is_master_refuted
 
     def _cut(self) -> None:
         """What the tree has taught before the first round only sketches the cones, after the root's own lesson."""
@@ -94,7 +95,7 @@ class Rounds:
         self.work += REPORT + REPORT_PER_ENTRY * self._round.size
         self._note(bound, nodes)
         self._between()
-        return self._ledger.is_decided or self._needs_cuts()
+        return self._is_over() or self._needs_cuts()
 
     def _needs_cuts(self) -> bool:
         """Whether the master has a point under the cutoff, so that its bound can never reach that."""
@@ -107,5 +108,5 @@ class Rounds:
         self.bound = max(self.bound, self._from_master(bound))
         self._ledger.nodes += max(nodes - self._round.nodes, 0)
         self._round.nodes = max(nodes, self._round.nodes)
-        self._ledger.raise_bound(self.bound)
+        self._ledger.raise_masters_bound(self.bound)
         self._ledger.report(self.method)

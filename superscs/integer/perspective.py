@@ -1,0 +1,90 @@
+"""Strengthen a quadratic objective in variables that a binary switches off.
+
+If x = 0 wherever z = 0, then x^2 may be replaced by a t with x^2 <= t z. Whole points pay the same, and fractional ones
+far more. It applies to as much of P's diagonal as can be taken out with the rest still convex.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from superscs._types import Indices, Vector
+from superscs.conic.problem.program import ConeProgram
+from superscs.integer.formulation import Formulation
+from superscs.integer.outer.lifting import LARGEST_CURVATURE, coupled
+from superscs.linsys._csr import Csr
+
+OFF = 1e-9  # a variable whose bounds shrink to this share, of at most 1, is switched off
+OPENING = 1e-3  # z is taken as at least this, which leaves each cone an inside
+SAFE = 0.999  # of the diagonal that could be taken out of coupled variables
+SLIGHT = 0.05  # a smaller share of a variable's curvature is not worth a cone
+
+
+def with_perspective(formulation: Formulation) -> ConeProgram | None:
+    """The new variables come last, and the new cones after the other second-order ones."""
+    problem = formulation.problem
+    if not problem.P.nnz:
+        return None
+    switch_of = _switches(formulation)
+    diagonal = _separable_part(problem, switch_of >= 0)
+    chosen = np.flatnonzero(diagonal > SLIGHT * problem.P.diagonal())
+    if not len(chosen):
+        return None
+
+    n, count = len(problem.c), len(chosen)
+    reach = np.maximum(abs(formulation.box.lower), abs(formulation.box.upper))[chosen]
+    units = np.minimum(reach, 1.0)  # of x, so that t is of the size of z
+    columns = sp.eye_array(n + count, format="csr")
+    t, z = columns[n:], (1 - OPENING) * columns[switch_of[chosen]]
+    entries = sp.vstack([t + z, t - z, sp.diags_array(2 / units) @ columns[chosen]], format="csr")
+    by_cone = np.arange(3 * count).reshape(3, count).T.ravel()
+
+    layout = problem.layout
+    first = layout.z + layout.l + int(layout.q.sum())
+    A = sp.csr_array(problem.stored_A.to_scipy()) @ columns[:n]
+    taken = sp.csr_array((diagonal[chosen], (chosen, chosen)), shape=(n, n))
+    return ConeProgram(
+        Csr.from_scipy(sp.vstack([A[:first], -entries[by_cone], A[first:]], format="csr")),
+        Csr.from_scipy(columns[:n].T @ (problem.P.to_scipy() - taken) @ columns[:n]),
+        np.insert(problem.b, first, np.tile([OPENING, -OPENING, 0.0], count)),
+        np.append(problem.c, diagonal[chosen] * units**2 / 2),
+        replace(layout, q=np.append(layout.q, np.full(count, 3)).astype(np.int32)),
+    )
+
+
+def _switches(formulation: Formulation) -> Indices:
+    """For each continuous variable, a binary whose 0 forces it to 0, or -1."""
+    whole, integers = formulation.box, formulation.integers
+    reach = np.minimum(np.maximum(abs(whole.lower), abs(whole.upper)), 1.0)
+    switch_of = np.full(len(reach), -1)
+    for place in np.flatnonzero((formulation.range.lower == 0) & (formulation.range.upper == 1)).tolist():
+        box = whole.copy()
+        box.upper[integers[place]] = 0.0
+        if formulation.tighten(box, integers[place : place + 1]):
+            switch_of[np.maximum(abs(box.lower), abs(box.upper)) < OFF * reach] = integers[place]
+    switch_of[integers] = -1
+    return switch_of
+
+
+def _separable_part(problem: ConeProgram, is_wanted: np.ndarray) -> Vector:
+    """A diagonal D with P - D semidefinite: the largest multiple of 1 / diag(inverse of P), for each coupled group.
+
+    For a covariance those are the variances that the other variables do not explain.
+    """
+    groups = coupled(problem)
+    sizes = np.bincount(groups)
+    diagonal = np.where(is_wanted & (sizes[groups] == 1), problem.P.diagonal(), 0.0)
+    P = sp.csr_array(problem.P.to_scipy())
+    for group in np.unique(groups[is_wanted & (sizes[groups] > 1) & (sizes[groups] <= LARGEST_CURVATURE)]).tolist():
+        members = np.flatnonzero(groups == group)
+        wanted = is_wanted[members]
+        try:
+            factor = scipy.linalg.cho_factor(P[members][:, members].toarray())
+        except np.linalg.LinAlgError:
+            continue
+        inverse = scipy.linalg.cho_solve(factor, np.eye(len(members))[:, wanted])[wanted]
+        own = 1 / inverse.diagonal()
+        diagonal[members[wanted]] = SAFE * own / np.linalg.eigvalsh(inverse * np.sqrt(np.outer(own, own)))[-1]
+    return diagonal
