@@ -66,6 +66,20 @@ def test_the_perspective_changes_no_optimum_and_raises_the_bound(is_dense, monke
     assert "perspective" in problem.solver_stats.extra_stats.info.attempts
 
 
+@pytest.mark.parametrize("unit", [1e-4, 1, 1e3])
+def test_lot_sizing_with_a_big_m_that_only_the_objective_cuts_down(unit):
+    demand = np.random.default_rng(0).uniform(0.1, 1, 24)
+    best = [0.0]  # for the first so many periods, by the period of the last lot
+    for end in range(1, 25):
+        best.append(min(best[start] + 3 + np.arange(end - start) @ demand[start:end] for start in range(end)))
+
+    made, stock, runs = cp.Variable(24, nonneg=True), cp.Variable(25, nonneg=True), cp.Variable(24, boolean=True)
+    rows = [stock[0] == 0, stock[1:] == stock[:-1] + made - unit * demand, made <= 1e6 * runs]
+    problem = cp.Problem(cp.Minimize(3 * cp.sum(runs) + cp.sum(stock) / unit), rows)
+    assert problem.solve(solver="SUPERSCS", max_nodes=3000) == pytest.approx(best[-1], rel=1e-4)
+    assert problem.status == "optimal"
+
+
 def test_matrices_of_integers_partly_whole_variables_and_a_constant():
     target = np.array([[0.4, 1.6, -2.7], [3.2, -0.6, 7.9]])
     Z, B, part = cp.Variable((2, 3), integer=True), cp.Variable((2, 3), boolean=True), cp.Variable(2, integer=[(1,)])

@@ -1,6 +1,8 @@
 """The problem as the search sees it: presolved, tightened, and with the integers' bounds taken out of its rows."""
 
 import math
+from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,16 +11,17 @@ import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
 from superscs.conic.problem.program import ConeProgram, Point
-from superscs.conic.reductions.chain import Chain
+from superscs.conic.reductions.chain import Chain, SamePoints
 from superscs.conic.reductions.linear_pass import LinearPass
 from superscs.conic.reductions.noise import noise
 from superscs.conic.reductions.presolve import PASSES
 from superscs.conic.reductions.rows import DroppedRows, real_form
 from superscs.conic.reductions.rules import ON_ROWS
 from superscs.integer.propagation import Propagator
-from superscs.integer.tightening import whole_step, with_implied_rows, with_small_multipliers, with_whole_sums
+from superscs.integer.tightening import SPARE, whole_step, with_implied_rows, with_small_multipliers, with_whole_sums
 from superscs.linsys._csr import Csr
 
+WELL_DOWN = 5.0  # the factor by which a big-M must shrink to be worth a new root
 NEARLY = 1e-6  # of a step of the objective: a bound this far past a possible value is not rounded up from it
 JUST_PAST = 1e-3  # and a bound this far past it surely is
 
@@ -41,8 +44,14 @@ class Formulation:
     A *range* is a Box over the `integers` alone, and an *assignment* gives each of them a value.
     """
 
-    def __init__(self, original: ConeProgram, integers: Indices, presolves: bool) -> None:
+    def __init__(
+        self, original: ConeProgram, integers: Indices, presolves: bool, tighter: ConeProgram | None = None
+    ) -> None:
+        self.extended: Callable[[Point], Point] = lambda point: point  # by variables and cones that were added
         self._chain = Chain(original, (*ON_ROWS, noise, real_form))
+        self._given = original, integers, presolves
+        self._plain = tighter or _tightened(self._chain.reduced, integers, math.inf) or self._chain.reduced
+        self._chain.append(SamePoints(self._plain))
         self._places = np.arange(len(integers))  # of our integers among the caller's
         self.integers = integers
         if presolves:
@@ -107,6 +116,27 @@ class Formulation:
         dropped = rows[np.isin(columns, self.integers) & np.isfinite(end) & (entries != 0)]
         return DroppedRows(problem, dropped).reduced if len(dropped) else problem
 
+    def restated(self, problem: ConeProgram, box: Box) -> "Formulation":
+        """With these in place of its own. Any new variables come last."""
+        other = copy(self)
+        other.problem, other.box, other.range = problem, box, self.range_of(box)
+        other._propagator = self._propagator_for(problem)
+        return other
+
+    def below(self, objective: float) -> "Formulation | None":
+        """For the points that are no worse than this, if that bounds the variables enough to cut a big-M well down.
+
+        It starts again from the caller's rows, since presolve's substitutions hide what the objective bounds.
+        """
+        plain, (original, integers, presolves) = self._plain, self._given
+        tighter = _tightened(plain, integers, objective + SPARE * abs(objective))
+        if tighter is None or not (WELL_DOWN * abs(tighter.stored_A.data) < abs(plain.stored_A.data)).any():
+            return None
+        try:
+            return Formulation(original, integers, presolves, tighter)
+        except NoWholePoint:
+            return None
+
     def box_for(self, within: Box) -> Box | None:
         """What the rows make of this range, or None if they cannot hold in it."""
         box = self.box.copy()
@@ -131,7 +161,7 @@ class Formulation:
     def enter(self, point: Point) -> Point:
         """A point of the caller's problem as our x, with y and s on the curved cones alone."""
         x, y, s, tau = self._chain.enter(point)
-        return Point(x, y[self._cones_from :], s[self._cones_from :], tau)
+        return self.extended(Point(x, y[self._cones_from :], s[self._cones_from :], tau))
 
     def rounded_up(self, bound: float) -> float:
         """The least value from this bound up that the objective can take."""
@@ -152,6 +182,17 @@ def objective_of(problem: ConeProgram, x: Vector) -> float:
     Px = np.empty(len(x))
     problem.P.multiply(x, Px)
     return float(x @ (Px / 2 + problem.c))
+
+
+def _tightened(problem: ConeProgram, integers: Indices, limit: float) -> ConeProgram | None:
+    """With each big-M cut down for the points whose objective is within the limit. None if there seem to be none."""
+    A, b = with_implied_rows(problem)
+    if limit < math.inf:  # P only adds to c'x
+        A, b = Csr.from_scipy(sp.vstack([A.to_scipy(), sp.csr_array(problem.c[None])])), np.append(b, limit)
+    box = Box(np.full(A.columns, -np.inf), np.full(A.columns, np.inf))
+    if not Propagator(A, b, problem.layout.z, integers).tighten(*box, np.arange(A.columns, dtype=np.int32)):
+        return None
+    return with_small_multipliers(problem, integers, *box)
 
 
 def _with_stored_diagonal(P: Csr, columns: Indices) -> Csr:

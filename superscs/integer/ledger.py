@@ -41,12 +41,11 @@ class Ledger:
         watch: Callable[["Ledger", str], bool],
     ) -> None:
         """`watch` gets the ledger and the method at work, and may ask for a stop."""
-        self._formulation, self._shared, self._watch = formulation, shared, watch
+        self._layout, self._shared, self._watch = problem.layout, shared, watch
         self._completion = Completion(problem, integrality.columns, shared)
-        self._pinches = Pinches(formulation, problem.layout)
         self.offset = integrality.offset
         self._known: dict[bytes, float] = {}
-        self.lessons: list[Point] = []
+        self.restate(formulation)
 
     @property
     def allowed_gap(self) -> float:
@@ -71,15 +70,22 @@ class Ledger:
             return self.bound == math.inf or self.ray is not None
         return self.bound >= self.objective - self.allowed_gap
 
+    def restate(self, formulation: Formulation) -> None:
+        """Go on in this one."""
+        self._formulation, self._pinches = formulation, Pinches(formulation, self._layout)
+        self.lessons: list[Point] = [formulation.enter(self.best.point)] if self.best and self.best.point else []
+        self.update_cutoff()
+
     def knows(self, assignment: Vector) -> bool:
-        return (assignment + 0.0).tobytes() in self._known
+        return self._formulation.callers_values(assignment).tobytes() in self._known
 
     def consider(self, assignment: Vector) -> float:
         """Complete it, and keep the point if it is the best. Returns its objective, or -inf if that is not known."""
-        key = (assignment + 0.0).tobytes()
+        values = self._formulation.callers_values(assignment)
+        key = values.tobytes()
         if key in self._known:
             return self._known[key]
-        found = self._completion.of(self._formulation.callers_values(assignment), self._pinches.rows_at(assignment))
+        found = self._completion.of(values, self._pinches.rows_at(assignment))
         if found.status == UNBOUNDED:
             self.ray = found
         elif found.status == SOLVED and found.objective < self.objective:

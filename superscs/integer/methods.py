@@ -10,6 +10,7 @@ import numpy as np
 from superscs.conic.result.records import SOLVED
 from superscs.integer.continuous import Shared, Stopped
 from superscs.integer.formulation import Formulation
+from superscs.integer.heuristics import by_rounding
 from superscs.integer.ledger import Ledger
 from superscs.integer.outer.lifting import Lifting, can_lift
 from superscs.integer.perspective import with_perspective
@@ -23,6 +24,7 @@ CLOSING = 0.75  # the tree goes on alone while the later half of its work has le
 BEHIND, LEAD = 6.0, 4.0  # a method whose gap is so many times the other's gets this many times less work
 AUDIT = 10.0  # the work that the tree gets to check a master, against that master's, and no more than a head start
 STRONGER = 0.7  # the most of the tree's gap that the perspective may leave at its root
+LEAK = 1e-3  # rounding up from this much higher turns on a switch that a big-M leaves at nearly 0
 RESOLVED = 1e-6  # an objective under this share of its size in the data may be zero, and shows no size
 
 
@@ -44,14 +46,20 @@ class Methods:
     def __init__(
         self, formulation: Formulation, relaxation: Relaxation, ledger: Ledger, shared: Shared, root: Relaxed
     ) -> None:
-        self._formulation, self._relaxation, self._ledger, self._shared = formulation, relaxation, ledger, shared
-        self._root, self._tree = root, Tree(formulation, relaxation, ledger, shared, root)
-        self._trail = [(0.0, root.bound)]  # the tree's work and its bound
+        self._ledger, self._shared = ledger, shared
         self._has_logic = logic_share(formulation) >= LOGIC
         self.used: list[str] = []
+        self._begin(formulation, relaxation, root)
+
+    def _begin(self, formulation: Formulation, relaxation: Relaxation, root: Relaxed) -> None:
+        self._formulation, self._relaxation, self._root = formulation, relaxation, root
+        self._tree = Tree(formulation, relaxation, self._ledger, self._shared, root)
+        self._trail = [(0.0, root.bound)]  # the tree's work and its bound
 
     def run(self) -> None:
         """Whatever the master leaves open, the tree finishes."""
+        if self._is_open() and self._root.status == SOLVED:
+            self._shrink_big_ms()
         formulation, method = self._formulation, self._shared.settings.mip_method
         may_lift = method != "branch" and len(formulation.integers) and has_highs() and can_lift(formulation.problem)
         tree_starts = not may_lift or (method == "auto" and not formulation.is_linear)
@@ -71,19 +79,31 @@ class Methods:
         while self._is_open() and (self._tree.work < alone or self._is_closing()):
             self._branch()
 
+    def _shrink_big_ms(self) -> None:
+        """Any solution bounds the objective, and so often the variables that a big-M row switches."""
+        formulation, ledger = self._formulation, self._ledger
+        if ledger.best is None:
+            values = self._root.point.x[formulation.integers]
+            by_rounding(formulation, ledger, formulation.box, values + LEAK, upwards=True)
+        if tighter := ledger.best and formulation.below(ledger.objective):
+            self._try(tighter, math.inf)
+
     def _try_perspective(self) -> None:
-        """Its nodes cost several times as much. So a new tree is begun only if its root is well ahead of the old one."""
-        stronger = with_perspective(self._formulation)
-        if stronger is None:
-            return
-        relaxation, ledger = Relaxation(self._formulation, self._shared, stronger), self._ledger
-        root = relaxation.root()
-        ledger.raise_bound(root.bound)
-        if ledger.cutoff - root.bound < STRONGER * (ledger.cutoff - self._tree.bound):
-            self._tree = Tree(self._formulation, relaxation, ledger, self._shared, root)
-            self._trail = [(0.0, root.bound)]
-            self._has_logic = False  # the master lacks these cones
+        """Its nodes cost several times as much, so its root must be well ahead of the tree."""
+        stronger, gap = with_perspective(self._formulation), self._ledger.cutoff - self._tree.bound
+        if stronger and self._try(stronger, STRONGER * gap):
             self.used.append("perspective")
+
+    def _try(self, formulation: Formulation, gap: float) -> bool:
+        """Begin anew in this formulation, if its root leaves less than this gap."""
+        relaxation = Relaxation(formulation, self._shared)
+        root = relaxation.root()
+        self._ledger.raise_bound(root.bound)
+        if not self._ledger.cutoff - root.bound < gap:
+            return False
+        self._ledger.restate(formulation)
+        self._begin(formulation, relaxation, root)
+        return True
 
     def _is_open(self) -> bool:
         return not (self._ledger.is_decided or self._tree.is_exhausted)

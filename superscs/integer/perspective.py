@@ -11,8 +11,8 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem.program import ConeProgram
-from superscs.integer.formulation import Formulation
+from superscs.conic.problem.program import ConeProgram, Point
+from superscs.integer.formulation import Box, Formulation
 from superscs.integer.outer.lifting import LARGEST_CURVATURE, coupled
 from superscs.linsys._csr import Csr
 
@@ -22,7 +22,7 @@ SAFE = 0.999  # of the diagonal that could be taken out of coupled variables
 SLIGHT = 0.05  # a smaller share of a variable's curvature is not worth a cone
 
 
-def with_perspective(formulation: Formulation) -> ConeProgram | None:
+def with_perspective(formulation: Formulation) -> Formulation | None:
     """The new variables come last, and the new cones after the other second-order ones."""
     problem = formulation.problem
     if not problem.P.nnz:
@@ -45,13 +45,28 @@ def with_perspective(formulation: Formulation) -> ConeProgram | None:
     first = layout.z + layout.l + int(layout.q.sum())
     A = sp.csr_array(problem.stored_A.to_scipy()) @ columns[:n]
     taken = sp.csr_array((diagonal[chosen], (chosen, chosen)), shape=(n, n))
-    return ConeProgram(
+    stronger = ConeProgram(
         Csr.from_scipy(sp.vstack([A[:first], -entries[by_cone], A[first:]], format="csr")),
         Csr.from_scipy(columns[:n].T @ (problem.P.to_scipy() - taken) @ columns[:n]),
         np.insert(problem.b, first, np.tile([OPENING, -OPENING, 0.0], count)),
         np.append(problem.c, diagonal[chosen] * units**2 / 2),
         replace(layout, q=np.append(layout.q, np.full(count, 3)).astype(np.int32)),
     )
+
+    def extended(point: Point) -> Point:
+        """With the least t, and each new cone's multiplier there. A certificate has none."""
+        x, z = point.x[chosen] / units, OPENING + (1 - OPENING) * point.x[switch_of[chosen]]
+        t = x**2 / z
+        s = np.column_stack([t + z, t - z, 2 * x]) * point.tau
+        y = s * [1, -1, -1] * (stronger.c[n:] / (2 * z))[:, None]
+        place = int(layout.q.sum())
+        y, s = np.insert(point.y, place, y.ravel()), np.insert(point.s, place, s.ravel())
+        return Point(np.append(point.x, t), y, s, point.tau)
+
+    lower, upper = formulation.box
+    found = formulation.restated(stronger, Box(np.append(lower, np.zeros(count)), np.append(upper, [np.inf] * count)))
+    found.extended = extended
+    return found
 
 
 def _switches(formulation: Formulation) -> Indices:

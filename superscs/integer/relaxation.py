@@ -31,14 +31,11 @@ class Relaxed(NamedTuple):
 
 
 class Relaxation:
-    """Its rows are the formulation's, with an upper and a lower bound for each integer after the linear ones.
+    """Its rows are the formulation's, with an upper and a lower bound for each integer after the linear ones."""
 
-    A `stronger` problem may stand in for the formulation's, with more variables and second-order cones behind those.
-    """
-
-    def __init__(self, formulation: Formulation, shared: Shared, stronger: ConeProgram | None = None) -> None:
+    def __init__(self, formulation: Formulation, shared: Shared) -> None:
         self._formulation, self._shared = formulation, shared
-        problem, count = stronger or formulation.problem, len(formulation.integers)
+        problem, count = formulation.problem, len(formulation.integers)
         first = problem.layout.z + problem.layout.l
         self._upper, self._lower = slice(first, first + count), slice(first + count, first + 2 * count)
         A = sp.csr_array(problem.stored_A.to_scipy())
@@ -58,8 +55,7 @@ class Relaxation:
         before = self._shared.work
         found = self.solve(self._formulation.box, math.inf, None)
         self.root_work = self._shared.work - before
-        self.units = self._series.model.x_unit[: len(self._formulation.problem.c)]
-        self.objective_unit = self._series.model.objective_unit
+        self.units, self.objective_unit = self._series.model.x_unit, self._series.model.objective_unit
         steps = min(max(LEAST_STEPS, ROOT_STEPS * self._last_steps), self._fine.max_iters)
         self._fine = self._rough = self._watched = self._fine.changed({"max_iters": steps})
         if not self._problem.is_polyhedral:  # else the active set gives all digits at once
@@ -94,12 +90,8 @@ class Relaxation:
         return relaxed.point if relaxed.status == SOLVED and self._problem.is_polyhedral else None
 
     def on_cones(self, relaxed: Relaxed) -> Point:
-        """The formulation's x, with y and s on its curved cones."""
         x, y, s, tau = relaxed.point
-        problem = self._formulation.problem
-        added = int(problem.layout.q.sum()), int(self._problem.layout.q.sum())
-        y, s = (np.delete(vector[self._lower.stop :], slice(*added)) for vector in (y, s))
-        return Point(x[: len(problem.c)], y, s, tau)
+        return Point(x, y[self._lower.stop :], s[self._lower.stop :], tau)
 
     def _has_passed_cutoff(self, progress: Progress) -> bool:
         return progress.dobj - self._cutoff > CLEARLY * progress.gap and progress.mu < CREDIBLE
@@ -129,7 +121,5 @@ class Relaxation:
             residual += Px
         sizes = abs(x)
         reach = sizes + units * (sizes / units).mean()
-        lowest, highest, bounded = x - reach, x + reach, slice(len(box.lower))
-        np.maximum(lowest[bounded], box.lower, out=lowest[bounded])
-        np.minimum(highest[bounded], box.upper, out=highest[bounded])
+        lowest, highest = np.maximum(x - reach, box.lower), np.minimum(x + reach, box.upper)
         return float(residual @ np.where(residual > 0, lowest, highest))
