@@ -133,7 +133,8 @@ class SuperSCS(SCS):
             duals |= utilities.get_dual_values(solution.y[equalities:], extract, inverse_data[self.NEQ_CONSTR])
         if status in keys.SOLUTION_PRESENT:
             primal = {inverse_data[self.VAR_ID]: solution.x}
-            return Solution(status, info.pobj + inverse_data[keys.OFFSET], primal, duals, statistics)
+            value = info.pobj + inverse_data[keys.OFFSET]
+            return Solution(status, value, primal, None if inverse_data[HAS_INTEGERS] else duals, statistics)
         failure = failure_solution(status, statistics)
         failure.dual_vars = duals
         return failure
