@@ -6,6 +6,7 @@ The public API is `__all__` here and in the modules `splitting`, `diffcp` and `l
 import importlib as _importlib
 import typing as _typing
 
+from superscs._cvxpy_hook import make_default
 from superscs._cvxpy_hook import register_with_cvxpy as _register_with_cvxpy
 from superscs._version import __version__
 from superscs.api import Solver, solve
@@ -83,6 +84,7 @@ __all__ = [
     "compare",
     "explain",
     "fixed_point",
+    "make_default",
     "read",
     "solve",
     "solve_many",

@@ -3,10 +3,19 @@
 import importlib
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
+
+
+def make_default(replace: Iterable[str] | str = ()) -> Any:
+    """Let superscs serve `problem.solve()` in CVXPY where no solver is named, except for linear integer programs.
+
+    `replace` may list "ECOS", "SCS", "OSQP" and "CLARABEL", whose calls are then served too. The result has `undo()`,
+    and is a context manager.
+    """
+    return importlib.import_module("cvxpy_plugin._default").Default(replace)
 
 
 def register_with_cvxpy() -> None:
