@@ -162,6 +162,23 @@ def test_a_broken_file_is_named_with_its_line_and_cause(tmp_path, name, old, new
         superscs.read(path)
 
 
+@pytest.mark.parametrize(("ending", "module"), [("bz2", "bz2"), ("xz", "lzma")])
+def test_other_compressions(tmp_path, ending, module):
+    packer, whole = pytest.importorskip(module), superscs.read(SAMPLES / "small.cbf")
+    (path := tmp_path / f"p.cbf.{ending}").write_bytes(packed := packer.compress((SAMPLES / "small.cbf").read_bytes()))
+    assert_same(superscs.read(path), whole)
+    superscs.write(path, whole)
+    assert packer.decompress(path.read_bytes()).startswith(b"VER")
+    for content, cause in (
+        (packed[:-20], "truncated"),
+        (packed[:40] + bytes(20) + packed[60:], "corrupt"),
+        (packer.compress(b"#" * 10**6), "max_bytes"),
+    ):
+        path.write_bytes(content)
+        with pytest.raises(FormatError, match=cause):
+            superscs.read(path, max_bytes=10**5)
+
+
 def test_archives_that_swell_are_truncated_or_hold_pickles(tmp_path):
     (path := tmp_path / "p.cbf.gz").write_bytes(packed := gzip.compress(b"#" * 10**6))
     with pytest.raises(FormatError, match="max_bytes"):

@@ -46,6 +46,8 @@ SQUARES = " x x 2\n x y 1\n y x 1\n y y 2"
         (mps(), 2.5),
         (mps().lower(), 2.5),
         (mps(RHS=" *RHS* need 2"), 2.5),
+        (mps(ROWS=" N cost\nLAZYCONS\n G need"), 2.5),
+        (mps(ROWS=" N cost\nLAZYCONS\n G1 need"), 2.5),
         (mps(RHS=" need 2\n* rhs cost 5"), 2.5),
         (mps(BOUNDS=" FR bnd y\n LO bnd y -1"), 1),
         (mps(BOUNDS=" MI bnd y\n UP bnd y -1\n UP bnd x 4"), 0),
@@ -128,6 +130,7 @@ def lp(objective="x + 2 y", constraints="x + y >= 2", rest="Bounds\n x <= 1.5"):
         (lp("- x - y", "c: -1 <= -2 x - y <= 7\n d: x >= 0.25"), -0.75),
         (lp(rest="Bounds\n -inf <= y <= 0\n 3 >= x"), 1),
         (lp(rest="Bounds\n y Free\n y >= -1\n x = 4"), 2),
+        (lp(rest="Bounds\n x <= 5\n x Free\n y Free"), -1),
         (lp("x + 2 y + [ 2 x^2 + x * y + y * x + 2 y ^2 ]/2"), 5.75),
         (lp(rest="Bounds\n x <= 1.5\nBinaries\nGenerals\nSemi-Continuous\nSOS"), 2.5),
         *(
@@ -140,6 +143,28 @@ def test_lp_means(optimum, text, value):
     assert optimum(text, ".lp") == pytest.approx(value, abs=1e-6)
 
 
+SHIPPING = "Minimize\n 2 ship_NY-LA + 3 ship_NY-SF\nSubject To\n ship_NY-LA + ship_NY-SF >= 4\nEnd\n"
+
+
+def test_signs_in_names_are_read_as_gurobi_means_them_or_doubted(optimum):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        head = "\\ Model trips\n\\ LP format - for model browsing. Use MPS format to capture full model detail.\n"
+        assert optimum(head + SHIPPING.replace("End", "Bounds\n ship_NY-LA <= 1\nEnd"), ".lp") == pytest.approx(11)
+        assert optimum("min\n x+2y\nst\n x-y>=1\nend", ".lp") == pytest.approx(1)
+    with pytest.warns(UserWarning, match="line 2: 'ship_NY-LA' is read as a difference"):
+        optimum(SHIPPING, ".lp")
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [(mps(BOUNDS=" UP bnd z 1"), 2), (mps(BOUNDS=" LO bnd z 3", QUADOBJ=" z z 2"), 11), (mps(QUADOBJ=" z z 2"), 2.5)],
+)
+def test_a_column_may_first_appear_after_columns(optimum, text, value):
+    with pytest.warns(UserWarning, match="'z' is not in COLUMNS"):
+        assert optimum(text) == pytest.approx(value)
+
+
 @pytest.mark.parametrize(
     ("ending", "text", "cause"),
     [
@@ -148,7 +173,6 @@ def test_lp_means(optimum, text, value):
         (".mps", mps(tail="CSECTION c 0.0 QUAD\n x\n y\nENDATA"), "line 13: .*not supported"),
         (".mps", mps(tail="QMATRIX\n x x 2"), "truncated"),
         (".mps", mps(BOUNDS=" SC bnd x 1"), "line 11"),
-        (".mps", mps(BOUNDS=" UP bnd z 1"), "line 11: 'z' is not declared"),
         (".mps", mps(COLUMNS=" m 'MARKER' 'SOSORG'\n x cost 1"), "line 6: the marker"),
         (".lp", lp(constraints="x >= 2 y\n + z >= 1"), "line 4: expected the end of the constraint"),
         (".lp", lp(constraints="x y >= 2"), "line 4: expected"),

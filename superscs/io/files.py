@@ -1,6 +1,7 @@
 """Read and write problems, in the format that a file's name tells."""
 
 import gzip
+import importlib
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,7 +15,7 @@ from superscs.api import integrality_of
 from superscs.conic.problem.checks import check_problem
 from superscs.io import cbf, cbf_writer, lp, mps, npz, sdpa, sedumi, superscs_yaml
 from superscs.io.problem import FormatError, Problem, as_problem
-from superscs.io.source import Source
+from superscs.io.source import MODULES, Source
 
 FORMATS: dict[str, Any] = {
     ".npz": npz,
@@ -26,15 +27,27 @@ FORMATS: dict[str, Any] = {
     **dict.fromkeys((".yml", ".yaml"), superscs_yaml),
 }
 MAX_BYTES = 2**30
+PACKED = "with or without .gz, .bz2 or .xz"
+
+
+def _packing_of(path: str) -> str | None:
+    ending = path.lower().rpartition(".")[2]
+    return ending if ending in MODULES else None
+
+
+def _packed(content: bytes, packing: str | None) -> bytes:
+    if packing == "gz":
+        return gzip.compress(content, mtime=0)
+    return bytes(importlib.import_module(MODULES[packing]).compress(content)) if packing else content
 
 
 def format_of(path: str) -> Any:
-    name = path.lower().removesuffix(".gz")
+    name = path.lower().rpartition(".")[0] if _packing_of(path) else path.lower()
     return next((module for ending, module in FORMATS.items() if name.endswith(ending)), None)
 
 
 def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = MAX_BYTES) -> Problem:
-    """Read a problem file, which may be gzipped. Raises FormatError if it holds no valid problem.
+    """Read a problem file, which may be compressed. Raises FormatError if it holds no valid problem.
 
     `relax` takes integer variables as continuous ones. `max_bytes` limits the unpacked size of the file,
     and the rows and variables that it may declare.
@@ -47,7 +60,7 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = 
         elif source.content.startswith(b"PK"):  # as write_data_filename saves it, under any name
             problem = npz.parse(source)
         else:
-            raise ValueError(f"its name must end in one of {', '.join(FORMATS)}, with or without .gz")
+            raise ValueError(f"its name must end in one of {', '.join(FORMATS)}, {PACKED}")
         checked = check_problem(problem.data, problem.cone)
         integrality_of(problem.data, checked)
     except FormatError:
@@ -61,17 +74,17 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = 
 
 
 def write(path: str | os.PathLike[str], problem: Any, cone: Mapping[str, Any] | None = None) -> None:
-    """Write a Problem, or data and a cone, as .npz, .cbf or .dat-s, gzipped if the name ends in .gz.
+    """Write a Problem, or data and a cone, as .npz, .cbf or .dat-s, compressed if the name says so.
 
     A problem that the format cannot hold exactly is refused. Only .npz keeps the variables' names.
     """
     name = _checks.path("path", path)
     if (module := format_of(name)) not in (npz, cbf, sdpa):
-        raise ValueError(f"cannot write {name}: its name must end in .npz, .cbf or .dat-s, with or without .gz")
+        raise ValueError(f"cannot write {name}: its name must end in .npz, .cbf or .dat-s, {PACKED}")
     problem = as_problem(problem if cone is None else (problem, cone))
     checked = check_problem(problem.data, problem.cone)
     integrality = integrality_of(problem._offset() | problem.data, checked)
     if module is not npz and (checked.P.data.any() or not np.isfinite(checked.b).all()):
         raise ValueError(f"cannot write {name}: only .npz can hold a quadratic objective or infinite bounds")
     content = (cbf_writer if module is cbf else module).render(checked, problem, integrality)
-    write_atomically(name, gzip.compress(content, mtime=0) if name.lower().endswith(".gz") else content)
+    write_atomically(name, _packed(content, _packing_of(name)))

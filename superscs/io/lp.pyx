@@ -42,6 +42,9 @@ cdef class _Reader:
         self.constant = self.expression(0)
         while self.tokens.kind != token.END:
             self.section()
+        if self.tokens.joined_line and self.tokens.has_spaced_sign:
+            source.doubt(self.tokens.joined_line, f"{self.tokens.joined[:60]!r} is read as a difference or a sum, "
+                                                  "though it may be one name, since other signs stand between spaces")
         while self.tokens.scanner.advance():  # to the end, where a corrupt archive shows
             pass
 
@@ -193,8 +196,7 @@ cdef class _Reader:
         else:
             column = self.variable()
             if self.tokens.kind == token.NAME and is_word(self.tokens.word, "free"):
-                self.limit(self.bounds, column, 1, -INFINITY)
-                self.limit(self.bounds, column, -1, INFINITY)
+                self.limit(self.bounds, column, 1, -INFINITY)  # an upper bound stays, as in Gurobi and SCIP
                 return self.tokens.advance()
         relation = self.take(token.RELATION, "<=, =, >= or free")
         value = self.number()

@@ -1,10 +1,15 @@
 # cython: auto_pickle=False
 """The tokens of a CPLEX LP file, which need no spaces between them and may run over lines."""
 
+import re
+
 cimport cython
 from libc.math cimport INFINITY
 
 from superscs.io.scanner cimport is_infinity, is_word, number_length, text_of
+
+# Gurobi's opening comment. It writes signs in names as they are, and all others between spaces.
+BY_GUROBI = re.compile(rb"\\ LP format - for model browsing")
 
 cdef struct Keyword:
     const char* first
@@ -22,7 +27,8 @@ cdef Keyword* KEYWORDS = [
     Keyword("integers", "", INTEGERS), Keyword("binary", "", BINARIES), Keyword("binaries", "", BINARIES),
     Keyword("bin", "", BINARIES), Keyword("semi", "-continuous", UNSUPPORTED), Keyword("semi", "", UNSUPPORTED),
     Keyword("semis", "", UNSUPPORTED), Keyword("sos", "", UNSUPPORTED), Keyword("user", "cuts", UNSUPPORTED),
-    Keyword("pwlobj", "", UNSUPPORTED), Keyword("end", "", END), Keyword(NULL, NULL, NOTHING),
+    Keyword("semi-continuous", "", UNSUPPORTED), Keyword("pwlobj", "", UNSUPPORTED),
+    Keyword("end", "", END), Keyword(NULL, NULL, NOTHING),
 ]
 
 
@@ -31,7 +37,7 @@ cdef class Tokens:
     """The current token has a `kind`, a `word` and maybe a `value`."""
 
     def __init__(self, source):
-        self.scanner, self.kind = Scanner(source, comments=b"\\"), NOTHING
+        self.scanner, self.kind = Scanner(source, comments=b"\\", remark=b"\\", marker=BY_GUROBI), NOTHING
         self.advance()
 
     cdef object fail(self, expected):
@@ -69,6 +75,7 @@ cdef class Tokens:
                 raise self.fail("<=, = or >=")
         elif first in b"+-[]*^" or (first == b"/" and previous == CLOSE):
             self.word.size, self.value = 1, -1 if first == b"-" else 1
+            self.has_spaced_sign |= first in b"+-" and self.at[1] == b" "
             self.kind = (OPEN if first == b"[" else CLOSE if first == b"]" else TIMES if first == b"*" else
                          POWER if first == b"^" else OVER if first == b"/" else SIGN)
         else:
@@ -81,7 +88,9 @@ cdef class Tokens:
     cdef int read_name(self, Token previous) except -1:
         """Brackets that open inside a name belong to it, as in x[1,2]."""
         cdef int depth = 0
-        while self.at[0] not in b" \t\v\n\\:" and (depth or self.at[0] not in b"+-*^<>=]"):
+        cdef bint takes_signs = len(self.scanner.remarks) > 0
+        while self.at[0] not in b" \t\v\n\\:" and (depth or self.at[0] not in b"+-*^<>=]"
+                                                   or (takes_signs and self.at[0] in b"+-")):
             depth += (self.at[0] == b"[") - (self.at[0] == b"]")
             self.at += 1
         self.kind, self.word.size = NAME, self.at - self.word.text
@@ -92,10 +101,19 @@ cdef class Tokens:
         if self.starts_line and not is_due and (self.ahead()[0] != b":" or not self.has_begun):
             self.kind = self.keyword()
         self.has_begun = True
+        if self.kind == NAME and not self.joined_line and self.at[0] in b"+-" and self.at[1] not in b" \t\v\n":
+            self.note_joined()
         if self.ahead()[0] == b":":
             self.kind, self.at = LABEL if self.kind == NAME else self.kind, self.ahead() + 1
         elif is_infinity(self.word):
             self.kind, self.value = NUMBER, INFINITY
+        return 0
+
+    cdef int note_joined(self) except -1:
+        cdef Word whole = self.word
+        while whole.text[whole.size] not in b" \t\v\n\\<>=":
+            whole.size += 1
+        self.joined_line, self.joined = self.scanner.line, text_of(whole)
         return 0
 
     cdef Token keyword(self) noexcept:

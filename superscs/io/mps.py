@@ -33,7 +33,9 @@ def parse(source: Source) -> Problem:
 
 
 class _Reader:
-    """Rows keep the order of ROWS, and variables that of COLUMNS."""
+    """Rows keep the order of ROWS, and variables that of COLUMNS, after which come any that it leaves out."""
+
+    _has_doubted = False
 
     def __init__(self, source: Source, fixed: bool) -> None:
         self._source, self._file = source, Sections(source, fixed)
@@ -43,21 +45,32 @@ class _Reader:
         self._row_of[rows], self._labels = np.arange(len(rows)), rows
         columns, is_integer, self._declared_at, _ = self._file.declared.take()
         firsts = np.sort(np.unique(columns, return_index=True)[1])
-        self._column_of = np.full(self._file.columns.count, -1, np.int32)
-        self._column_of[columns[firsts]] = np.arange(len(firsts))
-        self._names = tuple(map(self._file.columns.__getitem__, columns[firsts].tolist()))
-        self._is_integer, self._declared_at = is_integer[firsts] > 0, self._declared_at[firsts]
+        late = np.setdiff1d(np.arange(self._file.columns.count), columns[firsts])
+        order = np.append(columns[firsts], late)
+        self._column_of, self._declared = np.argsort(order).astype(np.int32), len(firsts)
+        self._names = tuple(map(self._file.columns.__getitem__, order.tolist()))
+        self._is_integer = np.append(is_integer[firsts] > 0, np.zeros(len(late), bool))
+        self._declared_at = self._declared_at[firsts]
 
-    def _places(self, numbers: Indices, lines: Indices, section: str) -> Indices:
-        names, places = (self._file.rows, self._row_of) if section == "ROWS" else (self._file.columns, self._column_of)
-        found: Indices = places[numbers]
+    def _rows(self, numbers: Indices, lines: Indices) -> Indices:
+        found: Indices = self._row_of[numbers]
         if len(found) and found[at := found.argmin()] < 0:
-            raise self._source.error(lines[at], f"{names[numbers[at]][:40]!r} is not declared in {section}")
+            raise self._source.error(lines[at], f"{self._file.rows[numbers[at]][:40]!r} is not declared in ROWS")
+        return found
+
+    def _columns(self, numbers: Indices, lines: Indices) -> Indices:
+        """Some tools leave a variable out of COLUMNS if it is in no row. A misspelt name looks the same."""
+        found: Indices = self._column_of[numbers]
+        if len(late := np.flatnonzero(found >= self._declared)) and not self._has_doubted:
+            self._source.doubt(
+                lines[late[0]], f"{self._names[found[late[0]]][:40]!r} is not in COLUMNS, so it is in no row"
+            )
+            self._has_doubted = True
         return found
 
     def model(self) -> Linear:
         rows, columns, lines, values = self._file.matrix.take()
-        rows, columns = self._places(rows, lines, "ROWS"), self._column_of[columns]
+        rows, columns = self._rows(rows, lines), self._column_of[columns]
         A = self._source.matrix(rows, columns, lines, values, (len(self._kinds), len(self._names)))
         del rows, columns, lines, values
         rhs, ranges, objective = self._vector(self._file.rhs, 0.0), self._vector(self._file.ranges), self._objective()
@@ -76,14 +89,14 @@ class _Reader:
         if self._file.objective is None:
             return int(free[0]) if len(free := np.flatnonzero(self._kinds == FREE)) else None
         number, line = self._file.objective
-        if self._kinds[row := self._places(np.array([number]), np.array([line]), "ROWS")[0]] != FREE:
+        if self._kinds[row := self._rows(np.array([number]), np.array([line]))[0]] != FREE:
             raise self._source.error(line, "OBJNAME must name a row of kind N")
         return int(row)
 
     def _vector(self, records: Any, default: float = np.nan) -> Vector:
         rows, _, lines, values = records.take()
         self._source.refuse_repeats(rows, lines)
-        (vector := np.full(len(self._kinds), default))[self._places(rows, lines, "ROWS")] = values
+        (vector := np.full(len(self._kinds), default))[self._rows(rows, lines)] = values
         return vector
 
     def _row_limits(self, rhs: Vector, ranges: Vector) -> tuple[Vector, Vector]:
@@ -97,7 +110,7 @@ class _Reader:
         """A later line overrides an earlier one, for the ends that it names."""
         columns, kinds, lines, values = self._file.bounds.take()
         self._source.refuse_repeats(columns.astype(np.int64) * len(BOUND_KINDS) + kinds, lines)
-        columns, ends = self._places(columns, lines, "COLUMNS"), np.full((2, len(self._names)), np.nan)
+        columns, ends = self._columns(columns, lines), np.full((2, len(self._names)), np.nan)
         for end, meanings in zip(ends, (LOWER, UPPER)):
             acts = np.array([kind in meanings for kind in BOUND_KINDS])[kinds]
             given = np.array([meanings.get(kind, 0.0) for kind in BOUND_KINDS])[kinds]
@@ -118,7 +131,7 @@ class _Reader:
     def _quadratic(self, objective: int | None) -> Any:
         """Its upper triangle. QMATRIX lists both, and the other sections either."""
         first, second, lines, values = self._file.quadratic.take()
-        i, j, n = self._places(first, lines, "COLUMNS"), self._places(second, lines, "COLUMNS"), len(self._names)
+        i, j, n = self._columns(first, lines), self._columns(second, lines), len(self._names)
         line, (section, *rest) = self._file.headers.get("Q", (None, ["none"]))
         if rest and (objective is None or rest[0] != self._file.rows[int((self._row_of == objective).argmax())]):
             raise self._source.error(line, "the section QSECTION is supported only for the objective")

@@ -9,8 +9,8 @@ from libc.string cimport memcmp
 from superscs.io.scanner cimport Names, Records, Scanner, Word, is_infinity, is_word, number_length, text_of
 
 SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX",
-            "QSECTION", "ENDATA")
-UNSUPPORTED = ("QCMATRIX", "CSECTION", "SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "PWLNAM", "PWLCON", "LAZYCONS",
+            "QSECTION", "LAZYCONS", "ENDATA")
+UNSUPPORTED = ("QCMATRIX", "CSECTION", "SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "PWLNAM", "PWLCON",
                "USERCUTS", "DELAYEDROWS", "MODELCUTS")
 WITH_ARGUMENTS = ("NAME", "OBJSENSE", "OBJNAME", "QSECTION", *UNSUPPORTED)
 ROW_KINDS = ("N", "E", "L", "G")
@@ -68,7 +68,7 @@ cdef class Sections:
                 self.entry()
         if self.section != "ENDATA" and not (self.section == "NAME" and "ENDATA" in self.headers):
             raise self.scanner.fail("the file ends without ENDATA, so it seems truncated")
-        if not self.declared.count:
+        if not (self.columns.count and "COLUMNS" in self.headers):
             raise self.scanner.fail("the file has no COLUMNS")
         for name, line in self.dollars.items():
             if name in self.rows or name in self.columns:
@@ -149,7 +149,9 @@ cdef class Sections:
                 break
         if self.section == "COLUMNS" and self.count in (3, 5):
             return self.column_entry()
-        if self.section == "ROWS" and self.count == 2 and place_in(ROW_WORDS, self.words[0]) >= 0:
+        if self.section == "LAZYCONS" and self.words[0].size == 2 and self.words[0].text[1] in b"0123":
+            self.words[0].size = 1  # Gurobi adds how lazy the row is
+        if self.section in ("ROWS", "LAZYCONS") and self.count == 2 and place_in(ROW_WORDS, self.words[0]) >= 0:
             return self.row_kinds.pair(self.rows.number(self.words[1]), place_in(ROW_WORDS, self.words[0]), 0,
                                        self.scanner.line)
         if self.section == "BOUNDS" and 2 <= self.count <= 4 and place_in(BOUND_WORDS, self.words[0]) >= 0:

@@ -2,10 +2,11 @@
 
 import codecs
 import gzip
+import importlib
 import math
 import os
+import re
 import warnings
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -31,6 +32,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+MODULES = {"gz": "gzip", "bz2": "bz2", "xz": "lzma"}  # by ending; a build of Python may lack the last two
+_PACKINGS = {"bz2": re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"), "xz": re.compile(rb"\xfd7zXZ\0")}
 _LOOKALIKES = {"\ufeff": "", "\xa0": " ", "\u2212": "-"}
 
 
@@ -63,14 +66,20 @@ class Source:
                     file.seek(max(stated - 4, 0))
                     stated = int.from_bytes(file.read(4), "little")
                     file.seek(0)
-                stream = gzip.GzipFile(fileobj=file)
+                stream, packing = gzip.GzipFile(fileobj=file), "gzip"
+            elif packing := next((name for name, mark in _PACKINGS.items() if mark.match(file.peek(10))), ""):
+                stream, stated = importlib.import_module(MODULES[packing]).open(file), 0
             try:
                 while block := stream.read(BLOCK):
                     self.size, is_blank = self.size + len(block), is_blank and block.isspace()
                     self.check_bytes(max(self.size, stated if stream is file or self.size > 1 << 25 else 0))
                     yield block
-            except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-                raise self.error(None, f"the gzip data is truncated or corrupt ({error})") from None
+            except (FormatError, MemoryError):
+                raise
+            except Exception as error:  # each module has its own
+                if not packing:
+                    raise
+                raise self.error(None, f"the {packing} data is truncated or corrupt ({error})") from None
         if is_blank:
             raise self.error(None, "the file is empty")
 
