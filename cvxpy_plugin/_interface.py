@@ -9,11 +9,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cvxpy import settings as keys
+from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
 from cvxpy_plugin._data import data_of, is_tested
+from superscs._checks import NotConvex
 from superscs._modelled import HAS_INTEGERS, cvxpy_data
 from superscs.api import ModelledIntegerSolver
 from superscs.conic.keeper import Keeper
@@ -31,6 +33,10 @@ CITATION = """
   year = {2019},
 }
 """
+
+
+class NotConvexError(SolverError, ValueError):
+    """As a SolverError, it lets `solver_path` go on to a solver that may take the problem."""
 
 
 @dataclass
@@ -100,6 +106,14 @@ class SuperSCS(SCS):
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
+    ) -> result.Result:
+        try:
+            return self._solve_data(data, warm_start, verbose, solver_opts, solver_cache)
+        except NotConvex as error:
+            raise NotConvexError(str(error)) from None
+
+    def _solve_data(
+        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any
     ) -> result.Result:
         options = {"verbose": verbose} | solver_opts
         for name in ("use_quad_obj", "eps_abs", "eps_rel") if "eps" in options else ("use_quad_obj",):

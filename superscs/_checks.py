@@ -17,6 +17,10 @@ class WrongType(TypeError, ValueError):
     """Data of the wrong type, for which scs raises TypeError."""
 
 
+class NotConvex(ValueError):
+    """A P that is not positive semidefinite."""
+
+
 def number(low: float, high: float, ends: str = "[)") -> Check:
     def check(name: str, value: Any) -> float:
         if type(value) not in (float, int) and (isinstance(value, bool) or not isinstance(value, Real)):

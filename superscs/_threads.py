@@ -44,6 +44,18 @@ def cpu_quota(root: Path) -> float:
     return least
 
 
+def _set_threads(library: Any, count: int) -> None:
+    """From version 3.8, threadpoolctl lets the first thread that sets a count own it, and ignores all others.
+
+    Solves begin and end in any thread. So they neither heed an owner nor become one.
+    """
+    if release := getattr(library, "clear_controlling_thread", None):
+        release(force=True)
+    library.set_num_threads(count)
+    if release:
+        release()
+
+
 class _Blas:
     """BLAS has one thread count for the process. The last solve to end restores the caller's."""
 
@@ -62,7 +74,7 @@ class _Blas:
             if not self._solves:
                 self._callers = [(one, count) for one in self._libraries if (count := one.get_num_threads() or 1) > 1]
             for library, _ in () if (thread := threading.get_ident()) in self._solves else self._callers:
-                library.set_num_threads(1)
+                _set_threads(library, 1)
             self._solves.append(thread)
 
     def leave(self) -> None:
@@ -72,13 +84,13 @@ class _Blas:
 
     def _restore(self) -> None:
         for library, count in () if self._solves else self._callers:
-            library.set_num_threads(count)
+            _set_threads(library, count)
 
     def widen(self, count: int) -> None:
         """Give BLAS this many threads, unless other solves are running on the cores."""
         with self._lock:
             for library in self._libraries or () if count == 1 or len(set(self._solves)) == 1 else ():
-                library.set_num_threads(count)
+                _set_threads(library, count)
 
     def after_fork(self) -> None:
         """Only the forking thread lives on in a child, and another may have held the lock."""

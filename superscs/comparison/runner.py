@@ -21,7 +21,9 @@ from superscs.conic.settings import translate
 from superscs.io.problem import Problem
 
 GRACE = 10.0  # seconds beyond the limit, for a process to start and for its answer to be verified
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 @dataclass(frozen=True)

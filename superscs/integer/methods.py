@@ -132,7 +132,7 @@ class Methods:
 
         allowed, masters_work = self._tree.work, 0.0
 
-        def give_tree_its_turn() -> None:
+        def give_tree_its_turn(rounds: Rounds) -> None:
             nonlocal allowed, masters_work
             allowed += self._share_of_tree(max(rounds.bound, self._root.bound)) * (rounds.work - masters_work)
             masters_work = rounds.work

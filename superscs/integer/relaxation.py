@@ -30,6 +30,15 @@ class Relaxed(NamedTuple):
     point: Point
 
 
+class _Watcher:
+    """A callback that ends a path once it is clearly past the cutoff."""
+
+    cutoff = math.inf
+
+    def __call__(self, progress: Progress) -> bool:
+        return progress.dobj - self.cutoff > CLEARLY * progress.gap and progress.mu < CREDIBLE
+
+
 class Relaxation:
     """Its rows are the formulation's, with an upper and a lower bound for each integer after the linear ones."""
 
@@ -48,7 +57,7 @@ class Relaxation:
         )
         self._series = Series(shared, frozenset({presolve}))
         self._fine = self._rough = self._watched = shared.quiet(eps_abs=None, eps_rel=None)
-        self._cutoff = math.inf
+        self._watcher = _Watcher()
 
     def root(self) -> Relaxed:
         """It also sets the `units` of the variables and of the objective, and what a node may cost."""
@@ -60,7 +69,7 @@ class Relaxation:
         self._fine = self._rough = self._watched = self._fine.changed({"max_iters": steps})
         if not self._problem.is_polyhedral:  # else the active set gives all digits at once
             self._rough = self._fine.changed({"eps_abs": ROUGH * self.objective_unit, "eps_rel": ROUGH})
-            self._watched = self._rough.changed({"callback": self._has_passed_cutoff})
+            self._watched = self._rough.changed({"callback": self._watcher})
         return found
 
     def solve(self, box: Box, cutoff: float, start: Point | None) -> Relaxed:
@@ -68,7 +77,7 @@ class Relaxation:
         within, b = self._formulation.range_of(box), self._problem.b.copy()
         b[self._upper], b[self._lower] = within.upper, -within.lower
         problem = replace(self._problem, b=b)
-        self._cutoff = cutoff - self._formulation.constant
+        self._watcher.cutoff = cutoff - self._formulation.constant
         settings = self._watched if cutoff < math.inf else self._rough
 
         result = self._series.solve(problem, settings, start)
@@ -92,9 +101,6 @@ class Relaxation:
     def on_cones(self, relaxed: Relaxed) -> Point:
         x, y, s, tau = relaxed.point
         return Point(x, y[self._lower.stop :], s[self._lower.stop :], tau)
-
-    def _has_passed_cutoff(self, progress: Progress) -> bool:
-        return progress.dobj - self._cutoff > CLEARLY * progress.gap and progress.mu < CREDIBLE
 
     def _checked(self, problem: ConeProgram, box: Box, result: Result) -> Relaxed:
         info, point = result.info, Point(result.x, result.y, result.s)

@@ -13,6 +13,8 @@ from superscs.linsys._csr cimport Csr
 from superscs.linsys.ldl.analysis import Limits, analyse
 from superscs.linsys.ldl.factor import Factorer
 
+from superscs._checks import NotConvex
+
 cnp.import_array()
 
 # With P scaled to a unit diagonal, eigenvalues down to minus this share of its norm count as rounding.
@@ -38,7 +40,7 @@ def convex(Csr P, bint modelled):
     cdef int i, p
     for i in range(P.rows):
         if diagonal[i] < -noise:
-            raise ValueError(f"P is not positive semidefinite: P[{i}, {i}] is {diagonal[i]:.3g}")
+            raise NotConvex(f"P is not positive semidefinite: P[{i}, {i}] is {diagonal[i]:.3g}")
         for p in range(P.start[i], P.start[i + 1] if diagonal[i] < 0 else 0):
             if P.index[p] == i:
                 P.value[p] = diagonal[i] = 0
@@ -54,7 +56,7 @@ def convex(Csr P, bint modelled):
         dominant &= (2 * diagonal[i] + noise) * scale[i] * scale[i] + rounding >= shift[i]
         shift[i] = rounding + noise * scale[i] * scale[i]
     if not (dominant or _is_definite(unit, shifts)):
-        raise ValueError("P is not positive semidefinite, so the problem is not convex")
+        raise NotConvex("P is not positive semidefinite, so the problem is not convex")
     return P
 
 

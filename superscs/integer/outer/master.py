@@ -107,6 +107,7 @@ class Master:
             highs.startCallback(kind)
         with _deferring_ctrl_c(errors):
             highs.run()
+        highs.setCallback(None, None)  # no collector could see that it leads back here
         if errors:
             raise errors[0]
 

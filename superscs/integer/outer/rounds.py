@@ -38,7 +38,12 @@ class Rounds:
     """`between` is called whenever HiGHS reports, and may do other work on the ledger."""
 
     def __init__(
-        self, formulation: Formulation, lifting: Lifting, ledger: Ledger, shared: Shared, between: Callable[[], object]
+        self,
+        formulation: Formulation,
+        lifting: Lifting,
+        ledger: Ledger,
+        shared: Shared,
+        between: Callable[["Rounds"], object],
     ) -> None:
         self._formulation, self._lifting, self._ledger, self._shared = formulation, lifting, ledger, shared
         self._between, self._master = between, Master(lifting.linear, is_hasty=not formulation.is_linear)
@@ -94,7 +99,7 @@ class Rounds:
     def _hear(self, bound: float, nodes: int) -> bool:
         self.work += REPORT + REPORT_PER_ENTRY * self._round.size
         self._note(bound, nodes)
-        self._between()
+        self._between(self)
         return self._is_over() or self._needs_cuts()
 
     def _needs_cuts(self) -> bool:

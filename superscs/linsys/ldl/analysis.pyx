@@ -88,12 +88,23 @@ def analyse(cnp.ndarray weak, cnp.ndarray rows, cnp.ndarray columns, limits, cli
         if best.flops - len(last) ** 3 / 3.0 < SECOND_ORDER_FLOPS * (len(graph[1]) + size):
             break
     if best is not None and best.flops - len(last) ** 3 / 3.0 > DISSECTION_FLOPS * (len(graph[1]) + size):
+        if not _has_metis():
+            return best
         core = core if len(core.leaves) else peeled(*graph, skipped, weak, 0)
         order = np.concatenate([core.leaves, _dissection((core.indptr, core.indices), core.skipped), last])
         tree = elimination_tree(pattern[0], pattern[1], order, most_entries)
         if tree is not None and Analysis(pattern, tree).flops < SECOND_ORDER_GAIN * best.flops:
             best = Analysis(pattern, tree)
     return best
+
+
+def _has_metis():
+    """It has no wheel for some platforms."""
+    try:
+        import pymetis
+    except ImportError:
+        return False
+    return hasattr(pymetis, "nested_dissection")
 
 
 def _dissection(graph, skipped):

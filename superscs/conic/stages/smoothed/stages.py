@@ -1,5 +1,7 @@
 """Smoothed stages for a model: their reductions, their operator, and a path."""
 
+from dataclasses import replace
+
 from superscs.cones.product import Product
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Chain, Rule
@@ -39,8 +41,11 @@ class SmoothedStages(Stages):
         self._settings: Settings | None = None
 
     def _chain_of(self, problem: ConeProgram) -> Chain:
-        """A backward pass comes back to the problems of a batch, so each keeps its reductions."""
-        chain = problem.restated or Chain(problem, FOR_SMOOTHED_STAGES, self._omitted)
+        """A backward pass comes back to the problems of a batch, so each keeps its reductions.
+
+        They are made of a twin, since a chain that led back to its keeper would hold memory until the next collection.
+        """
+        chain = problem.restated or Chain(replace(problem), FOR_SMOOTHED_STAGES, self._omitted)
         if chain.links:
             problem.restated = chain
         return chain
