@@ -9,7 +9,8 @@ from superscs._memory cimport new_array
 
 
 cdef inline void* checked(cnp.ndarray array, int kind, Py_ssize_t size) except NULL:
-    if array is None or not (cnp.PyArray_TYPE(array) == kind or cnp.PyArray_EquivTypenums(cnp.PyArray_TYPE(array), kind)):
+    if array is None or not (cnp.PyArray_TYPE(array) == kind
+                             or cnp.PyArray_EquivTypenums(cnp.PyArray_TYPE(array), kind)):
         raise TypeError("a kernel was given an array of the wrong type")
     if not cnp.PyArray_ISCARRAY_RO(array) or length(array) < size:
         raise ValueError("a kernel was given a short or strided array")

@@ -17,7 +17,8 @@ cdef extern from *:
     #if defined(__linux__) && !defined(__SANITIZE_ADDRESS__)
     #include <sys/mman.h>
     static char* reserve_pages(size_t size, size_t alignment, size_t small) {
-        char* at = mmap(0, size + 2 * alignment, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+        char* at = mmap(0, size + 2 * alignment, PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
         if (at == MAP_FAILED) return 0;
         at += 2 * alignment - (size_t) at % alignment;
         madvise(at, size - small, MADV_HUGEPAGE);

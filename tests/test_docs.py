@@ -19,9 +19,20 @@ def test_examples(page, tmp_path, monkeypatch):
     exec(compile("\n".join(EXAMPLES[page]), page, "exec"), {})
 
 
-def test_links_lead_somewhere():
-    links = [page.parent / link for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text())]
-    assert [link for link in links if not link.exists()] == []
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_paths_lead_somewhere(page):
+    text = page.read_text()
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / name if name else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), f"{name}#{anchor}"
+    places = [ROOT, ROOT / "superscs", ROOT / "superscs" / "conic"]
+    paths = re.findall(r"`((?:superscs|problems|tests|examples|conic|\.ci|\.github)/[\w./-]+|\w+/[\w/]+\.pyx?)`", text)
+    assert [path for path in paths if not any((place / path).exists() for place in places)] == []
 
 
 def test_every_setting_and_public_name_is_documented():

@@ -68,7 +68,8 @@ cdef void congruence(int side, double* G, bint transposed, double* x, double* fi
     pack(side, first, x, False)
 
 
-cdef void congruence_at(int side, double* G, const int* starts, double* x, double* first, double* second) noexcept nogil:
+cdef void congruence_at(int side, double* G, const int* starts, double* x, double* first,
+                        double* second) noexcept nogil:
     """X = G' X G, at least in the entries whose rows of a matrix with these `starts` are not empty."""
     cdef Py_ssize_t i, j, wanted = 0
     cdef int step = 1

@@ -86,8 +86,8 @@ cdef class Exponential(Cone):
 
     cdef int project_at(self, double* point, bint dual) except -1 nogil:
         cdef double polar[3]
-        cdef Py_ssize_t k, i
-        for k in range(self.count):
+        cdef Py_ssize_t i
+        for _ in range(self.count):
             if dual != self.dual:
                 for i in range(3):
                     polar[i] = -point[i]

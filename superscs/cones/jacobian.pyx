@@ -261,7 +261,7 @@ cdef class Jacobian:
             size = self.side[k]
             semidefinite_times(size, frame, weights, dz + at, dy + at, self.first_square, self.second_square)
             at, frame, weights = at + packed(size), frame + size * size, weights + size * size
-        for k in range(self.triple_count):
+        for _ in range(self.triple_count):
             triple_times(frame, weights, dz + at, dy + at)
             at, frame, weights = at + 3, frame + 9, weights + 3
 

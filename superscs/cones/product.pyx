@@ -13,7 +13,7 @@ from superscs._threads import SERIAL
 from superscs.cones.box import Box
 from superscs.cones.exponential import Exponential
 from superscs.cones.hermitian import Hermitian
-from superscs.cones.layout import NO_SIZES, Layout  # pickles of version 1 look for Layout here
+from superscs.cones.layout import NO_SIZES, Layout  # no-cython-lint: pickles of version 1 look for Layout here
 from superscs.cones.orthant import Orthant, Zero
 from superscs.cones.power import Power
 from superscs.cones.second_order import SecondOrder

@@ -58,11 +58,15 @@ cdef double largest_eigenvalue(int side, float* matrix, float* probe, float* ima
     return size
 
 
-cdef bint roughly_smooth(int side, const double* z, double mu, double leeway, float* work, double* slack) noexcept nogil:
-    """Write the packed slack, with u + v right to `leeway` times sqrt(mu), or return False. `work` holds two matrices."""
+cdef bint roughly_smooth(int side, const double* z, double mu, double leeway, float* work,
+                         double* slack) noexcept nogil:
+    """Write the packed slack, with u + v right to `leeway` times sqrt(mu), or return False.
+
+    `work` holds two matrices.
+    """
     cdef float* square = work
     cdef float* other = work + <Py_ssize_t> side * side
-    cdef double root = sqrt(mu), level, weight
+    cdef double root = sqrt(mu), level
     cdef float one = 1, zero = 0
     cdef Py_ssize_t i, j, at = 0
     cdef int count = 1, k, info
@@ -98,7 +102,8 @@ cdef bint roughly_smooth(int side, const double* z, double mu, double leeway, fl
     return True
 
 
-cdef void add_packed(Py_ssize_t side, const float* matrix, double weight, double diagonal, double* target) noexcept nogil:
+cdef void add_packed(Py_ssize_t side, const float* matrix, double weight, double diagonal,
+                     double* target) noexcept nogil:
     cdef Py_ssize_t i, j
     for j in range(side):
         target[0] += weight * matrix[j * side + j] + diagonal

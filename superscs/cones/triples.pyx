@@ -116,10 +116,10 @@ cdef bint descend(Triple* c, double* point, const double* z, double mu, double c
     cdef double step[3]
     cdef double trial[3]
     cdef double size, fraction, before = 0, safe
-    cdef int i, count
+    cdef int i
     if not inside(c, point):
         return False
-    for count in range(limit):
+    for _ in range(limit):
         differentiate(c, &terms)
         size = newton_step(&terms, point, z, mu, step)
         if size < close:

@@ -101,7 +101,8 @@ cdef class _Reader:
         cdef double constant = 0, weight
         cdef int line, count = 0
         self.terms = 0
-        while self.tokens.kind == token.SIGN or (not count and self.tokens.kind in (token.NAME, token.NUMBER, token.OPEN)):
+        while self.tokens.kind == token.SIGN or (not count and self.tokens.kind
+                                                 in (token.NAME, token.NUMBER, token.OPEN)):
             weight, line, count = self.signs(), self.tokens.scanner.line, count + 1
             if self.tokens.kind == token.OPEN:
                 if row:

@@ -74,7 +74,8 @@ cdef class Sections:
             if name in self.rows or name in self.columns:
                 raise source.error(line, f"{name[:40]!r} may start a comment or be a name that is declared later")
         if self.maximise is None:
-            self.maximise = bool(self.scanner.remarks) and SENSE.match(self.scanner.remarks[0][1].encode())[1].lower() == b"max"
+            remarks = self.scanner.remarks
+            self.maximise = bool(remarks) and SENSE.match(remarks[0][1].encode())[1].lower() == b"max"
 
     cdef bint is_header(self) except -1:
         if self.count > 1 and self.section and self.words[0].text != self.scanner.start:
@@ -143,7 +144,8 @@ cdef class Sections:
         if self.fixed:
             self.split_fixed()
         for k in range(2, min(self.count, 8)):  # a dollar starts a comment, unless it starts a name
-            if self.words[k].text[0] == b"$" and self.rows.find(self.words[k]) < 0 and self.columns.find(self.words[k]) < 0:
+            if (self.words[k].text[0] == b"$" and self.rows.find(self.words[k]) < 0
+                    and self.columns.find(self.words[k]) < 0):
                 self.dollars.setdefault(text_of(self.words[k]), self.scanner.line)
                 self.count = k
                 break
@@ -187,7 +189,8 @@ cdef class Sections:
         if named and not self.is_first_vector(self.words[1]):
             return 0
         return self.bounds.pair(self.columns.number(self.words[1 + named]), kind,
-                                self.limit(self.words[self.count - 1]) if kind < VALUED_BOUNDS else 0, self.scanner.line)
+                                self.limit(self.words[self.count - 1]) if kind < VALUED_BOUNDS else 0,
+                                self.scanner.line)
 
     cdef int pairs(self, Records records, Names names, int second, int first_word, bint are_limits) except -1:
         cdef int k

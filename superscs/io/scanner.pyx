@@ -247,7 +247,8 @@ cdef class Scanner:
         cdef char text[LONGEST_NUMBER + 1]
         cdef Py_ssize_t first = word.size and word.text[0] in b"+-", i, decimals = -1
         cdef double value = 0
-        if first < word.size <= LONGEST_NUMBER and first + number_length(word.text + first, word.size - first) == word.size:
+        if (first < word.size <= LONGEST_NUMBER
+                and first + number_length(word.text + first, word.size - first) == word.size):
             for i in range(first, word.size):
                 if word.text[i] > b"9" or word.size > 15:
                     break

@@ -33,10 +33,10 @@ cdef class PythonMap(Map):
         with gil:
             return self.operator.inner(self.array(a), self.array(b))
 
-    cdef const double* trial(self, const double* x, const double* direction, double length, double* point,
+    cdef const double* trial(self, const double* x, const double* direction, double reach, double* point,
                              double* residual, double* scratch) except NULL nogil:
         with gil:
-            self.step = self.operator.trial(self.array(x), self.array(direction), length, self.array(point),
+            self.step = self.operator.trial(self.array(x), self.array(direction), reach, self.array(point),
                                             self.array(residual))
             return doubles(self.step, self.size)
 

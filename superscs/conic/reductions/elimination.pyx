@@ -2,7 +2,8 @@
 """A problem without some of its variables and linear rows, and the way back.
 
 A variable leaves with a *pivot* row that holds with equality: an equality, or a bound that a forcing row or the
-objective presses it against. Going back in reverse order, that variable's stationarity gives the pivot row's multiplier.
+objective presses it against. Going back in reverse order, that variable's stationarity gives the pivot row's
+multiplier.
 """
 
 from dataclasses import replace

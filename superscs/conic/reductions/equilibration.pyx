@@ -159,11 +159,11 @@ cdef geometric(Csr A, cnp.ndarray curvatures, cnp.ndarray blocks, int passes, do
     cdef double* total = doubles(work, 2 * n)
     cdef double* weight = total + n
     cdef double* diagonal = doubles(curvatures, n)
-    cdef int i, j, p, first, step
+    cdef int i, j, p, first
     cdef double mean, entries, share, least, moved
     with nogil:
         memset(right, 0, n * sizeof(double))
-        for step in range(passes):
+        for _ in range(passes):
             memset(total, 0, 2 * n * sizeof(double))
             mean = entries = 0
             for j in range(n):
@@ -210,7 +210,7 @@ cdef ruiz(Csr A, Csr P, cnp.ndarray blocks, int passes, cnp.ndarray row_scale, c
     cdef double* right = doubles(column_scale, n)
     cdef cnp.ndarray work = new_doubles(n)
     cdef double* column = doubles(work, n)
-    cdef int i, j, p, first, step
+    cdef int i, j, p, first
     cdef double norm, entry, scale, farthest
     with nogil:
         for _ in range(passes):

@@ -120,7 +120,8 @@ cdef class Residuals:
         if self.tolerances.absolute == relative > 0:
             out.accuracy = relative * larger(out.residual_error, out.gap_error)
         else:
-            out.accuracy = larger(larger(self.row_error(tau, tau, 1, true_primal.first), out.gap / (1 + cost * size / tau)),
+            out.accuracy = larger(larger(self.row_error(tau, tau, 1, true_primal.first),
+                                         out.gap / (1 + cost * size / tau)),
                                   true_dual.residual / (tau + largest_term(true_dual)))
 
         # With no objective to hold x back, a huge x must not pass for feasible by loosening its own test.

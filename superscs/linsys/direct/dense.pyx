@@ -57,7 +57,7 @@ def suits(Csr A, Csr P, int equalities, workers):
 
 @cython.final
 cdef class Dense(LinearSystem):
-    """`full` holds the long rows that were not all zeros at the last factorisation, and `short_rows` lists the others."""
+    """`full` holds the long rows that were not all zeros at the last factorisation, and `short_rows` the others."""
 
     name = "dense-direct-ldl"
 
@@ -91,7 +91,8 @@ cdef class Dense(LinearSystem):
         self.is_sorted = not misplaced
         self.entries = <double> self.order * self.order / 2
         self.solve_work = 2 * (self.entries + <double> longs * n) / PRODUCT_SPEED + 2 * short_entries + 5.0 * self.size
-        self.factor_work = ((self.order ** 3.0 / 3 + <double> longs * n * n) / DENSE_SPEED + 6 * self.entries + scattered
+        self.factor_work = ((self.order ** 3.0 / 3 + <double> longs * n * n) / DENSE_SPEED + 6 * self.entries
+                            + scattered
                             + <double> longs * n)
 
         least = new_doubles(self.order)

@@ -15,7 +15,7 @@ cdef class Scaling:
         return 0
 
     cdef int pull(self, double* vector, const int* starts) except -1 nogil:
-        """The transposed map, for a product with A'. Entries where A, with these row `starts`, is empty may be wrong."""
+        """The transposed map, for a product with A'. Entries where A, with these `starts`, is empty may be wrong."""
         return self.apply(vector, True)
 
     cdef int inverse_metrics(self, double* out) except -1 nogil:

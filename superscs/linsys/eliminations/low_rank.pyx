@@ -24,7 +24,8 @@ cdef class LowRank(Term):
 
     def __init__(self, int columns, int first_row, cnp.ndarray starts, cnp.ndarray sizes, cnp.ndarray points):
         cdef int k
-        self.columns, self.first_row, self.count, self.buffers = columns, first_row, length(sizes), (starts, sizes, points)
+        self.columns, self.first_row, self.count = columns, first_row, length(sizes)
+        self.buffers = starts, sizes, points
         self.start, self.size, self.points = ints(starts, self.count), ints(sizes, self.count), doubles(points, 0)
         self.unknowns = 2 * self.count
         for k in range(self.count):

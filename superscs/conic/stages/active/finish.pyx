@@ -44,7 +44,8 @@ cdef class Finish:
         self.monitor, self.leave = monitor, leave
         if monitor is not None:
             self.search.face.counts = monitor.counts
-            self.tolerance = larger(monitor.judge.criteria.tolerances.absolute, monitor.judge.criteria.tolerances.relative)
+            self.tolerance = larger(monitor.judge.criteria.tolerances.absolute,
+                                    monitor.judge.criteria.tolerances.relative)
             self.shown = self.guess if leave is None else monitor.judge.new_iterate()
         self.least_residual, self.tolerated = NEAR, UNCLEAR * self.pivots_per_stage
         self.has_guess = self.is_done = False
@@ -87,7 +88,8 @@ cdef class Finish:
 
     cdef int after_path(self) except -1 nogil:
         """To make its answer exact, or to find one where it gave up."""
-        if not self.has_guess or self.is_done or self.monitor.stop > ANSWERED or self.monitor.judge.incumbent.status < 0:
+        cdef bint has_certificate = self.monitor.judge.incumbent.status < 0
+        if not self.has_guess or self.is_done or self.monitor.stop > ANSWERED or has_certificate:
             return 0
         if self.tolerance <= EXACT_FROM or self.pivots_per_stage >= NEGLIGIBLE or not self.monitor.judge.decided:
             self.attempt(AFTER)

@@ -29,7 +29,8 @@ cdef int MOST_IDLE = 3, MOST_IDLE_FOR_X = 6  # rounds without gain; the second w
 # An open unknown is negative beyond these shares of the point, and of the step.
 cdef double ROUNDING = 1e-15, SOLVE_ERROR = 1e-11
 
-cdef double BENT = 0.5  # with curvature in a smaller share of the directions that the equalities leave, a QP acts as an LP
+# With curvature in a smaller share of the directions that the equalities leave, a QP acts as an LP.
+cdef double BENT = 0.5
 cdef int MOST_SETBACKS = 4  # changes of many rows at once that leave no fewer wrong
 cdef double BRISK = 0.5  # once such a change has left a larger share of them wrong,
 cdef double CHOOSY = 0.15  # only rows that are broken by this share of the worst come in
@@ -90,7 +91,8 @@ cdef class ActiveSet:
     cdef bint suits_factors(self, Iterate point) noexcept nogil:
         """Whether the face of the last solve is near enough to the guess for its factors to be worth keeping."""
         cdef Py_ssize_t i, others = 0
-        if not self.face.has_factors() or self.face.carrying_work(self.face.exchanges) > KEPT_EXCHANGES * self.face.solve_work:
+        cdef double carrying = self.face.carrying_work(self.face.exchanges)
+        if not self.face.has_factors() or carrying > KEPT_EXCHANGES * self.face.solve_work:
             return False
         for i in range(self.first, self.m):
             others += point.s[i] > point.y[i] if self.face.is_active[i] else point.y[i] > point.s[i]

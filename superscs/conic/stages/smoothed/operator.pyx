@@ -109,7 +109,7 @@ cdef class SmoothedOperator(Map):
             for i in range(m):
                 z[n + i] = (start.y[i] - start.s[i]) * (M_SQRT2 if i < self.equalities else 1)
             self.vectors.take(z, mu, 1)
-            for i in range(2 * self.has_triples):  # their Newton steps stop early, and a warm start needs every digit
+            for _ in range(2 * self.has_triples):  # their Newton steps stop early, and a warm start needs every digit
                 self.metric.smooth(mu)
         z[n + m] = 1 - mu
         self.recentre(z, regularisation, 0, INFINITY)
@@ -135,7 +135,8 @@ cdef class SmoothedOperator(Map):
         self.vectors.take(z, self.mu * self.tau_weight, sqrt(regularisation / self.regularisation))
         cdef bint restrained = self.metric.recentre(self.mu, LEAST_METRIC, regularisation, turn)
         cdef bint keeps_ratio = self.P.nnz and resolvent_tau > 0  # x / tau, which x'Px / tau rests on
-        self.tau_root *= self.vectors.adopt(self.mu, self.vectors.u[self.size - 1] / resolvent_tau if keeps_ratio else 1)
+        self.tau_root *= self.vectors.adopt(self.mu,
+                                            self.vectors.u[self.size - 1] / resolvent_tau if keeps_ratio else 1)
         self.regularisation = regularisation
         self.counts.cone_seconds += perf_counter() - began
         self.counts.projections += 1
@@ -147,7 +148,8 @@ cdef class SmoothedOperator(Map):
         Returns whether a cone was restrained, having turned `turn` times as far as a full step does.
         """
         cdef Py_ssize_t last = self.size - 1
-        return self.recentre(z, regularisation, self.vectors.u[last] - self.vectors.r[last], turn * sqrt(self.vectors.mu))
+        return self.recentre(z, regularisation, self.vectors.u[last] - self.vectors.r[last],
+                             turn * sqrt(self.vectors.mu))
 
     cdef int retry(self, double regularisation) except -1 nogil:
         """Go back to the stage's centre, with another regularisation."""
@@ -164,7 +166,7 @@ cdef class SmoothedOperator(Map):
 
     cdef int factor_system(self) except -1 nogil:
         cdef int p
-        if self.equalities == self.m and self.factored_at == self.regularisation:  # without cones, that is all the metric
+        if self.equalities == self.m and self.factored_at == self.regularisation:  # that is all the metric then
             return 0
         self.factored_at, self.is_lent = self.regularisation, False
         mix_into(self.metric.down, self.wide, 1 / sqrt(self.regularisation), self.A.value)

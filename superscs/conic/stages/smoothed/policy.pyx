@@ -25,7 +25,7 @@ cdef double HOPELESS = 50.0  # even a retreat that ends this far off is no base 
 cdef double DIVERGED = 1e4
 cdef int MOST_RETREATS = 3
 cdef double SHORT = 0.5  # a stage with a larger sigma hardly lowers mu
-cdef double EVALUATIONS = 6.0, PER_PRICE = 0.2  # for one attempt to centre, and more for each that a factorisation costs
+cdef double EVALUATIONS = 6.0, PER_PRICE = 0.2  # for one try to centre, and more for each that a factorisation costs
 cdef double DAMPED = 4.0  # a stage that neither lowers mu nor centres moves at most this many times as far as predicted
 
 # A careful path. One that strays from its centres can shrink towards zero, which is a fixed point too, and then crawls.
@@ -156,7 +156,10 @@ cpdef bint is_off_path(Outcome outcome, double reach) noexcept nogil:
 
 cpdef Pace adapt(Pace pace, Outcome outcome) noexcept nogil:
     """The trust after a stage has centred."""
-    pace.trust *= DISTRUST if outcome.retreats or outcome.off > ACCEPTABLE else TRUST if outcome.off <= outcome.goal else 1
+    if outcome.retreats or outcome.off > ACCEPTABLE:
+        pace.trust *= DISTRUST
+    elif outcome.off <= outcome.goal:
+        pace.trust *= TRUST
     pace.trust = smaller(pace.trust, MOST_TRUST if outcome.evaluations <= AT_ONCE else larger(1, pace.trust / TRUST))
     return pace
 

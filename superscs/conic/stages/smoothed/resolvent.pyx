@@ -13,7 +13,10 @@ cnp.import_array()
 
 @cython.final
 cdef class Resolvent:
-    """Vectors run over (x, y, tau). Entries before `free` have no cone, and the orthant's end at `linear`. P is scaled."""
+    """Vectors run over (x, y, tau), and P is scaled.
+
+    Entries before `free` have no cone, and the orthant's end at `linear`.
+    """
 
     def __init__(self, Csr P, Py_ssize_t rows, Py_ssize_t equalities, Py_ssize_t inequalities):
         cdef Py_ssize_t n = P.rows, size = n + rows + 1
@@ -131,7 +134,8 @@ cdef class Resolvent:
 
     cdef void linear_step(self, double product, double* out) noexcept nogil:
         """`finish` with Q linearised, for a defect whose product with the centre is known."""
-        self.weigh((product - dot(self.size, self.centre, self.r) + dot(self.size, self.image, self.r)) / self.slope, out)
+        self.weigh((product - dot(self.size, self.centre, self.r) + dot(self.size, self.image, self.r)) / self.slope,
+                   out)
 
     cdef void tangent_defect(self) noexcept nogil:
         """Write the defect at mu = 0, with u + v linearised in mu."""
