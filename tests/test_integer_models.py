@@ -80,6 +80,21 @@ def test_lot_sizing_with_a_big_m_that_only_the_objective_cuts_down(unit):
     assert problem.status == "optimal"
 
 
+@each_method
+@pytest.mark.parametrize("seed", range(4))
+def test_knapsacks_under_chance_constraints(seed, method):
+    rng, points = np.random.default_rng(seed), np.array(list(itertools.product((0, 1), repeat=10)))
+    gains, means, spreads = rng.uniform(1, 9, 10), rng.uniform(1, 9, (3, 10)), rng.uniform(-6, 6, (3, 10))
+    loads = points @ means.T + 2 * np.sqrt(points @ spreads.T**2 + seed**2)
+    z = cp.Variable(10, boolean=True)
+    rows = [means[i] @ z + 2 * cp.norm(cp.hstack([cp.multiply(spreads[i], z), seed])) <= 35 for i in range(3)]
+    problem = cp.Problem(cp.Maximize(gains @ z), rows)
+    best = (points @ gains)[(loads <= 35).all(axis=1)].max()
+    assert problem.solve(solver="SUPERSCS", mip_method=method, record_history=True) == pytest.approx(best, rel=1e-4)
+    root, after_cuts = problem.solver_stats.extra_stats.info.history[:2]
+    assert after_cuts.dobj > root.dobj + 0.1
+
+
 def test_matrices_of_integers_partly_whole_variables_and_a_constant():
     target = np.array([[0.4, 1.6, -2.7], [3.2, -0.6, 7.9]])
     Z, B, part = cp.Variable((2, 3), integer=True), cp.Variable((2, 3), boolean=True), cp.Variable(2, integer=[(1,)])

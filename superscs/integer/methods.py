@@ -12,6 +12,7 @@ from superscs.integer.continuous import Shared, Stopped
 from superscs.integer.formulation import Formulation
 from superscs.integer.heuristics import by_rounding
 from superscs.integer.ledger import Ledger
+from superscs.integer.norms import with_norm_cuts
 from superscs.integer.outer.lifting import Lifting, can_lift
 from superscs.integer.perspective import with_perspective
 from superscs.integer.relaxation import Relaxation, Relaxed
@@ -60,6 +61,8 @@ class Methods:
         """Whatever the master leaves open, the tree finishes."""
         if self._is_open() and self._root.status == SOLVED:
             self._shrink_big_ms()
+            if cut := with_norm_cuts(self._formulation, self._root, self._shared):
+                self._try(cut)
         formulation, method = self._formulation, self._shared.settings.mip_method
         may_lift = method != "branch" and len(formulation.integers) and has_highs() and can_lift(formulation.problem)
         tree_starts = not may_lift or (method == "auto" and not formulation.is_linear)
@@ -86,7 +89,7 @@ class Methods:
             values = self._root.point.x[formulation.integers]
             by_rounding(formulation, ledger, formulation.box, values + LEAK, upwards=True)
         if tighter := ledger.best and formulation.below(ledger.objective):
-            self._try(tighter, math.inf)
+            self._try(tighter)
 
     def _try_perspective(self) -> None:
         """Its nodes cost several times as much, so its root must be well ahead of the tree."""
@@ -94,12 +97,12 @@ class Methods:
         if stronger and self._try(stronger, STRONGER * gap):
             self.used.append("perspective")
 
-    def _try(self, formulation: Formulation, gap: float) -> bool:
-        """Begin anew in this formulation, if its root leaves less than this gap."""
+    def _try(self, formulation: Formulation, gap: float | None = None) -> bool:
+        """Begin anew in this formulation, unless its root must leave less than a `gap`, and does not."""
         relaxation = Relaxation(formulation, self._shared)
         root = relaxation.root()
         self._ledger.raise_bound(root.bound)
-        if not self._ledger.cutoff - root.bound < gap:
+        if gap is not None and not self._ledger.cutoff - root.bound < gap:
             return False
         self._ledger.restate(formulation)
         self._begin(formulation, relaxation, root)
