@@ -34,6 +34,11 @@ class Solver(ContinuousSolver):
     _integrality: "Integrality | None" = None
     _last_x: np.ndarray | None = None
 
+    # All that is public stands in this class itself, for tools that list a class's own members.
+    update = ContinuousSolver.update
+    derivative = ContinuousSolver.derivative
+    adjoint = ContinuousSolver.adjoint
+
     def _checked(self, data: Mapping[str, Any], cone: Mapping[str, Any]) -> ConeProgram:
         problem = check_problem(data, cone, self._MODELLED)
         self._integrality = integrality_of(data, problem)
