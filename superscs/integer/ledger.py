@@ -66,8 +66,10 @@ class Ledger:
 
     @property
     def is_decided(self) -> bool:
+        if self.ray is not None:
+            return True
         if self.best is None:
-            return self.bound == math.inf or self.ray is not None
+            return self.bound == math.inf
         return self.bound >= self.objective - self.allowed_gap
 
     def restate(self, formulation: Formulation) -> None:

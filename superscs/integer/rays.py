@@ -9,7 +9,12 @@ import scipy.sparse as sp
 from superscs._types import Indices, Vector
 from superscs.conic.problem import matrices
 from superscs.conic.problem.program import INFINITE, ConeProgram, Point
+from superscs.conic.reductions.chain import Chain
+from superscs.conic.reductions.rules import ON_ROWS
+from superscs.conic.verdict.certificates import proves_unbounded
 from superscs.linsys._csr import Csr
+
+TERMWISE = 1e-6  # the share of its own terms to which each equation of a ray must hold
 
 
 class Rays(NamedTuple):
@@ -23,6 +28,13 @@ class Rays(NamedTuple):
         """With c'x = -1, as any ray is returned."""
         gain = -float(self.cost @ point.x)
         return Point(point.x / gain, np.zeros(len(self.rows)), point.s[self.rows] / gain, 0.0)
+
+
+def holds_termwise(problem: ConeProgram, ray: Point) -> bool:
+    """A huge solution passes for a ray in any norm. This is the test that a continuous solve gives its own."""
+    chain = Chain(problem, ON_ROWS)
+    x, _, s, _ = chain.enter(ray)
+    return bool(proves_unbounded(chain.reduced, x, s, TERMWISE))
 
 
 def without_objective(problem: ConeProgram) -> ConeProgram:

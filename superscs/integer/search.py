@@ -17,7 +17,7 @@ from superscs.integer.heuristics import by_diving, fixed
 from superscs.integer.ledger import Ledger
 from superscs.integer.methods import Methods
 from superscs.integer.program import Integrality
-from superscs.integer.rays import whole_rays, without_objective
+from superscs.integer.rays import holds_termwise, whole_rays, without_objective
 from superscs.integer.relaxation import Relaxation
 
 RAY_NODES = 1000  # a ray with whole entries need not exist, so the search for one has an end
@@ -75,13 +75,13 @@ class Search:
         """The problem is unbounded if it has a ray with whole entries, and a whole point. `has_ray` is of any kind."""
         rays = whole_rays(self._problem)
         found = self._any_point(rays.problem, ledger, ledger.nodes + RAY_NODES)
-        ray = found and found.best and found.best.point
-        if not (ray or has_ray):
+        ray = found and found.best and found.best.point and rays.ray_of(found.best.point)
+        if not (has_ray or (ray and holds_termwise(self._problem, ray))):
             return
         feasible = self._any_point(without_objective(self._problem), ledger, math.inf)
         point = feasible and feasible.best and feasible.best.point
         if point and ray:
-            ledger.ray = Completed(UNBOUNDED, -math.inf, rays.ray_of(ray))
+            ledger.ray = Completed(UNBOUNDED, -math.inf, ray)
         elif point:
             ledger.consider(self._formulation.own_values(point.x[self._integrality.columns]))
         elif feasible is None or feasible.is_decided:

@@ -145,13 +145,10 @@ class Tree:
         if box is not None:
             upwards = self._heuristics % 2 == 0
             by_rounding(formulation, self._ledger, box, values, upwards)
-            if self._heuristics % 4 < 2 and not self._closes_soon():
+            if self._heuristics % 4 < 2 and self.bound < self._ledger.cutoff:
                 by_diving(formulation, self._relaxation, self._ledger, box, relaxed, upwards)
         self._heuristics += 1
         self._heuristic_work += max(self._shared.work - before, self.work / (self.nodes + 1))
-
-    def _closes_soon(self) -> bool:
-        return self.bound >= self._ledger.cutoff
 
     def _affordable(self, within: Box, relaxed: Relaxed) -> Box:
         """Fixing by reduced costs: the part of the range in which the bound may stay under the cutoff."""
