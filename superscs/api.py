@@ -12,7 +12,6 @@ from superscs._files import check_writable, write_atomically
 from superscs.conic import solver as continuous
 from superscs.conic.problem import matrices
 from superscs.conic.problem.archive import archive
-from superscs.conic.problem.checks import check_problem
 from superscs.conic.problem.program import ConeProgram
 from superscs.conic.result.records import UNBOUNDED, Result
 from superscs.conic.settings import Settings
@@ -40,7 +39,7 @@ class Solver(ContinuousSolver):
     adjoint = ContinuousSolver.adjoint
 
     def _checked(self, data: Mapping[str, Any], cone: Mapping[str, Any]) -> ConeProgram:
-        problem = check_problem(data, cone, self._MODELLED)
+        problem = super()._checked(data, cone)
         self._integrality = integrality_of(data, problem)
         return problem
 

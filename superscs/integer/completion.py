@@ -31,7 +31,7 @@ class Completion:
     def __init__(self, problem: ConeProgram, integers: Indices, shared: Shared) -> None:
         self._problem, self._integers = problem, integers
         self._series, self._settings = Series(shared), shared.quiet()
-        A, P, layout = sp.csr_array(problem.stored_A.to_scipy()), sp.csr_array(problem.P.to_scipy()), problem.layout
+        A, P, layout = problem.stored_A.to_scipy(), problem.P.to_scipy(), problem.layout
         self._free = free = np.setdiff1d(np.arange(len(problem.c)), integers)
         self._A, self._P = A[:, integers], P[free][:, integers]
         self._sizes = abs(self._A)

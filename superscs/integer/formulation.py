@@ -20,6 +20,7 @@ from superscs.conic.reductions.rules import ON_ROWS
 from superscs.integer.propagation import Propagator
 from superscs.integer.tightening import SPARE, whole_step, with_implied_rows, with_small_multipliers, with_whole_sums
 from superscs.linsys._csr import Csr
+from superscs.linsys.operators import times
 
 WELL_DOWN = 5.0  # the factor by which a big-M must shrink to be worth a new root
 NEARLY = 1e-6  # of a step of the objective: a bound this far past a possible value is not rounded up from it
@@ -179,9 +180,7 @@ class Formulation:
 
 
 def objective_of(problem: ConeProgram, x: Vector) -> float:
-    Px = np.empty(len(x))
-    problem.P.multiply(x, Px)
-    return float(x @ (Px / 2 + problem.c))
+    return float(x @ (times(problem.P, x) / 2 + problem.c))
 
 
 def _tightened(problem: ConeProgram, integers: Indices, limit: float) -> ConeProgram | None:

@@ -5,7 +5,6 @@ to the root. Since a root gains less the more is under it, the norm is at least 
 falling x gives the deepest such cut. These are Atamturk and Narayanan's polymatroid inequalities.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from superscs.conic.result.records import SOLVED
 from superscs.integer.continuous import Shared
 from superscs.integer.formulation import Formulation
 from superscs.integer.relaxation import Relaxation, Relaxed
-from superscs.linsys._csr import Csr
+from superscs.integer.tightening import with_inequalities
 
 LEAST_BINARIES = 3  # in one cone
 ROUNDS = 25
@@ -36,14 +35,14 @@ class Norm(NamedTuple):
 def with_norm_cuts(formulation: Formulation, root: Relaxed, shared: Shared) -> Formulation | None:
     """Cut the root's point off, round after round. Each cut is a sum of a cone's rows."""
     problem, norms = formulation.problem, _norms(formulation)
-    A, cuts, found = sp.csr_array(problem.stored_A.to_scipy()), sp.csr_array((0, len(problem.b))), None
+    A, cuts, found = problem.stored_A.to_scipy(), sp.csr_array((0, len(problem.b))), None
     for _ in range(ROUNDS if norms else 0):
         s = problem.b - A @ root.point.x
         new = [cut for norm in norms if (cut := _deepest(norm, s)) is not None]
         if root.status != SOLVED or not new:
             break
         cuts = sp.vstack([cuts[cuts @ s <= IDLE * (cuts.maximum(0) @ abs(s))], *new], format="csr")
-        found = _with_rows(formulation, cuts @ A, cuts @ problem.b)
+        found = formulation.restated(with_inequalities(problem, cuts @ A, cuts @ problem.b), formulation.box)
         root = Relaxation(found, shared).root()
     return found
 
@@ -88,15 +87,3 @@ def _deepest(norm: Norm, s: Vector) -> Any:
     entries = np.concatenate([[1.0], -parts[0] * weights / radius, -parts[1:] / radius])
     columns = np.concatenate([[norm.head], rows, norm.others])
     return sp.csr_array((entries, columns, [0, len(columns)]), shape=(1, len(s)))
-
-
-def _with_rows(formulation: Formulation, rows: Any, bounds: Vector) -> Formulation:
-    problem = formulation.problem
-    A, first = sp.csr_array(problem.stored_A.to_scipy()), problem.layout.z + problem.layout.l
-    wider = replace(
-        problem,
-        A=Csr.from_scipy(sp.vstack([A[:first], rows, A[first:]], format="csr")),
-        b=np.insert(problem.b, first, bounds),
-        layout=replace(problem.layout, l=problem.layout.l + len(bounds)),
-    )
-    return formulation.restated(wider, formulation.box)

@@ -43,7 +43,7 @@ def with_perspective(formulation: Formulation) -> Formulation | None:
 
     layout = problem.layout
     first = layout.z + layout.l + int(layout.q.sum())
-    A = sp.csr_array(problem.stored_A.to_scipy()) @ columns[:n]
+    A = problem.stored_A.to_scipy() @ columns[:n]
     taken = sp.csr_array((diagonal[chosen], (chosen, chosen)), shape=(n, n))
     stronger = ConeProgram(
         Csr.from_scipy(sp.vstack([A[:first], -entries[by_cone], A[first:]], format="csr")),
@@ -91,7 +91,7 @@ def _separable_part(problem: ConeProgram, is_wanted: np.ndarray) -> Vector:
     groups = coupled(problem)
     sizes = np.bincount(groups)
     diagonal = np.where(is_wanted & (sizes[groups] == 1), problem.P.diagonal(), 0.0)
-    P = sp.csr_array(problem.P.to_scipy())
+    P = problem.P.to_scipy()
     for group in np.unique(groups[is_wanted & (sizes[groups] > 1) & (sizes[groups] <= LARGEST_CURVATURE)]).tolist():
         members = np.flatnonzero(groups == group)
         wanted = is_wanted[members]

@@ -20,7 +20,7 @@ class Pinches:
     def __init__(self, formulation: Formulation, callers: Layout) -> None:
         problem, integers = formulation.problem, formulation.integers
         sums, self._zeros = _gauges(problem.layout, len(problem.b)), _zeros(callers)
-        A = sp.csr_array(problem.stored_A.to_scipy())
+        A = problem.stored_A.to_scipy()
         gauges, terms = sums @ A, abs(sums) @ abs(A)
         is_continuous = ~np.isin(np.arange(len(problem.c)), integers)
         self._usable = np.flatnonzero(abs(gauges) @ is_continuous <= ROUNDING * (terms @ is_continuous))

@@ -45,7 +45,7 @@ def without_objective(problem: ConeProgram) -> ConeProgram:
 def whole_rays(problem: ConeProgram) -> Rays:
     """P d = 0 and A d + s = 0 with s in the cone, and c'd at most minus the largest cost."""
     layout, n = problem.layout, len(problem.c)
-    A, P = sp.csr_array(problem.stored_A.to_scipy()), sp.csr_array(problem.P.to_scipy())
+    A, P = problem.stored_A.to_scipy(), problem.P.to_scipy()
     P = P[np.diff(P.indptr) > 0]
     cost = sp.csr_array(problem.c[None] / abs(problem.c).max())
     equalities = P.shape[0] + layout.z

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from superscs._types import Vector
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.presolve import presolve
 from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Progress, Result
 from superscs.integer.continuous import Series, Shared
 from superscs.integer.formulation import Box, Formulation
-from superscs.linsys._csr import Csr
+from superscs.integer.tightening import with_inequalities
+from superscs.linsys.operators import back, times
 
 ROUGH = 1e-6  # the tolerance of a node, unless its bound is too near the cutoff to tell
 LEAST_STEPS, ROOT_STEPS = 200, 4  # a node that takes more steps than both this, and so many roots, is better branched
@@ -47,14 +47,8 @@ class Relaxation:
         problem, count = formulation.problem, len(formulation.integers)
         first = problem.layout.z + problem.layout.l
         self._upper, self._lower = slice(first, first + count), slice(first + count, first + 2 * count)
-        A = sp.csr_array(problem.stored_A.to_scipy())
         picks = sp.eye_array(len(problem.c), format="csr")[formulation.integers]
-        self._problem = replace(
-            problem,
-            A=Csr.from_scipy(sp.vstack([A[:first], picks, -picks, A[first:]], format="csr")),
-            b=np.concatenate([problem.b[:first], np.zeros(2 * count), problem.b[first:]]),
-            layout=replace(problem.layout, l=problem.layout.l + 2 * count),
-        )
+        self._problem = with_inequalities(problem, sp.vstack([picks, -picks]), np.zeros(2 * count))
         self._series = Series(shared, frozenset({presolve}))
         self._fine = self._rough = self._watched = shared.quiet(eps_abs=None, eps_rel=None)
         self._watcher = _Watcher()
@@ -118,13 +112,9 @@ class Relaxation:
         This is the least r'u in the box. Where that is wide or has no end, u is taken to lie within x's own size of x.
         """
         x, units = point.x, self._series.model.x_unit
-        residual: Vector = np.empty(len(x))
-        problem.stored_A.multiply_transposed(point.y, residual)
-        residual += problem.c
+        residual = back(problem.A, point.y) + problem.c
         if problem.P.nnz:
-            Px = np.empty(len(x))
-            problem.P.multiply(x, Px)
-            residual += Px
+            residual += times(problem.P, x)
         sizes = abs(x)
         reach = sizes + units * (sizes / units).mean()
         lowest, highest = np.maximum(x - reach, box.lower), np.minimum(x + reach, box.upper)

@@ -21,9 +21,20 @@ def whole_step(entries: Vector) -> float:
     return float(np.gcd.reduce(entries.astype(np.int64)))
 
 
+def with_inequalities(problem: ConeProgram, rows: sp.csr_array, bounds: Vector) -> ConeProgram:
+    """With rows x <= bounds after its own linear rows."""
+    A, first = problem.stored_A.to_scipy(), problem.layout.z + problem.layout.l
+    return replace(
+        problem,
+        A=Csr.from_scipy(sp.vstack([A[:first], rows, A[first:]], format="csr")),
+        b=np.insert(problem.b, first, bounds),
+        layout=replace(problem.layout, l=problem.layout.l + len(bounds)),
+    )
+
+
 def with_implied_rows(problem: ConeProgram) -> tuple[Csr, Vector]:
     """The linear rows, and inequalities that the cones imply: a ball's box, and the entries that cannot be negative."""
-    layout, A = problem.layout, sp.csr_array(problem.stored_A.to_scipy())
+    layout, A = problem.layout, problem.stored_A.to_scipy()
     linear, spans = layout.z + layout.l, layout.rows()
     heads = linear + np.cumsum(layout.q) - layout.q
     head_of = np.repeat(heads, layout.q)

@@ -60,7 +60,7 @@ class Lifting:
         self._f = self._s.stop + self._maker.shares
         self._width = self._f + 2 * self._roots.shape[0]
 
-        A = sp.csr_array(problem.stored_A.to_scipy()) @ sp.diags_array(self._units)
+        A = problem.stored_A.to_scipy() @ sp.diags_array(self._units)
         self._cone_units = self._units_of_cones(A[linear:], problem.b[linear:], root.s)
         self.linear = self._linear(sp.csr_array(A), linear)
 
@@ -147,7 +147,7 @@ def _row_scales(A: Any) -> Vector:
 
 def _roots(problem: ConeProgram) -> Any:
     """F with P = F'F: a row for each variable that P couples to no other, and the eigenvectors of each group."""
-    P, groups, n = sp.csr_array(problem.P.to_scipy()), coupled(problem), len(problem.c)
+    P, groups, n = problem.P.to_scipy(), coupled(problem), len(problem.c)
     sizes, diagonal = np.bincount(groups), P.diagonal()
     alone = np.flatnonzero((sizes[groups] == 1) & (diagonal > 0))
     parts = [sp.csr_array((diagonal[alone] ** 0.5, (np.arange(len(alone)), alone)), shape=(len(alone), n))]
