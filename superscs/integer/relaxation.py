@@ -60,10 +60,10 @@ class Relaxation:
         self.root_work = self._shared.work - before
         self.units, self.objective_unit = self._series.model.x_unit, self._series.model.objective_unit
         steps = min(max(LEAST_STEPS, ROOT_STEPS * self._last_steps), self._fine.max_iters)
-        self._fine = self._rough = self._watched = self._fine.changed({"max_iters": steps})
+        self._fine = self._rough = self._fine.changed({"max_iters": steps})
         if not self._problem.is_polyhedral:  # else the active set gives all digits at once
             self._rough = self._fine.changed({"eps_abs": ROUGH * self.objective_unit, "eps_rel": ROUGH})
-            self._watched = self._rough.changed({"callback": self._watcher})
+        self._watched = self._rough.changed({"callback": self._watcher})
         return found
 
     def solve(self, box: Box, cutoff: float, start: Point | None) -> Relaxed:
