@@ -1,5 +1,6 @@
 """Compile the Cython kernels. SUPERSCS_CHECKED=1 builds them with every memory access checked."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -10,22 +11,79 @@ from setuptools import Extension, setup
 
 CHECKED = os.environ.get("SUPERSCS_CHECKED") == "1"
 SANITIZER = ["-fsanitize=address", "-g"] if CHECKED else []
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
-
+WARNINGS = [] if CHECKED else ["-w"]  # looking for them takes a fifth of the compiler's time
 WORKERS = os.cpu_count() if sys.platform == "linux" else 0  # elsewhere a worker would run this file again
+RARE_COLLECTIONS = 200_000  # allocations between them. Cython's trees are large, and hardly ever garbage.
 
-extensions = [
-    Extension(
-        ".".join(path.with_suffix("").parts),
-        [path.as_posix()],
+# These modules mostly make Python calls and take decisions. None has 0.2% of the time of any set of benchmarks,
+# and at -O1 they compile twice as fast.
+COLD = [
+    "superscs/_*",
+    "cones/base",
+    "cones/exponential",
+    "cones/power",
+    "cones/product",
+    "cones/semidefinite",
+    "derivative/factored",
+    "derivative/linearisation",
+    "problem/*",
+    "reductions/complement_orders",
+    "reductions/merging",
+    "reductions/noise",
+    "stages/monitor",
+    "active/finish",
+    "smoothed/path",
+    "smoothed/policy",
+    "smoothed/precision",
+    "verdict/certificates",
+    "verdict/claims",
+    "verdict/criteria",
+    "verdict/judge",
+    "verdict/leads",
+    "verdict/shortlist",
+    "verdict/trend",
+    "io/lp",
+    "io/mps_lines",
+    "linsys/base",
+    "linsys/sizes",
+    "direct/system",
+    "eliminations/base",
+    "eliminations/schur",
+    "ldl/analysis",
+    "ldl/leaves",
+    "supermann/bridge",
+]
+
+
+def flags(module: Path) -> list[str]:
+    if sys.platform == "win32":
+        return []
+    level = "-O1" if any(module.match(pattern) for pattern in COLD) else "-O3"
+    return [level, "-g0", "-fno-math-errno", "-fno-trapping-math", *WARNINGS]
+
+
+def extension(source: Path) -> Extension:
+    module = source.with_suffix("")
+    return Extension(
+        ".".join(module.parts),
+        [source.as_posix()],
         include_dirs=[numpy.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        extra_compile_args=FLAGS + SANITIZER,
+        extra_compile_args=flags(module) + SANITIZER,
         extra_link_args=SANITIZER,
     )
-    for path in sorted(Path("superscs").rglob("*.pyx"))
-]
-directives = {"language_level": 3, "boundscheck": CHECKED, "wraparound": False, "cdivision": True, "binding": False}
+
+
+gc.set_threshold(RARE_COLLECTIONS)
+extensions = [extension(source) for source in sorted(Path("superscs").rglob("*.pyx"))]
+directives = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "binding": False,
+    "auto_pickle": False,
+}
 setup(
     ext_modules=cythonize(extensions, build_dir="build/cython", compiler_directives=directives, nthreads=WORKERS),
     options={"build_ext": {"parallel": os.cpu_count()}},

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """A region of memory that workspaces are cut from, and return to.
 
 A mid-sized solve uses about a hundred arrays. The system's allocator hands their pages back after each solve, and

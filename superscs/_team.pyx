@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Compiled work in independent parts, which the threads of a solve share where that pays."""
 
 from superscs._threads import SHARED_WORK

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Coordinates in which each entry of a point in the cones has a size of its own.
 
 A cone may be stretched along some of its entries, its *axes*, and stay the same cone: the diagonal of a

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """What every cone offers: a projection for exact stages, and a barrier for smoothed ones.
 
 An object stands for a run of cones of one kind, and its methods take just that run's rows.

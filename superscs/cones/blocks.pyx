@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Projections and metrics of PSD cones, on lower triangles packed by column with sqrt(2) off the diagonal.
 
 A block's metric is a matrix F: the slack S is scaled to F S F', and the dual Y is F' (scaled Y) F.

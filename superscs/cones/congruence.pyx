@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Congruences of a packed symmetric matrix, in place. `first` and `second` are room for a full matrix each.
 
 If the matrix is sparse, as a slack often is, or few entries of the result are wanted, one dense product is enough.

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Symmetric eigendecompositions, each by the driver that is fastest at its size.
 
 Matrices are stored by column, only their lower triangles are read, and they are overwritten. A matrix

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Exponential cones {(x, y, z): y exp(x / y) <= z, y > 0}, closed, and their duals.
 
 A point outside both the cone and its polar is a (rho, 1, e^rho) + b (1, 1 - rho, -e^-rho) with a, b > 0:

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The derivative J of the projection onto a problem's dual cone, in closed form.
 
 At z, the projection gives the multiplier y, and the slack is s = y - z. J is symmetric, with eigenvalues from 0 to 1:

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The barriers of a whole product of cones, and the metric that they make together."""
 
 cimport cython

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The linear cones: equalities, whose dual variables are free, and the orthant, with the barrier -sum(log s)."""
 
 cimport cython

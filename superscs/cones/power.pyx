@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Power cones {(x, y, z): x^a y^(1-a) >= |z|}. A negative exponent -a stands for the dual cone.
 
 Given the height r of the projection, its x and y solve quadratics (L. T. K. Hien, 2015). The root of

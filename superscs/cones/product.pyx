@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """A problem's cone: the product of runs of cones, in the row order of scs."""
 
 import numpy as np

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The smoothed projection of a large PSD block without its eigenvalues.
 
 In units of sqrt(mu), the sum of its two halves is sqrt(Z^2 + 4). Within a stage Z has a modest norm, and a + b Z^2

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Second-order cones {(t, v): |v| <= t}, with the barrier -weight log(t^2 - |v|^2) / 2.
 
 A large cone weighs as much as the small ones that it could be split into. At weight 1, its one term

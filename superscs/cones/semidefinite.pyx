@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Cones of real positive semidefinite matrices, with the barrier -log det."""
 
 import numpy as np

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Smoothed projections onto exponential and power cones, by Newton's method in three unknowns.
 
 The barriers are -log(y log(z / y) - x) - log y - log z, and, with g = x^a y^(1-a),

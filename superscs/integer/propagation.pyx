@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Tighten the variables' bounds by what the linear rows imply."""
 
 cimport cython

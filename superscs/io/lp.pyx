@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """CPLEX's LP format, as it and Gurobi, HiGHS, PuLP, Pyomo and JuMP write it, with a quadratic objective."""
 
 import numpy as np

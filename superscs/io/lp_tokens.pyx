@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The tokens of a CPLEX LP file, which need no spaces between them and may run over lines."""
 
 import re

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Sort the lines of an MPS file into entries, section by section. `mps` gives them their meaning."""
 
 import re

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Read a text file as a stream of lines, words and numbers, and keep its entries and names compactly."""
 
 import numpy as np

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The linear system of a stage. In the coordinates of the stage's metric it is [I + P, A'; -A, I]."""
 
 cimport cython

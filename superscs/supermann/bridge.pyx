@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The compiled scheme, for operators and directions that are written in Python."""
 
 cimport numpy as cnp

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The SuperMann scheme of Themelis and Patrinos.
 
 It seeks a zero of the residual R = id - T of an averaged operator T. A direction proposes where to go,

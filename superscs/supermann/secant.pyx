@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Directions of limited memory, from pairs of a step s and the change y that it made to the residual."""
 
 cimport cython

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The optimality conditions in x and z = y - s, and their linearisation, with no regularisation in either.
 
     P x + A'y + c = 0,    A x + s = b,    y = the projection of z onto the dual cone

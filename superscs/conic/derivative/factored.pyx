@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """A smoothed stage's metric and factors, put to use on the linearised optimality conditions.
 
 With the metric H = mu Hess f(s) and a regularisation r, they solve

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The pseudo-inverse of the linearised conditions: one symmetric map, so that a derivative and its adjoint agree.
 
 A probe chooses the method, the same for every right-hand side. With K for the conditions, and G for the inverse of the

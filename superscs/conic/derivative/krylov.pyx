@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Generalised conjugate residuals, restarted from the true residual. The preconditioner may be inexact or nonlinear."""
 
 cimport cython

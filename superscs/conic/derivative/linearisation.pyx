@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Make a solution exact by Newton's method, and solve the linearised conditions there.
 
 A solve ends near a solution, at a point that may not show which rows are active, nor the curvature of its cones. With

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Room for a `Point`, in which compiled code works without allocating."""
 
 cimport cython

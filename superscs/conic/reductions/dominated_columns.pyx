@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Variables that go to a bound, since others do the same for less.
 
 Either the column is a multiple of a cheaper one that has no bound in the way. Or variables with one entry, such as

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """A problem without some of its variables and linear rows, and the way back.
 
 A variable leaves with a *pivot* row that holds with equality: an equality, or a bound that a forcing row or the

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Choose units in which a problem's entries, and hopefully its solution's, are near 1."""
 
 import numpy as np

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """One pass of presolve over the linear rows. A row that cannot hold stays, for the stages to prove so."""
 
 cimport cython

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Tell what rounding left of a zero, such as 0.1 + 0.2 - 0.3, from data in small units.
 
 Equilibration would blow such noise up to the size of the data. Noise is found by comparison with the entries

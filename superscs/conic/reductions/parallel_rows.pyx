@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Linear rows that are multiples of one another. One that the other implies is dropped."""
 
 cimport numpy as cnp

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Count a solve's steps, and say when its stages must stop."""
 
 cimport cython

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Make the very vectors that would be returned, and measure them on the caller's own data."""
 
 import numpy as np

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The judge sees the iterates of one attempt, and keeps the best thing that they have proved.
 
 The rules are in `criteria` and `trend`, and this is their bookkeeping. A point that looks acceptable is a *candidate*.

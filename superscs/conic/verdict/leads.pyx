@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """What an attempt leaves to go on from, if it ends without a verdict. Nothing is claimed of any of it."""
 
 cimport cython

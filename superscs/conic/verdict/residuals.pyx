@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Measure a point against the stopping tests, in a problem's scaled units and its original ones at once."""
 
 cimport cython

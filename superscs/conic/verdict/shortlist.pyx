@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Acceptable points that have not been verified, the nearest first. Verifying each as it comes would cost too much."""
 
 cimport cython

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Whether tau and the objective have settled along the central path.
 
 One point cannot tell a solution from a near-solution of a weakly infeasible problem. The path can: tau falls

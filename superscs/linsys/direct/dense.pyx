@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The linear system as one dense panel, where no ordering could spare it any fill.
 
 The unknowns are x and then the equalities. All other rows are folded into the block of x: the long ones by BLAS.

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The linear system by a dense QR factorisation, for small problems that LDL' has run out of digits on.
 
 LDL' squares the condition number of the scaled A. With B = [A; I; P^(1/2)] the system reads

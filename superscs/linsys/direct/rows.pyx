@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Rows of A in the matrix [I + P, A'; A, -I]: as unknowns of their own, or folded into its first block.
 
 `nodes[i]` is the unknown of row i, or FOLDED, or ELSEWHERE if a Schur complement takes care of it.

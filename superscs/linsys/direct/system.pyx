@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The linear system by a sparse LDL' factorisation, analysed once and refactored in place.
 
 The unknowns are x, the longer rows of A, and any that the cones' terms add. Short rows are folded into

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """How a cone tells a factored system about the part of its metric that is not multiplied into A."""
 
 cimport numpy as cnp

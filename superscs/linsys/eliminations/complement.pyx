@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The Schur complement tr(A_i U A_j U) of PSD blocks, added straight into a factor's storage.
 
 A_j is the symmetric matrix that column j of A holds in the block's rows. It is written as a sum of

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Large second-order cones. The square of a hyperbolic rotation is I + uu' - vv', so each adds two unknowns."""
 
 cimport cython

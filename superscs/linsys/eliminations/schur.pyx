@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The rows of PSD cones, eliminated through their Schur complement. Each run of blocks may have a thread."""
 
 cimport cython

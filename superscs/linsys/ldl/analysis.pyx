@@ -1,4 +1,4 @@
-# cython: auto_pickle=False, wraparound=True
+# cython: wraparound=True
 """Choose an elimination order for a symmetric pattern, and predict what its factor will cost."""
 
 import math

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """A left-looking supernodal LDL' without pivoting, for quasi-definite matrices.
 
 Each pivot's sign and least size are known beforehand. One that rounding has pushed below that, or

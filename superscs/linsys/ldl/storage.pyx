@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The storage of a supernodal LDL': dense panels of columns, and the updates that each one receives."""
 
 import numpy as np

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Solves with a supernodal LDL', for vectors that hold node i at place `ranks[i]`.
 
 Most columns of a sparse factor are short. In the order of elimination each would wait for the last, and its loop

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The optimality conditions on a face, where each inequality holds with equality or has no multiplier.
 
 With small regularisations d and e, a step solves

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """When the active set is tried, and from what guess: before a path, between its stages, and after it.
 
 What it finds goes to the judge like any other point. Where it finds nothing, the path goes on as it would have.

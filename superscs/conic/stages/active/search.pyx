@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """From a guess at the active rows to a solution that is exact.
 
 Each round takes one proximal step: it solves the problem with the face's regularisations drawing it to the last point.

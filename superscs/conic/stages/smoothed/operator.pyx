@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The Douglas-Rachford operator of a smoothed stage, in the coordinates of its barrier metric.
 
 The stage at level mu seeks Q(u) + mu offset = v with u = (x, y, tau) and v = (0, s, kappa) centred.

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """Follow the central path from one starting point. `policy` makes the choices."""
 
 cimport cython

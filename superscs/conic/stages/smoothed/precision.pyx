@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """What smoothed stages do when their linear algebra runs short of digits.
 
 The regularisation is the metric on free entries. A high one keeps the factorisation stable, and a low one keeps

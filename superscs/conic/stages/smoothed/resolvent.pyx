@@ -1,4 +1,3 @@
-# cython: auto_pickle=False
 """The vector arithmetic of a smoothed stage. `operator` has the mathematics and the control."""
 
 cimport cython
