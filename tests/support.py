@@ -1,5 +1,7 @@
 """Small problems and the checks that the tests share."""
 
+from importlib.metadata import version
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -20,6 +22,8 @@ EVERY_CONE = {
     "ed": 1,
     "p": [0.3, -0.6],
 }
+IS_OLD_CVXPY = version("cvxpy").startswith(("1.7.", "1.8."))  # Python 3.10 has no later one than 1.7
+needs_new_cvxpy = pytest.mark.skipif(IS_OLD_CVXPY, reason="it needs CVXPY 1.9")
 every_mode = pytest.mark.parametrize("mode", list(MODES.values()), ids=list(MODES))
 
 

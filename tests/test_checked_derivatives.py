@@ -14,7 +14,7 @@ from superscs.conic.problem.checks import check_cone
 import superscs
 from problems import slopes
 from superscs import DerivativeWarning, diffcp
-from tests.support import program
+from tests.support import needs_new_cvxpy, program
 from tests.test_derivatives import CONES, check, generic, project
 
 pytestmark = pytest.mark.filterwarnings("error::superscs.DerivativeWarning")
@@ -122,6 +122,7 @@ def test_an_infinite_bound_in_the_forward_pass():
     assert slope(problem, a, np.array([2.0, 3.0]), x, np.ones(2)) == pytest.approx(2)
 
 
+@needs_new_cvxpy
 def test_a_quadratic_objective_stays_one_and_may_hold_parameters():
     """x = inv(Q + g I) a / 2."""
     x, a, g = cp.Variable(2), np.array([1.0, -2.0]), cp.Parameter(nonneg=True, value=0.5)

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
 from cvxpy_plugin import SuperSCS, _data
+from tests.support import needs_new_cvxpy
 
 
 def in_vectors(x):
@@ -45,6 +46,7 @@ def set_values(problem, rng):
         parameter.value = value + value.T if parameter.attributes["symmetric"] else value
 
 
+@needs_new_cvxpy
 @pytest.mark.parametrize("model", MODELS)
 def test_the_data_are_those_of_cvxpy(model):
     problem, rng = model(cp.Variable(3)), np.random.default_rng(0)
@@ -63,6 +65,7 @@ def test_the_data_are_those_of_cvxpy(model):
                 np.testing.assert_array_equal(ours[key], theirs[key])
 
 
+@needs_new_cvxpy
 def test_changing_the_data_in_place_spoils_no_later_solve():
     problem = in_P(cp.Variable(3))
     set_values(problem, np.random.default_rng(0))

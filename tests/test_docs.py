@@ -10,7 +10,7 @@ from superscs.conic.settings import ALIASES, CHECKS, SWITCHES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = {page.name: re.findall(r"```python\n(.*?)```", page.read_text(), re.S) for page in PAGES}
+EXAMPLES = {page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S) for page in PAGES}
 
 
 @pytest.mark.parametrize("page", [name for name, blocks in EXAMPLES.items() if blocks])
@@ -20,13 +20,13 @@ def test_examples(page, tmp_path, monkeypatch):
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_paths_lead_somewhere(page):
-    text = page.read_text()
+    text = page.read_text("utf-8")
     for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
         target = page.parent / name if name else page
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{name}#{anchor}"
@@ -36,6 +36,6 @@ def test_links_and_paths_lead_somewhere(page):
 
 
 def test_every_setting_and_public_name_is_documented():
-    text = "\n".join(page.read_text() for page in PAGES)
+    text = "\n".join(page.read_text("utf-8") for page in PAGES)
     names = [*CHECKS, *ALIASES, *SWITCHES, *superscs.__all__, *superscs.splitting.__all__]
     assert [name for name in names if not re.search(rf"`(\w+\.)*{name}\b", text)] == []

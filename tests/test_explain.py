@@ -11,7 +11,7 @@ from click.testing import CliRunner
 import superscs
 from problems import random_cone
 from superscs import cli
-from tests.support import EVERY_CONE
+from tests.support import EVERY_CONE, needs_new_cvxpy
 
 
 def peer_finds_feasible(constraints):
@@ -195,6 +195,7 @@ def test_a_geometric_program_keeps_its_names_and_moves_by_factors():
     assert "width <= 5.0" in str(found) and "move by a factor of 2" in str(found)
 
 
+@needs_new_cvxpy
 def test_a_line_gives_the_place_and_the_label_of_its_constraint():
     x, prices = cp.Variable(40, nonneg=True), np.arange(1.0, 41)
     rules = [x <= prices, (prices @ x <= 1).set_label("budget"), x >= prices / 2]

@@ -7,12 +7,17 @@ from cvxpy.transforms import indicator, suppfunc
 from cvxpy.transforms.partial_optimize import partial_optimize
 
 import superscs
+from tests.support import IS_OLD_CVXPY
 
 pytestmark = pytest.mark.filterwarnings("ignore:::cvxpy", "ignore:::tests")
 
 VECTOR = np.array([0.5, 0.2, 0.9])
 MATRIX = np.array([[0.5, 0.1, 0, 0], [0.1, 0.3, 0.05, 0], [0, 0.05, 0.4, 0.1], [0, 0, 0.1, 0.2]])
 WEIGHTS = np.array([1.0, 2.0, 4.0])
+
+
+def exported(name):
+    return lambda x: getattr(cp, name)(x)
 
 
 def perspective(x):
@@ -36,7 +41,7 @@ ONE_ARGUMENT = """
     log1p log_normcdf log_sum_exp loggamma logistic max mean min neg norm norm1 norm2 norm_inf pnorm pos ptp
     sqrt square squeeze std sum sum_squares transpose tv var vec vec_to_upper_tri
 """
-OF_A_VECTOR = {name: getattr(cp, name) for name in ONE_ARGUMENT.split()} | {
+OF_A_VECTOR = {name: exported(name) for name in ONE_ARGUMENT.split()} | {
     "bmat": lambda x: cp.bmat([[x[0], x[1]], [x[2], 1]]),
     "broadcast_to": lambda x: cp.broadcast_to(x, (2, 3)),
     "concatenate": lambda x: cp.concatenate([x, x]),
@@ -80,7 +85,7 @@ ONE_MATRIX = """
     hermitian_wrap lambda_max lambda_min log_det mixed_norm normNuc psd_wrap sigma_max symmetric_wrap tr_inv
     trace upper_tri von_neumann_entr
 """
-OF_A_MATRIX = {name: getattr(cp, name) for name in ONE_MATRIX.split()} | {
+OF_A_MATRIX = {name: exported(name) for name in ONE_MATRIX.split()} | {
     "kron": lambda X: cp.kron(np.eye(2), X),
     "lambda_sum_largest": lambda X: cp.lambda_sum_largest(X, 2),
     "lambda_sum_smallest": lambda X: cp.lambda_sum_smallest(X, 2),
@@ -103,6 +108,7 @@ GEOMETRIC = {
     "prod": cp.prod,
     "resolvent": lambda x: cp.resolvent(cp.bmat([[x[0], x[1]], [x[1], x[1]]]), 2.0),
 }
+NEW_ATOMS = {"einsum", "exact geo_mean", "exact power", "quantum_cond_entr", "squeeze", "stack"}
 
 
 def explained(constraints, gp=False):
@@ -125,6 +131,8 @@ def assert_names(found, constraints, places):
 @pytest.mark.parametrize("name", [*OF_A_VECTOR, *OF_A_MATRIX, *GEOMETRIC])
 def test_an_atom(name):
     """x is pinned, and the atom is held just beyond the value that it has there, or just short of it."""
+    if IS_OLD_CVXPY and name in NEW_ATOMS:
+        pytest.skip("this CVXPY lacks the atom, or compiles it to another value")
     gp, point = name in GEOMETRIC, MATRIX if name in OF_A_MATRIX else VECTOR
     x, other = cp.Variable(point.shape, pos=gp, symmetric=point.ndim == 2, value=point), cp.Variable(pos=gp)
     built = (OF_A_VECTOR | OF_A_MATRIX | GEOMETRIC)[name](x)

@@ -17,6 +17,7 @@ from cvxpy.reductions.solvers import defines
 import superscs
 from superscs import cli
 from superscs.integer import methods
+from tests.support import IS_OLD_CVXPY
 
 each_method = pytest.mark.parametrize("method", ["branch", "outer"])
 RNG = np.random.default_rng(0)
@@ -28,7 +29,7 @@ LOSSES = {
     "norm": lambda w: cp.norm(X @ w - Y),
     "absolute": lambda w: cp.norm1(X @ w - Y),
     "logistic": lambda w: cp.sum(cp.logistic(-cp.multiply(np.sign(Y), X @ w))),
-    "power": lambda w: cp.sum(cp.power(cp.abs(X @ w - Y), 1.7, approx=False)),
+    "power": lambda w: cp.sum(cp.power(cp.abs(X @ w - Y), 1.7, **({} if IS_OLD_CVXPY else {"approx": False}))),
     "eigenvalue": lambda w: cp.sigma_max(cp.reshape(X @ w - Y, (3, 4), order="F")),
     "complex": lambda w: cp.lambda_max(cp.bmat([[w[0], w[1] + 1j * w[2] - 1], [w[1] - 1j * w[2] - 1, w[3] + w[4]]])),
 }
@@ -209,7 +210,7 @@ def test_the_command_line(tmp_path):
     summary = json.loads(ended.stdout)
     assert (ended.exit_code, summary["objective"], summary["bound"], summary["mip_gap"]) == (0, 9, 9, 0)
     command = [sys.executable, "-m", "superscs", "solve", path, "--plot", tmp_path / "p.svg"]
-    assert b"bound:           9\n" in subprocess.run(command, capture_output=True, check=True).stdout
+    assert "bound:           9\n" in subprocess.run(command, capture_output=True, check=True, text=True).stdout
 
 
 def test_a_comparison_runs_those_who_take_integers():

@@ -3,6 +3,7 @@
 import _thread
 import itertools
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -110,7 +111,9 @@ def test_a_limit_keeps_the_best_solution_and_its_gap(method, limit, name):
 
 
 @each_method
-def test_ctrl_c_keeps_the_best_solution(method):
+def test_ctrl_c_keeps_the_best_solution(method, request):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     data, cone = market_split(6)
     timer = threading.Timer(0.05, _thread.interrupt_main)
 
@@ -293,10 +296,12 @@ def test_who_searches(monkeypatch, capsys):
     assert set(both.attempts) == {"branch", "outer"} and both.pobj == pytest.approx(least_of(curved[0]), abs=1e-3)
 
     best = solve(*linear).info.pobj
+    monkeypatch.setattr("highspy.HIGHS_VERSION_MINOR", 10)
+    assert solve(*linear).info.attempts == ("branch",)
     monkeypatch.setitem(sys.modules, "highspy", None)
     alone = solve(*linear).info
     assert alone.attempts == ("branch",) and alone.pobj == pytest.approx(best)
-    with pytest.raises(ImportError, match="pip install highspy"):
+    with pytest.raises(ImportError, match="pip install -U highspy"):
         solve(*curved, mip_method="outer")
 
 

@@ -42,7 +42,7 @@ def trace(problem: Any, gp: bool) -> Traced:
 
     by_id = {constraint.id: origin for constraint, origin in zip(problem.constraints, origins)}
     final = data[cp.settings.PARAM_PROB].constraints
-    sizes = np.array([constraint.size for constraint in final], int)
+    sizes = np.array([_row_count(constraint) for constraint in final], int)
     if sizes.sum() != len(data["b"]):
         raise RuntimeError(f"explain cannot follow the compilation of CVXPY {cp.__version__}")
     owner, is_main = (np.repeat(column, sizes) for column in zip(*(by_id[constraint.id] for constraint in final)))
@@ -53,6 +53,14 @@ def trace(problem: Any, gp: bool) -> Traced:
     first_row = np.insert(first_row + bounds * (first_row >= first), first, first + np.arange(bounds))
     owner, is_main = np.insert(owner, first, [ATTRIBUTE] * bounds), np.insert(is_main, first, [False] * bounds)
     return Traced(arrays, cone, owner, is_main, first_row)
+
+
+def _row_count(constraint: Any) -> int:
+    """CVXPY before 1.9 leaves a PSD constraint square until it writes the rows of one triangle."""
+    if isinstance(constraint, cp.constraints.PSD):
+        order = constraint.shape[-1]
+        return int(constraint.size // order * (order + 1) // 2)
+    return int(constraint.size)
 
 
 def _after(reduction: Any, inverse: Any, old: list[Any], origins: list[Origin], new: list[Any]) -> list[Origin]:

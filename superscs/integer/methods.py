@@ -18,6 +18,7 @@ from superscs.integer.perspective import with_perspective
 from superscs.integer.relaxation import Relaxation, Relaxed
 from superscs.integer.tree import METHOD, Tree
 
+OLDEST_HIGHS = (1, 11)  # the callbacks of earlier ones do not give the whole solution
 HEAD_START = 4e8  # the work that the tree gets before a master is set up, which is about what that costs
 # With a smaller share of its entries in rows of integers, a model is mostly dense or curved. Its master is then slow.
 LOGIC, LONG_HEAD_START = 0.2, 1e10
@@ -30,7 +31,13 @@ RESOLVED = 1e-6  # an objective under this share of its size in the data may be 
 
 
 def has_highs() -> bool:
-    return importlib.util.find_spec("highspy") is not None
+    return importlib.util.find_spec("highspy") is not None and _highs_version() >= OLDEST_HIGHS
+
+
+def _highs_version() -> tuple[int, int]:
+    import highspy
+
+    return highspy.HIGHS_VERSION_MAJOR, highspy.HIGHS_VERSION_MINOR
 
 
 def logic_share(formulation: Formulation) -> float:

@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
 def solve(problem: ConeProgram, integrality: Integrality, shared: Shared, start: Vector | None, setup: float) -> Result:
     """`setup` is the time already spent on the problem."""
     if shared.settings.mip_method == "outer" and not has_highs():
-        raise ImportError("mip_method 'outer' needs HiGHS for its master: pip install highspy")
+        raise ImportError("mip_method 'outer' needs HiGHS 1.11 or later for its master: pip install -U highspy")
     began = perf_counter()
     report = SearchReport(shared, began - setup)
     report.begin(problem, len(integrality.columns))
