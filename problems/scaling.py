@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import resource
 from concurrent.futures import ProcessPoolExecutor
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -33,6 +32,8 @@ class Run(NamedTuple):
 
 
 def _solve(family: str, size: int, package: str, settings: dict[str, Any]) -> Run:
+    import resource  # Windows lacks it, and can still run the other benchmarks
+
     problem, module = FAMILIES[family](size), __import__(package)
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
     began = perf_counter()

@@ -90,7 +90,7 @@ def test_a_dask_cluster_that_loses_a_worker_loses_no_result():
 
         def kill_midway(done, total):
             if not killed:
-                os.kill(workers[0], signal.SIGKILL)
+                os.kill(workers[0], getattr(signal, "SIGKILL", signal.SIGTERM))
                 killed.append(done)
 
         results = superscs.solve_many(problems, client.get_executor(), progress=kill_midway, eps=1e-8)

@@ -69,7 +69,7 @@ def test_json_stands_alone_and_exit_codes_differ(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["solve", "missing.cbf"], "missing.cbf: No such file"),
+        (["solve", "missing.cbf"], "missing.cbf: " + ("" if os.name == "nt" else "No such file")),
         (["solve", __file__], "must end in"),
         (["solve", QPS, "--alpha", "two"], "alpha must be a number"),
         (["solve", QPS, "--set", "maxiters=3"], "did you mean 'max_iters'"),
@@ -160,7 +160,7 @@ def test_an_experiment_prints_its_table_and_saves_its_plot(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such file names")
-@pytest.mark.parametrize("name", ["\x1b[31mred\x07", os.fsdecode(b"caf\xe9"), "問題"], ids=["escape", "latin-1", "cjk"])
+@pytest.mark.parametrize("name", ["\x1b[31mred\x07", "caf\udce9", "問題"], ids=["escape", "latin-1", "cjk"])
 def test_names_stay_text(tmp_path, name):
     def run_narrow(*words):
         command, environment = [sys.executable, "-m", "superscs", *words], os.environ | {"PYTHONIOENCODING": "cp1252"}
