@@ -19,6 +19,7 @@ RARE_COLLECTIONS = 200_000  # allocations between them. Cython's trees are large
 # and at -O1 they compile twice as fast.
 COLD = [
     "superscs/_*",
+    "cones/axes",
     "cones/base",
     "cones/exponential",
     "cones/power",

@@ -1,16 +1,16 @@
 # Pointers into NumPy arrays, checked once a call for type, layout and length. A typed memoryview
 # would cost more to acquire than most kernels take on a small problem.
 
-cimport numpy as cnp
 from libc.math cimport fabs
 from libc.string cimport memmove, memset
 
+cimport superscs._numpy as cnp
 from superscs._memory cimport new_array
 
 
 cdef inline void* checked(cnp.ndarray array, int kind, Py_ssize_t size) except NULL:
     if array is None or not (cnp.PyArray_TYPE(array) == kind
-                             or cnp.PyArray_EquivTypenums(cnp.PyArray_TYPE(array), kind)):
+                             or cnp.are_equivalent(cnp.PyArray_TYPE(array), kind)):
         raise TypeError("a kernel was given an array of the wrong type")
     if not cnp.PyArray_ISCARRAY_RO(array) or length(array) < size:
         raise ValueError("a kernel was given a short or strided array")
@@ -65,9 +65,7 @@ cdef inline double* carve(double** cursor, Py_ssize_t size) noexcept nogil:
 
 cdef inline cnp.ndarray view(const double* data, cnp.npy_intp size, object owner):
     """An array on this memory, for Python code. It keeps `owner` alive."""
-    cdef cnp.ndarray out = cnp.PyArray_SimpleNewFromData(1, &size, cnp.NPY_FLOAT64, <void*> data)
-    cnp.set_array_base(out, owner)
-    return out
+    return cnp.array_on(data, size, cnp.NPY_FLOAT64, owner)
 
 
 cdef inline cnp.ndarray copy_of(const double* data, Py_ssize_t size):
@@ -93,7 +91,7 @@ cdef inline double largest_entry(Py_ssize_t size, const double* vector) noexcept
 
 
 cdef inline Py_ssize_t length(cnp.ndarray array):
-    return cnp.PyArray_DIM(array, 0) if cnp.PyArray_NDIM(array) == 1 else cnp.PyArray_SIZE(array)
+    return cnp.PyArray_DIM(array, 0) if cnp.PyArray_NDIM(array) == 1 else cnp.size_of(array)
 
 
 cdef inline double larger(double a, double b) noexcept nogil:

@@ -6,10 +6,8 @@ pages, and asks for huge ones. Where there is no region, or no room in it, NumPy
 """
 
 cimport cython
-cimport numpy as cnp
+cimport superscs._numpy as cnp
 from libc.string cimport memmove, memset
-
-cnp.import_array()
 
 cdef extern from *:
     """
@@ -100,15 +98,13 @@ cdef cnp.ndarray new_array(cnp.npy_intp size, int kind, Py_ssize_t itemsize, bin
     cdef Py_ssize_t extent = size * itemsize + (LINE - 1) & -LINE
     cdef Py_ssize_t start = take(extent) if region and LEAST <= extent <= LARGEST else -1
     if start < 0:
-        return cnp.PyArray_ZEROS(1, &size, kind, 0) if cleared else cnp.PyArray_EMPTY(1, &size, kind, 0)
+        return cnp.allocated(size, kind, cleared)
     cdef Lease lease = Lease.__new__(Lease)
     lease.span = Gap(start, start + extent)
     if cleared and start < touched:
         memset(region + start, 0, min(extent, touched - start))
     touched = max(touched, start + extent)
-    cdef cnp.ndarray out = cnp.PyArray_SimpleNewFromData(1, &size, kind, region + start)
-    cnp.set_array_base(out, lease)
-    return out
+    return cnp.array_on(region + start, size, kind, lease)
 
 
 def workspace(Py_ssize_t size):

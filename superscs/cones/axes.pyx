@@ -7,13 +7,11 @@ two axes, as |X_ij| <= sqrt(X_ii X_jj) does.
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport M_SQRT1_2, fabs, pow, sqrt
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, ints, larger, length, new_doubles, new_ints, same_ints
 from superscs.linsys._csr cimport Csr
-
-cnp.import_array()
 
 cdef double REACH = 2.5  # in no cone is an entry over twice the mean of its axes
 

@@ -5,11 +5,8 @@ An object stands for a run of cones of one kind, and its methods take just that 
 
 import numpy as np
 
-cimport numpy as cnp
-
+cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, same_ints, view
-
-cnp.import_array()
 
 
 cdef class Cone:

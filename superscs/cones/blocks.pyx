@@ -6,19 +6,17 @@ A block's metric is a matrix F: the slack S is scaled to F S F', and the dual Y 
 import numpy as np
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm, dsymv, dsyrk
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport dot, doubles, ints, larger, length, zero_doubles
 from superscs.cones cimport rational
 from superscs.cones.congruence cimport congruence, congruence_at
 from superscs.cones.eigen cimport Eigen
 from superscs.cones.packing cimport LARGEST_FULL, pack, packed, product, unpack
 from superscs.cones.spectral cimport smoothed
-
-cnp.import_array()
 
 cdef int LEAST_ROUGH = 48  # the order from which a rational function is quicker than eigenvalues
 

@@ -4,14 +4,11 @@ Matrices are stored by column, only their lower triangles are read, and they are
 that is not finite, or on which the iteration does not converge, gets NaN for eigenvalues.
 """
 
-cimport numpy as cnp
 from libc.math cimport INFINITY, NAN, copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dormtr, dstedc, dstemr, dsterf, dsytrd
 
 from superscs._buffers cimport dot, doubles, ints, new_doubles, new_ints
-
-cnp.import_array()
 
 include "householder.pxi"
 

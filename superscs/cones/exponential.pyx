@@ -8,7 +8,6 @@ and b, and the third is an increasing equation in rho (H. Friberg, 2023).
 import numpy as np
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY, exp, fabs
 
 from superscs._buffers cimport larger, same_ints, smaller
@@ -16,8 +15,6 @@ from superscs.cones.base cimport Cone
 
 from superscs._threads import balanced
 from superscs.cones.triples import EXPONENTIAL, TripleBarrier
-
-cnp.import_array()
 
 CENTRE = (-0.827838399, 0.805102002, 1.290927710)  # the point that equals minus the barrier's gradient
 

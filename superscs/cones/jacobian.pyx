@@ -10,15 +10,13 @@ Box cones and Hermitian ones must have been mapped onto the others.
 import numpy as np
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY, exp, fabs, pow, sqrt
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, clear, copy, copy_of, dot, doubles, ints, larger, length, new_doubles, smaller
 from superscs.cones.packing cimport mirror, pack, packed, product, unpack
 
 from superscs.cones.layout import Layout
-
-cnp.import_array()
 
 cdef double FLAT = 1e-30  # a coordinate below this share of its point puts that on a flat part of the boundary
 

@@ -1,17 +1,15 @@
 """The barriers of a whole product of cones, and the metric that they make together."""
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY, sqrt
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, doubles, larger
 from superscs.cones.base cimport Barrier
 from superscs.cones.product cimport Product
 
 from superscs.cones.layout import NO_SIZES
 from superscs.linsys.mixing import block_identity
-
-cnp.import_array()
 
 
 @cython.final
@@ -67,7 +65,7 @@ cdef class Metric(Scaling):
     def __init__(self, Product cones):
         cdef int part
         self.size, self.equalities = cones.size, cones.layout.z
-        self.down = block_identity(cnp.PyArray_Concatenate([NO_SIZES, *[run.mixed_rows() for run in cones.runs]], 0))
+        self.down = block_identity(cnp.joined([NO_SIZES, *[run.mixed_rows() for run in cones.runs]]))
         self.down.sort_rows()
         runs = []
         for part in range(cones.parts):

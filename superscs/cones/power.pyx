@@ -7,17 +7,15 @@ x^a y^(1-a) = r is sought in t = log(r / (|z| - r)), which keeps both ends of th
 import numpy as np
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY, copysign, exp, fabs, log, pow
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, larger, length, same_ints
 from superscs.cones.base cimport Cone
 from superscs.cones.spectral cimport smoothed
 
 from superscs._threads import balanced
 from superscs.cones.triples import TripleBarrier
-
-cnp.import_array()
 
 cdef double FAR = 200
 cdef double NEGLIGIBLE = 1e-40

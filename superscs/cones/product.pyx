@@ -3,8 +3,8 @@
 import numpy as np
 
 cimport cython
-cimport numpy as cnp
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, doubles
 from superscs.cones.base cimport Cone
 
@@ -17,8 +17,6 @@ from superscs.cones.orthant import Orthant, Zero
 from superscs.cones.power import Power
 from superscs.cones.second_order import SecondOrder
 from superscs.cones.semidefinite import Semidefinite
-
-cnp.import_array()
 
 cdef double LOPSIDED = 0.8  # the share of the work at which one part leaves too little for other threads
 
@@ -76,7 +74,7 @@ cdef class Product(Team):
         self.project(point, True)
 
     def blocks(self):
-        return cnp.PyArray_Concatenate([NO_SIZES, *[cone.blocks() for cone in self.runs]], 0)
+        return cnp.joined([NO_SIZES, *[cone.blocks() for cone in self.runs]])
 
     def pool(self, logs):
         cdef int part

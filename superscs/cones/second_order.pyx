@@ -9,9 +9,9 @@ eta is, and H is applied to vectors.
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport clear, dot, doubles, ints, larger, length, new_doubles, new_ints, same_ints
 from superscs.cones.base cimport Barrier, Cone
 from superscs.cones.spectral cimport smoothed
@@ -19,8 +19,6 @@ from superscs.linsys.eliminations.low_rank cimport rotate
 
 from superscs._threads import balanced
 from superscs.linsys.eliminations.low_rank import LowRank
-
-cnp.import_array()
 
 cdef int LARGEST_MIXED = 4  # beyond this size two more unknowns cost less than dense rows
 cdef double ROWS_PER_WEIGHT = 4.0

@@ -3,8 +3,8 @@
 import numpy as np
 
 cimport cython
-cimport numpy as cnp
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport clear, copy, doubles, ints, length, new_doubles, new_ints, same_ints
 from superscs.cones.base cimport Barrier, Cone
 from superscs.cones.blocks cimport Blocks
@@ -12,8 +12,6 @@ from superscs.cones.spectral cimport eigen_cost
 
 from superscs._threads import balanced
 from superscs.linsys.eliminations.schur import Schur
-
-cnp.import_array()
 
 
 def eigen_work(sides):

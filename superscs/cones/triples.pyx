@@ -6,13 +6,11 @@ variable in a dual cone. It is held scaled, and `basis` takes it back to the con
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport exp, fabs, log, sqrt
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, carve, copy, doubles, larger, length
 from superscs.cones.base cimport Barrier
-
-cnp.import_array()
 
 cpdef enum:
     EXPONENTIAL = 2  # in place of a power cone's exponent; negated for the dual cone

@@ -1,13 +1,10 @@
 """Tighten the variables' bounds by what the linear rows imply."""
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY, ceil, fabs, floor
 
 from superscs._buffers cimport allocate, doubles, ints, larger, length
 from superscs.linsys._csr cimport Csr
-
-cnp.import_array()
 
 ROW_TOLERANCE = 1e-9  # a row may miss by this share of its terms
 cdef double TOLERANCE = ROW_TOLERANCE

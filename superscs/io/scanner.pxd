@@ -1,5 +1,5 @@
 cimport cython
-cimport numpy as cnp
+cimport superscs._numpy as cnp
 
 
 cdef struct Word:

@@ -3,15 +3,13 @@
 import numpy as np
 
 cimport cython
-cimport numpy as cnp
 from cpython.conversion cimport PyOS_string_to_double
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs, floor, isfinite
 from libc.string cimport memchr, memcmp, memcpy
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, ints, length, longs, new_doubles, new_ints, same_ints
-
-cnp.import_array()
 
 cdef enum:
     LETTER, SPACE, COMMENT

@@ -3,14 +3,12 @@
 import numpy as np
 import scipy.sparse as sp
 
-cimport numpy as cnp
 from libc.string cimport memcmp, memset
 from scipy.linalg.cython_blas cimport dgemv
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, gathered_dot, ints, length, new_doubles, new_ints, same_ints, zero_doubles
 from superscs._vectors cimport vectorised
-
-cnp.import_array()
 
 cdef extern from *:
     """
@@ -189,7 +187,7 @@ cdef class Csr:
                    self.data[low:high])
 
     def take_rows(self, rows):
-        cdef cnp.ndarray chosen = cnp.PyArray_Cast(rows, cnp.NPY_INT32)
+        cdef cnp.ndarray chosen = rows.astype(np.int32)
         cdef Py_ssize_t count = len(chosen), k, total = 0
         cdef int* row = ints(chosen, count)
         cdef int p, at = 0

@@ -1,14 +1,12 @@
 """The linear system of a stage. In the coordinates of the stage's metric it is [I + P, A'; -A, I]."""
 
 cimport cython
-cimport numpy as cnp
 from cpython.time cimport perf_counter
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, view
 
 from superscs.linsys.operators import striped
-
-cnp.import_array()
 
 
 cdef class LinearSystem:

@@ -1,10 +1,7 @@
 """Indexed reads, without NumPy's 64-bit copies of the indices. They trust those to lie in the source."""
 
-cimport numpy as cnp
-
+cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, ints, length
-
-cnp.import_array()
 
 
 def gather(cnp.ndarray source, cnp.ndarray places, cnp.ndarray out):

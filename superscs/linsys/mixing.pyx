@@ -1,11 +1,8 @@
 """Products T A for a block-diagonal T whose values change while the patterns stay."""
 
-cimport numpy as cnp
-
+cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, ints, length, new_doubles, new_ints, same_ints, zero_doubles
 from superscs.linsys._csr cimport Csr
-
-cnp.import_array()
 
 
 def block_identity(cnp.ndarray sizes):

@@ -1,10 +1,7 @@
 """The largest entry of each row, or column, of a matrix."""
 
-cimport numpy as cnp
-
+cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, new_doubles, zero_doubles
-
-cnp.import_array()
 
 
 def row_sizes(Csr A):

@@ -1,13 +1,10 @@
 """The compiled scheme, for operators and directions that are written in Python."""
 
-cimport numpy as cnp
-
+cimport superscs._numpy as cnp
 from superscs._buffers cimport copy, doubles, length, view
 from superscs.supermann.scheme cimport Map, Proposer, SuperMann
 
 from superscs.supermann.interfaces import STEP_KINDS, Step
-
-cnp.import_array()
 
 
 cdef class PythonMap(Map):
@@ -56,7 +53,7 @@ cdef class PythonProposer(Proposer):
     cdef int suggest(self, const double* x, const double* residual, double* direction) except -1 nogil:
         with gil:
             step = self.direction.propose(view(x, self.size if x else 0, self), view(residual, self.size, self))
-            step = cnp.PyArray_FROM_OTF(step, cnp.NPY_FLOAT64, cnp.NPY_ARRAY_IN_ARRAY)
+            step = cnp.contiguous(step, cnp.NPY_FLOAT64)
             copy(self.size, doubles(step, self.size), direction)
         return 0
 

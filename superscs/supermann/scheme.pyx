@@ -7,12 +7,10 @@ a plain Krasnosel'skii-Mann step.
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport fabs, isfinite, sqrt
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport carve, copy, dot, doubles, new_doubles
-
-cnp.import_array()
 
 
 cdef class Map:

@@ -1,16 +1,14 @@
 """Directions of limited memory, from pairs of a step s and the change y that it made to the residual."""
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 from scipy.linalg.cython_blas cimport daxpy, ddot, dgemv
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, carve, dot, doubles, new_doubles
 from superscs._team cimport Team
 from superscs.supermann.scheme cimport Proposer
-
-cnp.import_array()
 
 cdef int CHUNK = 2048  # rows
 

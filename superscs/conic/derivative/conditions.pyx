@@ -7,12 +7,9 @@ In a *blurred* row J is that of the factors' own smoothing. Its unknown is then 
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport sqrt
 
 from superscs._buffers cimport copy, dot, doubles, larger, new_doubles
-
-cnp.import_array()
 
 cdef double SMOOTHING = 0.1  # the mu of the factors that stand for mu = 0, against their regularisation
 

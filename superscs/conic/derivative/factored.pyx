@@ -9,13 +9,10 @@ can be taken exactly: it counts as an equality, or not at all.
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY, sqrt
 
 from superscs._buffers cimport copy, doubles, new_doubles
 from superscs._counts cimport Counts
-
-cnp.import_array()
 
 cdef double INACTIVE = -1e10
 cdef int ROUNDS = 4  # each takes the Newton steps of exponential and power cones further

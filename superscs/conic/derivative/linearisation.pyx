@@ -5,17 +5,15 @@ mu > 0 the same steps lead to the point on the central path.
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, copy, copy_of, dot, doubles, ints, larger, largest_entry, length
 from superscs.conic.derivative.conditions cimport Conditions
 from superscs.conic.derivative.inverse cimport NESTED, Inverse
 
 from superscs.conic.derivative.doubts import Check
 from superscs.conic.problem.program import Point
-
-cnp.import_array()
 
 cdef double REGULARISATION = 1e-7, STEADIER = 30, MOST_REGULARISATION = 1e-2  # of the factors: first, step and last
 cdef double TOLERANCE = 1e-10  # the relative error that a derivative is solved to, if rounding allows

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-cimport numpy as cnp
 from libc.math cimport floor
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, ints, length, new_ints
 
 from superscs._checks import suggestion
@@ -15,8 +15,6 @@ from superscs.cones.layout import NO_NUMBERS, NO_SIZES, Layout
 from superscs.conic.problem import matrices
 from superscs.conic.problem.convexity import convex
 from superscs.conic.problem.program import ConeProgram
-
-cnp.import_array()
 
 NO_BOUND = 1e15  # the same for the box cone, as in scs
 CONE_KEYS = ("z", "l", "bl", "bu", "q", "s", "cs", "ep", "ed", "p", "f")

@@ -3,10 +3,10 @@
 
 import numpy as np
 
-cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 from scipy.linalg.cython_lapack cimport dpotrf
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, ints, larger, largest_entry, new_doubles, new_ints, zero_doubles
 from superscs.linsys._csr cimport Csr
 
@@ -14,8 +14,6 @@ from superscs.linsys.ldl.analysis import Limits, analyse
 from superscs.linsys.ldl.factor import Factorer
 
 from superscs._checks import NotConvex
-
-cnp.import_array()
 
 # With P scaled to a unit diagonal, eigenvalues down to minus this share of its norm count as rounding.
 cdef double ROUNDING = 2e-6  # data printed to six digits needs that much

@@ -1,13 +1,11 @@
 """Room for a `Point`, in which compiled code works without allocating."""
 
 cimport cython
-cimport numpy as cnp
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport copy, copy_of, doubles, new_doubles
 
 from superscs.conic.problem.program import Point
-
-cnp.import_array()
 
 
 @cython.final
@@ -28,7 +26,7 @@ cdef class Iterate:
         self.tau /= divisor
 
     cpdef Iterate read(self, point):
-        x, y, s = [cnp.PyArray_GETCONTIGUOUS(part) for part in (point.x, point.y, point.s)]
+        x, y, s = [cnp.contiguous(part, cnp.NPY_FLOAT64) for part in (point.x, point.y, point.s)]
         copy(self.n, doubles(x, self.n), self.x)
         copy(self.m, doubles(y, self.m), self.y)
         copy(self.m, doubles(s, self.m), self.s)

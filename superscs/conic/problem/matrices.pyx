@@ -4,16 +4,14 @@
 import numpy as np
 import scipy.sparse as sp
 
-cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, ints, largest_entry, length, new_doubles, new_ints, same_ints
 from superscs.linsys._csr cimport Csr
 
 from superscs._checks import WrongType
 from superscs.linsys.operators import Abstract
-
-cnp.import_array()
 
 LARGEST_INDEX = 2**31 - 2
 cdef double ASYMMETRY = 2e-5  # relative to sqrt(P_ii P_jj); CVXPY takes half as much for symmetric
@@ -49,7 +47,7 @@ def real_array(name, value):
 
 def vector(name, value, size=None):
     if is_plain(value, cnp.NPY_FLOAT64) and (size is None or size == len(value)):
-        return cnp.PyArray_Copy(value)
+        return value.copy()
     if size is None and max(getattr(value, "shape", ()), default=0) > LARGEST_INDEX:
         raise ValueError(f"{name} has shape {value.shape}, beyond the largest index, {LARGEST_INDEX}")
     array = real_array(name, value)

@@ -2,12 +2,9 @@
 
 from collections import namedtuple
 
-cimport numpy as cnp
-
+cimport superscs._numpy as cnp
 from superscs._buffers cimport ints, length, same_ints
 from superscs.linsys._csr cimport Csr
-
-cnp.import_array()
 
 cdef double GAIN = 2.0  # the dual's complements must be this much cheaper to factor, as it may have more rows
 

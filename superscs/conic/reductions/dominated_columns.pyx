@@ -5,16 +5,14 @@ slacks with a penalty, confine the rows' multipliers so that the column's reduce
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, clear, larger, smaller
 from superscs.conic.reductions.elimination cimport FIXED, STAYS, Elimination, Variable, without_noise
 from superscs.conic.reductions.parallel_rows cimport entry_digest
 from superscs.linsys._csr cimport Csr
-
-cnp.import_array()
 
 cdef double MARGIN = 1e-9  # of its terms, by which a reduced cost must keep its sign
 

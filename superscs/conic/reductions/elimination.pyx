@@ -7,15 +7,13 @@ multiplier.
 
 from dataclasses import replace
 
-cimport numpy as cnp
 from libc.math cimport fabs
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport (allocate, doubles, gathered_dot, ints, larger, new_doubles, new_ints, same_ints,
                                 zero_doubles)
 
 from superscs.conic.problem.program import ConeProgram, Point
-
-cnp.import_array()
 
 
 cdef struct Sum:  # of sparse rows, as the one that starts at `first`

@@ -2,17 +2,15 @@
 
 import numpy as np
 
-cimport numpy as cnp
 from libc.math cimport INFINITY, exp2, fabs, sqrt
 from libc.string cimport memcpy, memset
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport copy_of, doubles, ints, larger, largest_entry, length, new_doubles, smaller
 from superscs.linsys._csr cimport Csr
 
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction
-
-cnp.import_array()
 
 cdef double SETTLED = 0.6  # a pass that moves no factor by this power of 2 is the last
 cdef int GEOMETRIC_PASSES = 3, RUIZ_PASSES = 3

@@ -1,15 +1,12 @@
 """One pass of presolve over the linear rows. A row that cannot hold stays, for the stages to prove so."""
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY, fabs
 
 from superscs._buffers cimport allocate, larger
 from superscs.conic.reductions.dominated_columns cimport fix_dominated_columns
 from superscs.conic.reductions.elimination cimport FIXED, SOLVED, STAYS, Elimination, Variable, without_noise
 from superscs.conic.reductions.parallel_rows cimport drop_parallel_rows
-
-cnp.import_array()
 
 cdef double PIVOT = 1e-2  # the least ratio of a pivot to the largest entry of its row
 # The entries that a substitution may add, beyond those that it removes: if a bound is left as a row, and if none is.

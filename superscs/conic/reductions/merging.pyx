@@ -2,13 +2,11 @@
 
 import numpy as np
 
-cimport numpy as cnp
 from libc.math cimport INFINITY
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, ints, length, smaller
 from superscs.cones.spectral cimport eigen_cost
-
-cnp.import_array()
 
 cdef double PROJECTIONS = 100, FACTORS = 10  # in a typical solve
 cdef double PER_CLIQUE = 3e4  # the work that any clique causes, most of it in Python

@@ -4,9 +4,9 @@ Equilibration would blow such noise up to the size of the data. Noise is found b
 around it, so a problem that is small throughout has none.
 """
 
-cimport numpy as cnp
 from libc.math cimport INFINITY, fabs
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport (copy_of, doubles, ints, larger, largest_entry, length, new_doubles, new_ints, same_ints,
                                 smaller, zero_doubles)
 from superscs.linsys._csr cimport Csr
@@ -16,8 +16,6 @@ from superscs.conic.problem.program import ConeProgram
 from superscs.conic.reductions.chain import SamePoints
 from superscs.conic.reductions.rows import DroppedRows
 from superscs.linsys.sizes import column_sizes, row_sizes
-
-cnp.import_array()
 
 cdef double LOUDEST = 1e-9  # nothing larger is noise, or a big-M coefficient would turn its neighbours into it
 cdef double DUST = 5e-16  # what rounding leaves of numbers near 1

@@ -1,6 +1,6 @@
-cimport numpy as cnp
 from libc.string cimport memcpy
 
+cimport superscs._numpy as cnp
 from superscs.conic.reductions.elimination cimport Elimination
 from superscs.linsys._csr cimport Csr
 

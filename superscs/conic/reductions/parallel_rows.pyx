@@ -1,14 +1,12 @@
 """Linear rows that are multiples of one another. One that the other implies is dropped."""
 
-cimport numpy as cnp
 from libc.math cimport fabs
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
+cimport superscs._numpy as cnp
 from superscs.conic.reductions.elimination cimport Elimination, without_noise
 from superscs.linsys._csr cimport Csr
-
-cnp.import_array()
 
 cdef int PROBES = 8  # of the hash table, for each row
 

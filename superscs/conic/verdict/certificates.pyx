@@ -5,14 +5,12 @@ away is an equation whose terms are all tiny, and do not cancel. In a true certi
 noise, and can be set to zero.
 """
 
-cimport numpy as cnp
 from libc.math cimport fabs
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport copy_of, dot, doubles, ints, new_doubles, same_ints
 from superscs.cones.axes cimport Axes
 from superscs.linsys._csr cimport Csr
-
-cnp.import_array()
 
 cdef int PASSES = 60  # each removes one more link of a chain of tiny terms
 

@@ -1,6 +1,6 @@
 cimport cython
-cimport numpy as cnp
 
+cimport superscs._numpy as cnp
 from superscs._counts cimport Counts
 from superscs.cones.product cimport Product
 from superscs.conic.problem.iterate cimport Iterate

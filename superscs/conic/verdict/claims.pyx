@@ -3,7 +3,6 @@
 import numpy as np
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, nextafter
 
 from superscs._buffers cimport allocate, clear, copy_of, dot, doubles, ints, larger, largest_entry, smaller, view
@@ -13,8 +12,6 @@ from superscs.conic.verdict.residuals cimport unmeasured
 from superscs.conic.problem.program import ConeProgram
 from superscs.conic.reductions.rows import infinite_bounds
 from superscs.conic.verdict.certificates import proves_infeasible, proves_unbounded
-
-cnp.import_array()
 
 # However large its terms, a linear row should hold to this, as LP solvers promise, unless rounding forbids it.
 cdef double ROW_LIMIT = 5e-7, ROW_NOISE = 1e-12

@@ -1,12 +1,9 @@
 """Measure a point against the stopping tests, in a problem's scaled units and its original ones at once."""
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 
 from superscs._buffers cimport carve, dot, doubles, larger, largest_entry, smaller, zero_doubles
-
-cnp.import_array()
 
 cdef double TINY = 1e-300
 cdef double DOUBT = 1e3  # a certificate without kappa behind it must be this much better

@@ -1,10 +1,7 @@
 """The vector updates of one step of conjugate gradients."""
 
-cimport numpy as cnp
-
+cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, length
-
-cnp.import_array()
 
 
 def curvature(cnp.ndarray search, cnp.ndarray image):

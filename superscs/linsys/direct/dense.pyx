@@ -4,7 +4,6 @@ The unknowns are x and then the equalities. All other rows are folded into the b
 """
 
 cimport cython
-cimport numpy as cnp
 from scipy.linalg.cython_blas cimport dgemv, dsyrk
 
 from superscs._buffers cimport allocate, clear, copy, doubles, gathered_dot, new_doubles
@@ -14,8 +13,6 @@ from superscs.linsys.base cimport LinearSystem
 from superscs.linsys.ldl.factor cimport Factorer
 from superscs.linsys.ldl.storage cimport Ldl, one_panel
 from superscs.linsys.ldl.triangular cimport backward_wide, forward_wide
-
-cnp.import_array()
 
 cdef int LONG_SHARE = 6  # a row with an entry for each so many columns is taken as full
 cdef double FULL = 0.4  # the share of the block of x that P, or long rows, must fill

@@ -5,7 +5,6 @@ B'(B x + d) = rhs_x for d = (rhs_y, 0, 0), and Householder's QR of B gives y wit
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport fabs
 from libc.stdlib cimport qsort
 from scipy.linalg.cython_blas cimport dtrsv
@@ -16,8 +15,6 @@ from superscs._counts cimport Counts
 from superscs.linsys._csr cimport Csr
 from superscs.linsys.base cimport LinearSystem
 from superscs.linsys.eliminations.base cimport Scaling
-
-cnp.import_array()
 
 cdef int BLOCK = 64  # columns of LAPACK's workspace
 

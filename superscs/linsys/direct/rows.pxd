@@ -1,6 +1,6 @@
 cimport cython
-cimport numpy as cnp
 
+cimport superscs._numpy as cnp
 from superscs.linsys._csr cimport Csr
 
 

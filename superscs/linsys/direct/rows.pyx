@@ -4,13 +4,11 @@
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.string cimport memmove
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport ints, new_ints
 from superscs.linsys._csr cimport Csr
-
-cnp.import_array()
 
 
 cdef Py_ssize_t count_entries(Csr A, const int* node) noexcept:

@@ -5,8 +5,8 @@ the block of x.
 """
 
 cimport cython
-cimport numpy as cnp
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, copy, doubles, ints, longs, new_doubles, new_ints, same_ints
 from superscs._counts cimport Counts
 from superscs.linsys._csr cimport Csr
@@ -21,8 +21,6 @@ import numpy as np
 
 from superscs.linsys.ldl.analysis import analyse
 from superscs.linsys.ldl.shared import SharedFactors
-
-cnp.import_array()
 
 cdef int LONGEST_FOLDED = 3  # minimum degree would eliminate such rows first anyway
 cdef double DENSE_SPEED = 25.0  # flops of a large factorisation in the time of one sparse multiplication

@@ -1,10 +1,6 @@
 """How a cone tells a factored system about the part of its metric that is not multiplied into A."""
 
-cimport numpy as cnp
-
 from superscs._buffers cimport view
-
-cnp.import_array()
 
 
 cdef class Scaling:

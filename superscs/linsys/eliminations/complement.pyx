@@ -6,17 +6,15 @@ That product is formed by BLAS if many entries of it are wanted, and entry by en
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport M_SQRT1_2, frexp
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport daxpy, dgemm
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, carve, doubles, ints, length, new_ints, same_ints, zero_doubles
 from superscs.linsys._csr cimport Csr
 from superscs.linsys.ldl.storage cimport Ldl, Panel, find
-
-cnp.import_array()
 
 cdef enum:
     LANES = 8  # products that share one pass over the other matrices

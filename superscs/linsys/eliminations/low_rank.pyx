@@ -1,13 +1,11 @@
 """Large second-order cones. The square of a hyperbolic rotation is I + uu' - vv', so each adds two unknowns."""
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport sqrt
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport dot, doubles, ints, length
 from superscs.linsys.eliminations.base cimport Term
-
-cnp.import_array()
 
 
 @cython.final

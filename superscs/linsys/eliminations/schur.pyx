@@ -1,17 +1,15 @@
 """The rows of PSD cones, eliminated through their Schur complement. Each run of blocks may have a thread."""
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, carve, clear, copy, ints, length
 from superscs.linsys._csr cimport Csr
 from superscs.linsys.direct.rows cimport ELSEWHERE
 from superscs.linsys.eliminations.base cimport Scaling, Term
 from superscs.linsys.eliminations.complement cimport Complement
 from superscs.linsys.ldl.storage cimport Ldl
-
-cnp.import_array()
 
 cdef double COPY_COST = 3.0  # of clearing and adding one entry of a thread's own copy of the factor
 

@@ -6,16 +6,13 @@ from collections import namedtuple
 
 import numpy as np
 
-cimport numpy as cnp
-
+cimport superscs._numpy as cnp
 from superscs._buffers cimport ints, length, new_ints, same_ints
 
 from superscs.linsys.ldl.leaves import Peeled, peeled
 from superscs.linsys.ldl.ordering import adjacency, minimum_degree
 from superscs.linsys.ldl.storage import Ldl
 from superscs.linsys.ldl.symbolic import elimination_tree, supernodes
-
-cnp.import_array()
 
 cdef int LARGE_CLIQUE = 120  # cliques beyond this go last as they are, and are never listed edge by edge
 cdef int CROWDED_DEGREE = 48  # nodes below this degree are never set aside as dense

@@ -6,17 +6,15 @@ its updates in a fixed order, so the factor is the same whichever threads comput
 """
 
 cimport cython
-cimport numpy as cnp
 from cpython.pythread cimport (WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock,
                                PyThread_release_lock, PyThread_type_lock)
 from libc.math cimport fabs
 from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, doubles, ints, larger, length
 from superscs.linsys.ldl.storage cimport BLAS_WORK, Ldl, Panel, Update
-
-cnp.import_array()
 
 PIVOT_NOISE = 4e-16  # a pivot below this share of what was added up to form it has no correct digit
 

@@ -5,11 +5,8 @@ Minimum degree would take them first too, but would read their neighbours' long 
 
 from collections import namedtuple
 
-cimport numpy as cnp
-
+cimport superscs._numpy as cnp
 from superscs._buffers cimport ints, length, new_ints, same_ints
-
-cnp.import_array()
 
 cdef double BUSIER = 2  # each neighbour of a leaf has so many times its degree
 cdef int CROWDED = 48  # and one has at least this degree

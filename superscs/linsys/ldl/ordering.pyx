@@ -6,13 +6,11 @@ are merged, and `weight` counts the nodes that each stands for.
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport sqrt
 from libc.stdlib cimport free, realloc
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport ints, length, new_ints, same_ints, zero_doubles
-
-cnp.import_array()
 
 
 def adjacency(int size, cnp.ndarray rows, cnp.ndarray columns):

@@ -1,4 +1,4 @@
-cimport numpy as cnp
+cimport superscs._numpy as cnp
 
 
 cdef struct Panel:

@@ -3,13 +3,11 @@
 import numpy as np
 
 cimport cython
-cimport numpy as cnp
 from libc.string cimport memset
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, doubles, ints, length, longs, new_doubles, new_ints
 from superscs._memory cimport new_array
-
-cnp.import_array()
 
 
 @cython.final

@@ -1,11 +1,8 @@
 """The structure of an LDL' factor: elimination tree, column counts and supernodes."""
 
-cimport numpy as cnp
-
+cimport superscs._numpy as cnp
 from superscs._buffers cimport ints, length, longs, new_ints
 from superscs._memory cimport new_array
-
-cnp.import_array()
 
 cdef int MAX_WIDTH = 160  # wider panels waste more of their upper triangle than BLAS gains
 cdef double MAX_PADDING = 0.12  # the share of stored zeros that a supernode may take on to grow

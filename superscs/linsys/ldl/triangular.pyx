@@ -5,13 +5,11 @@ would be mispredicted. So they are taken by their level in the tree, in runs of 
 """
 
 cimport cython
-cimport numpy as cnp
 from scipy.linalg.cython_blas cimport dgemv, dtrsv
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, clear, dot, doubles, gathered_dot, ints, length, same_ints
 from superscs.linsys.ldl.storage cimport BLAS_WORK, Ldl, Panel
-
-cnp.import_array()
 
 cdef enum:
     WIDE = -1  # in place of a length, for a panel that BLAS takes whole

@@ -12,13 +12,11 @@ let go, and later solves are carried through those columns, as in the product fo
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 from scipy.linalg.cython_blas cimport daxpy
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, clear, copy, doubles, larger, largest_entry, new_doubles, smaller
-
-cnp.import_array()
 
 cdef double STIFFNESS = 1e-7, SOFTNESS = 1e-7  # d and e: their product must stay well above a double's rounding
 cdef double FIRM = 1e-3, LEAST_SOFTNESS = 1e-11  # a diagonal P of at least this does d's part, so e can be less

@@ -7,7 +7,6 @@ Goldfarb and Idnani's rule, which cannot cycle. Once the face is right, the roun
 """
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite
 from scipy.linalg.cython_blas cimport daxpy
 
@@ -16,8 +15,6 @@ from superscs.conic.stages.monitor cimport ANSWERED
 from superscs.supermann.scheme cimport PLAIN
 
 from superscs.supermann.secant import Anderson
-
-cnp.import_array()
 
 cdef double NEARLY_EXACT = 1e-11  # a relative residual that will do once the rounds gain no more
 cdef double GAIN = 0.5  # a round that leaves more of the residual has gained nothing

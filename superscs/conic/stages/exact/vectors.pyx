@@ -1,10 +1,7 @@
 """The fused vector updates of a stage. Each works on any span of its vectors."""
 
-cimport numpy as cnp
-
+cimport superscs._numpy as cnp
 from superscs._buffers cimport dot, doubles, length
-
-cnp.import_array()
 
 
 def inner(cnp.ndarray first, cnp.ndarray second):

@@ -14,10 +14,10 @@ Then r = p + theta (c - k), where p and k solve the linear system for the defect
 """
 
 cimport cython
-cimport numpy as cnp
 from cpython.time cimport perf_counter
 from libc.math cimport INFINITY, M_SQRT2, fabs, sqrt
 
+cimport superscs._numpy as cnp
 from superscs._buffers cimport carve, clear, copy, dot, doubles, larger, largest_entry, new_doubles, view
 from superscs.linsys.mixing cimport mix_into
 
@@ -27,8 +27,6 @@ from superscs.linsys.direct.system import Direct
 from superscs.linsys.eliminations.spectral import MatrixVariables, matrix_variables
 from superscs.linsys.mixing import widen
 from superscs.supermann.secant import Anderson
-
-cnp.import_array()
 
 cdef double LEAST_METRIC = 1e-13  # on an inequality; it bounds the growth in the factors
 cdef double OVERHEAD = 4e4  # added to the work of an evaluation, so that a small problem counts its factors as cheap

@@ -1,7 +1,6 @@
 """Follow the central path from one starting point. `policy` makes the choices."""
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport INFINITY, sqrt
 
 from superscs._buffers cimport doubles, larger, new_doubles
@@ -14,8 +13,6 @@ from superscs.conic.stages.smoothed.policy cimport GIVE_UP, STALLED, Outcome, Pa
 from superscs.conic.stages.smoothed.precision cimport Precision
 from superscs.conic.verdict.judge cimport Judge, Outlook
 from superscs.supermann.scheme cimport SuperMann
-
-cnp.import_array()
 
 cdef double LEEWAY = 0.03  # the share of a stage's goal by which smoothed projections may miss
 cdef double TURN = 3.0  # a cone that turns this many times as far as predicted is held back

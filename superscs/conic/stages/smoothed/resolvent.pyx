@@ -1,13 +1,10 @@
 """The vector arithmetic of a smoothed stage. `operator` has the mathematics and the control."""
 
 cimport cython
-cimport numpy as cnp
 from libc.math cimport M_SQRT1_2, M_SQRT2, fabs, sqrt
 
 from superscs._buffers cimport carve, clear, copy, dot, doubles, larger, zero_doubles
 from superscs.cones.spectral cimport smoothed
-
-cnp.import_array()
 
 
 @cython.final
