@@ -72,9 +72,9 @@ def test_a_block_that_only_resembles_the_form_is_left_alone(flaw):
     data, cone = conic()
     A, b, last, hollow = data["A"].tolil(), data["b"].copy(), len(data["b"]) - 1, cone["z"] + 14
     if flaw == "slope":
-        A[last] *= 1.5
+        A[[last]] *= 1.5
     elif flaw == "column":
-        A[last] = A[cone["z"]]
+        A[[last]] = A[[cone["z"]]]
     else:
         b[last if flaw == "offset" else hollow] = 0.01
     data |= {"A": A.tocsc(), "b": b}
