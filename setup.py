@@ -13,6 +13,8 @@ CHECKED = os.environ.get("SUPERSCS_CHECKED") == "1"
 SANITIZER = ["-fsanitize=address", "-g"] if CHECKED else []
 WARNINGS = [] if CHECKED else ["-w"]  # looking for them takes a fifth of the compiler's time
 WORKERS = os.cpu_count() if sys.platform == "linux" else 0  # elsewhere a worker would run this file again
+# The kernels then run on the oldest NumPy that we allow, and read an array's fields without its table of functions.
+NUMPY_API = [("NPY_TARGET_VERSION", "NPY_1_25_API_VERSION"), ("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")]
 RARE_COLLECTIONS = 200_000  # allocations between them. Cython's trees are large, and hardly ever garbage.
 
 # These modules mostly make Python calls and take decisions. None has 0.2% of the time of any set of benchmarks,
@@ -69,7 +71,7 @@ def extension(source: Path) -> Extension:
         ".".join(module.parts),
         [source.as_posix()],
         include_dirs=[numpy.get_include()],
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+        define_macros=NUMPY_API,
         extra_compile_args=flags(module) + SANITIZER,
         extra_link_args=SANITIZER,
     )

@@ -1,7 +1,7 @@
-# The little that kernels need of NumPy. Each would otherwise read all of NumPy's own declarations and headers,
-# which takes longer than compiling a small kernel.
+# The little that kernels need of NumPy. Each would otherwise read all of NumPy's own declarations, which takes longer
+# than compiling a small kernel. Only what reads an array's fields belongs in this block: see `_numpy.pyx`.
 
-cdef extern from "numpy/ndarraytypes.h" nogil:
+cdef extern from "numpy/ndarrayobject.h" nogil:
     ctypedef Py_ssize_t npy_intp
     ctypedef long long int64_t "npy_int64"
     ctypedef unsigned long long uint64_t "npy_uint64"
