@@ -52,7 +52,7 @@ def solvable(A: Any, cone: dict[str, Any], x: Vector, y: Vector, s: Vector, P: A
     Px = np.zeros_like(x) if P is None else P @ x
     data = {"A": sp.csc_matrix(A), "b": A @ x + s, "c": -(A.T @ y) - Px}
     if P is not None:
-        data["P"] = sp.csc_matrix(sp.triu(P))
+        data["P"] = sp.triu(sp.csc_matrix(P), format="csc")
     return Known(data, cone, "solved", float(x @ Px / 2 + data["c"] @ x))
 
 

@@ -86,6 +86,7 @@ def _load(source: Source) -> dict[str, Any]:
         _check_elements(source, memoryview(content)[128:], "<" if content[126:128] == b"IM" else ">", [0])
         with warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)
+            warnings.filterwarnings("ignore", ".*spmatrix", DeprecationWarning)  # either sparse type will do
             raw = loadmat(io.BytesIO(content), variable_names=["A", "At", "b", "c", "C", "K"])
     except Exception as error:  # SciPy's reader raises errors of many types on corrupt data
         raise source.error(None, getattr(error, "cause", f"the MAT-file is corrupt or truncated ({error})")) from None
