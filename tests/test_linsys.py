@@ -1,4 +1,5 @@
 import threading
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -179,6 +180,20 @@ def test_a_wide_system_is_ordered_without_reading_its_long_rows_again_and_again(
     system = Direct(Csr.from_scipy(A), Csr.from_scipy(P), 0, Limits(1e8, 10 * A.nnz), SERIAL)
     assert_solves(system, A, P, rng)
     assert system.entries <= A.nnz + columns + rows * (rows + 1) / 2
+
+
+def test_a_wide_system_beyond_the_effort_is_refused_before_its_fill_is_stored():
+    rng, rows, columns, length = np.random.default_rng(0), 3000, 10_000, 40
+    starts = rng.integers(rows, size=columns * length, dtype=np.int32)
+    ends = np.repeat(np.arange(rows, rows + columns, dtype=np.int32), length)
+    weak = np.zeros(rows + columns, np.int32)
+    tracemalloc.start()
+    try:
+        assert analyse(weak, starts, ends, Limits(1e8, 8 * len(starts))) is None
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 2 * rows**2  # half of what the rows would take, each joined to all others
 
 
 def test_a_factor_beyond_the_limit_is_refused():

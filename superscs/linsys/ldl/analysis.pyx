@@ -67,7 +67,10 @@ def analyse(cnp.ndarray weak, cnp.ndarray rows, cnp.ndarray columns, limits, cli
     if len(last):
         skipped[last] = 1
 
-    core = peeled(*graph, skipped, weak, WORTH_PEELING) if is_crowded else Peeled(last[:0], *graph, skipped, weak)
+    if is_crowded:
+        core = peeled(*graph, skipped, weak, WORTH_PEELING, most_effort)
+    else:
+        core = Peeled(last[:0], *graph, skipped, weak)
 
     for by_fill in (True, False):
         order = minimum_degree(core.indptr, core.indices, core.skipped, core.weak if by_fill else same_ints(size, 0),
@@ -87,7 +90,7 @@ def analyse(cnp.ndarray weak, cnp.ndarray rows, cnp.ndarray columns, limits, cli
     if best is not None and best.flops - len(last) ** 3 / 3.0 > DISSECTION_FLOPS * (len(graph[1]) + size):
         if not _has_metis():
             return best
-        core = core if len(core.leaves) else peeled(*graph, skipped, weak, 0)
+        core = core if len(core.leaves) else peeled(*graph, skipped, weak, 0, most_effort)
         order = np.concatenate([core.leaves, _dissection((core.indptr, core.indices), core.skipped), last])
         tree = elimination_tree(pattern[0], pattern[1], order, most_entries)
         if tree is not None and Analysis(pattern, tree).flops < SECOND_ORDER_GAIN * best.flops:

@@ -16,8 +16,12 @@ cdef double MOST_PAIRS = 100  # of neighbours that may be joined, for each edge
 Peeled = namedtuple("Peeled", ["leaves", "indptr", "indices", "skipped", "weak"])
 
 
-def peeled(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray skipped, cnp.ndarray weak, double worthwhile):
-    """There are no leaves unless they spare reading so many entries for each edge. A weak node is never one."""
+def peeled(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray skipped, cnp.ndarray weak, double worthwhile,
+           double most_effort):
+    """There are no leaves unless they spare reading so many entries for each edge. A weak node is never one.
+
+    Joining their neighbours reads an entry for each pair, and may store it, so the ordering's limit holds here too.
+    """
     cdef int size = length(indptr) - 1, i, p, degree, other, least, most, count = 0
     cdef int* start = ints(indptr, size + 1)
     cdef int* index = ints(indices, start[size])
@@ -37,7 +41,7 @@ def peeled(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray skipped, cnp.nda
         if most >= CROWDED and least >= BUSIER * (start[i + 1] - start[i]):
             ints(leaves, 0)[count], leaf[i] = i, True
             count, spared, pairs = count + 1, spared + read, pairs + <double> degree * degree
-    if spared <= worthwhile * start[size] or pairs > min(MOST_PAIRS * start[size], 1e9):
+    if spared <= worthwhile * start[size] or pairs > min(MOST_PAIRS * start[size], most_effort, 1e9):
         return Peeled(leaves[:0], indptr, indices, skipped, weak)
     return Peeled(leaves[:count], *joined(indptr, indices, skipped, is_leaf, weak, pairs))
 
