@@ -6,6 +6,7 @@ The public API is `__all__` here and in the modules `splitting`, `diffcp` and `l
 import importlib as _importlib
 import typing as _typing
 
+from superscs import _built  # noqa: F401
 from superscs._cvxpy_hook import make_default
 from superscs._cvxpy_hook import register_with_cvxpy as _register_with_cvxpy
 from superscs._version import __version__
