@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from libc.string cimport memcmp, memset
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport doubles, gathered_dot, ints, length, new_doubles, new_ints, same_ints, zero_doubles
+from superscs._buffers cimport doubles, ints, length, new_doubles, new_ints, same_ints, zero_doubles
 
 include "csr_products.pxi"
 
