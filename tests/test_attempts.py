@@ -58,6 +58,22 @@ def test_with_far_bounds(curvature):
     assert result.info.attempts[:3] == ("first", "feasibility first", "with far bounds")
 
 
+@pytest.mark.parametrize(("scale", "digits"), [(0.2, 5), (0.01, 7)])
+def test_convexified(scale, digits):
+    """The least variance of 50 assets on 20 days is 0, and rounding their covariance bends it below that."""
+    attempts = set()
+    for seed in range(10):
+        exact = np.cov(scale * np.random.default_rng(seed).standard_normal((50, 20)))
+        x, rounded = cp.Variable(50), exact.round(digits)
+        problem = cp.Problem(cp.Minimize(cp.quad_form(x, cp.psd_wrap(rounded))), [cp.sum(x) == 1, x >= 0])
+        problem.solve(solver="SUPERSCS")
+        assert (problem.status, x.value.sum(), x.value.min() >= 0) == ("optimal", pytest.approx(1, abs=2e-8), True)
+        slopes = 2 * rounded @ x.value
+        assert slopes @ x.value - slopes.min() <= 1e-5  # what any move within the simplex could gain
+        attempts.update(problem.solver_stats.extra_stats.info.attempts)
+    assert "convexified" in attempts
+
+
 def test_consistent():
     X = cp.Variable((3, 7), nonneg=True)
     marginals = [cp.sum(X, 1) == 0.33333334, cp.sum(X, 0) == 1 / 7]

@@ -9,7 +9,7 @@ from superscs.conic.verdict import criteria as rules
 
 INF = math.inf
 DEFAULT = {"absolute": 1e-8, "relative": 1e-8, "infeasible": 1e-7, "leeway": 1e4, "named": False}
-CRITERIA = {"tolerances": DEFAULT, "has_objective": True, "unit": 1.0, "fine": 1e-3}
+CRITERIA = {"tolerances": DEFAULT, "has_objective": True, "unit": 1.0, "blur": 0.0, "fine": 1e-3}
 NAMED = CRITERIA | {"tolerances": DEFAULT | {"leeway": 1.0, "named": True}}
 UNUSED = "res_pri res_dual gap dobj res_infeas res_unbdd_a res_unbdd_p accuracy infeasibility unboundedness balance"
 

@@ -14,6 +14,7 @@ from superscs.conic.attempts.sifting import Sieve
 from superscs.conic.problem import matrices
 from superscs.conic.reductions.chain import Rule
 from superscs.conic.reductions.chordal import chordal
+from superscs.conic.reductions.convexifying import convexified_at
 from superscs.conic.reductions.far_bounds import far_bounds
 from superscs.conic.reductions.loosening import consistent_equalities, feasible_at
 from superscs.conic.reductions.noise import noise
@@ -31,6 +32,7 @@ SURE_OF_CLIQUES = 1e-7  # behind a hidden face, the estimate of its error is too
 SLIGHT = 1e-4  # a conflict that moving b by this share would end may be one of rounded data
 FAINT = 1e-6  # one this slight is not worth a rescaling, which would only magnify the rounding
 
+MOST_CENTRES = 5  # of a proximal term, each nearer to a stationary point
 MOST_RESCALINGS = 6
 SKEWED, FAR = 1e3, 1e2  # a rescaling with less skew and reach than these changes too little to help
 HOPELESS = 1e6  # with more cancellation than this, what a rescaled solve found could be rounding
@@ -80,6 +82,16 @@ def cold(past: History) -> Recipe | None:
     if _is_doubtful(past) and past.last.was_warm:
         return past.last.recipe._replace(start=None)
     return None
+
+
+def convexified(past: History) -> Recipe | None:
+    """The path stalled where rounding has bent P downward. A proximal term at its last point makes up for that."""
+    base, point = past.base, past.last.judge.leads.last_point()
+    is_due = past.last is base or (past.last.name == "convexified" and _has_no_verdict(past))
+    if not (_is_doubtful(past) and _is_path(base) and is_due and point) or past.count("convexified") >= MOST_CENTRES:
+        return None
+    bent_back = convexified_at(base.model.scaled, point.x / point.tau)
+    return _afresh(past.plan_after(base.model, bent_back))._replace(may_certify=False) if bent_back else None
 
 
 def consistent(past: History) -> Recipe | None:
@@ -188,6 +200,7 @@ ATTEMPTS: tuple[Callable[[History], Recipe | None], ...] = (
     sifted,
     smoothed,
     cold,
+    convexified,
     consistent,
     careful,
     rescaled,

@@ -1,6 +1,8 @@
 # cython: wraparound=True
 """Refuse a P that is not positive semidefinite: no verdict on such a problem could be trusted."""
 
+from bisect import bisect
+
 import numpy as np
 
 from libc.math cimport fabs, sqrt
@@ -22,6 +24,10 @@ cdef double NOISE = 2e-10  # times the largest entry, on top of that; CVXPY allo
 cdef Py_ssize_t LARGEST_DENSE = 300
 MAX_FILL = 50  # times the entries of P; beyond that a Krylov search replaces the factorisation
 KRYLOV_STEPS = 300
+
+# Shifts that may make up for rounding, as shares of P's diagonal. A path's own regularisation covers the first.
+SHIFTS = 1e-10 * 2.0 ** np.arange(32)
+FAINTEST = 1e-6  # a diagonal entry counts as at least this share of the largest
 
 
 def convex(Csr P, bint modelled):
@@ -56,6 +62,18 @@ def convex(Csr P, bint modelled):
     if not (dominant or _is_definite(unit, shifts)):
         raise NotConvex("P is not positive semidefinite, so the problem is not convex")
     return P
+
+
+def definite_shift(Csr P):
+    """About the least diagonal that makes P definite, or None if it needs none."""
+    diagonal = P.diagonal()
+    if P.nnz <= np.count_nonzero(diagonal):
+        return None
+    sizes = np.where(np.diff(P.indptr), np.maximum(diagonal, FAINTEST * diagonal.max()), 0.0)
+    if _is_definite(P, SHIFTS[0] * sizes):
+        return None
+    least = bisect(SHIFTS, False, key=lambda share: _is_definite(P, share * sizes))
+    return SHIFTS[least] * sizes if least < len(SHIFTS) else None
 
 
 cdef bint _is_definite(Csr P, cnp.ndarray shifts) except -1:

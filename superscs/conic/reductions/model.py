@@ -10,6 +10,7 @@ from superscs._types import Vector
 from superscs.cones.product import Product
 from superscs.conic.problem.program import ConeProgram
 from superscs.conic.reductions.chain import Chain, Reduction, Rule
+from superscs.conic.reductions.convexifying import Convexified
 from superscs.conic.reductions.equilibration import Units, balance, equilibration
 from superscs.conic.reductions.far_bounds import FarBounds, far_bounds
 from superscs.conic.reductions.noise import noise
@@ -25,6 +26,7 @@ class Model:
     """
 
     is_rescaled = is_loosened = False  # by a reduction that follows the equilibration
+    blur = 0.0  # of the objective, if that reduction makes up for an indefinite P
 
     def __init__(
         self,
@@ -71,7 +73,7 @@ class Model:
         return self.is_rescaled or self.is_loosened
 
     def after(self, reduction: Reduction) -> "Model":
-        """With the scaled problem rescaled, or else loosened."""
+        """With the scaled problem rescaled, or else loosened by a slight change of its data."""
         model = copy.copy(self)
         model.chain, model.scaled = Chain(self.problem), reduction.reduced
         model.chain.applied = self.chain.applied
@@ -84,4 +86,6 @@ class Model:
             model.s_unit = np.ones(len(self.s_unit))
         else:
             model.is_loosened = True
+        if isinstance(reduction, Convexified):
+            model.blur = self.cost * reduction.blur
         return model

@@ -12,6 +12,7 @@ cdef struct Criteria:
     Tolerances tolerances
     bint has_objective
     double unit  # of the objective: 1, or its natural size if that is smaller
+    double blur  # of the objective, by the rounding that has left P indefinite
     double fine  # a scaled residual above this could hide a conflict with the smallest right-hand side
 
 

@@ -58,6 +58,7 @@ cpdef Standing standing(Criteria criteria, Measures measures, double moved, doub
         out.distance, out.shortfall = larger(miss, UNSETTLED * leeway), INFINITY
     elif criteria.has_objective:
         aim, least = objective_goals(criteria, measures, error, out.shortfall <= 1)
+        aim, least = larger(aim, criteria.blur), larger(least, criteria.blur)
         out.distance, out.shortfall = larger(out.distance, error / aim), larger(out.shortfall, error / least)
     return out
 

@@ -43,7 +43,7 @@ cdef class Judge:
         self.trend = trend or Trend(self.residuals.has_objective)
         self.drafter = Drafter(model, self.residuals, counts)
         self.criteria = Criteria(tolerances=self.residuals.tolerances, has_objective=self.residuals.has_objective,
-                                 unit=model.objective_unit, fine=self.drafter.fine_residual(NULL))
+                                 unit=model.objective_unit, blur=model.blur, fine=self.drafter.fine_residual(NULL))
         self.shortlist = Shortlist(self.residuals.n, self.residuals.m)
         self.leads = Leads(self.residuals.n, self.residuals.m, self.criteria.tolerances.infeasible)
         self.incumbent = Claim(self.drafter.original.n, self.drafter.original.m)
