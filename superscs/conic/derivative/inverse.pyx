@@ -163,16 +163,19 @@ cdef class Inverse:
         cdef Py_ssize_t i
         cdef int k
         self.conditions.is_blurred = True
-        for _ in range(2):
-            self.times_T(self.goal)
-            for i in range(self.size):
-                self.goal[i] -= self.image[i]
+        self.times_T(self.goal)
+        for i in range(self.size):
+            self.goal[i] -= self.image[i]
         clear(self.size, self.found)
         copy(self.size, self.goal, self.image)
         for k in range(3):
             self.times_T(self.image)
             for i in range(self.size):
                 self.found[i] += (k + 1) * (k + 2) // 2 * self.spare[i]
+        self.conditions.times_regularisation(self.found, self.image)
+        self.nested.precondition(self.image, self.spare)
+        for i in range(self.size):
+            self.found[i] -= self.spare[i]
         return self.conditions.exact_residual(self.found, rhs, self.unmet)
 
     cdef double outside_null_space(self) except -1 nogil:
