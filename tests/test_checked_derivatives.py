@@ -167,9 +167,10 @@ def test_variables_that_cvxpy_adds_need_not_be_unique():
 
 
 @pytest.mark.parametrize("name", ["linear", "second order", "semidefinite", "exponential"])
-def test_both_passes_agree_where_there_is_no_derivative(name):
+@pytest.mark.parametrize("seed", [1, 5, 14, 29, 33, 58])
+def test_both_passes_agree_where_there_is_no_derivative(name, seed):
     """Each row and each variable comes twice."""
-    data, rng = generic(1, CONES[name], False), np.random.default_rng(0)
+    data, rng = generic(seed, CONES[name], False), np.random.default_rng(0)
     cone = {key: 2 * size for key, size in CONES[name].items()}
     rows = np.repeat(np.arange(len(data["b"])), 2) if name == "linear" else np.tile(np.arange(len(data["b"])), 2)
     solver = solved({"A": sp.hstack([data["A"][rows]] * 2), "b": data["b"][rows], "c": np.tile(data["c"], 2)}, cone)

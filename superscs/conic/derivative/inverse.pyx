@@ -4,8 +4,8 @@ A probe chooses the method, the same for every right-hand side. With K for the c
 regularised ones, T = 1 - K G is 1 on the null space, and about 0 wherever singular values exceed the regularisation.
 
 - FLAT, where none comes near it: Krylov steps, with the factors as their preconditioner.
-- FILTERED, where the others are 0: G (1 + 3 T + 6 T^2) (1 - T)^2, with curved cones blurred. It is linear whatever
-  K is, so it is also the way back from the next.
+- FILTERED, where the others are 0: G K G (1 + 3 T + 6 T^2) (1 - T), with curved cones blurred.
+  It is linear whatever K is, so it is also the way back from the next.
 - NESTED, where some lie in between: Krylov steps with G as their preconditioner. They stay clear of the null space,
   and make up for the regularisation down to singular values of about 1e-12.
 """
@@ -31,6 +31,7 @@ cdef double NESTED_ROUNDING = 1e-13  # what NESTED may leave beyond CLEAN, for e
 cdef double NESTED_GAIN = 1e13  # beyond this the steps have chased rounding
 cdef double PROBE_SHARE = 0.25  # about the probe's part along any one direction
 cdef double T_ROUNDING = 3e-8  # that of double precision, over the regularisation
+cdef double DRIFT = 1e-7  # the share of a nested answer that may lie in the null space
 cdef int PASSES = 4  # each takes what is unmet out of the right-hand side, but for its own rounding
 
 
@@ -189,17 +190,21 @@ cdef class Inverse:
         return larger(norm(self.size, self.image) - T_ROUNDING * norm(self.size, self.unmet), 0)
 
     cdef int solve_nested(self, double tolerance) except -1 nogil:
+        """G magnifies what is left of the null space in the right-hand side, and the answer drifts along it."""
         cdef Py_ssize_t i
-        cdef double negligible = 10 * FINEST * norm(self.size, self.goal)
+        cdef int ending
+        cdef double negligible = 10 * FINEST * norm(self.size, self.goal), drift
         if self.outer is None:
             with gil:
                 self.outer = krylov_for(self.nested, OUTER_DIRECTIONS)
         for _ in range(PASSES):
-            if self.outer.solve(self.goal, self.found, tolerance) != UNREACHABLE or self.nested.has_failed:
-                break
-            if self.outer.residual_norm <= negligible:
+            ending = self.outer.solve(self.goal, self.found, tolerance)
+            if self.nested.has_failed or self.outer.residual_norm <= negligible:
                 break
             self.times_T(self.outer.residual)  # takes out what the steps left of the range
+            drift = norm(self.size, self.image) / self.conditions.regularisation
+            if ending != UNREACHABLE and drift <= larger(DRIFT, tolerance * self.gain) * norm(self.size, self.found):
+                break
             for i in range(self.size):
                 self.goal[i] -= self.image[i]
                 self.unmet[i] += self.image[i]

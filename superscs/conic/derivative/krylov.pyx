@@ -8,7 +8,7 @@ from superscs._buffers cimport allocate, clear, copy, dot, larger
 cdef int CYCLES = 6
 cdef double PROGRESS = 0.25  # a cycle must lower the residual to this share for another to follow
 cdef double ROUNDING = 1e-15  # the residual that the unknowns' own rounding leaves, for entries of the matrix near 1
-cdef double STALL = 0.95  # after a step that leaves this share of the residual, the next direction would repeat it
+cdef double STALL = 0.999  # after a step that leaves this share of the residual, the next direction would repeat it
 
 # A direction that changes the residual by a smaller share of it is rounding: of the arithmetic, or of an inner solve.
 cdef double NO_EFFECT = 1e-13, NO_EFFECT_IF_NESTED = 1e-5
