@@ -77,13 +77,14 @@ def test_a_small_entry_is_not_snapped_to_zero_for_its_large_unit():
     np.testing.assert_allclose(superscs.solve(data, {"z": 2, "l": 200}, verbose=False).x, x, atol=1e-8)
 
 
-def test_x_settles_on_an_ill_conditioned_face():
+@pytest.mark.parametrize("size", [1000, 6000])
+def test_x_settles_on_an_ill_conditioned_face(size):
     """The nearest convex curve to a concave one is its regression line, with all second differences active."""
-    size, grid = 1000, np.linspace(0, 1, 1000)
+    grid = np.linspace(0, 1, size)
     A = sp.diags_array([-1.0, 2.0, -1.0], offsets=[0, 1, 2], shape=(size - 2, size))
     data = {"P": sp.eye_array(size), "A": A, "b": np.zeros(size - 2), "c": -np.sqrt(grid)}
     x = superscs.solve(data, {"l": size - 2}, verbose=False).x
-    np.testing.assert_allclose(x, np.polyval(np.polyfit(grid, np.sqrt(grid), 1), grid), atol=1e-8)
+    np.testing.assert_allclose(x, np.polyval(np.polyfit(grid, np.sqrt(grid), 1), grid), rtol=0, atol=1e-8)
 
 
 def test_a_re_solve_keeps_its_factors_while_few_rows_change_sides():

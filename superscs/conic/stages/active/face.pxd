@@ -11,6 +11,7 @@ cdef class Face:
     cdef Counts counts
     cdef Csr A, P
     cdef list buffers
+    cdef bint is_stubborn  # whether it took a path to guess it, and x must still be exact
     cdef Py_ssize_t n, m, equalities, inequalities
     cdef double weight, softness, factor_work, solve_work, spent
     cdef char* is_active  # for each row, as the factors and the exchanges since have it
@@ -31,6 +32,7 @@ cdef class Face:
     cdef bint has_factors(self) noexcept nogil
     cdef void forget(self) noexcept nogil
     cdef double carrying_work(self, int exchanges) noexcept nogil
+    cdef double suitable_softness(self) noexcept nogil
     cdef int factor(self) except -1 nogil
     cdef int solve(self) except -1 nogil
     cdef void push(self, Py_ssize_t row, double amount) noexcept nogil

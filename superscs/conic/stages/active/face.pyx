@@ -20,6 +20,7 @@ from superscs._buffers cimport allocate, clear, copy, doubles, larger, largest_e
 
 cdef double STIFFNESS = 1e-7, SOFTNESS = 1e-7  # d and e: their product must stay well above a double's rounding
 cdef double FIRM = 1e-3, LEAST_SOFTNESS = 1e-11  # a diagonal P of at least this does d's part, so e can be less
+cdef double LEAST_PRODUCT = 1e-14  # of e and such a diagonal, which a face that `is_stubborn` goes down to
 cdef double LEAST_CURVATURE = 1e-5  # d falls with P's diagonal, down to this, or a faint objective would drown in it
 cdef double SAME = 1e-13  # matrices that differ by less than this share are one matrix, equilibrated twice
 cdef double MOST_WEIGHT = 30  # by which the objective may be rescaled to keep the factors
@@ -84,16 +85,23 @@ cdef class Face:
     cdef double carrying_work(self, int exchanges) noexcept nogil:
         return CARRY_WORK * exchanges * self.inequalities
 
+    cdef double suitable_softness(self) noexcept nogil:
+        """Rounds close the directions slowly in which the active rows have singular values under its root."""
+        cdef double least = self.P.nnz == self.n
+        cdef int i
+        for i in range(self.n if least else 0):
+            least = smaller(least, self.weight * self.P.value[i] if self.P.index[i] == i else 0)
+        if least < FIRM:
+            return SOFTNESS
+        return LEAST_PRODUCT / least if self.is_stubborn else LEAST_SOFTNESS
+
     cdef int factor(self) except -1 nogil:
         """For the rows that are active now."""
         cdef double* scale = self.column_factor
         cdef double* value = self.operator.P.value
         cdef double row_factor, curvature
-        cdef bint is_firm = self.P.nnz == self.n
         cdef int i, p
-        for i in range(self.n if is_firm else 0):
-            is_firm &= self.P.index[i] == i and self.weight * self.P.value[i] >= FIRM
-        self.softness = LEAST_SOFTNESS if is_firm else SOFTNESS
+        self.softness = self.suitable_softness()
         for i in range(self.n):
             curvature = 1
             for p in range(self.P.start[i], self.P.start[i + 1]):

@@ -95,9 +95,10 @@ cdef class Finish:
         return 0
 
     cdef int attempt(self, double stages) except -1 nogil:
-        self.has_guess = False
         cdef double goal = larger(SURPLUS * self.tolerance, ROUNDING)
         cdef double x_goal = X_SHARE if self.is_curved and self.tolerance <= EXACT_FROM else INFINITY
+        self.search.face.is_stubborn = self.has_guess and x_goal < INFINITY
+        self.has_guess = False
         if not self.search.solve(self.guess, goal, x_goal, stages * self.stage_work, self.monitor):
             return 0
         if self.leave is not None:
