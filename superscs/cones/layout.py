@@ -48,4 +48,8 @@ class Layout:
         return {key: value for key, value in plain.items() if value}
 
     def is_like(self, other: "Layout") -> bool:
-        return self is other or self.as_dict() == other.as_dict()
+        return self is other or self._contents() == other._contents()
+
+    def _contents(self) -> tuple[object, ...]:
+        lists = self.bl, self.bu, self.q, self.s, self.cs, self.p
+        return self.z, self.l, self.ep, self.ed, [one.tolist() for one in lists]

@@ -31,6 +31,10 @@ class ConeProgram:
     layout: Layout
     restated: Any = field(default=None, init=False, repr=False)  # a chain of reductions that was made of it
 
+    def twin(self) -> "ConeProgram":
+        """With the same data, and nothing `restated`."""
+        return ConeProgram(self.A, self.P, self.b, self.c, self.layout)
+
     @property
     def is_polyhedral(self) -> bool:
         """Whether all rows are equalities or inequalities."""

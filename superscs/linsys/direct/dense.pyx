@@ -4,6 +4,7 @@ The unknowns are x and then the equalities. All other rows are folded into the b
 """
 
 cimport cython
+from libc.string cimport memcmp
 from scipy.linalg.cython_blas cimport dgemv, dsyrk
 
 from superscs._buffers cimport allocate, clear, copy, doubles, gathered_dot, new_doubles
@@ -24,6 +25,11 @@ cdef double DENSE_SPEED = 25.0, PRODUCT_SPEED = 5.0  # of a factorisation and of
 cdef inline bint is_long(Csr A, int row) noexcept nogil:
     cdef int size = A.start[row + 1] - A.start[row]
     return size > 3 and LONG_SHARE * size >= A.columns
+
+
+cdef inline bint is_cleared(Py_ssize_t size, const double* values) noexcept nogil:
+    """The first is 0, and each has the bits of the next."""
+    return values[0] == 0 and not memcmp(values, values + 1, (size - 1) * sizeof(double))
 
 
 def suits(Csr A, Csr P, int equalities, workers):
@@ -130,11 +136,9 @@ cdef class Dense(LinearSystem):
         """List a long row, or fold a short one at once."""
         cdef const int* index = self.A.index
         cdef const double* value = self.A.value
-        cdef int first = self.A.start[row], end = self.A.start[row + 1], p = first, q
+        cdef int first = self.A.start[row], end = self.A.start[row + 1], p, q
         cdef double* target
-        while p < end and value[p] == 0:
-            p += 1
-        if p == end:
+        if first == end or is_cleared(end - first, value + first):
             return
         if is_long(self.A, row):
             self.long_rows[self.long_count] = row

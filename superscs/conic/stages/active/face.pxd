@@ -34,6 +34,8 @@ cdef class Face:
     cdef double carrying_work(self, int exchanges) noexcept nogil
     cdef double suitable_softness(self) noexcept nogil
     cdef int factor(self) except -1 nogil
+    cdef void load_row(self, int i) noexcept nogil
+    cdef int factor_again(self) except -1 nogil
     cdef int solve(self) except -1 nogil
     cdef void push(self, Py_ssize_t row, double amount) noexcept nogil
     cdef void respond(self, const double* step, double* out) noexcept nogil

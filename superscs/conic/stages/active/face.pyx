@@ -113,16 +113,28 @@ cdef class Face:
             for p in range(self.P.start[i], self.P.start[i + 1]):
                 value[p] = row_factor * self.P.value[p] * scale[self.P.index[p]]
 
-        value = self.operator.A.value
         for i in range(self.m):
-            self.was_active[i], self.answer_of[i] = self.is_active[i], -1
-            if self.is_active[i]:
-                row_factor = 1 / sqrt(self.softness)
-                for p in range(self.A.start[i], self.A.start[i + 1]):
-                    value[p] = row_factor * self.A.value[p] * scale[self.A.index[p]]
-            else:
-                clear(self.A.start[i + 1] - self.A.start[i], value + self.A.start[i])
+            self.load_row(i)
+        return self.factor_again()
 
+    cdef void load_row(self, int i) noexcept nogil:
+        cdef double* value = self.operator.A.value
+        cdef double row_factor = 1 / sqrt(self.softness)
+        cdef int p
+        self.was_active[i] = self.is_active[i]
+        if self.is_active[i]:
+            for p in range(self.A.start[i], self.A.start[i + 1]):
+                value[p] = row_factor * self.A.value[p] * self.column_factor[self.A.index[p]]
+        else:
+            clear(self.A.start[i + 1] - self.A.start[i], value + self.A.start[i])
+
+    cdef int factor_again(self) except -1 nogil:
+        """The same, where only rows have changed sides since the last factors."""
+        cdef int i
+        for i in range(self.m):
+            self.answer_of[i] = -1
+            if self.is_active[i] != self.was_active[i]:
+                self.load_row(i)
         self.exchanges = self.answered = 0
         self.spent += self.factor_work
         return self.operator.lend_factors(self.counts)

@@ -34,7 +34,7 @@ cdef class ActiveSet:
     cdef bint correct(self, Monitor monitor) except -1 nogil
     cdef int look(self, Monitor monitor) except -1 nogil
     cdef double work_by_rows(self, int wrong) noexcept nogil
-    cdef void change_many(self) noexcept nogil
+    cdef int change_many(self) except -1 nogil
     cdef bint change_one_by_one(self) except -1 nogil
     cdef Py_ssize_t worst(self, bint among_active) noexcept nogil
     cdef bint let_go(self, Py_ssize_t row) except -1 nogil

@@ -211,14 +211,15 @@ cdef class ActiveSet:
         cdef double carrying = self.face.carrying_work(self.face.exchanges + wrong // 2)
         return wrong * SOLVES_PER_ROW * (self.face.solve_work + carrying)
 
-    cdef void change_many(self) noexcept nogil:
+    cdef int change_many(self) except -1 nogil:
         """Rows that are only a little broken often hold once the others do. Taking them all can go round in circles."""
         cdef Py_ssize_t i, worst = self.worst(False)
         cdef double broken = smaller(CHOOSY * self.open[worst] if self.is_choosy and worst >= 0 else 0, -self.noise)
         for i in range(self.first, self.m):
             if self.open[i] < (-self.noise if self.face.is_active[i] else broken):
                 self.face.is_active[i] = not self.face.is_active[i]
-        self.face.forget()
+        self.steady = 0
+        return self.face.factor_again()
 
     cdef bint change_one_by_one(self) except -1 nogil:
         """Negative multipliers go first, as the rule for broken rows needs."""

@@ -1,7 +1,5 @@
 """Smoothed stages for a model: their reductions, their operator, and a path."""
 
-from dataclasses import replace
-
 from superscs.cones.product import Product
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Chain, Rule
@@ -45,7 +43,7 @@ class SmoothedStages(Stages):
 
         They are made of a twin, since a chain that led back to its keeper would hold memory until the next collection.
         """
-        chain = problem.restated or Chain(replace(problem), FOR_SMOOTHED_STAGES, self._omitted)
+        chain = problem.restated or Chain(problem.twin(), FOR_SMOOTHED_STAGES, self._omitted)
         if chain.links:
             problem.restated = chain
         return chain
