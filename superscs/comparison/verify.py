@@ -24,10 +24,6 @@ def _outside(problem: ConeProgram, vector: Vector, dual: bool) -> float:
     return _top((projected - vector) / (1 + cones.sizes(vector))) if len(vector) else 0.0
 
 
-def objective(problem: ConeProgram, x: Vector) -> float:
-    return float(x @ (problem.P.to_scipy() @ x) / 2 + problem.c @ x)
-
-
 def holds(problem: ConeProgram, answer: Answer, eps: float, integrality: Any = None) -> bool:
     """With integer variables a point must be feasible and whole. No vector can prove its gap."""
     status, x, y, s = answer[:4]

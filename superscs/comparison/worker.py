@@ -30,7 +30,7 @@ def main(folder: Path) -> None:
         return
     row = {"status": answer.status, "seconds": answer.seconds, "iterations": answer.iterations}
     row["verified"] = answer.seconds <= limit and verify.holds(problem, answer, eps, integrality)
-    row["objective"] = verify.objective(problem, answer.x) if answer.status == "solved" else None
+    row["objective"] = problem.objective(answer.x) if answer.status == "solved" else None
     write_atomically(folder / "row", json.dumps(row).encode())
     if with_history:
         row["history"] = adapters.history(solver, problem, eps, limit, settings, integrality)

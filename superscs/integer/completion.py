@@ -11,7 +11,6 @@ from superscs._types import Indices, Vector
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.result.records import INFEASIBLE, UNBOUNDED, Info, Result
 from superscs.integer.continuous import Series, Shared
-from superscs.integer.formulation import objective_of
 from superscs.integer.propagation import ROW_TOLERANCE
 from superscs.linsys._csr import Csr
 
@@ -73,7 +72,7 @@ class Completion:
         if status in (INFEASIBLE, UNBOUNDED):
             return Completed(status, result.info.pobj, Point(x, y, s, 0.0), result.info)
         x[self._integers], s[self._settled] = values, np.maximum(slack, 0.0)
-        return Completed(status, objective_of(problem, x), Point(x, y, s), result.info)
+        return Completed(status, problem.objective(x), Point(x, y, s), result.info)
 
     def _solve(self, rest: ConeProgram, zeros: Indices) -> Result:
         if not len(zeros):

@@ -20,7 +20,6 @@ from superscs.conic.reductions.rules import ON_ROWS
 from superscs.integer.propagation import Propagator
 from superscs.integer.tightening import SPARE, whole_step, with_implied_rows, with_small_multipliers, with_whole_sums
 from superscs.linsys._csr import Csr
-from superscs.linsys.operators import times
 
 WELL_DOWN = 5.0  # the factor by which a big-M must shrink to be worth a new root
 NEARLY = 1e-6  # of a step of the objective: a bound this far past a possible value is not rounded up from it
@@ -62,7 +61,7 @@ class Formulation:
         self._cones_from = problem.layout.z + problem.layout.l
         n, m = len(problem.c), len(problem.b)
         origin = self._chain.leave(Point(np.zeros(n), np.zeros(m), np.zeros(m))).x
-        self.constant = objective_of(original, origin)
+        self.constant = original.objective(origin)
         self._settled = np.round(origin[integers])  # the values of those that presolve has fixed
 
         whole = with_whole_sums(problem, self.integers)
@@ -177,10 +176,6 @@ class Formulation:
         if not (self._step and math.isfinite(goal)):
             return goal
         return self.constant + self._step * (math.ceil((goal - self.constant) / self._step) - 1 + JUST_PAST)
-
-
-def objective_of(problem: ConeProgram, x: Vector) -> float:
-    return float(x @ (times(problem.P, x) / 2 + problem.c))
 
 
 def _tightened(problem: ConeProgram, integers: Indices, limit: float) -> ConeProgram | None:

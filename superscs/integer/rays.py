@@ -37,11 +37,6 @@ def holds_termwise(problem: ConeProgram, ray: Point) -> bool:
     return bool(proves_unbounded(chain.reduced, x, s, TERMWISE))
 
 
-def without_objective(problem: ConeProgram) -> ConeProgram:
-    n = len(problem.c)
-    return replace(problem, P=matrices.empty(n, n), c=np.zeros(n))
-
-
 def whole_rays(problem: ConeProgram) -> Rays:
     """P d = 0 and A d + s = 0 with s in the cone, and c'd at most minus the largest cost."""
     layout, n = problem.layout, len(problem.c)

@@ -17,7 +17,7 @@ from superscs.integer.heuristics import by_diving, fixed
 from superscs.integer.ledger import Ledger
 from superscs.integer.methods import Methods
 from superscs.integer.program import Integrality
-from superscs.integer.rays import holds_termwise, whole_rays, without_objective
+from superscs.integer.rays import holds_termwise, whole_rays
 from superscs.integer.relaxation import Relaxation
 
 RAY_NODES = 1000  # a ray with whole entries need not exist, so the search for one has an end
@@ -78,7 +78,7 @@ class Search:
         ray = found and found.best and found.best.point and rays.ray_of(found.best.point)
         if not (has_ray or (ray and holds_termwise(self._problem, ray))):
             return
-        feasible = self._any_point(without_objective(self._problem), ledger, math.inf)
+        feasible = self._any_point(self._problem.without_objective(), ledger, math.inf)
         point = feasible and feasible.best and feasible.best.point
         if point and ray:
             ledger.ray = Completed(UNBOUNDED, -math.inf, ray)

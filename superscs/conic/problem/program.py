@@ -3,10 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from superscs._types import Vector
 from superscs.cones.layout import Layout
+from superscs.conic.problem.matrices import empty
 from superscs.linsys._csr import Csr
-from superscs.linsys.operators import Abstract
+from superscs.linsys.operators import Abstract, times
 
 INFINITE = 1e20  # an inequality with this bound or more holds whatever x is
 
@@ -34,6 +37,13 @@ class ConeProgram:
     def twin(self) -> "ConeProgram":
         """With the same data, and nothing `restated`."""
         return ConeProgram(self.A, self.P, self.b, self.c, self.layout)
+
+    def without_objective(self) -> "ConeProgram":
+        n = len(self.c)
+        return ConeProgram(self.A, empty(n, n), self.b, np.zeros(n), self.layout)
+
+    def objective(self, x: Vector) -> float:
+        return float(x @ (times(self.P, x) / 2 + self.c))
 
     @property
     def is_polyhedral(self) -> bool:
