@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.linalg import solve_continuous_lyapunov
 from superscs.conic.problem.checks import check_problem
 
-from problems import untidy
+from problems import checker, untidy
 from problems.sparse_sdp import banded
 from superscs.conic.attempts import catalogue, search
 from superscs.conic.reductions.chain import Chain
@@ -72,6 +72,38 @@ def test_convexified(scale, digits):
         assert slopes @ x.value - slopes.min() <= 1e-5  # what any move within the simplex could gain
         attempts.update(problem.solver_stats.extra_stats.info.attempts)
     assert "convexified" in attempts
+
+
+@pytest.mark.parametrize("terms", [cp.exp, lambda z: cp.exp(cp.exp(z)), cp.logistic, lambda z: -cp.entr(z)])
+@pytest.mark.parametrize("seed", range(3))
+def test_fewer_cones(terms, seed):
+    """A conflict, and then a ray, in which the curved terms take no part."""
+    rng, x, w, t = np.random.default_rng(seed), cp.Variable(4), cp.Variable(100), cp.Variable()
+    total = cp.sum(terms(rng.standard_normal((100, 4)) @ x + w))
+    conflict = cp.Problem(cp.Minimize(total), [cp.norm(x) <= 1, cp.norm(x - 1.02) <= 1])
+    ray = cp.Problem(cp.Maximize(t), [total <= t, cp.sum(x) <= t])
+    assert (conflict.solve(solver="SUPERSCS"), conflict.status) == (np.inf, "infeasible")
+    assert (ray.solve(solver="SUPERSCS"), ray.status) == (np.inf, "unbounded")
+
+
+@pytest.mark.parametrize("kind", ["ep", "ed"])
+@pytest.mark.parametrize("status", ["infeasible", "unbounded"])
+def test_a_certificate_without_idle_cones_holds_with_them(kind, status):
+    """Two balls that do not meet beside 40 epigraphs, or the dual of that problem."""
+    rng, count = np.random.default_rng(0), 40
+    base, log = (0, 1) if kind == "ep" else (1, 0)  # of the multipliers
+    A, b = np.zeros((8 + 3 * count, 3 + count)), np.zeros(8 + 3 * count)
+    A[1:4, :3] = A[5:8, :3] = np.eye(3)
+    b[[0, 4]], b[5:8] = 1, 1.17
+    A[8 + base :: 3, :3], A[10::3, 3:] = rng.standard_normal((count, 3)), -np.eye(count)
+    b[8 + log :: 3] = 1 if kind == "ep" else -1
+    data, cone = program(A, b, np.zeros(3 + count)), {"q": [4, 4], kind: count}
+    if status == "unbounded":
+        data = program(np.vstack([A.T, -np.eye(len(b))]), np.zeros(sum(A.shape)), b)
+        cone = {"z": 3 + count, "q": [4, 4], "ed" if kind == "ep" else "ep": count}
+    result = solve(data, cone, eps=None)
+    assert (result.info.status, "fewer cones" in result.info.attempts) == (status, True)
+    assert checker.is_proved(data, cone, result, 1e-7)
 
 
 def test_consistent():

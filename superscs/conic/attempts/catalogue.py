@@ -5,17 +5,16 @@ attempt the list at the end is read from its top. The log and `info.attempts` us
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from superscs.conic.attempts.history import Ending, History, Recipe
 from superscs.conic.attempts.sifting import Sieve
-from superscs.conic.problem import matrices
 from superscs.conic.reductions.chain import Rule
 from superscs.conic.reductions.chordal import chordal
 from superscs.conic.reductions.convexifying import convexified_at
 from superscs.conic.reductions.far_bounds import far_bounds
+from superscs.conic.reductions.idle_cones import seem_idle, taking_out
 from superscs.conic.reductions.loosening import consistent_equalities, feasible_at
 from superscs.conic.reductions.noise import noise
 from superscs.conic.reductions.rescaling import Rescaling
@@ -33,6 +32,9 @@ SLIGHT = 1e-4  # a conflict that moving b by this share would end may be one of 
 FAINT = 1e-6  # one this slight is not worth a rescaling, which would only magnify the rounding
 
 MOST_CENTRES = 5  # of a proximal term, each nearer to a stationary point
+MOST_ASIDES = 4  # without idle cones, each of which frees one more level of nested exponentials
+RUN_OFF = 1e8  # a path whose scaled objective has fallen so far may be following a ray
+
 MOST_RESCALINGS = 6
 SKEWED, FAR = 1e3, 1e2  # a rescaling with less skew and reach than these changes too little to help
 HOPELESS = 1e6  # with more cancellation than this, what a rescaled solve found could be rounding
@@ -92,6 +94,28 @@ def convexified(past: History) -> Recipe | None:
         return None
     bent_back = convexified_at(base.model.scaled, point.x / point.tau)
     return _afresh(past.plan_after(base.model, bent_back))._replace(may_certify=False) if bent_back else None
+
+
+def fewer_cones(past: History) -> Recipe | None:
+    """The path headed for a certificate, but idle exponential cones spoilt it. This goes without them."""
+    last, base = past.asides[-1] if past.asides else past.base, past.base
+    layout = last.model.scaled.layout
+    if not (_has_no_verdict(past) and _is_path(last) and layout.ep + layout.ed) or len(past.asides) >= MOST_ASIDES:
+        return None
+    point, for_ray = last.judge.leads.last_point(), last.judge.leads.conflict_depth == np.inf
+    if point is None or (for_ray and not last.model.scaled.c @ point.x < -RUN_OFF * point.tau):
+        return None
+    found = seem_idle(layout, point.s if for_ray else point.y)
+    is_idle = np.zeros(len(found), bool) if last.recipe.left_out is None else last.recipe.left_out.copy()
+    is_idle[~is_idle] = found
+    if not found.any():
+        return None
+    problem, omitted = base.model.problem, base.model.omitted
+    if for_ray:
+        plan = past.plan_for(problem, omitted | {far_bounds}, taking_out(is_idle, for_ray))
+    else:
+        plan = past.plan_for(problem.without_objective(), omitted, taking_out(is_idle, for_ray))
+    return _afresh(plan)._replace(left_out=is_idle, may_certify=base.recipe.may_certify)
 
 
 def consistent(past: History) -> Recipe | None:
@@ -201,6 +225,7 @@ ATTEMPTS: tuple[Callable[[History], Recipe | None], ...] = (
     smoothed,
     cold,
     convexified,
+    fewer_cones,
     consistent,
     careful,
     rescaled,
@@ -260,9 +285,7 @@ def _has_interior(past: History) -> bool:
 
 def _any_point(past: History) -> Recipe:
     model = past.first.model
-    n = len(model.problem.c)
-    bare = replace(model.problem, P=matrices.empty(n, n), c=np.zeros(n))
-    return Recipe(past.plan_for(bare, model.omitted), None)
+    return Recipe(past.plan_for(model.problem.without_objective(), model.omitted), None)
 
 
 def _afresh(plan: Plan) -> Recipe:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from superscs._counts import Counts
 from superscs.conic.attempts.sifting import Sieve
 from superscs.conic.problem.program import ConeProgram, Point
@@ -24,6 +26,7 @@ class Recipe(NamedTuple):
     lightens_tau: bool = False  # it lowers tau kappa faster than mu while only the gap is open
     trend: Trend | None = None  # what is known before the first point
     may_certify: bool = True
+    left_out: np.ndarray | None = None  # marks the cones that it goes without. Then only a certificate counts
     sieve: Sieve | None = None  # looks for a start first
     steps: Iterator[None] | None = None  # of exact stages, to go on with
 
@@ -50,6 +53,7 @@ class History:
 
     def __init__(self, first: Ending, settings: Settings, counts: Counts) -> None:
         self.endings, self.best = [first], first.claim
+        self.asides: list[Ending] = []  # the attempts without some cones, which no other attempt builds on
         self._settings, self._counts = settings, counts
 
     @property
@@ -68,8 +72,8 @@ class History:
     def count(self, name: str) -> int:
         return sum(one.name == name for one in self.endings)
 
-    def plan_for(self, problem: ConeProgram, omitted: frozenset[Rule]) -> Plan:
-        model = Model(problem, self._settings.normalize, self.first.model.cones.workers, None, omitted)
+    def plan_for(self, problem: ConeProgram, omitted: frozenset[Rule], *added: Rule) -> Plan:
+        model = Model(problem, self._settings.normalize, self.first.model.cones.workers, None, omitted, added)
         return Plan(model, self._settings, None, self._counts.deadline)
 
     def plan_after(self, model: Model, reduction: Reduction) -> Plan:

@@ -20,6 +20,7 @@ from superscs.conic.reductions.rules import FOR_ALL_STAGES, ON_ROWS
 
 class Model:
     """`chain` takes the caller's `problem` to `scaled`, which the stages solve. They too skip the `omitted` rules.
+    The `added` ones follow the usual.
 
     `x_unit`, `s_unit` and `cost` turn scaled entries into unscaled ones. After a rescaling no factors do that
     for s. What does not depend on the data that has changed is kept from a `previous` model.
@@ -35,9 +36,10 @@ class Model:
         workers: Workers,
         previous: "Model | None" = None,
         omitted: frozenset[Rule] = frozenset(),
+        added: tuple[Rule, ...] = (),
     ) -> None:
         self.problem, self.omitted = problem, omitted
-        self.chain = Chain(problem, FOR_ALL_STAGES, omitted)
+        self.chain = Chain(problem, FOR_ALL_STAGES + added, omitted)
         self.far_bounds = cast("FarBounds | None", self.chain.applied.get(far_bounds))
         reduced = self._reduced = self.chain.reduced
         if previous and not reduced.layout.is_like(previous._reduced.layout):
