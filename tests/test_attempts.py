@@ -14,7 +14,7 @@ from superscs.conic.reductions.chain import Chain
 from superscs.conic.reductions.presolve import presolve
 from superscs.conic.stages import plan
 from tests import test_presolve
-from tests.support import assert_right, program, random_problem, solve
+from tests.support import assert_right, needs_new_cvxpy, program, random_problem, solve
 from tests.test_docs import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -74,7 +74,14 @@ def test_convexified(scale, digits):
     assert "convexified" in attempts
 
 
-@pytest.mark.parametrize("terms", [cp.exp, lambda z: cp.exp(cp.exp(z)), cp.logistic, lambda z: -cp.entr(z)])
+def nearly_linear(z):
+    return cp.power(z, 1.05, approx=False)
+
+
+TERMS = [cp.exp, cp.logistic, lambda z: cp.exp(cp.exp(z)), lambda z: -cp.entr(z)]
+
+
+@pytest.mark.parametrize("terms", [*TERMS, pytest.param(nearly_linear, marks=needs_new_cvxpy)])
 @pytest.mark.parametrize("seed", range(3))
 def test_fewer_cones(terms, seed):
     """A conflict, and then a ray, in which the curved terms take no part."""
@@ -88,7 +95,7 @@ def test_fewer_cones(terms, seed):
 
 @pytest.mark.parametrize("kind", ["ep", "ed"])
 @pytest.mark.parametrize("status", ["infeasible", "unbounded"])
-def test_a_certificate_without_idle_cones_holds_with_them(kind, status):
+def test_a_certificate_on_the_edges_of_cones_holds_in_them(kind, status):
     """Two balls that do not meet beside 40 epigraphs, or the dual of that problem."""
     rng, count = np.random.default_rng(0), 40
     base, log = (0, 1) if kind == "ep" else (1, 0)  # of the multipliers
@@ -102,7 +109,7 @@ def test_a_certificate_without_idle_cones_holds_with_them(kind, status):
         data = program(np.vstack([A.T, -np.eye(len(b))]), np.zeros(sum(A.shape)), b)
         cone = {"z": 3 + count, "q": [4, 4], "ed" if kind == "ep" else "ep": count}
     result = solve(data, cone, eps=None)
-    assert (result.info.status, "fewer cones" in result.info.attempts) == (status, True)
+    assert result.info.status == status
     assert checker.is_proved(data, cone, result, 1e-7)
 
 

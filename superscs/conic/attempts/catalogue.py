@@ -14,7 +14,7 @@ from superscs.conic.reductions.chain import Rule
 from superscs.conic.reductions.chordal import chordal
 from superscs.conic.reductions.convexifying import convexified_at
 from superscs.conic.reductions.far_bounds import far_bounds
-from superscs.conic.reductions.idle_cones import seem_idle, taking_out
+from superscs.conic.reductions.idle_cones import WHOLE, edges_of, on_edges
 from superscs.conic.reductions.loosening import consistent_equalities, feasible_at
 from superscs.conic.reductions.noise import noise
 from superscs.conic.reductions.rescaling import Rescaling
@@ -32,7 +32,7 @@ SLIGHT = 1e-4  # a conflict that moving b by this share would end may be one of 
 FAINT = 1e-6  # one this slight is not worth a rescaling, which would only magnify the rounding
 
 MOST_CENTRES = 5  # of a proximal term, each nearer to a stationary point
-MOST_ASIDES = 4  # without idle cones, each of which frees one more level of nested exponentials
+MOST_ASIDES = 4  # without idle cones, each of which frees one more level of nested terms
 RUN_OFF = 1e8  # a path whose scaled objective has fallen so far may be following a ray
 
 MOST_RESCALINGS = 6
@@ -97,25 +97,24 @@ def convexified(past: History) -> Recipe | None:
 
 
 def fewer_cones(past: History) -> Recipe | None:
-    """The path headed for a certificate, but idle exponential cones spoilt it. This goes without them."""
+    """The path headed for a certificate on the edges of exponential or power cones. Those edges take their place."""
     last, base = past.asides[-1] if past.asides else past.base, past.base
-    layout = last.model.scaled.layout
-    if not (_has_no_verdict(past) and _is_path(last) and layout.ep + layout.ed) or len(past.asides) >= MOST_ASIDES:
+    if not (_has_no_verdict(past) and _is_path(last)) or len(past.asides) >= MOST_ASIDES:
         return None
     point, for_ray = last.judge.leads.last_point(), last.judge.leads.conflict_depth == np.inf
     if point is None or (for_ray and not last.model.scaled.c @ point.x < -RUN_OFF * point.tau):
         return None
-    found = seem_idle(layout, point.s if for_ray else point.y)
-    is_idle = np.zeros(len(found), bool) if last.recipe.left_out is None else last.recipe.left_out.copy()
-    is_idle[~is_idle] = found
-    if not found.any():
+    edges = found = edges_of(last.model.scaled.layout, point.s if for_ray else point.y, for_ray)
+    if (found == WHOLE).all():
         return None
-    problem, omitted = base.model.problem, base.model.omitted
+    if last.recipe.edges is not None:
+        edges = last.recipe.edges.copy()
+        edges[edges == WHOLE] = found
     if for_ray:
-        plan = past.plan_for(problem, omitted | {far_bounds}, taking_out(is_idle, for_ray))
+        plan = past.plan_for(base.model.problem, base.model.omitted | {far_bounds}, on_edges(edges, for_ray))
     else:
-        plan = past.plan_for(problem.without_objective(), omitted, taking_out(is_idle, for_ray))
-    return _afresh(plan)._replace(left_out=is_idle, may_certify=base.recipe.may_certify)
+        plan = past.plan_for(base.model.problem.without_objective(), base.model.omitted, on_edges(edges, for_ray))
+    return _afresh(plan)._replace(edges=edges, may_certify=base.recipe.may_certify)
 
 
 def consistent(past: History) -> Recipe | None:

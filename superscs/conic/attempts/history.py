@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from superscs._counts import Counts
+from superscs._types import Indices
 from superscs.conic.attempts.sifting import Sieve
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction, Rule
@@ -26,7 +25,7 @@ class Recipe(NamedTuple):
     lightens_tau: bool = False  # it lowers tau kappa faster than mu while only the gap is open
     trend: Trend | None = None  # what is known before the first point
     may_certify: bool = True
-    left_out: np.ndarray | None = None  # marks the cones that it goes without. Then only a certificate counts
+    edges: Indices | None = None  # that stand in for some cones. Then only a certificate counts
     sieve: Sieve | None = None  # looks for a start first
     steps: Iterator[None] | None = None  # of exact stages, to go on with
 

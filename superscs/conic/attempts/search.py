@@ -80,7 +80,7 @@ class Search:
             past.feasibility = self._search(name, recipe.plan, None)
             if past.feasibility.best.status == INFEASIBLE:
                 past.best = past.feasibility.best
-        elif recipe.left_out is not None:
+        elif recipe.edges is not None:
             past.asides.append(self._make(name, recipe, False))
             if past.asides[-1].claim.status in (INFEASIBLE, UNBOUNDED):
                 past.best = past.asides[-1].claim
