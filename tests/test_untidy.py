@@ -76,6 +76,15 @@ def test_plain_conflicts_get_their_certificates():
     assert outcome(cp.Minimize(cp.log_sum_exp(v)), v[0] >= 2, v[0] <= 1, cp.sum(v) == 1)[1] == "infeasible"
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_skewed_cone_hides_no_error_from_a_bisection(seed):
+    """Beside y near 1e4, a residual of 3e-6 in the cone of y w >= 1 is an error of 2% in the product."""
+    price, budget = np.random.default_rng(seed).uniform(2e4, 6e4, 2)
+    x, y = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
+    value = outcome(cp.Maximize(x * y), price * x + y <= budget, qcp=True)[0]
+    assert value == pytest.approx(budget**2 / (4 * price), rel=1e-3)
+
+
 def test_bisection_at_the_edge_of_feasibility():
     x, y = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
     assert outcome(cp.Maximize(x * y), 1e4 * x + y <= 2e4, qcp=True) == optimal(1e4, 1e-4)

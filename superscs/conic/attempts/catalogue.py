@@ -15,7 +15,7 @@ from superscs.conic.reductions.chordal import chordal
 from superscs.conic.reductions.convexifying import convexified_at
 from superscs.conic.reductions.far_bounds import far_bounds
 from superscs.conic.reductions.idle_cones import WHOLE, edges_of, on_edges
-from superscs.conic.reductions.loosening import consistent_equalities, feasible_at
+from superscs.conic.reductions.loosening import consistent_equalities, feasible_at, with_wider_cones
 from superscs.conic.reductions.noise import noise
 from superscs.conic.reductions.rescaling import Rescaling
 from superscs.conic.reductions.rules import OPTIONAL
@@ -29,7 +29,7 @@ from superscs.conic.verdict.trend import Trend
 SURE = 1e-6  # by default, an objective that is known to this share of itself needs no other attempt
 SURE_OF_CLIQUES = 1e-7  # behind a hidden face, the estimate of its error is too low
 SLIGHT = 1e-4  # a conflict that moving b by this share would end may be one of rounded data
-FAINT = 1e-6  # one this slight is not worth a rescaling, which would only magnify the rounding
+FAINT = 1e-6  # one this slight is worth a rescaling only if a skewed cone may have hidden its depth
 
 MOST_CENTRES = 5  # of a proximal term, each nearer to a stationary point
 MOST_ASIDES = 4  # without idle cones, each of which frees one more level of nested terms
@@ -148,6 +148,8 @@ def rescaled(past: History) -> Recipe | None:
         last.judge.has_objective and best.objective_error < VAGUE * abs(best.objective)
     )
     changes_much = units.skew > SKEWED or units.cost < 1 / SKEWED or (units.reach > FAR and not knows_size)
+    if leads.conflict_depth < FAINT:
+        changes_much = units.skew > SKEWED and not past.count("rescaled")
     if not changes_much or units.cancellation > HOPELESS:
         return None
     return _afresh(past.plan_after(last.model, units))._replace(is_careful=last.recipe.is_careful)
@@ -192,8 +194,10 @@ def loosened(past: History) -> Recipe | None:
     conflicts = [one for one in past.endings if _is_slight_conflict(one) and one.judge.leads.least_residual < np.inf]
     if past.count("loosened") or not (_has_no_verdict(past) and conflicts):
         return None
-    ending = min(conflicts, key=lambda one: one.judge.leads.least_residual)
+    ending = min(conflicts, key=lambda one: (not one.model.is_rescaled, one.judge.leads.least_residual))
     point = ending.judge.leads.nearest_point()
+    if ending.model.is_rescaled and (wider := with_wider_cones(ending.model.chain.links[-1], point)):
+        return _afresh(past.plan_after(ending.model, wider))._replace(may_certify=False)
     recipe = _afresh(past.plan_after(ending.model, feasible_at(ending.model.scaled, point)))._replace(may_certify=False)
     if ending.judge.has_objective:
         return recipe
@@ -265,7 +269,7 @@ def _is_slight_conflict(ending: Ending) -> bool:
 def _is_done_rescaling(past: History) -> bool:
     """Whether new units would only magnify a slight conflict, or the last ones gained too little."""
     depth, before = past.last.judge.leads.conflict_depth, past.before_last
-    if depth < FAINT or past.count("loosened") or past.count("rescaled") >= MOST_RESCALINGS:
+    if past.count("loosened") or past.count("rescaled") >= MOST_RESCALINGS:
         return True
     if past.last.name != "rescaled" or before is None:
         return False

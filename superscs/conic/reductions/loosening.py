@@ -8,7 +8,7 @@ from superscs._counts import Counts
 from superscs._threads import Workers
 from superscs.conic.problem.matrices import empty
 from superscs.conic.problem.program import ConeProgram, Point
-from superscs.conic.reductions.chain import SamePoints
+from superscs.conic.reductions.chain import Reduction, SamePoints
 from superscs.linsys.direct.system import Direct
 from superscs.linsys.ldl.analysis import Limits
 from superscs.linsys.operators import times
@@ -16,6 +16,7 @@ from superscs.linsys.operators import times
 STIFFNESS = 1e4  # singular values of the equilibrated equalities count as 0 from about its inverse down
 LEAST_SHARE = 1e-3  # each entry of b moves in proportion to its size, down to this share of the largest
 REFINEMENTS = 6
+CURVED_SHARE, ROOM = 0.1, 1.2  # the least share of a conflict that cones take over, and how amply they then move
 LEAST_MOVE, MOST_MOVE = 1e-14, 1e-6  # against b's largest entry: less is rounding, and more is a real conflict
 
 
@@ -42,3 +43,18 @@ def consistent_equalities(problem: ConeProgram, limits: Limits, workers: Workers
 def feasible_at(problem: ConeProgram, point: Point) -> SamePoints:
     """With the b that this point meets. Its slack must lie in the cones."""
     return SamePoints(replace(problem, b=(times(problem.A, point.x) + point.s) / point.tau))
+
+
+def with_wider_cones(units: Reduction, point: Point) -> SamePoints | None:
+    """For a point in new units: a move of the curved cones alone that is worth as much to its y, if they bear enough.
+
+    It falls on the axes that those units have magnified, where the caller's data feel it least.
+    """
+    problem = units.reduced
+    move, linear = feasible_at(problem, point).reduced.b - problem.b, problem.layout.z + problem.layout.l
+    worth = point.y @ move
+    move[:linear] = 0
+    magnified = units.enter(point._replace(s=move)).s
+    if not (point.y @ move > CURVED_SHARE * worth > 0 and point.y @ magnified > 0):
+        return None
+    return SamePoints(replace(problem, b=problem.b + ROOM * worth / (point.y @ magnified) * magnified))

@@ -17,6 +17,7 @@ from superscs.conic.verdict.shortlist cimport Candidate
 
 cdef double UNSETTLED = 1e3  # ranks points with a collapsing tau behind the nearly acceptable
 cdef double NEAR = 1e-6  # the largest scaled residual of a point that b may be moved to
+cdef double NEAR_IF_RESCALED = 1e-4  # those units show all of a move, of which a skewed cone hides most
 
 
 cdef inline double ray_error(Status status, Measures measures, double eps) noexcept nogil:
@@ -79,7 +80,9 @@ cdef class Judge:
             self.moved = self.trend.movement(scaled.scaled_residual, scaled.pobj, mu > 0)
 
         cdef Standing now = self.weigh_solution(point, own, mu > 0)
-        if self.trend.is_falling() and now.residual < smaller(NEAR, self.leads.least_residual):
+        cdef double near = NEAR_IF_RESCALED if self.drafter.rescaled else NEAR
+        cdef bint has_fallen = self.trend.is_falling() or self.leads.least_residual < INFINITY
+        if has_fallen and now.residual < smaller(near, self.leads.least_residual):
             self.drafter.rehearse(point, &projected)
             self.leads.note_near(self.drafter.projected, projected.scaled_residual)
         cdef double ray = smaller(self.weigh_certificate(INFEASIBLE, point, scaled, mu > 0),
