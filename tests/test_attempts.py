@@ -177,6 +177,15 @@ def test_as_written():
     assert "as written" in result.info.attempts
 
 
+def test_a_problem_that_runs_off_is_not_nearly_solved():
+    """It is unbounded without a ray. In each set of units some point looks like a rough solution."""
+    x = cp.Variable(3)
+    for lowest in 1 + np.random.default_rng(0).random((20, 3)):
+        problem = cp.Problem(cp.Maximize(cp.sum(cp.log(x))), [x >= lowest])
+        problem.solve(solver="SUPERSCS")
+        assert problem.status in ("user_limit", "unbounded")
+
+
 def test_the_last_resort_ends_when_it_gains_nothing():
     x = cp.Variable(3)
     problem = cp.Problem(cp.Maximize(cp.sum(cp.log(x))), [x >= 1])

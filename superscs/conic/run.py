@@ -41,7 +41,7 @@ class Run:
             return self._result(INFEASIBLE, *_infinite_bound(problem))
         claim = self.search.run(plan, start)
         status = claim.status
-        if status == UNFINISHED and is_nearly_solved(claim, self._tolerances["named"]):
+        if status == UNFINISHED and not self.search.has_run_off and is_nearly_solved(claim, self._tolerances["named"]):
             status = SOLVED_INACCURATE
         measures = claim.measures
         measures["objective_error"] = claim.objective_error

@@ -246,6 +246,11 @@ def is_over(past: History) -> bool:
     return bool(past.best.is_final and not (past.last.name == "careful" and _is_doubtful(past)))
 
 
+def has_run_off(past: History) -> bool:
+    """Whether each new set of units only led further out. Then no point on the way is near a solution."""
+    return past.count("rescaled") >= MOST_RESCALINGS
+
+
 def _has_no_verdict(past: History) -> bool:
     return bool(past.best.status == UNFINISHED)
 
@@ -269,7 +274,7 @@ def _is_slight_conflict(ending: Ending) -> bool:
 def _is_done_rescaling(past: History) -> bool:
     """Whether new units would only magnify a slight conflict, or the last ones gained too little."""
     depth, before = past.last.judge.leads.conflict_depth, past.before_last
-    if past.count("loosened") or past.count("rescaled") >= MOST_RESCALINGS:
+    if past.count("loosened") or has_run_off(past):
         return True
     if past.last.name != "rescaled" or before is None:
         return False

@@ -4,7 +4,7 @@ import math
 from itertools import islice
 from typing import Any
 
-from superscs.conic.attempts.catalogue import ATTEMPTS, is_over
+from superscs.conic.attempts.catalogue import ATTEMPTS, has_run_off, is_over
 from superscs.conic.attempts.history import Ending, History, Recipe
 from superscs.conic.attempts.sifting import Sieve
 from superscs.conic.problem.program import ConeProgram, Point
@@ -29,6 +29,7 @@ class Search:
     """`attempts` and `reductions` name those that were used, and `stages` are the last that ran."""
 
     stages: Stages | None = None
+    has_run_off = False
     _past: History | None = None
 
     def __init__(self, settings: Settings, tolerances: dict[str, Any], monitor: Monitor, report: Report) -> None:
@@ -39,6 +40,7 @@ class Search:
     def run(self, plan: Plan, start: Point | None) -> Claim:
         """A ray counts only together with a feasible point."""
         past = self._search("first", plan, start)
+        self.has_run_off = has_run_off(past)
         found = past.feasibility and past.feasibility.best
         if past.best.status != UNBOUNDED or (found and found.status == SOLVED):
             return past.best
