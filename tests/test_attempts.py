@@ -269,6 +269,6 @@ def test_reductions_are_named_and_can_be_turned_off(problem, reduction, capsys):
 
 
 def test_the_manual_lists_the_attempts_in_their_order():
-    text = (ROOT / "docs" / "algorithm.md").read_text()
+    text = (ROOT / "docs" / "algorithm.md").read_text(encoding="utf-8")
     places = [text.index(f"| `{attempt.__name__.replace('_', ' ')}` |") for attempt in catalogue.ATTEMPTS]
     assert places == sorted(places)
