@@ -85,6 +85,7 @@ def test_a_layer_through_numpy():
 
 def test_a_layer_under_gradcheck():
     torch = pytest.importorskip("torch")
+    pytest.importorskip("cvxpylayers")
     from cvxpylayers.torch import CvxpyLayer
 
     x, M, v = cp.Variable(3), cp.Parameter((4, 3)), cp.Parameter(4)
