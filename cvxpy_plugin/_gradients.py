@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from cvxpy import error
 from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ParamConeProg
+from cvxpy.reductions.reduction import Reduction
 
 from cvxpy_plugin._interface import GRADIENTS, NAME
 from superscs.conic.derivative.answers import Answer
@@ -14,6 +15,9 @@ from superscs.conic.derivative.sensitivity import Gradient
 from superscs.conic.problem.program import INFINITE
 
 CALLER = 3  # the levels from a warning up to the caller of `backward` or `derivative`
+
+# CVXPY 1.7 has no such method, and that of 1.8 only scales one variable, which moves no entry.
+MAPS_VARIABLES = hasattr(Reduction, "var_backward") and len(inspect.signature(Reduction.var_backward).parameters) == 2
 
 
 class _WithCurvature(ParamConeProg):
@@ -58,8 +62,8 @@ class _Maps:
     def _users_entries(self) -> np.ndarray:
         """Those of x that stand for the user's variables. The ones that CVXPY adds need not be unique."""
         weights = {one.id: 2 + np.cos(np.arange(one.size)).reshape(one.shape) for one in self._variables}
-        for reduction in self._chain.reductions:
-            weights = reduction.var_backward(weights) if hasattr(reduction, "var_backward") else weights
+        for reduction in self._chain.reductions if MAPS_VARIABLES else ():
+            weights = reduction.var_backward(weights)
         return np.flatnonzero(self._program.split_adjoint(weights))
 
     def forward(self, dA: Any, db: Any, dc: Any) -> Any:
