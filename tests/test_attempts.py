@@ -6,6 +6,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.linalg import solve_continuous_lyapunov
 from superscs.conic.problem.checks import check_problem
+from superscs.conic.problem.convexity import definite_shift
 
 from problems import checker, untidy
 from problems.sparse_sdp import banded
@@ -13,6 +14,7 @@ from superscs.conic.attempts import catalogue, search
 from superscs.conic.reductions.chain import Chain
 from superscs.conic.reductions.presolve import presolve
 from superscs.conic.stages import plan
+from superscs.linsys._csr import Csr
 from tests import test_presolve
 from tests.support import assert_right, needs_new_cvxpy, program, random_problem, solve
 from tests.test_docs import ROOT
@@ -72,6 +74,15 @@ def test_convexified(scale, digits):
         assert slopes @ x.value - slopes.min() <= 1e-5  # what any move within the simplex could gain
         attempts.update(problem.solver_stats.extra_stats.info.attempts)
     assert "convexified" in attempts
+
+
+@pytest.mark.parametrize("blocks", [1, 200])
+def test_the_shift_that_makes_up_for_rounding(blocks):
+    """Dense or sparse, and beside variables that P leaves out. Each block has the eigenvalue -1e-6."""
+    block = np.array([[1, 1 + 1e-6], [1 + 1e-6, 1]])
+    shift = definite_shift(Csr.from_scipy(sp.block_diag([*[block] * blocks, sp.csr_array((3, 3))])))
+    assert ((shift[:-3] > 1e-6) & (shift[:-3] < 2e-6)).all() and not shift[-3:].any()
+    assert definite_shift(Csr.from_scipy(sp.block_diag([*[block.round()] * blocks, sp.csr_array((3, 3))]))) is None
 
 
 def nearly_linear(z):

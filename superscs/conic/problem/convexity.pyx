@@ -69,11 +69,11 @@ def definite_shift(Csr P):
     diagonal = P.diagonal()
     if P.nnz <= np.count_nonzero(diagonal):
         return None
-    sizes = np.where(np.diff(P.indptr), np.maximum(diagonal, FAINTEST * diagonal.max()), 0.0)
+    sizes = np.maximum(diagonal, FAINTEST * diagonal.max())
     if _is_definite(P, SHIFTS[0] * sizes):
         return None
     least = bisect(SHIFTS, False, key=lambda share: _is_definite(P, share * sizes))
-    return SHIFTS[least] * sizes if least < len(SHIFTS) else None
+    return SHIFTS[least] * sizes * (np.diff(P.indptr) > 0) if least < len(SHIFTS) else None
 
 
 cdef bint _is_definite(Csr P, cnp.ndarray shifts) except -1:
