@@ -7,6 +7,7 @@ from superscs.conic.problem.checks import check_cone
 
 from problems import checker, random_cone
 from superscs import splitting
+from superscs.cones.interior import inner_point
 
 CONES = {
     "zero": {"z": 3},
@@ -49,6 +50,13 @@ def test_projection_is_moreaus_idempotent_and_nonexpansive(cone):
         assert np.linalg.norm(project(inside) - inside) <= 1e-11 * size
         step = rng.standard_normal(len(point)) * size * 10 ** rng.uniform(-6, 0)
         assert np.linalg.norm(project(point + step) - inside) <= np.linalg.norm(step) + 1e-11 * size
+
+
+def test_the_inner_point_has_room_in_every_cone():
+    cone = {"l": 2, "bl": [-1.0, -np.inf, 2.0, -np.inf], "bu": [1.0, -2.0, np.inf, np.inf], "q": [1, 4], "s": [1, 3, 2]}
+    cone |= {"cs": [3, 1, 2], "ep": 2, "ed": 1, "p": [0.3, -0.6]}
+    point, rng = inner_point(check_cone(cone)), np.random.default_rng(0)
+    assert all(checker.in_cone(point + rng.uniform(-0.1, 0.1, len(point)), cone, 0.0) for _ in range(50))
 
 
 @pytest.mark.parametrize("negative", [0, 1, 3, 15, -3, -1, None])

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Vector
+from superscs.cones.interior import inner_point
 from superscs.cones.layout import Layout
 from superscs.conic.result.records import Result
 from superscs.conic.settings import DEFAULTS
@@ -18,7 +19,6 @@ from superscs.conic.solver import ContinuousSolver
 Numbers = np.ndarray
 KINDS = ("z", "l", "box", "q", "s", "cs", "ep", "ed", "p")
 ZERO, LINEAR = 0, 1
-INSIDE = {"ep": [-1.0, 1.0, 1.0], "ed": [-1.0, 1.0, 1.0], "p": [1.0, 1.0, 0.0]}
 
 
 class TimeIsUp(Exception):
@@ -46,18 +46,8 @@ class Blocks(NamedTuple):
 
     def loosening(self, layout: Layout) -> Any:
         """A column for each cone, with a point inside it: 1 on a linear row, and the identity in a symmetric cone."""
-        point, starts = np.zeros(len(self.of_row)), np.cumsum(self.size) - self.size
-        point[starts] = 1.0
-        for block in np.flatnonzero(self.kind > LINEAR):
-            key, side, rows = KINDS[self.kind[block]], int(self.number[block]), point[starts[block] :]
-            if key in INSIDE:
-                rows[:3] = INSIDE[key]
-            elif key in ("s", "cs"):
-                heights = np.arange(side, 1, -1)
-                rows[np.cumsum(heights if key == "s" else 2 * heights - 1)] = 1.0
-            elif key == "box":
-                low, high = np.where(layout.bl > -np.inf, layout.bl, np.minimum(layout.bu, 1) - 2), layout.bu
-                rows[1:side] = (low + np.where(high < np.inf, high, low + 2)) / 2
+        point = inner_point(layout)
+        point[: layout.z] = 1.0
         columns = sp.csc_array((point, (np.arange(len(point)), self.of_row)), shape=(len(point), len(self.kind)))
         columns.eliminate_zeros()
         return columns

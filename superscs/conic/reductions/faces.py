@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf, dpstrf
 
 from superscs._types import Indices, Vector
+from superscs.cones.interior import inner_point
 from superscs.cones.semidefinite import Semidefinite
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Chain, Reduction
@@ -140,12 +141,10 @@ def _has_interior(problem: ConeProgram) -> bool:
     """Whether some direction of x keeps the equalities, and moves every slack into the interior of its cone."""
     from scipy.sparse.linalg import lsqr
 
-    layout, A, centre = problem.layout, problem.stored_A.to_scipy(), np.zeros(len(problem.b))
-    spans, (rows, columns) = layout.rows(), Semidefinite(layout.s).entries
-    if not set(spans) <= {"z", "l", "q", "s"}:
+    layout = problem.layout
+    if not set(layout.rows()) <= {"z", "l", "q", "s"}:
         return False
-    centre[layout.z : layout.z + layout.l], centre[spans["s"]] = 1, rows == columns
-    centre[layout.z + layout.l + np.cumsum(layout.q) - layout.q] = 1
+    A, centre = problem.stored_A.to_scipy(), inner_point(layout)
     missed = A @ lsqr(A, centre, atol=1e-12, btol=1e-12, iter_lim=100)[0] - centre
     return bool(np.linalg.norm(missed) < 0.5 and abs(missed[: layout.z]).max(initial=0) < 1e-9)
 
