@@ -89,6 +89,33 @@ def test_bounds_with_room_change_nothing(bound):
     assert slope(problem, c, np.array([1.0, 0]), x, np.array([1.0, 0])) == pytest.approx(-16 / 125, rel=1e-6)
 
 
+@pytest.mark.parametrize("atom", [cp.abs, cp.norm1, cp.sum_squares, cp.log_sum_exp, cp.max, cp.lambda_max])
+@pytest.mark.parametrize("bound", [1e2, 1e3, 1e4, 1e5])
+def test_bounds_on_atoms_with_room_change_nothing(atom, bound):
+    """The variables that CVXPY adds for the atom are as large as the bound."""
+    x, c = cp.Variable(4), cp.Parameter(4, value=np.array([1.0, -2.0, 2.0, 4.0]))
+    loose = atom(cp.diag(x) if atom is cp.lambda_max else x) <= bound
+    problem = cp.Problem(cp.Minimize(c @ x), [cp.norm(x) <= 1e-3, loose])
+    assert slope(problem, c, np.eye(4)[0], x, np.eye(4)[0]) == pytest.approx(-1e-3 * 24 / 125, rel=1e-6)
+
+
+def test_a_variable_that_only_loose_bounds_hold_keeps_its_value():
+    """min c'x with |x| <= 0.001, and -t <= x <= t <= 1e4. A change of t's entries in A acts through t."""
+    A = np.array([[1, 0, -1], [-1, 0, -1], [0, 1, -1], [0, -1, -1], [0, 0, 1], [0, 0, 0], [-1, 0, 0], [0, -1, 0]])
+    solver = superscs.Solver({"A": A, "b": [0, 0, 0, 0, 1e4, 1e-3, 0, 0], "c": [3, 4, 0]}, {"l": 5, "q": [3]})
+    t = solver.solve().x[2]
+    dA, db, dc, _ = solver.adjoint(dx=[1, 0, 0])
+    assert t > 1 and dc[0] == pytest.approx(-1e-3 * 16 / 125, rel=1e-6)
+    assert db[5] == pytest.approx(-0.6, rel=1e-6) and dA[5, 2] == pytest.approx(0.6 * t, rel=1e-6)
+    with pytest.warns(DerivativeWarning, match="not unique"):
+        solver.adjoint(dx=[0, 0, 1])
+
+
+def test_a_tiny_solution_without_rows():
+    solver = solved({"P": np.diag([1.0, 0.0]), "c": np.zeros(2)}, {})
+    assert solver.adjoint(dx=[1, 0])[2][0] == pytest.approx(-1)
+
+
 @pytest.mark.parametrize("wealth", [1, 1e5, 1e8])
 def test_a_portfolio_in_money(wealth):
     x, returns = cp.Variable(2), cp.Parameter(2, value=np.array([2e-4, 1e-4]))

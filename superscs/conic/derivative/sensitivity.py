@@ -36,9 +36,12 @@ class Gradient(NamedTuple):
 
 
 class Sensitivity:
-    """The plan's model must have only reductions that hold for all nearby data."""
+    """The plan's model must have only reductions that hold for all nearby data.
 
-    def __init__(self, plan: Plan, solution: Point, mu: float) -> None:
+    The caller's x is the solution's plus `shift`.
+    """
+
+    def __init__(self, plan: Plan, solution: Point, mu: float, shift: Vector) -> None:
         model = self._model = plan.model
         self.mu = mu
         self._maps = [link for link in model.chain.links if isinstance(link, (RowMap, DroppedRows))]
@@ -50,7 +53,8 @@ class Sensitivity:
             raise ValueError("mu > 0 needs a factorisation, so neither CG nor a LinearOperator nor so large a problem")
         else:
             self._system = ByProducts(model.scaled, scaled)
-        self._x, self._y = model.chain.leave(self._system.point)[:2]
+        exact = model.chain.leave(self._system.point)
+        self._x, self._y = exact.x + shift, exact.y
         self._free: Vector | None = None
 
     def _solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
