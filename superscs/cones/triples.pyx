@@ -16,6 +16,12 @@ cpdef enum:
     EXPONENTIAL = 2  # in place of a power cone's exponent; negated for the dual cone
 
 cdef double CLOSE = 0.2  # a Newton step of this local length leaves an error of about its square
+cdef double SHORT = 0.5  # a step of under this length lowers the objective
+cdef double BACKTRACK = 0.4
+cdef int STEPS = 16, PATIENT_STEPS = 30  # from the last answer, and for each mu after that has failed
+
+cdef enum:
+    BATCH = 16  # cones that take their steps together
 
 
 cdef struct Triple:
@@ -106,57 +112,96 @@ cdef inline double newton_step(Terms* t, const double* point, const double* z, d
     return sqrt(total)
 
 
-cdef bint descend(Triple* c, double* point, const double* z, double mu, double close,
-                  int limit) noexcept nogil:
-    """Minimise |point + z|^2 / 2 + mu f(point) from inside the cone. Returns whether it got close."""
-    cdef Terms terms
-    cdef double step[3]
-    cdef double trial[3]
-    cdef double size, fraction, before = 0, safe
-    cdef int i
-    if not inside(c, point):
-        return False
+cdef struct Descent:  # the search for one cone's smoothed point
+    Triple cone
+    Terms terms
+    double* point
+    double z[3]
+    double step[3]
+    double trial[3]
+    double size, fraction  # the step's length, and the share of it that is tried
+    double safe  # a share that needs no test
+    double before  # the objective at the point
+    bint is_inside, is_close
+
+
+cdef inline int search_lines(Descent** moving, int count, double mu) noexcept nogil:
+    """Move each point along its step. Those that can are left at the head of the list. Returns their number."""
+    cdef Descent* trying[BATCH]
+    cdef Descent* one
+    cdef int i, k, left = count, moved = 0, tries
+    for k in range(count):
+        one = trying[k] = moving[k]
+        one.fraction = 1
+        one.safe = 1 if one.size < SHORT else 1 / (1 + one.size)
+        if one.safe < 1:
+            one.before = objective(&one.cone, one.point, one.z, mu)
+    while left:
+        tries, left = left, 0
+        for k in range(tries):
+            one = trying[k]
+            for i in range(3):
+                one.trial[i] = one.point[i] + one.fraction * one.step[i]
+            one.is_inside = inside(&one.cone, one.trial)
+        for k in range(tries):
+            one = trying[k]
+            if one.is_inside and (one.fraction <= one.safe or objective(&one.cone, one.trial, one.z, mu) < one.before):
+                for i in range(3):
+                    one.point[i] = one.trial[i]
+                moving[moved] = one
+                moved += 1
+            elif one.fraction > one.safe:
+                one.fraction = larger(BACKTRACK * one.fraction, one.safe)
+                trying[left] = one
+                left += 1
+    return moved
+
+
+cdef void descend(Descent* batch, int count, double mu, int limit) noexcept nogil:
+    """Minimise each |point + z|^2 / 2 + mu f(point) from inside its cone, and note whether it got close.
+
+    One cone's step is a chain of logarithms, roots and divisions that each wait for the last. So each part of a step
+    is taken for the whole batch, which lets the processor overlap them.
+    """
+    cdef Descent* moving[BATCH]
+    cdef Descent* one
+    cdef int i, k, left = 0
+    for k in range(count):
+        one = moving[left] = batch + k
+        one.is_close = False
+        left += inside(&one.cone, one.point)
     for _ in range(limit):
-        differentiate(c, &terms)
-        size = newton_step(&terms, point, z, mu, step)
-        if size < close:
+        count, left = left, 0
+        for k in range(count):
+            differentiate(&moving[k].cone, &moving[k].terms)
+        for k in range(count):
+            one = moving[k]
+            one.size = newton_step(&one.terms, one.point, one.z, mu, one.step)
+        for k in range(count):
+            one = moving[left] = moving[k]
+            one.is_close = one.size < CLOSE
+            left += not one.is_close
             for i in range(3):
-                point[i] += step[i]
-            return True
-        fraction, safe = 1, 1 if size < 0.5 else 1 / (1 + size)
-        if safe < 1:
-            before = objective(c, point, z, mu)
-        while True:
-            for i in range(3):
-                trial[i] = point[i] + fraction * step[i]
-            if inside(c, trial) and (fraction <= safe or objective(c, trial, z, mu) < before):
-                break
-            if not fraction > safe:
-                return False
-            fraction = larger(0.4 * fraction, safe)
-        for i in range(3):
-            point[i] = trial[i]
-    return False
+                one.point[i] += one.step[i] if one.is_close else 0
+        left = search_lines(moving, left, mu)
+        if not left:
+            return
 
 
-cdef void solve(Triple* c, double* point, const double* centre, const double* z, double mu,
-                double close) noexcept nogil:
-    """Go on from `point`. If that is slow, follow mu down from where a multiple of `centre` is close."""
-    cdef double level, stretch
+cdef void start_over(Descent* one, const double* centre, double mu) noexcept nogil:
+    """Follow mu down from where a multiple of `centre` is close."""
+    cdef double level = larger(one.z[0] * one.z[0] + one.z[1] * one.z[1] + one.z[2] * one.z[2], mu)
+    cdef double stretch = sqrt(3 * level / (centre[0] * centre[0] + centre[1] * centre[1] + centre[2] * centre[2]))
     cdef int i
-    if descend(c, point, z, mu, close, 16):
-        return
-    level = larger(z[0] * z[0] + z[1] * z[1] + z[2] * z[2], mu)
-    stretch = sqrt(3 * level / (centre[0] * centre[0] + centre[1] * centre[1] + centre[2] * centre[2]))
     for i in range(3):
-        point[i] = stretch * centre[i]
+        one.point[i] = stretch * centre[i]
     while mu < level < 1e300:
-        descend(c, point, z, level, CLOSE, 30)
+        descend(one, 1, level, PATIENT_STEPS)
         level *= 0.1
-    descend(c, point, z, mu, close, 30)
+    descend(one, 1, mu, PATIENT_STEPS)
 
 
-cdef inline bint load(Triple* c, double kind, const double* down, const double* up, const double* z,
+cdef inline void load(Triple* c, double kind, const double* down, const double* up, const double* z,
                       double* signed_z) noexcept nogil:
     cdef bint dual = kind < 0
     cdef int i, j
@@ -165,7 +210,6 @@ cdef inline bint load(Triple* c, double kind, const double* down, const double* 
         signed_z[i] = -z[i] if dual else z[i]
         for j in range(3):
             c.basis[3 * i + j] = down[3 * j + i] if dual else up[3 * i + j]
-    return dual
 
 
 cdef void rescale(Triple* c, double* point, double mu, bint dual, double* down, double* up) noexcept nogil:
@@ -254,24 +298,36 @@ cdef class TripleBarrier(Barrier):
         return False
 
     cdef void solve_all(self, const double* z, double mu, double* u, double* v, bint recentre) noexcept nogil:
-        cdef double* point = self.points
-        cdef double* centre = self.centres
-        cdef double signed_z[3]
-        cdef Triple cone
-        cdef bint is_dual
-        cdef Py_ssize_t k, i
-        for k in range(self.count):
-            is_dual = load(&cone, self.kind[k], self.down + 9 * k, self.up + 9 * k, z + 3 * k, signed_z)
-            solve(&cone, point, centre, signed_z, mu, CLOSE)
-            if recentre:
-                rescale(&cone, point, mu, is_dual, self.down + 9 * k, self.up + 9 * k)
-                for i in range(3):
-                    u[i] = v[i] = centre[i] = point[i]
-            else:
-                for i in range(3):
-                    u[i] = point[i] + (0 if is_dual else signed_z[i])
-                    v[i] = point[i] + (signed_z[i] if is_dual else 0)
-            point, centre, u, v = point + 3, centre + 3, u + 3, v + 3
+        cdef Descent batch[BATCH]
+        cdef Py_ssize_t first = 0, k, at
+        cdef int count
+        while first < self.count:
+            count = min(<Py_ssize_t> BATCH, self.count - first)
+            for k in range(count):
+                at = 3 * (first + k)
+                load(&batch[k].cone, self.kind[first + k], self.down + 3 * at, self.up + 3 * at, z + at, batch[k].z)
+                batch[k].point = self.points + at
+            descend(batch, count, mu, STEPS)
+            for k in range(count):
+                self.conclude(batch + k, first + k, mu, u, v, recentre)
+            first += count
+
+    cdef inline void conclude(self, Descent* one, Py_ssize_t k, double mu, double* u, double* v,
+                              bint recentre) noexcept nogil:
+        """Write the pair of cone k."""
+        cdef double* centre = self.centres + 3 * k
+        cdef bint is_dual = self.kind[k] < 0
+        cdef int i
+        if not one.is_close:
+            start_over(one, centre, mu)
+        if recentre:
+            rescale(&one.cone, one.point, mu, is_dual, self.down + 9 * k, self.up + 9 * k)
+            for i in range(3):
+                u[3 * k + i] = v[3 * k + i] = centre[i] = one.point[i]
+        else:
+            for i in range(3):
+                u[3 * k + i] = one.point[i] + (0 if is_dual else one.z[i])
+                v[3 * k + i] = one.point[i] + (one.z[i] if is_dual else 0)
 
     cdef void mend_slack(self, const double* scaled, double* slack) noexcept nogil:
         cdef Py_ssize_t i, first
