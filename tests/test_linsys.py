@@ -78,6 +78,20 @@ def test_products_with_dense_runs(seed):
     np.testing.assert_allclose(np.r_[Ax, ATy], np.r_[A @ x, y @ A], atol=1e-12)
 
 
+@pytest.mark.parametrize("columns", [11, 12, 150, 2500])
+def test_blocks_of_bounds_among_other_rows(columns):
+    """Whole, broken and reversed diagonals, on both sides of the equalities' end and of a window's."""
+    rng, identity = np.random.default_rng(columns), sp.eye_array(columns, format="csr")
+    short = sp.random_array((columns, columns), density=2 / columns, random_state=rng)
+    pattern = sp.vstack([identity, short, identity[rng.random(columns) < 0.93], identity[::-1], identity], format="csr")
+    A, P = pattern.copy(), sp.diags_array(rng.random(columns))
+    A.data = rng.standard_normal(A.nnz)
+    x, y, Ax, ATy = rng.random(columns), rng.random(A.shape[0]), np.empty(A.shape[0]), np.empty(columns)
+    Csr.from_scipy(A).multiply_both(x, y, Ax, ATy)
+    np.testing.assert_allclose(np.r_[Ax, ATy], np.r_[A @ x, y @ A], atol=1e-12)
+    assert_solves(Direct(Csr.from_scipy(A), Csr.from_scipy(P), columns // 2, Limits(1e8), SERIAL), A, P, rng)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_any_pendants_are_eliminated_exactly_and_follow_new_values(seed):
     rng = np.random.default_rng(seed)

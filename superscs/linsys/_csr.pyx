@@ -12,6 +12,7 @@ include "csr_products.pxi"
 
 cdef enum:
     LONG_RUN = 16  # of entries in neighbouring columns, from which vector instructions pay
+    MANY_ROWS = 200  # the processor learns the lengths of fewer
 
 
 cdef class Csr:
@@ -165,43 +166,23 @@ cdef class Csr:
 
     cdef int sort_rows(self) except -1:
         """Let products take short rows in runs of one length, since their loops would be mispredicted."""
-        cdef int first, i, size, at = 0
-        cdef int ends[LONG_ROW + 2]
         if self.nnz > 4.0 * self.rows and not self.runs:
             self.find_runs()
-        if self.runs or self.order or self.is_diagonal or self.rows < 200 or self.nnz > 2.0 * LONG_ROW * self.rows:
-            return 0
-        i = 0
-        while self.rows == self.columns == self.nnz and i < self.rows and self.start[i] == self.index[i] == i:
-            i += 1
-        self.is_diagonal = i == self.rows
-        if self.is_diagonal or not self.nnz:
+        if self.runs or self.schedule or self.rows < MANY_ROWS or not 0 < self.nnz <= 2.0 * LONG_ROW * self.rows:
             return 0
         if self.shared[0] is None:
-            table = new_ints(self.rows + (self.rows // WINDOW + 1) * (LONG_ROW + 1))
-            self.order = ints(table, 0)
-            for first in range(0, self.rows, WINDOW):
-                memset(ends, 0, sizeof(ends))
-                for i in range(first, min(first + WINDOW, self.rows)):
-                    ends[min(self.start[i + 1] - self.start[i], LONG_ROW) + 1] += 1
-                for size in range(LONG_ROW + 1):  # a run is its count, and then its rows
-                    self.order[at], ends[size], at = ends[size + 1], at + 1, at + 1 + ends[size + 1]
-                for i in range(first, min(first + WINDOW, self.rows)):
-                    size = min(self.start[i + 1] - self.start[i], LONG_ROW)
-                    self.order[ends[size]] = i
-                    ends[size] += 1
-            self.shared[0] = table
-        self.order = ints(self.shared[0], 0)
+            self.shared[0] = schedule_of(self, NULL, 0)
+        self.schedule = ints(self.shared[0], 0)
         return 0
 
     cdef void times(self, const double* x, double* out) noexcept nogil:
-        products(self, True, False, x, NULL, out, NULL)
+        products(self, PLAIN, x, NULL, out, NULL)
 
     cdef void times_transposed(self, const double* y, double* out) noexcept nogil:
-        products(self, False, True, NULL, y, NULL, out)
+        products(self, TRANSPOSED, NULL, y, NULL, out)
 
     cdef void both(self, const double* x, const double* y, double* Ax, double* ATy) noexcept nogil:
-        products(self, True, True, x, y, Ax, ATy)
+        products(self, <Mode> (PLAIN | TRANSPOSED), x, y, Ax, ATy)
 
     def multiply(self, cnp.ndarray x, cnp.ndarray out):
         """out = A x."""

@@ -16,15 +16,14 @@ cdef void write_pattern(Csr A, const int* node, int* row, int* column) noexcept
 @cython.final
 cdef class Rows:
     cdef Csr A
-    cdef cnp.ndarray nodes, tables
-    cdef int kept, folded
+    cdef list buffers
+    cdef int kept
     cdef int* node
     cdef int* rank  # of each column
     cdef int* kept_row
     cdef int* kept_rank
-    cdef int* folded_row  # of each entry of the folded rows
-    cdef int* folded_rank
-    cdef int* folded_place
+    cdef int* folded  # the schedule of those rows
+    cdef double* over_columns
 
     cdef double* fill(self, double* out) noexcept nogil
     cdef void reduce(self, const double* rhs, double* ranked) noexcept nogil

@@ -4,11 +4,10 @@
 """
 
 cimport cython
-from libc.string cimport memmove
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport ints, new_ints
-from superscs.linsys._csr cimport Csr
+from superscs._buffers cimport allocate, copy, ints
+from superscs.linsys._csr cimport Csr, add_product, schedule_of, subtract_transposed
 
 
 cdef Py_ssize_t count_entries(Csr A, const int* node) noexcept:
@@ -40,27 +39,17 @@ cdef class Rows:
     """Moves vectors between the order (x, y) and the factor's own order."""
 
     def __init__(self, Csr A, cnp.ndarray nodes, cnp.ndarray ranks):
-        cdef int* node = ints(nodes, A.rows)
-        cdef int* rank = ints(ranks, A.columns)
-        cdef Py_ssize_t entries = 0
-        cdef int i, p
+        cdef int i
+        self.A, self.node, self.rank = A, ints(nodes, A.rows), ints(ranks, A.columns)
+        schedule = schedule_of(A, self.node, FOLDED)
+        self.buffers, self.folded = [nodes, ranks, schedule], ints(schedule, 0)
+        self.over_columns = <double*> allocate(self.buffers, A.columns, sizeof(double))
+        self.kept_row = <int*> allocate(self.buffers, 2 * A.rows, sizeof(int))
+        self.kept_rank = self.kept_row + A.rows
         for i in range(A.rows):
-            entries += (A.start[i + 1] - A.start[i]) * (node[i] == FOLDED)
-        self.A, self.nodes, self.tables = A, nodes, new_ints(A.columns + 2 * A.rows + 3 * entries)
-        self.node, self.rank = node, ints(self.tables, 0)
-        self.kept_row = self.rank + A.columns
-        self.kept_rank, self.folded_row = self.kept_row + A.rows, self.kept_row + 2 * A.rows
-        self.folded_rank, self.folded_place = self.folded_row + entries, self.folded_row + 2 * entries
-        for i in range(A.columns):
-            self.rank[i] = rank[i]
-        for i in range(A.rows):
-            if node[i] >= 0:
-                self.kept_row[self.kept], self.kept_rank[self.kept] = i, rank[node[i]]
+            if self.node[i] >= 0:
+                self.kept_row[self.kept], self.kept_rank[self.kept] = i, self.rank[self.node[i]]
                 self.kept += 1
-            for p in range(A.start[i], A.start[i + 1] if node[i] == FOLDED else 0):
-                self.folded_row[self.folded], self.folded_rank[self.folded] = i, rank[A.index[p]]
-                self.folded_place[self.folded] = p
-                self.folded += 1
 
     cdef double* fill(self, double* out) noexcept nogil:
         """Write the values of the entries in the pattern. Returns their end."""
@@ -82,24 +71,21 @@ cdef class Rows:
     cdef void reduce(self, const double* rhs, double* ranked) noexcept nogil:
         """The factor's right-hand side for [I + P, A'; -A, I] p = rhs."""
         cdef const double* dy = rhs + self.A.columns
-        cdef double* value = self.A.value
-        cdef int i, k
+        cdef Py_ssize_t i, k
+        copy(self.A.columns, rhs, self.over_columns)
+        subtract_transposed(self.A, self.folded, dy, self.over_columns)
         for i in range(self.A.columns):
-            ranked[self.rank[i]] = rhs[i]
+            ranked[self.rank[i]] = self.over_columns[i]
         for k in range(self.kept):
             ranked[self.kept_rank[k]] = -dy[self.kept_row[k]]
-        for k in range(self.folded):
-            ranked[self.folded_rank[k]] -= value[self.folded_place[k]] * dy[self.folded_row[k]]
 
     cdef void expand(self, const double* ranked, const double* rhs, double* solution) noexcept nogil:
         """Read p off the factor's solution. A folded row gets its rhs plus A p, and one ELSEWHERE its rhs."""
         cdef double* py = solution + self.A.columns
-        cdef double* value = self.A.value
-        cdef int i, k
+        cdef Py_ssize_t i, k
         for i in range(self.A.columns):
             solution[i] = ranked[self.rank[i]]
-        memmove(py, rhs + self.A.columns, self.A.rows * sizeof(double))
+        copy(self.A.rows, rhs + self.A.columns, py)
         for k in range(self.kept):
             py[self.kept_row[k]] = ranked[self.kept_rank[k]]
-        for k in range(self.folded):
-            py[self.folded_row[k]] += value[self.folded_place[k]] * ranked[self.folded_rank[k]]
+        add_product(self.A, self.folded, solution, py)
