@@ -4,11 +4,17 @@ from cpython.pythread cimport PyThread_type_lock
 from superscs.linsys.ldl.storage cimport Ldl, Panel
 
 
+cdef struct Reach:  # the part of a panel that a batch of updates changes
+    int first  # row and column
+    int last_column, last_row
+
+
 @cython.final
 cdef class Factorer:
     cdef Ldl ldl
     cdef list buffers
     cdef int batched, repaired
+    cdef Reach reach
     cdef double noise
     cdef int* local
     cdef double* least
@@ -24,6 +30,7 @@ cdef class Factorer:
     cdef void subtract(self, const double* source, int stride, const double* pivots, int height,
                        int width, int depth, double* target, int target_stride, double keep) noexcept nogil
     cdef void flush(self, Panel* target) noexcept nogil
+    cdef inline void note_reach(self, Reach new) noexcept nogil
     cdef inline void update_by_column(self, Panel* target, const Panel* source, int begin, int end) noexcept nogil
     cdef inline double divide(self, Panel* panel, Py_ssize_t j, double noise) noexcept nogil
     cdef void update(self, Panel* target, Panel* source, int begin, int end) noexcept nogil

@@ -22,6 +22,7 @@ cdef enum:
     BATCH = 160  # thin updates are packed side by side until they fill one matrix product
     BLAS_GAIN = 12  # dense products are about this much faster than scattered ones
     LEAF_WIDTH = 4
+    WORTH_HALVING = 64  # columns of a squat product, from which a second call costs less than its upper corner
 
 
 @cython.final
@@ -140,9 +141,17 @@ cdef class Factorer:
     cdef void subtract(self, const double* source, int stride, const double* pivots, int height,
                        int width, int depth, double* target, int target_stride,
                        double keep) noexcept nogil:
-        """target = keep target - S D T', for S of height by depth, and T its first `width` rows."""
-        cdef int i, k
+        """target = keep target - S D T', for S of height by depth, and T its first `width` rows.
+
+        Entries above the diagonal may be left out.
+        """
+        cdef int i, k, half = width // 16 * 8
         cdef double minus = -1
+        if width >= WORTH_HALVING and height < 3 * width:
+            self.subtract(source, stride, pivots, height, half, depth, target, target_stride, keep)
+            self.subtract(source + half, stride, pivots, height - half, width - half, depth,
+                          target + half * (<Py_ssize_t> target_stride + 1), target_stride, keep)
+            return
         for k in range(depth):
             for i in range(width):
                 self.weighted[k * width + i] = source[<Py_ssize_t> k * stride + i] * pivots[k]
@@ -150,9 +159,18 @@ cdef class Factorer:
               &width, &keep, target, &target_stride)
 
     cdef void flush(self, Panel* target) noexcept nogil:
-        self.subtract(self.batch, target.height, self.batch_pivot, target.height, target.width,
-                      self.batched, target.values, target.height, 1)
+        cdef Py_ssize_t first = self.reach.first
+        self.subtract(self.batch + first, target.height, self.batch_pivot, self.reach.last_row + 1 - first,
+                      self.reach.last_column + 1 - first, self.batched, target.values + first * (target.height + 1),
+                      target.height, 1)
         self.batched = 0
+
+    cdef inline void note_reach(self, Reach new) noexcept nogil:
+        if self.batched:
+            new.first = min(new.first, self.reach.first)
+            new.last_column = max(new.last_column, self.reach.last_column)
+            new.last_row = max(new.last_row, self.reach.last_row)
+        self.reach = new
 
     cdef inline void update_by_column(self, Panel* target, const Panel* source, int begin, int end) noexcept nogil:
         """`update` for a single column that meets few of the target's, which is the commonest case by far."""
@@ -187,6 +205,7 @@ cdef class Factorer:
         elif width >= 4 and area >= 48 and (full - area) * depth < BLAS_GAIN * area:
             if self.batched + depth > BATCH:
                 self.flush(target)
+            self.note_reach(Reach(local[rows[0]], local[rows[width - 1]], local[rows[height - 1]]))
             for k in range(depth):
                 column = self.batch + <Py_ssize_t> self.batched * target.height
                 memset(column, 0, target.height * sizeof(double))
