@@ -92,6 +92,18 @@ def test_blocks_of_bounds_among_other_rows(columns):
     assert_solves(Direct(Csr.from_scipy(A), Csr.from_scipy(P), columns // 2, Limits(1e8), SERIAL), A, P, rng)
 
 
+@pytest.mark.parametrize("samples", [11, 12, 300])
+@pytest.mark.parametrize("links", [0, 1, 2])
+def test_samples_of_a_data_matrix(samples, links):
+    """Each has the dense features and, as in a drawdown, variables that tie it to its neighbours."""
+    rng = np.random.default_rng(samples)
+    features = rng.standard_normal((samples, 9)) * (rng.random((samples, 9)) > 0.002)
+    ties = [sp.eye_array(samples, samples + 1, k=k) for k in range(links)]
+    A = sp.hstack([sp.csr_array(features), sum(ties, sp.csr_array((samples, samples + 1)))], format="csr")
+    P = sp.diags_array(rng.random(A.shape[1]))
+    assert_solves(Direct(Csr.from_scipy(A), Csr.from_scipy(P), 0, Limits(1e8), SERIAL), A, P, rng)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_any_pendants_are_eliminated_exactly_and_follow_new_values(seed):
     rng = np.random.default_rng(seed)

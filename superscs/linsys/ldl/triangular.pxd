@@ -6,6 +6,7 @@ from superscs.linsys.ldl.storage cimport Ldl, Panel
 cdef struct Run:
     int length  # of each of its columns below the diagonal, or WIDE
     int count
+    int shared  # the last rows, which are the same in all its columns, if it is a block
 
 
 cdef void forward_wide(Panel* panel, double* x, double* gathered) noexcept nogil
@@ -28,6 +29,8 @@ cdef class Sweep:
     cdef double* owed
 
     cdef int schedule(self) except -1
+    cdef int common_end(self, int column, int other, int most) noexcept nogil
+    cdef Run block_from(self, int first, const int* lengths) noexcept nogil
     cdef void list_runs(self, const int* lengths) noexcept nogil
     cdef void pack(self) noexcept nogil
     cdef void forward(self, double* x) noexcept nogil

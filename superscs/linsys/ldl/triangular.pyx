@@ -2,6 +2,7 @@
 
 Most columns of a sparse factor are short. In the order of elimination each would wait for the last, and its loop
 would be mispredicted. So they are taken by their level in the tree, in runs of one length, from a packed copy.
+Columns that end in the same rows, as the samples of a data matrix do, form a dense *block* there, which BLAS takes.
 """
 
 cimport cython
@@ -14,6 +15,10 @@ from superscs.linsys.ldl.storage cimport BLAS_WORK, Ldl, Panel
 cdef enum:
     WIDE = -1  # in place of a length, for a panel that BLAS takes whole
     LONG = 32  # longer columns are not sorted
+    BLOCK_ROWS = 6  # the fewest that repay a call to BLAS
+    BLOCK_COLUMNS = 12  # likewise
+    WIDEST_BLOCK = 256
+    OWN_ROWS = 4  # that a column of a block may have beside the shared ones
 
 
 cdef inline bint is_wide(const Panel* panel) noexcept nogil:
@@ -76,6 +81,35 @@ cdef inline void backward_run(int size, int count, const int* column, const int*
         x[column[k]] = x[column[k]] * inverse[column[k]] - gathered_dot(size, values + k * size, rows + k * size, x)
 
 
+cdef void forward_block(Run run, const int* column, const int* rows, double* values, double* x,
+                        double* gathered) noexcept nogil:
+    cdef int own = run.length - run.shared, one = 1
+    cdef double* weights = gathered + run.shared
+    cdef double unit = 1, zero = 0
+    cdef Py_ssize_t k, i
+    for k in range(run.count):
+        weights[k] = x[column[k]]
+        for i in range(k * run.length, k * run.length + own):
+            x[rows[i]] -= weights[k] * values[i]
+    dgemv("N", &run.shared, &run.count, &unit, values + own, &run.length, weights, &one, &zero, gathered, &one)
+    for i in range(run.shared):
+        x[rows[own + i]] -= gathered[i]
+
+
+cdef void backward_block(Run run, const int* column, const int* rows, double* values, const double* inverse, double* x,
+                         double* gathered) noexcept nogil:
+    cdef int own = run.length - run.shared, one = 1
+    cdef double* sums = gathered + run.shared
+    cdef double unit = 1, zero = 0
+    cdef Py_ssize_t k, i
+    for i in range(run.shared):
+        gathered[i] = x[rows[own + i]]
+    dgemv("T", &run.shared, &run.count, &unit, values + own, &run.length, gathered, &one, &zero, sums, &one)
+    for k in range(run.count - 1, -1, -1):
+        sums[k] += gathered_dot(own, values + k * run.length, rows + k * run.length, x)
+        x[column[k]] = x[column[k]] * inverse[column[k]] - sums[k]
+
+
 cdef void sort_by(const int* key, int keys, int count, const int* source, int* target, int* tally) noexcept nogil:
     """A stable sort of items whose keys lie from -1 to keys - 1."""
     cdef int k
@@ -99,9 +133,10 @@ cdef class Sweep:
 
     def __init__(self, Ldl ldl, cnp.ndarray panels, bint apart):
         self.ldl, self.count, self.chosen, self.buffers = ldl, length(panels), ints(panels, 0), [panels]
-        self.gathered = <double*> allocate(self.buffers, ldl.tallest + apart * ldl.size, sizeof(double))
+        cdef Py_ssize_t room = ldl.tallest + WIDEST_BLOCK
+        self.gathered = <double*> allocate(self.buffers, room + apart * ldl.size, sizeof(double))
         if apart:
-            self.owed = self.gathered + ldl.tallest
+            self.owed = self.gathered + room
             clear(ldl.size, self.owed)
         self.schedule()
 
@@ -137,16 +172,43 @@ cdef class Sweep:
         self.list_runs(lengths)
         return 0
 
+    cdef int common_end(self, int column, int other, int most) noexcept nogil:
+        """How many of their last rows two columns share."""
+        cdef Panel* first = self.ldl.panel + self.ldl.owner[column]
+        cdef Panel* second = self.ldl.panel + self.ldl.owner[other]
+        cdef int count = 0
+        while count < most and first.rows[first.height - 1 - count] == second.rows[second.height - 1 - count]:
+            count += 1
+        return count
+
+    cdef Run block_from(self, int first, const int* lengths) noexcept nogil:
+        """The block that starts with this item, or else a run of the item alone."""
+        cdef int size = lengths[self.item[first]], fewest = max(<int> BLOCK_ROWS, size - OWN_ROWS), shared
+        cdef Run block = Run(length=size, count=1, shared=size)
+        while size >= fewest and block.count < min(self.items - first, <int> WIDEST_BLOCK):
+            if lengths[self.item[first + block.count]] != size:
+                break
+            shared = self.common_end(self.item[first], self.item[first + block.count], block.shared)
+            if shared < fewest:
+                break
+            block.count, block.shared = block.count + 1, shared
+        return block if block.count >= BLOCK_COLUMNS else Run(length=size, count=1, shared=0)
+
     cdef void list_runs(self, const int* lengths) noexcept nogil:
         cdef int* rows = self.rows
-        cdef int k, i, size
+        cdef int k, i, size, listed = 0
         cdef Panel* panel
+        cdef Run new
         for k in range(self.items):
             size, panel = lengths[self.item[k]], self.ldl.panel + self.ldl.owner[self.item[k]]
-            if not self.runs or self.run[self.runs - 1].length != size:
-                self.run[self.runs] = Run(size, 0)
-                self.runs += 1
-            self.run[self.runs - 1].count += 1
+            if k == listed:
+                new = self.block_from(k, lengths)
+                listed += new.count
+                if k and not (new.shared or self.run[self.runs - 1].shared) and self.run[self.runs - 1].length == size:
+                    self.run[self.runs - 1].count += 1
+                else:
+                    self.run[self.runs] = new
+                    self.runs += 1
             if size == WIDE:
                 self.item[k] = panel - self.ldl.panel
                 continue
@@ -175,6 +237,8 @@ cdef class Sweep:
             if size == WIDE:
                 for k in range(count):
                     forward_wide(self.ldl.panel + item[k], x, self.gathered)
+            elif self.run[r].shared:
+                forward_block(self.run[r], item, self.rows + at, self.values + at, x, self.gathered)
             elif size == 1:  # the compiler unrolls each of these
                 forward_run(1, count, item, self.rows + at, self.values + at, x)
             elif size == 2:
@@ -198,6 +262,8 @@ cdef class Sweep:
             if size == WIDE:
                 for k in range(count - 1, -1, -1):
                     backward_wide(self.ldl.panel + item[k], inverse, x, self.gathered)
+            elif self.run[r].shared:
+                backward_block(self.run[r], item, self.rows + at, self.values + at, inverse, x, self.gathered)
             elif size == 1:
                 backward_run(1, count, item, self.rows + at, self.values + at, inverse, x)
             elif size == 2:
