@@ -111,6 +111,14 @@ def test_a_variable_that_only_loose_bounds_hold_keeps_its_value():
         solver.adjoint(dx=[0, 0, 1])
 
 
+@pytest.mark.parametrize("atom", [cp.abs, cp.norm1, cp.max])
+@pytest.mark.parametrize("bound", [1e2, 1e6, 1e9])
+def test_a_slack_atom_at_the_end_of_its_range_is_no_kink(atom, bound):
+    x, a = cp.Variable(3), cp.Parameter(3, value=np.array([1.0, -2.0, 2.0]))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x)), [a @ x >= 0.01, atom(x) <= bound])
+    assert slope(problem, a, np.eye(3)[0], x, np.eye(3)[0]) == pytest.approx(0.01 * 7 / 81, rel=1e-6)
+
+
 def test_a_tiny_solution_without_rows():
     solver = solved({"P": np.diag([1.0, 0.0]), "c": np.zeros(2)}, {})
     assert solver.adjoint(dx=[1, 0])[2][0] == pytest.approx(-1)

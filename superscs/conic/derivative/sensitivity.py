@@ -38,10 +38,10 @@ class Gradient(NamedTuple):
 class Sensitivity:
     """The plan's model must have only reductions that hold for all nearby data.
 
-    The caller's x is the solution's plus `shift`.
+    The solution may stand in for the caller's, whose `x` then counts where they differ.
     """
 
-    def __init__(self, plan: Plan, solution: Point, mu: float, shift: Vector) -> None:
+    def __init__(self, plan: Plan, solution: Point, mu: float, x: Vector) -> None:
         model = self._model = plan.model
         self.mu = mu
         self._maps = [link for link in model.chain.links if isinstance(link, (RowMap, DroppedRows))]
@@ -54,7 +54,7 @@ class Sensitivity:
         else:
             self._system = ByProducts(model.scaled, scaled)
         exact = model.chain.leave(self._system.point)
-        self._x, self._y = exact.x + shift, exact.y
+        self._x, self._y = np.where(x == solution.x, exact.x, x), exact.y
         self._free: Vector | None = None
 
     def _solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
