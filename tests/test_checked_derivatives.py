@@ -119,6 +119,15 @@ def test_a_slack_atom_at_the_end_of_its_range_is_no_kink(atom, bound):
     assert slope(problem, a, np.eye(3)[0], x, np.eye(3)[0]) == pytest.approx(0.01 * 7 / 81, rel=1e-6)
 
 
+@pytest.mark.parametrize("budget", [1e-2, 1e-3, 1e-4])
+@pytest.mark.parametrize(("atom", "bound"), [(cp.max, 1e3), (cp.norm1, 1e3), (cp.abs, 1e2), (cp.sum_squares, 1e9)])
+def test_logarithms_of_small_amounts(atom, bound, budget):
+    """Each cone holds 1 beside an amount, and the loose bound adds variables that are not unique."""
+    x, weights = cp.Variable(4), cp.Parameter(4, nonneg=True, value=np.array([0.1, 0.2, 0.3, 0.4]))
+    problem = cp.Problem(cp.Maximize(weights @ cp.log(x)), [cp.sum(x) <= budget, atom(x) <= bound])
+    assert slope(problem, weights, np.eye(4)[0], x, np.eye(4)[0]) == pytest.approx(0.9 * budget, rel=1e-5)
+
+
 def test_a_tiny_solution_without_rows():
     solver = solved({"P": np.diag([1.0, 0.0]), "c": np.zeros(2)}, {})
     assert solver.adjoint(dx=[1, 0])[2][0] == pytest.approx(-1)

@@ -53,7 +53,7 @@ class Workshop:
                 plan = self._plan_for(model)
                 if not mu and plan.factored():
                     point = with_spread_multipliers(model, point)
-                self._last = answer.point, Sensitivity(plan, point, float(mu), answer.point.x)
+                self._last = answer.point, Sensitivity(plan, point, float(mu), answer.point.x, self._settings)
             return job(self._last[1], *arguments)
 
     def _model_for(self, answer: "Answer", is_smoothed: bool) -> tuple[Model, Point]:

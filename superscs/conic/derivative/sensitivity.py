@@ -10,10 +10,11 @@ import numpy as np
 
 from superscs._types import Vector
 from superscs.conic.derivative.doubts import Check
-from superscs.conic.derivative.systems import ByFactors, ByProducts, System
+from superscs.conic.derivative.systems import system_for
 from superscs.conic.problem.matrices import first_beyond
 from superscs.conic.problem.program import Point
 from superscs.conic.reductions.rows import DroppedRows, RowMap
+from superscs.conic.settings import Settings
 from superscs.conic.stages.plan import Plan
 from superscs.linsys._csr import Csr
 from superscs.linsys.operators import back, times
@@ -41,18 +42,11 @@ class Sensitivity:
     The solution may stand in for the caller's, whose `x` then counts where they differ.
     """
 
-    def __init__(self, plan: Plan, solution: Point, mu: float, x: Vector) -> None:
+    def __init__(self, plan: Plan, solution: Point, mu: float, x: Vector, settings: Settings) -> None:
         model = self._model = plan.model
         self.mu = mu
         self._maps = [link for link in model.chain.links if isinstance(link, (RowMap, DroppedRows))]
-        scaled, stages = model.chain.enter(solution), plan.factored()
-        self._system: System
-        if stages:
-            self._system = ByFactors(stages, scaled, mu / model.cost)
-        elif mu:
-            raise ValueError("mu > 0 needs a factorisation, so neither CG nor a LinearOperator nor so large a problem")
-        else:
-            self._system = ByProducts(model.scaled, scaled)
+        self._system = system_for(plan, model.chain.enter(solution), mu / model.cost, settings)
         exact = model.chain.leave(self._system.point)
         self._x, self._y = np.where(x == solution.x, exact.x, x), exact.y
         self._free: Vector | None = None

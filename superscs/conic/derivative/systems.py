@@ -1,20 +1,25 @@
-"""Two ways to find how (x, y) answers a change of (b, c) in an equilibrated problem. That map is symmetric."""
+"""The ways to find how (x, y) answers a change of (b, c) in an equilibrated problem. That map is symmetric."""
 
+import math
 from typing import Protocol
 
 import numpy as np
 
 from superscs._types import Vector
 from superscs.cones.jacobian import Jacobian
-from superscs.conic.derivative.doubts import Check
+from superscs.conic.derivative.doubts import INEXACT, Check
 from superscs.conic.derivative.linearisation import Linearisation
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Chain
+from superscs.conic.reductions.rescaling import Rescaling
 from superscs.conic.reductions.rows import real_form
+from superscs.conic.settings import Settings
+from superscs.conic.stages.plan import Plan
 from superscs.conic.stages.smoothed.stages import SmoothedStages
 from superscs.linsys.operators import back, times
 
 LSQR_TOLERANCE, LSQR_CONDITION, LSQR_STEPS = 1e-13, 1e10, 20  # the last for each unknown
+HIGH_GAIN = 1e7  # beyond this, rounding takes half of a derivative's digits
 UNCERTAIN = 100  # without Newton steps, z is known to so many times the solve's residual
 
 
@@ -27,13 +32,40 @@ class System(Protocol):
         """A change of x that keeps it optimal. Its entries are near 1 where x is not unique."""
 
 
+def system_for(plan: Plan, solution: Point, mu: float, settings: Settings) -> System:
+    """For a solution and a mu in the scaled problem's units.
+
+    Equilibration leaves a cone as skewed as its solution is, as log(x) at x = 1e-4. That can make the conditions look
+    singular, so then they are also tried in the solution's own units.
+    """
+    model, stages = plan.model, plan.factored()
+    if not stages:
+        if mu:
+            raise ValueError("mu > 0 needs a factorisation, so neither CG nor a LinearOperator nor so large a problem")
+        return ByProducts(model.scaled, solution)
+    system = ByFactors(stages, solution, mu)
+    if mu or system.gain <= HIGH_GAIN or model.scaled.is_polyhedral:
+        return system
+    units = Rescaling(model.scaled, system.point)
+    if stages := Plan(model.after(units), settings, None, -math.inf, finishes=False).factored():
+        rescaled = Rescaled(units, stages, system.point)
+        if rescaled.gain < system.gain:
+            return rescaled
+    return system
+
+
 class ByFactors:
-    """At mu = 0 `point` is the solution, made exact, and otherwise the central path's."""
+    """At mu = 0 `point` is the solution, made exact, and otherwise the central path's.
+
+    `gain` is about the norm of the map, or inf if its solves fall short of the exact conditions.
+    """
 
     def __init__(self, stages: SmoothedStages, solution: Point, mu: float) -> None:
         self._chain = chain = stages.chain
         self._exact = Linearisation(chain.reduced, stages, chain.enter(solution), mu)
         self.point = chain.leave(self._exact.solution())
+        is_sound = self._exact.inverse.is_sharp and self._exact.inexactness <= INEXACT
+        self.gain = self._exact.inverse.gain if is_sound else math.inf
 
     def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
         if not self._chain.links:
@@ -46,6 +78,24 @@ class ByFactors:
     def free(self) -> Vector:
         dx, dy = self._exact.null_vector()
         return self._chain.leave(Point(dx, dy, -times(self._chain.reduced.A, dx), 0.0)).x
+
+
+class Rescaled:
+    """Factors in units that are taken from the solution."""
+
+    def __init__(self, units: Rescaling, stages: SmoothedStages, solution: Point) -> None:
+        self._units, self._inner = units, ByFactors(stages, units.enter(solution), 0.0)
+        self.point, self.gain = units.leave(self._inner.point), self._inner.gain
+
+    def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
+        units = self._units
+        db = units.enter(self.point._replace(s=db)).s
+        dx, dy, check = self._inner.solve(db, dc * units.x / units.cost)
+        change = units.leave(Point(dx, dy, db))
+        return change.x, change.y, check
+
+    def free(self) -> Vector:
+        return self._inner.free()
 
 
 class ByProducts:
