@@ -20,7 +20,7 @@ def measures(**changes):
     return (
         dict.fromkeys(UNUSED.split(), 0.0)
         | errors
-        | {"pobj": 1, "objective_error": 1e-8, "gap_allowed": 2e-8}
+        | {"pobj": 1, "objective_error": 1e-8, "gap_allowed": 2e-8, "least_square": INF}
         | changes
     )
 
@@ -43,6 +43,8 @@ def verdict(found):
         ({"scaled_error": 11}, "acceptable", "neither"),
         ({"objective_error": 1e-5}, "acceptable", "acceptable"),
         ({"objective_error": 5e-4}, "neither", "acceptable"),
+        ({"least_square": 1e-5}, "acceptable", "solved"),
+        ({"least_square": 1e-20, "objective_error": 5e-16}, "solved", "solved"),
         ({"pobj": 1e-6}, "neither", "solved"),
         ({"pobj": 1e-9}, "acceptable", "solved"),
         ({"moved": 1e-2}, "neither", "neither"),

@@ -122,3 +122,21 @@ def test_a_rewrite_changes_no_answer(originals, rewrite):
             assert info.status == answer, f"problem {seed}"
         else:
             assert (info.status, info.pobj) == ("solved", pytest.approx(answer, rel=1e-5, abs=1e-6)), f"problem {seed}"
+
+
+@pytest.mark.parametrize("far", [1e3, 1e4, 1e5, 1e6])
+@pytest.mark.parametrize(
+    ("atom", "bound", "right"),
+    [
+        (cp.norm, 100, [3, 0, 4]),
+        (cp.sum_squares, 1e4, [3, 0, 4]),
+        (cp.log_sum_exp, 50, [3, 0, 4]),
+        (cp.norm, 1, [0.6, 0, 0.8]),
+    ],
+)
+def test_one_term_that_swamps_the_objective_beside_curved_cones(atom, bound, right, far):
+    x = cp.Variable(3)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - [3, -far, 4])), [x >= 0, atom(x) <= bound])
+    problem.solve(solver="SUPERSCS")
+    assert problem.status == "optimal"
+    np.testing.assert_allclose(x.value, right, atol=1e-2)

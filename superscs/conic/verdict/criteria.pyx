@@ -25,6 +25,10 @@ cdef double ZERO = 1e-21  # down to this share of its unit
 cdef double ROUNDING = 1e-13  # or to this share, on a face
 cdef double RESOLVED = 10  # an objective within this many times its error may be zero
 
+# Where one term swamps the objective, its error could hide a wrong x. Linear rows are finished on their active set.
+# Beside curved cones the error is sought to this share of each variable's own square, down to this of the objective.
+cdef double UNSWAMPED = 1e-4, LAST_DIGITS = 1e-15
+
 # Refuting an acceptable point
 cdef double CREDIBLE = 10  # a point that misses an acceptable residual by more than this refutes nothing
 cdef double FAR_BELOW = 0.1  # a residual, an error or a tau that has fallen to this share has really fallen
@@ -73,14 +77,16 @@ cdef inline (double, double) objective_goals(Criteria criteria, Measures measure
                                              bint is_acceptable) noexcept nogil:
     """The objective's error that is sought, and the one that can be settled for."""
     cdef double eps = tolerance_of(criteria), leeway = criteria.tolerances.leeway
-    cdef double size = fabs(measures.pobj), zero = ZERO * criteria.unit, tiny
+    cdef double size = fabs(measures.pobj), zero = ZERO * criteria.unit, tiny, aim
     if criteria.tolerances.named:
         return (OBJECTIVE_SLACK * measures.gap_allowed,
                 larger(NAMED_TOLERANCES, NAMED_SHARE / eps) * measures.gap_allowed)
     if may_be_zero(size, error):
         return zero if is_acceptable else INFINITY, leeway * eps * criteria.unit
     tiny = smaller(TINY_SHARE * size + zero, OBJECTIVE_SLACK * eps * criteria.unit)
-    return larger(OBJECTIVE_SLACK * eps * size, tiny), larger(DEFAULT_SHARE, leeway * eps) * size + zero
+    aim = smaller(larger(OBJECTIVE_SLACK * eps * size, tiny),
+                  larger(UNSWAMPED * measures.least_square, LAST_DIGITS * size))
+    return aim, larger(DEFAULT_SHARE, leeway * eps) * size + zero
 
 
 cpdef Standing on_face(Criteria criteria, Standing found, Measures measures, double share) noexcept nogil:

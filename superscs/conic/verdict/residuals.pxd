@@ -16,6 +16,7 @@ cdef struct Measures:
     double res_pri, res_dual, gap, pobj, dobj, res_infeas, res_unbdd_a, res_unbdd_p  # those of scs
     double accuracy  # the least tolerance at which the three tests pass
     double objective_error  # an estimate: the gap, and the residuals times the solution
+    double least_square  # the least P_jj (1 + x_j^2) that is not 0, by default and beside curved cones. Else inf
     double gap_allowed
     double residual_error  # of SCS's primal test, held row by row, and its dual test
     double gap_error
@@ -51,8 +52,10 @@ cdef class Residuals:
     cdef double* Px
     cdef double* primal
     cdef double* dual
+    cdef double* curvature  # the diagonal of P, where `least_square` needs it
 
     cdef int multiply(self, Iterate point) except -1 nogil
     cdef Measures measure(self, Iterate point) noexcept nogil
+    cdef double least_square(self, Iterate point) noexcept nogil
     cdef double depth(self, Iterate point, bint of_y) noexcept nogil
     cdef double row_error(self, double tau, double absolute, double relative, double shared) noexcept nogil

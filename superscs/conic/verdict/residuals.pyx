@@ -11,9 +11,9 @@ cdef double DOUBT = 1e3  # a certificate without kappa behind it must be this mu
 
 cdef Measures unmeasured() noexcept nogil:
     return Measures(res_pri=NAN, res_dual=NAN, gap=NAN, pobj=NAN, dobj=NAN, res_infeas=NAN, res_unbdd_a=NAN,
-                    res_unbdd_p=NAN, accuracy=NAN, objective_error=INFINITY, gap_allowed=0, residual_error=INFINITY,
-                    gap_error=INFINITY, scaled_error=INFINITY, scaled_residual=INFINITY, infeasibility=INFINITY,
-                    unboundedness=INFINITY, balance=1)
+                    res_unbdd_p=NAN, accuracy=NAN, objective_error=INFINITY, least_square=INFINITY, gap_allowed=0,
+                    residual_error=INFINITY, gap_error=INFINITY, scaled_error=INFINITY, scaled_residual=INFINITY,
+                    infeasibility=INFINITY, unboundedness=INFINITY, balance=1)
 
 
 cdef inline Norms widened(Norms norms, double residual, double first, double second, double data,
@@ -55,7 +55,7 @@ cdef class Residuals:
         self.A, self.P, self.tolerances, self.cost = Products(problem.A, workers), problem.P, tolerances, cost
         self.n, self.m = self.A.columns, self.A.rows
         self.P.sort_rows()
-        self.buffers = zero_doubles(4 * self.n + 3 * self.m), problem
+        self.buffers = [zero_doubles(4 * self.n + 3 * self.m), problem]
         self.b, self.c = doubles(problem.b, self.m), doubles(problem.c, self.n)
         cdef double* cursor = doubles(self.buffers[0], 0)
         self.Ax, self.primal, self.s_unit = carve(&cursor, self.m), carve(&cursor, self.m), carve(&cursor, self.m)
@@ -69,6 +69,9 @@ cdef class Residuals:
         for i in range(self.m):
             self.s_unit[i] = s[i] if s else 1
         self.has_objective = largest_entry(self.n, self.c) or largest_entry(self.P.nnz, self.P.value)
+        if self.P.nnz and not (tolerances.named or problem.is_polyhedral):
+            self.buffers.append(self.P.diagonal())
+            self.curvature = doubles(self.buffers[2], self.n)
 
     cdef int multiply(self, Iterate point) except -1 nogil:
         """The products that `measure` needs, which do not depend on s."""
@@ -109,6 +112,8 @@ cdef class Residuals:
         cdef double by_rows = larger(fabs(yr), largest_product(self.m, point.y, self.primal))
         cdef double by_columns = larger(fabs(xr), largest_product(self.n, point.x, self.dual))
         out.objective_error = out.gap + cost * (larger(by_rows, by_columns) / tau) / tau
+        if self.curvature:
+            out.least_square = self.least_square(point)
         out.gap_allowed = (absolute + relative * cost * size) / tau + TINY
         out.gap_error = out.gap / out.gap_allowed
         out.residual_error = larger(self.row_error(tau, absolute, relative, true_primal.first),
@@ -128,6 +133,15 @@ cdef class Residuals:
         out.balance = ((primal.residual / (largest_term(primal) + TINY) + TINY)
                        / (dual.residual / (largest_term(dual) + TINY) + TINY))
         return out
+
+    cdef double least_square(self, Iterate point) noexcept nogil:
+        cdef double least = INFINITY, x, one
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            if self.curvature[j] > 0:
+                x, one = point.x[j] / point.tau, self.dual_unit[j] / self.cost
+                least = smaller(least, self.curvature[j] * (one * one + x * x))
+        return self.cost * least
 
     cdef double depth(self, Iterate point, bint of_y) noexcept nogil:
         """-b'y, or else -c'x, as a share of its terms: how far the data would have to move to void a certificate."""
