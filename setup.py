@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("SUPERSCS_CHECKED") == "1"
 SANITIZER = ["-fsanitize=address", "-g"] if CHECKED else []
@@ -16,6 +17,14 @@ WORKERS = os.cpu_count() if sys.platform == "linux" else 0  # elsewhere a worker
 # The kernels then run on the oldest NumPy that we allow, and read an array's fields without its table of functions.
 NUMPY_API = [("NPY_TARGET_VERSION", "NPY_1_25_API_VERSION"), ("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")]
 RARE_COLLECTIONS = 200_000  # allocations between them. Cython's trees are large, and hardly ever garbage.
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "binding": False,
+    "auto_pickle": False,
+}
 
 # These modules mostly make Python calls and take decisions. None has 0.2% of the time of any set of benchmarks,
 # and at -O1 they compile twice as fast.
@@ -77,17 +86,22 @@ def extension(source: Path) -> Extension:
     )
 
 
-gc.set_threshold(RARE_COLLECTIONS)
-extensions = [extension(source) for source in sorted(Path("superscs").rglob("*.pyx"))]
-directives = {
-    "language_level": 3,
-    "boundscheck": CHECKED,
-    "wraparound": False,
-    "cdivision": True,
-    "binding": False,
-    "auto_pickle": False,
-}
+class BuildKernels(build_ext):
+    """Runs Cython for a build alone, since an installer also runs this file twice just to ask for metadata."""
+
+    def run(self) -> None:
+        gc.set_threshold(RARE_COLLECTIONS)
+        in_c = cythonize(self.extensions, build_dir="build/cython", compiler_directives=DIRECTIVES, nthreads=WORKERS)
+        sources = {kernel.name: kernel.sources for kernel in in_c}
+        for kernel in self.extensions:
+            kernel.sources = sources[kernel.name]
+        # The largest go first, so that no core idles at the end.
+        self.extensions.sort(key=lambda kernel: os.path.getsize(kernel.sources[0]), reverse=True)
+        super().run()
+
+
 setup(
-    ext_modules=cythonize(extensions, build_dir="build/cython", compiler_directives=directives, nthreads=WORKERS),
+    ext_modules=[extension(source) for source in sorted(Path("superscs").rglob("*.pyx"))],
+    cmdclass={"build_ext": BuildKernels},
     options={"build_ext": {"parallel": os.cpu_count()}},
 )
