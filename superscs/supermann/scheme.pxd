@@ -1,7 +1,7 @@
 cimport cython
 
 
-cpdef enum Kind:  # of a step, in the order of STEP_KINDS
+cdef enum Kind:  # of a step, in the order of STEP_KINDS
     BLIND
     EDUCATED
     SAFEGUARD

@@ -4,7 +4,7 @@ from superscs.conic.derivative.conditions cimport Conditions
 from superscs.conic.derivative.krylov cimport Equations, Krylov
 
 
-cpdef enum Method:
+cdef enum Method:
     FLAT
     FILTERED
     NESTED

@@ -8,7 +8,7 @@ cdef class Equations:
     cdef int precondition(self, const double* residual, double* unknowns) except -1 nogil
 
 
-cpdef enum Ending:
+cdef enum Ending:
     MET  # to the tolerance, or as far as rounding allows
     UNREACHABLE  # no unknowns change what is left of the right-hand side
     SLOW

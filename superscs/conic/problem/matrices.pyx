@@ -147,8 +147,9 @@ def constraint_matrix(value, shape):
         images = value.matvec(np.ones(shape[1])), value.rmatvec(np.ones(shape[0]))
     except NotImplementedError:
         raise ValueError("a LinearOperator for A needs both matvec and rmatvec") from None
-    if not all(np.isfinite(real_array("the products of A", image)).all() for image in images):
-        raise ValueError("the products of the LinearOperator A are not finite")
+    for image in images:
+        if not np.isfinite(real_array("the products of A", image)).all():
+            raise ValueError("the products of the LinearOperator A are not finite")
     return Abstract(value)
 
 
