@@ -89,6 +89,10 @@ def extension(source: Path) -> Extension:
 class BuildKernels(build_ext):
     """Runs Cython for a build alone, since an installer also runs this file twice just to ask for metadata."""
 
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = self.parallel or os.cpu_count()  # an editable install would drop it from the options of `setup`
+
     def run(self) -> None:
         gc.set_threshold(RARE_COLLECTIONS)
         in_c = cythonize(self.extensions, build_dir="build/cython", compiler_directives=DIRECTIVES, nthreads=WORKERS)
@@ -103,5 +107,4 @@ class BuildKernels(build_ext):
 setup(
     ext_modules=[extension(source) for source in sorted(Path("superscs").rglob("*.pyx"))],
     cmdclass={"build_ext": BuildKernels},
-    options={"build_ext": {"parallel": os.cpu_count()}},
 )
