@@ -91,6 +91,8 @@ def solve_method(problem: Any, *args: Any, requires_grad: bool = False, mu: floa
         raise ValueError("requires_grad goes with neither qcp nor ignore_dpp")
     if not _is_dpp(problem, options):
         raise error.DPPError("requires_grad needs a problem that follows the rules of DPP")
+    if not problem.parameters():  # from version 1.10, CVXPY would choose a backend that has no backward pass
+        options.setdefault("canon_backend", "SCIPY")
     value = problem._solve(solver=NAME, **options)
     if cached := problem._solver_cache.get(NAME):
         program = problem._cache.param_prog

@@ -14,7 +14,7 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
-from cvxpy_plugin._data import data_of, is_tested
+from cvxpy_plugin._data import data_of, release_engine
 from superscs._checks import NotConvex
 from superscs._modelled import HAS_INTEGERS, cvxpy_data
 from superscs.api import ModelledIntegerSolver
@@ -93,11 +93,13 @@ class SuperSCS(SCS):
 
     def _arrays(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """The same data as CVXPY's own method gives, sooner."""
-        if not is_tested():
-            return super().apply(problem)
         program, data, inverse_data = self._prepare_data_and_inv_data(problem)
-        if (found := data_of(program)) is None:
-            return super().apply(program)
+        found = data_of(program)
+        if found is None:
+            data, inverse_data = super().apply(program)
+            release_engine(program)
+            # CVXPY hands out the arrays that it keeps for the next solve, and a caller may change them.
+            return data | {key: data[key].copy() for key in (keys.P, keys.B, keys.C) if key in data}, inverse_data
         data |= {keys.A: found.A, keys.B: found.b, keys.C: found.c, keys.LOWER_BOUNDS: None, keys.UPPER_BOUNDS: None}
         if found.P is not None:
             data[keys.P] = found.P

@@ -33,6 +33,10 @@ def without_parameters(x):
     return cp.Problem(cp.Minimize(cp.sum(cp.exp(x)) + 2), [x >= [1, 0, -np.inf]])
 
 
+def squares_alone(x):
+    return cp.Problem(cp.Minimize(cp.sum_squares(x) + cp.sum(x)), [x >= [1, 0, -3]])
+
+
 def without_constraints(x):
     return cp.Problem(cp.Minimize(cp.sum_squares(x) + cp.Parameter(3) @ x))
 
@@ -66,18 +70,50 @@ def test_the_data_are_those_of_cvxpy(model):
 
 
 @needs_new_cvxpy
-def test_changing_the_data_in_place_spoils_no_later_solve():
-    problem = in_P(cp.Variable(3))
+@pytest.mark.parametrize("model", [in_P, squares_alone])
+def test_changing_the_data_in_place_spoils_no_later_solve(model):
+    problem = model(cp.Variable(3))
     set_values(problem, np.random.default_rng(0))
     data = problem.get_problem_data("SUPERSCS")[0]
     for key in "AP":
         data[key].data[:], data[key].indices[:], data[key].indptr[:] = 0, 0, 0
+    data["b"][:], data["c"][:] = 0, 0
     assert problem.solve(solver="SUPERSCS") == pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-6)
 
 
-def test_an_untested_cvxpy_applies_its_parameters_itself(monkeypatch):
-    monkeypatch.setattr(_data, "TESTED_VERSIONS", ("0.0.",))
-    monkeypatch.setattr(_data, "_parameter_vector", None)
+@needs_new_cvxpy
+@pytest.mark.parametrize("model", [in_vectors, in_A, in_P, with_attributes])
+def test_cvxpy_applies_the_parameters_only_once(model, monkeypatch):
+    problem, rng = model(cp.Variable(3)), np.random.default_rng(0)
+    set_values(problem, rng)
+    program = problem.get_problem_data("SUPERSCS")[0]["param_prob"]
+    set_values(problem, rng)
+    with monkeypatch.context() as patch:
+        patch.setattr(type(program), "apply_parameters", None)
+        value = problem.solve(solver="SUPERSCS")
+    assert value == pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-6)
+
+
+def by_rows(program, values):
+    return np.append(np.concatenate([np.ravel(value) for value in values.values()]), 1)
+
+
+@pytest.mark.parametrize("misreading", [by_rows, None])
+def test_maps_that_we_misread_are_left_to_cvxpy(misreading, monkeypatch):
+    """The first values would not show the mistake."""
+    monkeypatch.setattr(_data, "_parameter_vector", misreading)
     problem = in_A(cp.Variable(3))
+    problem.parameters()[0].value = np.ones((4, 3))
+    problem.solve(solver="SUPERSCS")
     set_values(problem, np.random.default_rng(0))
     assert problem.solve(solver="SUPERSCS") == pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-6)
+
+
+def test_a_problem_without_parameters_has_a_backward_pass():
+    x = cp.Variable(3)
+    problem = squares_alone(x)
+    problem.solve(solver="SUPERSCS")
+    problem.solve(method="SUPERSCS", requires_grad=True)
+    problem.backward()
+    problem.derivative()
+    assert (x.value, x.delta) == (pytest.approx([1, 0, -0.5]), pytest.approx([0, 0, 0]))
