@@ -15,6 +15,7 @@ cdef class Axes:
     cdef int add_semidefinite(self, cnp.ndarray sides, int at, int parts) except -1
     cdef int add_exponential(self, int count, int at, bint flipped) except -1
     cdef void measure(self, const double* vector, double* sizes) noexcept
-    cdef double mean_of_axes(self, const double* vector, Py_ssize_t i) noexcept
+    cdef void turn_in_place(self, double* vector) noexcept nogil
+    cdef double mean_of_axes(self, const double* vector, Py_ssize_t i) noexcept nogil
     cdef int drop_strays(self, double* vector) except -1
     cdef int drop(self, double* vector, const int* marked) except -1

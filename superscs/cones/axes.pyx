@@ -10,7 +10,7 @@ cimport cython
 from libc.math cimport M_SQRT1_2, fabs, pow, sqrt
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport doubles, ints, larger, length, new_doubles, new_ints, same_ints
+from superscs._buffers cimport copy_of, doubles, ints, larger, length, new_doubles, new_ints, same_ints
 from superscs.linsys._csr cimport Csr
 
 cdef double REACH = 2.5  # in no cone is an entry over twice the mean of its axes
@@ -86,14 +86,16 @@ cdef class Axes:
 
     def turn(self, cnp.ndarray vector):
         """The vector in these coordinates, or back from them."""
-        cdef cnp.ndarray out = new_doubles(self.rows)
-        cdef double* source = doubles(vector, self.rows)
-        cdef double* target = doubles(out, 0)
+        cdef cnp.ndarray out = copy_of(doubles(vector, self.rows), self.rows)
+        self.turn_in_place(doubles(out, 0))
+        return out
+
+    cdef void turn_in_place(self, double* vector) noexcept nogil:
         cdef int i, k
         for i in range(self.rows):
             k = self.mate[i]
-            target[i] = source[i] if k == i else M_SQRT1_2 * (source[k] + (source[i] if i < k else -source[i]))
-        return out
+            if i < k:
+                vector[i], vector[k] = M_SQRT1_2 * (vector[k] + vector[i]), M_SQRT1_2 * (vector[i] - vector[k])
 
     def turn_rows(self, Csr A):
         """The same for a matrix with sorted rows. What cancels in a sum or a difference does so exactly."""
@@ -121,7 +123,7 @@ cdef class Axes:
             start[i + 1] = at
         return Csr(A.columns, indptr, indices[:at], data[:at])
 
-    cdef double mean_of_axes(self, const double* vector, Py_ssize_t i) noexcept:
+    cdef double mean_of_axes(self, const double* vector, Py_ssize_t i) noexcept nogil:
         cdef double first = fabs(vector[self.first_of[i]]), second = fabs(vector[self.second_of[i]])
         cdef double share = self.share_of[i]
         return sqrt(first * second) if share == 0.5 else pow(first, share) * pow(second, 1 - share)

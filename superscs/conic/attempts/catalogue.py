@@ -35,6 +35,9 @@ MOST_CENTRES = 5  # of a proximal term, each nearer to a stationary point
 MOST_ASIDES = 4  # without idle cones, each of which frees one more level of nested terms
 RUN_OFF = 1e8  # a path whose scaled objective has fallen so far may be following a ray
 
+HIDDEN = 10.0  # a part that misses what is sought by a smaller factor is not worth another solve
+MOST_REFINEMENTS = 4  # each of which brings out five orders or more
+
 MOST_RESCALINGS = 6
 SKEWED, FAR = 1e3, 1e2  # a rescaling with less skew and reach than these changes too little to help
 HOPELESS = 1e6  # with more cancellation than this, what a rescaled solve found could be rounding
@@ -77,6 +80,21 @@ def smoothed(past: History) -> Recipe | None:
         return None
     stages = recipe.plan.smoothed()
     return recipe._replace(stages=stages, start=past.first.recipe.start, sieve=None, steps=None) if stages else None
+
+
+def refined(past: History) -> Recipe | None:
+    """The point passes as a whole, but a light part does not. The heavy parts are taken as settled."""
+    last, best = past.last, past.best
+    leads, rounds = last.judge.leads, past.count("refined")
+    is_due = _has_no_verdict(past) or (best.status == SOLVED and best.hiding > HIDDEN)
+    if not (is_due and leads.hiding > HIDDEN and _is_path(last)) or rounds >= MOST_REFINEMENTS:
+        return None
+    lightest = leads.scrutiny["lightest"]
+    error = leads.scrutiny["beside"]["share"] * lightest
+    if last.model.unrefined and not error < last.model.error / GAIN:
+        return None
+    model = (last.model.unrefined or last.model).refined(leads.whole_point(), lightest, error)
+    return _afresh(past.plan_of(model))._replace(may_certify=last.recipe.may_certify)
 
 
 def cold(past: History) -> Recipe | None:
@@ -226,6 +244,7 @@ ATTEMPTS: tuple[Callable[[History], Recipe | None], ...] = (
     with_far_bounds,
     sifted,
     smoothed,
+    refined,
     cold,
     convexified,
     fewer_cones,

@@ -73,7 +73,10 @@ class History:
 
     def plan_for(self, problem: ConeProgram, omitted: frozenset[Rule], *added: Rule) -> Plan:
         model = Model(problem, self._settings.normalize, self.first.model.cones.workers, None, omitted, added)
-        return Plan(model, self._settings, None, self._counts.deadline)
+        return self.plan_of(model)
 
     def plan_after(self, model: Model, reduction: Reduction) -> Plan:
-        return Plan(model.after(reduction), self._settings, None, self._counts.deadline)
+        return self.plan_of(model.after(reduction))
+
+    def plan_of(self, model: Model) -> Plan:
+        return Plan(model, self._settings, None, self._counts.deadline)

@@ -8,12 +8,13 @@ import numpy as np
 from superscs._threads import Workers
 from superscs._types import Vector
 from superscs.cones.product import Product
-from superscs.conic.problem.program import ConeProgram
+from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Chain, Reduction, Rule
 from superscs.conic.reductions.convexifying import Convexified
 from superscs.conic.reductions.equilibration import Units, balance, equilibration
 from superscs.conic.reductions.far_bounds import FarBounds, far_bounds
 from superscs.conic.reductions.noise import noise
+from superscs.conic.reductions.refinement import Shift, refinement
 from superscs.conic.reductions.rescaling import Rescaling
 from superscs.conic.reductions.rules import FOR_ALL_STAGES, ON_ROWS
 
@@ -27,6 +28,8 @@ class Model:
     """
 
     is_rescaled = is_loosened = False  # by a reduction that follows the equilibration
+    unrefined: "Model | None" = None  # the model whose heavy parts this one takes as settled
+    error = 0.0  # of the point at which it did so
     blur = 0.0  # of the objective, if that reduction makes up for an indefinite P
 
     def __init__(
@@ -74,20 +77,39 @@ class Model:
     def is_altered(self) -> bool:
         return self.is_rescaled or self.is_loosened
 
+    @property
+    def refinement(self) -> Chain:
+        """From the scaled problem of the `unrefined` model to this one's."""
+        assert self.unrefined
+        chain = Chain(self.unrefined.scaled)
+        for link in self.chain.links[len(self.unrefined.chain.links) :]:
+            chain.append(link)
+        return chain
+
     def after(self, reduction: Reduction) -> "Model":
-        """With the scaled problem rescaled, or else loosened by a slight change of its data."""
+        """With the scaled problem in other units, or shifted, or else loosened by a slight change of its data."""
         model = copy.copy(self)
         model.chain, model.scaled = Chain(self.problem), reduction.reduced
         model.chain.applied = self.chain.applied
         for link in (*self.chain.links, reduction):
             model.chain.append(link)
-        if isinstance(reduction, Rescaling):
+        if isinstance(reduction, Rescaling | Units):
             model.is_rescaled = True
             model.x_unit = self.x_unit * reduction.x
             model.cost = self.cost * reduction.cost
             model.s_unit = np.ones(len(self.s_unit))
+        elif isinstance(reduction, Shift):
+            model.cones = Product(model.scaled.layout, self.cones.workers)
         else:
             model.is_loosened = True
         if isinstance(reduction, Convexified):
             model.blur = self.cost * reduction.blur
+        return model
+
+    def refined(self, point: Point, lightest: float, error: float) -> "Model":
+        """For the light parts of a point of the scaled problem."""
+        model = self
+        for link in refinement(self.scaled, self.cones, point, lightest, error):
+            model = model.after(link)
+        model.unrefined, model.error = self, error
         return model

@@ -15,16 +15,19 @@ REACH = 1e12  # the most that one rescaling moves a row
 class Rescaling(Reduction):
     """Stretches each cone along its axes until the terms of every row, at the point, add up to about 1.
 
+    Their sums along the axes may be given, as `terms`.
+
     x and the objective are `x` and `cost` times the new ones. `reach` is the largest factor on a row or the
     objective, and `skew` the largest between two axes of one cone, which equilibration cannot change.
     `cancellation` is the largest term of y'Ax over that of the objectives, and no scaling changes it.
     """
 
-    def __init__(self, problem: ConeProgram, point: Point) -> None:
+    def __init__(self, problem: ConeProgram, point: Point, terms: Vector | None = None) -> None:
         self._axes = axes = Axes(problem.layout, point.s)
         x, y, s = point.x / point.tau, axes.turn(point.y) / point.tau, axes.turn(point.s) / point.tau
         A, b = axes.turn_rows(problem.stored_A).to_scipy(), axes.turn(problem.b)
-        terms = np.maximum(abs(A) @ abs(x) + abs(b), abs(s))
+        if terms is None:
+            terms = np.maximum(abs(A) @ abs(x) + abs(b), abs(s))
         logs = np.log(np.clip(np.where(terms > 0, terms, 1.0), 1 / REACH, REACH))
         rows = np.exp(axes.share * logs[axes.first] + (1 - axes.share) * logs[axes.second])
         shear = sp.csr_array((logs[axes.tops] - logs[axes.bases], (axes.logs, axes.bases)), shape=(len(b),) * 2)

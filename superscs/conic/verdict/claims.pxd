@@ -5,6 +5,7 @@ from superscs._counts cimport Counts
 from superscs.cones.product cimport Product
 from superscs.conic.problem.iterate cimport Iterate
 from superscs.conic.verdict.criteria cimport Rows, Standing, Status
+from superscs.conic.verdict.parts cimport Parts, Scrutiny
 from superscs.conic.verdict.residuals cimport Measures, Residuals
 from superscs.linsys._csr cimport Csr
 
@@ -15,6 +16,7 @@ cdef class Claim:
     cdef readonly Iterate vectors
     cdef public Measures measures
     cdef readonly Standing standing
+    cdef readonly double hiding  # the factor by which its worst part misses what is sought
     cdef readonly bint is_final  # whether no other attempt can add to it
 
     cdef void take(self, Claim other) noexcept nogil
@@ -29,7 +31,9 @@ cdef class Drafter:
     cdef Csr A, scaled_A
     cdef Iterate projected
     cdef Claim claim
-    cdef bint only_units, leaving_is_dear, rescaled, bounds_cross
+    cdef Parts parts
+    cdef Iterate judged  # `projected`, in the problem whose parts are judged
+    cdef bint only_units, is_refined, leaving_is_dear, rescaled, bounds_cross
     cdef bint is_on_face  # whether the point meets its active rows to rounding
     cdef bint oversteps  # whether the last solution that was drafted lies beyond a far bound
     cdef Py_ssize_t equalities, linear, dropped_count
@@ -45,6 +49,9 @@ cdef class Drafter:
     cdef void snap_to_bounds(self) noexcept nogil
     cdef int cancel_rounding(self) except -1 nogil
     cdef int leave(self) except -1 nogil
+    cdef int scrutinise(self, Scrutiny* out) except -1 nogil
+    cdef int find_parts(self) except -1
+    cdef int normalise_ray(self) except -1 nogil
     cdef Rows rows(self) noexcept nogil
     cdef double fine_residual(self, const double* x) noexcept nogil
     cdef double small_row_error(self) noexcept nogil

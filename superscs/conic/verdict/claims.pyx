@@ -8,8 +8,9 @@ from libc.math cimport INFINITY, fabs, nextafter
 from superscs._buffers cimport allocate, clear, copy_of, dot, doubles, ints, larger, largest_entry, smaller, view
 from superscs.conic.verdict.criteria cimport INFEASIBLE, SOLVED, UNBOUNDED
 from superscs.conic.verdict.residuals cimport unmeasured
+from superscs.conic.verdict.sizes cimport Sizes
 
-from superscs.conic.problem.program import ConeProgram
+from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.rows import infinite_bounds
 from superscs.conic.verdict.certificates import proves_infeasible, proves_unbounded
 
@@ -19,6 +20,7 @@ cdef double ROW_LEEWAY = 10  # in an acceptable point, a row may miss its own te
 cdef double PLAINLY_MET = 1e-4  # a residual under this share of the tolerance holds whatever the terms are
 cdef double CROSSING = 1e-6  # bounds that cross by less than this share may do so by rounding
 cdef double SNAP = 4e-15, SNAP_IF_ACTIVE = 1e-10  # of a variable's size and unit, though of no unit beyond x's own size
+cdef double SAME_GAIN = 0.1
 cdef double DATUM_SHARE = 1e-3  # the residual, against the smallest row with a right-hand side
 cdef double LEAST_DATUM = 1e-13  # in scaled units; a smaller one is noise
 
@@ -55,7 +57,7 @@ cdef class Claim:
 
     cdef void take(self, Claim other) noexcept nogil:
         self.status, self.measures = other.status, other.measures
-        self.standing = other.standing
+        self.standing, self.hiding = other.standing, other.hiding
         self.vectors.take(other.vectors)
 
 
@@ -75,6 +77,7 @@ cdef class Drafter:
         problem = model.problem
         self.model, self.scaled, self.counts, self.cones, self.buffers = model, scaled, counts, model.cones, []
         self.only_units, self.rescaled = model.has_only_units, model.is_rescaled
+        self.is_refined = model.unrefined is not None
         self.leaving_is_dear = not self.rescaled and len(problem.b) > 2 * scaled.m + 1000  # as after chordal
         self.equalities, self.linear = problem.layout.z, problem.layout.z + problem.layout.l
         self.x_unit = doubles(model.x_unit, scaled.n)
@@ -88,6 +91,7 @@ cdef class Drafter:
             problem = ConeProgram(A, problem.P, np.where(keep, problem.b, 0.0), problem.c, problem.layout)
         self.original = Residuals(problem, scaled.tolerances)
         self.projected, self.claim = Iterate(scaled.n, scaled.m), Claim(self.original.n, self.original.m)
+        self.judged = Iterate(scaled.n, scaled.m) if self.is_refined else self.projected
         if isinstance(problem.A, Csr):
             self.A, self.scaled_A = problem.A, model.scaled.A
             self.find_bounds(model.plain_rows)
@@ -162,6 +166,8 @@ cdef class Drafter:
             gain = -(dot(point.m, self.scaled.b, self.projected.y) + dot(point.n, self.scaled.c, self.projected.x))
             self.projected.divide(self.scaled.cost * gain if gain > 0 else 1)
         self.leave()
+        if status == UNBOUNDED and self.is_refined:
+            self.normalise_ray()
         if status == SOLVED and self.far_bounds is not None:
             with gil:
                 self.oversteps = self.far_bounds.are_broken_by(view(x, self.original.n, self.claim.vectors))
@@ -228,6 +234,13 @@ cdef class Drafter:
 
     cdef int leave(self) except -1 nogil:
         cdef Py_ssize_t i
+        if self.is_refined:  # the multiplier of a row that was made an equality may have lost its sign
+            with gil:
+                point = self.model.refinement.leave(self.projected.point())
+                self.model.unrefined.cones.project_dual(point.y)
+                self.judged.read(point)
+                self.claim.vectors.read(self.model.unrefined.chain.leave(point))
+            return 0
         if not self.only_units:
             with gil:
                 self.claim.vectors.read(self.model.chain.leave(self.projected.point()))
@@ -238,6 +251,29 @@ cdef class Drafter:
             self.claim.vectors.y[i] = self.projected.y[i] * self.scaled.cost / self.scaled.s_unit[i]
             self.claim.vectors.s[i] = self.projected.s[i] * self.scaled.s_unit[i]
         self.claim.vectors.tau = self.projected.tau
+        return 0
+
+    cdef int normalise_ray(self) except -1 nogil:
+        """A ray of shifted costs is one of the caller's only if it gains about as much there. Else it becomes 0."""
+        cdef double gain = -dot(self.original.n, self.original.c, self.claim.vectors.x)
+        self.claim.vectors.divide(gain if fabs(gain - 1) < SAME_GAIN else INFINITY)
+        return 0
+
+    cdef int scrutinise(self, Scrutiny* out) except -1 nogil:
+        """The parts of the solution just drafted."""
+        if self.parts is None:
+            with gil:
+                self.find_parts()
+        out[0] = self.parts.scrutinise(self.judged)
+        self.counts.matvecs += 2
+        return 0
+
+    cdef int find_parts(self) except -1:
+        model, settled = self.model.unrefined or self.model, None
+        if self.is_refined:
+            settled = self.model.refinement.leave(Point(np.zeros(self.scaled.n), *np.zeros((2, self.scaled.m)))).y
+        sizes = Sizes(model.scaled, copy_of(self.judged.s, self.scaled.m))
+        self.parts = Parts(model.scaled, model.cones.blocks(), sizes, settled)
         return 0
 
     cdef Rows rows(self) noexcept nogil:
@@ -256,7 +292,8 @@ cdef class Drafter:
                 allowed = smaller(sought * (1 + terms), ROW_LIMIT + ROW_NOISE * terms)
                 out.distance = larger(out.distance, residual / allowed)
                 out.shortfall = larger(out.shortfall, residual / (settled * (1 + terms)))
-        out.distance = larger(out.distance, self.small_row_error())
+        if not self.is_refined:
+            out.distance = larger(out.distance, self.small_row_error())
         return out
 
     cdef double fine_residual(self, const double* x) noexcept nogil:

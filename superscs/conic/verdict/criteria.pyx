@@ -29,6 +29,12 @@ cdef double RESOLVED = 10  # an objective within this many times its error may b
 # Beside curved cones the error is sought to this share of each variable's own square, down to this of the objective.
 cdef double UNSWAMPED = 1e-4, LAST_DIGITS = 1e-15
 
+# The parts. Each must hold to the first share of its own terms, and is sought to the second.
+cdef double OWN_SHARE = 1e-3, OWN_SOUGHT = 1e-5
+cdef double USUAL_TOLERANCE = 1e-8  # a looser one that is named loosens that share alike, and nothing more is sought
+# Its error is also sought to a share of the lightest cost. Among many costs the lightest is far below the usual one.
+cdef double BESIDE_FEW = 1e-7, BESIDE_MANY = 1e-4
+
 # Refuting an acceptable point
 cdef double CREDIBLE = 10  # a point that misses an acceptable residual by more than this refutes nothing
 cdef double FAR_BELOW = 0.1  # a residual, an error or a tau that has fallen to this share has really fallen
@@ -107,6 +113,22 @@ cpdef Standing with_rows(Criteria criteria, Standing found, Rows rows) noexcept 
         found.distance, found.shortfall = larger(found.distance, rows.distance), larger(found.shortfall, rows.shortfall)
     if rows.is_outside:
         found.distance = found.shortfall = INFINITY
+    return found
+
+
+cpdef (double, double) misses_of_parts(Criteria criteria, Scrutiny scrutiny) noexcept nogil:
+    """The factors by which the worst part misses what is sought, and what can be settled for."""
+    cdef double eps = tolerance_of(criteria), shortfall = scrutiny.own.share / OWN_SHARE
+    if criteria.tolerances.named and eps > USUAL_TOLERANCE:
+        shortfall *= USUAL_TOLERANCE / eps
+        return shortfall, shortfall
+    cdef double sought = smaller(USUAL_TOLERANCE * scrutiny.costs * scrutiny.costs, BESIDE_MANY)
+    return larger(scrutiny.own.share / OWN_SOUGHT, scrutiny.beside.share / larger(sought, BESIDE_FEW)), shortfall
+
+
+cpdef Standing with_parts(Criteria criteria, Standing found, Scrutiny scrutiny) noexcept nogil:
+    distance, shortfall = misses_of_parts(criteria, scrutiny)
+    found.distance, found.shortfall = larger(found.distance, distance), larger(found.shortfall, shortfall)
     return found
 
 

@@ -12,7 +12,8 @@ from libc.math cimport INFINITY
 from superscs._buffers cimport clear, larger, smaller
 from superscs.conic.verdict.criteria cimport (INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Demands, Ray, is_refuted,
                                               on_face, only_gap_is_open, ray_demands, ray_distance, standing,
-                                              with_rows)
+                                              misses_of_parts, with_parts, with_rows)
+from superscs.conic.verdict.parts cimport Scrutiny
 from superscs.conic.verdict.shortlist cimport Candidate
 
 cdef double UNSETTLED = 1e3  # ranks points with a collapsing tau behind the nearly acceptable
@@ -133,6 +134,8 @@ cdef class Judge:
         cdef Demands demands = ray_demands(self.criteria, ray)
         if not (self.may_certify and (demands.to_decide or demands.to_hold)):
             return ray_distance(ray)
+        if status == INFEASIBLE and self.drafter.is_refined:  # that may be the fault of the rows that were fixed
+            return ray_distance(ray)
         if status == UNBOUNDED and self.drafter.far_bounds is not None:
             self.has_overstepped |= demands.to_hold > 0
             return ray_distance(ray)
@@ -149,6 +152,8 @@ cdef class Judge:
         """Make the point the incumbent if the vectors that would be returned are acceptable, and better."""
         cdef Measures inner
         cdef Standing found
+        cdef Scrutiny scrutiny
+        cdef double shortfall
         if self.drafter.leaving_is_dear:
             self.drafter.rehearse(point, &inner)
             inner.scaled_error = scaled_error
@@ -163,6 +168,11 @@ cdef class Judge:
         if self.drafter.is_on_face:
             found = on_face(self.criteria, found, self.drafter.claim.measures, self.residuals.depth(point, False))
         found = with_rows(self.criteria, found, self.drafter.rows())
+        if found.shortfall <= 1 and self.drafter.A is not None:
+            self.drafter.scrutinise(&scrutiny)
+            self.drafter.claim.hiding, shortfall = misses_of_parts(self.criteria, scrutiny)
+            self.leads.note_whole(self.drafter.judged, scrutiny, self.drafter.claim.hiding, shortfall)
+            found = with_parts(self.criteria, found, scrutiny)
         self.has_overstepped |= self.drafter.oversteps
         self.verified_distance = self.verified_distance or found.distance
         cdef bint is_nearer = self.incumbent.status != SOLVED or found.distance < self.incumbent.standing.distance
@@ -224,7 +234,7 @@ cdef class Judge:
         if not self.leads.best_rank < INFINITY:
             return self.unfinished(self.leads.last_point())
         cdef Claim claim = self.unfinished(self.leads.best.point())
-        claim.standing.shortfall = self.leads.best_rank
+        claim.standing.shortfall = larger(self.leads.best_rank, self.leads.hidden_shortfall)
         claim.standing.error += self.leads.best_moved
         return claim
 

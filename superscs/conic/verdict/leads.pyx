@@ -15,6 +15,7 @@ cdef class Leads:
     def __init__(self, Py_ssize_t n, Py_ssize_t m, double eps_infeas):
         self.best, self.last, self.nearest = Iterate(n, m), Iterate(n, m), Iterate(n, m)
         self.best_rank = self.least_residual = self.conflict_depth = INFINITY
+        self.whole = Iterate(n, m)
         self.least_ray_error = ROUGH / eps_infeas
 
     cdef void note(self, Iterate point, Standing now, double rank, double moved) noexcept nogil:
@@ -31,9 +32,18 @@ cdef class Leads:
             self.nearest.take(point)
             self.least_residual = residual
 
+    cdef void note_whole(self, Iterate point, Scrutiny scrutiny, double distance, double shortfall) noexcept nogil:
+        """A point that is acceptable as a whole, and the misses of its parts. The least error shows the most."""
+        if not self.hiding or scrutiny.beside.share * scrutiny.lightest < self.scrutiny.beside.share * self.scrutiny.lightest:
+            self.whole.take(point)
+            self.scrutiny, self.hiding, self.hidden_shortfall = scrutiny, distance, shortfall
+
     cdef void note_conflict(self, Ray ray) noexcept nogil:
         if ray.is_path_heading_here and ray.scaled_error < self.least_ray_error:
             self.least_ray_error, self.conflict_depth = ray.scaled_error, ray.depth
+
+    def whole_point(self):
+        return self.whole.point() if self.hiding else None
 
     def last_point(self):
         return self.last.point() if self.has_last else None

@@ -1,0 +1,108 @@
+"""Take the heavy parts of a problem as settled, so that the light ones can be solved at their own scale.
+
+For any d, the costs c + A'd have the multipliers y - d. With d the heavy multipliers of a point that has resolved
+them, the costs that are left are light, and the solution is the same as long as d's = 0 there. So a heavy inequality
+becomes an equality, and a heavy curved cone keeps enough of its multiplier to hold its place. Heavy curvature is taken
+off by moving the origin to the point.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from superscs._types import Vector
+from superscs.cones.axes import Axes
+from superscs.cones.product import Product
+from superscs.conic.problem.program import ConeProgram, Point
+from superscs.conic.reductions.chain import Reduction
+from superscs.conic.reductions.equilibration import Units
+from superscs.conic.reductions.rescaling import Rescaling
+from superscs.conic.verdict.sizes import Sizes
+
+HEAVY = 1e2  # times the lightest cost: a part that weighs less hides nothing
+RESOLVED = 1e5  # times the point's error: a row that weighs more is surely active
+HELD = 1e7  # times that error, which moves a curved cone that keeps such a weight by the inverse of this
+CANCELLED = 1e-15  # of its terms: what is left of a shifted cost is then rounding
+PUSHED = 0.1  # a variable whose dual residual is this share of its terms is on its way to a bound
+
+
+class Shift(Reduction):
+    """Subtracts `origin` from x and `settled` from y. Inequalities with such a multiplier become equalities."""
+
+    def __init__(self, problem: ConeProgram, origin: Vector, settled: Vector) -> None:
+        A, P, layout = problem.stored_A.to_scipy(), problem.P.to_scipy(), problem.layout
+        rows = np.arange(len(settled))
+        is_equality = (rows < layout.z) | ((rows < layout.z + layout.l) & (settled > 0))
+        self._origin, self._settled, self._order = origin, settled, np.argsort(~is_equality, kind="stable")
+        costs = problem.c + P @ origin + A.T @ settled
+        costs[abs(costs) <= CANCELLED * (abs(problem.c) + abs(P) @ abs(origin) + abs(A.T) @ abs(settled))] = 0.0
+        equalities = int(is_equality.sum())
+        self.reduced = ConeProgram(
+            problem.stored_A.take_rows(self._order),
+            problem.P,
+            (problem.b - A @ origin)[self._order],
+            costs,
+            replace(layout, z=equalities, l=layout.z + layout.l - equalities),
+        )
+
+    def enter(self, point: Point) -> Point:
+        x, y = point.x - point.tau * self._origin, point.y - point.tau * self._settled
+        return Point(x, y[self._order], point.s[self._order], point.tau)
+
+    def leave(self, point: Point) -> Point:
+        y, s = np.empty((2, len(self._order)))
+        y[self._order], s[self._order] = point.y, point.s
+        return Point(point.x + point.tau * self._origin, y + point.tau * self._settled, s, point.tau)
+
+
+def refinement(
+    problem: ConeProgram, cones: Product, point: Point, lightest: float, error: float
+) -> tuple[Rescaling, Shift, Units]:
+    """Units in which each row of the point has size 1, the shift, and a unit of the objective for what is left.
+
+    `lightest` is the least weight of a cost, and `error` that of the worst part.
+    """
+    sizes = Sizes(problem, point.s)
+    variables = np.maximum(sizes.at(point.x)[0], _travel(problem, point))
+    even = Rescaling(problem, point, sizes.at(variables)[1])
+    problem, point = even.reduced, even.enter(point)
+    lightest, error = lightest / even.cost, error / even.cost
+
+    level = max(HEAVY * lightest, RESOLVED * error)
+    settled = _heavy_multipliers(problem, cones, point, level, max(level, HELD * error))
+    curvature = problem.P.diagonal()
+    shift = Shift(problem, np.where(curvature * point.x**2 > level, point.x, 0.0), settled)
+    cost = max(lightest, abs(shift.reduced.c).max(initial=0.0), abs(point.y - settled).max(initial=0.0))
+    columns = np.sqrt(cost / np.maximum(curvature, cost))
+    return even, shift, Units(shift.reduced, columns, np.ones(len(settled)), cost)
+
+
+def _travel(problem: ConeProgram, point: Point) -> Vector:
+    """How far each variable that a cost still pushes can go before an inequality stops it. It is 0 if none does."""
+    A, P, layout = problem.stored_A.to_scipy(), problem.P.to_scipy(), problem.layout
+    gradient = problem.c + P @ point.x + A.T @ point.y
+    is_pushed = abs(gradient) > PUSHED * (abs(problem.c) + abs(P) @ abs(point.x) + abs(A.T) @ abs(point.y))
+    entries = A[layout.z : layout.z + layout.l].tocoo()
+    blocks = is_pushed[entries.col] & (entries.data * gradient[entries.col] < 0)
+    room = np.full(len(gradient), np.inf)
+    np.minimum.at(room, entries.col[blocks], point.s[layout.z + entries.row[blocks]] / abs(entries.data[blocks]))
+    return np.where(room < np.inf, room, 0.0)
+
+
+def _heavy_multipliers(problem: ConeProgram, cones: Product, point: Point, level: float, kept: float) -> Vector:
+    """All of a linear row's if it is above the level, and of a curved cone's what is above the weight it has `kept`.
+
+    The face of a PSD cone may have heavy and light directions, so each eigenvalue is taken on its own. That of another
+    cone is a ray, onto which the multiplier is moved.
+    """
+    layout, weights = problem.layout, cones.sizes(point.y)
+    is_matrix = np.zeros(len(weights), bool)
+    for key in layout.rows().keys() & {"s", "cs"}:
+        is_matrix[layout.rows()[key]] = True
+    axes = Axes(layout, point.s)
+    excess = point.y - np.where(is_matrix, kept * (axes.first == axes.second), weights * point.s)
+    cones.project_dual(excess)
+    settled = excess * np.where(is_matrix, 1.0, 1 - kept / np.maximum(weights, kept))
+    linear = slice(layout.z + layout.l)
+    settled[linear] = np.where(weights[linear] > level, point.y[linear], 0.0)
+    return settled

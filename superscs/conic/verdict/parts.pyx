@@ -1,0 +1,153 @@
+"""Hold each row, each variable and each cone of a solution to its own terms, so that no part can hide another.
+
+A part's *weight* is the sum of the sizes of its terms in the Lagrangian, x'Px/2 + c'x + y'(Ax - b). It is in the
+objective's unit, whatever units the part has. So is its error: a variable's size times its dual residual, or a cone's
+y's. Each error is measured twice:
+
+- Against the part's own weight. This is the backward error of Oettli and Prager: the share by which the data would
+  have to move for the point to be exact. A part whose multipliers all vanish has no weight, and takes the least that a
+  variable with a cost has.
+- Against the lightest cost, once rounding is taken off. Huge multipliers that cancel give a variable a huge weight,
+  behind which its own cost would otherwise be lost.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+
+from superscs._buffers cimport allocate, carve, copy, doubles, ints, larger, length, smaller
+
+cdef double ROUNDING = 4e-15  # of a part's weight
+cdef double FAINTEST = 1e-18  # a cost that is this share of the heaviest is not sought out
+cdef double FELT = 1e-2  # a multiplier is no mere trace of mu once its row weighs this share of the lightest cost
+
+
+cdef inline void note(Miss* worst, double error, double against, Test test, Py_ssize_t place) noexcept nogil:
+    if error > worst.share * against:
+        worst[0] = Miss(error / against, test, place)
+
+
+@cython.final
+cdef class Parts:
+    """Of an equilibrated problem, whose cones have these `blocks` of rows.
+
+    The `settled` share of y was found before. An error in it does not reach the light parts.
+    """
+
+    def __init__(self, problem, blocks, Sizes sizes not None, settled=None):
+        self.sizes, self.P, self.buffers = sizes, problem.P, [problem, blocks]
+        if settled is not None:
+            self.buffers.append(settled if sizes.axes is None else sizes.axes.turn(settled))
+            self.settled = doubles(self.buffers[2], sizes.m)
+        self.n, self.m, self.equalities = sizes.n, sizes.m, problem.layout.z
+        self.c, self.blocks, self.block_count = doubles(problem.c, self.n), ints(blocks, 0), length(blocks)
+        cdef double* cursor = <double*> allocate(self.buffers, 3 * self.n + 2 * self.m, sizeof(double))
+        self.y, self.s = carve(&cursor, self.m), carve(&cursor, self.m)
+        self.residual, self.terms, self.felt = carve(&cursor, self.n), carve(&cursor, self.n), cursor
+
+    def of(self, point):
+        """The scrutiny of a Point in the cones, with tau = 1."""
+        return self.scrutinise(Iterate(self.n, self.m).read(point))
+
+    cdef Scrutiny scrutinise(self, Iterate point) noexcept nogil:
+        cdef Scrutiny out
+        copy(self.m, point.y, self.y)
+        copy(self.m, point.s, self.s)
+        if self.sizes.axes is not None:
+            self.sizes.axes.turn_in_place(self.y)
+            self.sizes.axes.turn_in_place(self.s)
+        self.sizes.measure(point.x)
+        out.own, out.beside = self.check_rows(point.x), Miss(0, ROW, 0)
+        self.add_up_objective(point.x, &out)
+        if out.costs:
+            least_weight = self.add_up_columns(out.lightest)
+            self.check_columns(least_weight, &out)
+            self.check_cones(least_weight, &out)
+        return out
+
+    cdef Miss check_rows(self, const double* x) noexcept nogil:
+        """An inequality gets the slack that x gives it. What hangs on an axis that is always 0 gets none."""
+        cdef Miss worst = Miss(0, ROW, 0)
+        cdef Py_ssize_t i
+        cdef double slack
+        cdef int p
+        for i in range(self.m):
+            slack = self.sizes.b[i]
+            for p in range(self.sizes.A.start[i], self.sizes.A.start[i + 1]):
+                slack -= self.sizes.A.value[p] * x[self.sizes.A.index[p]]
+            if self.equalities <= i < self.sizes.linear:
+                self.s[i] = larger(slack, 0)
+            elif i >= self.sizes.linear and self.sizes.axes.first_of[i] != self.sizes.axes.second_of[i]:
+                if self.sizes.is_empty(self.sizes.axes.first_of[i]) or self.sizes.is_empty(self.sizes.axes.second_of[i]):
+                    self.s[i] = 0
+            if not self.sizes.is_empty(i):
+                note(&worst, fabs(slack - self.s[i]), self.sizes.rows[i], ROW, i)
+        return worst
+
+    cdef void add_up_objective(self, const double* x, Scrutiny* out) noexcept nogil:
+        """Start each column's sums with its cost and curvature, and find the lightest of those."""
+        cdef const double* size = self.sizes.variables
+        cdef double cost, heaviest = 0
+        cdef Py_ssize_t j
+        cdef int p
+        out.lightest, out.costs = INFINITY, 0
+        for j in range(self.n):
+            self.residual[j], self.terms[j], cost = self.c[j], fabs(self.c[j]), fabs(self.c[j])
+            for p in range(self.P.start[j], self.P.start[j + 1]):
+                self.residual[j] += self.P.value[p] * x[self.P.index[p]]
+                self.terms[j] += fabs(self.P.value[p]) * size[self.P.index[p]]
+                cost += fabs(self.P.value[p]) * size[j] * (self.P.index[p] == j)
+            self.felt[j] = cost
+            if cost:
+                out.lightest, heaviest = smaller(out.lightest, cost * size[j]), larger(heaviest, cost * size[j])
+                out.costs += 1
+        out.lightest = larger(out.lightest, FAINTEST * heaviest)
+
+    cdef double add_up_columns(self, double lightest) noexcept nogil:
+        """Add A'y to the sums. Returns the least weight of a variable with a cost."""
+        cdef double least = INFINITY, size
+        cdef Py_ssize_t i, j
+        cdef int p
+        for i in range(self.m):
+            size = self.multiplier_size(i)
+            for p in range(self.sizes.A.start[i], self.sizes.A.start[i + 1]):
+                j = self.sizes.A.index[p]
+                self.residual[j] += self.sizes.A.value[p] * self.y[i]
+                self.terms[j] += fabs(self.sizes.A.value[p]) * size
+        for j in range(self.n):
+            if self.felt[j]:
+                least = smaller(least, self.terms[j] * self.sizes.variables[j])
+        for i in range(self.m):
+            if fabs(self.y[i]) * self.sizes.rows[i] > FELT * lightest:
+                for p in range(self.sizes.A.start[i], self.sizes.A.start[i + 1]):
+                    self.felt[self.sizes.A.index[p]] += fabs(self.sizes.A.value[p] * self.y[i])
+        return larger(least, lightest)
+
+    cdef void check_columns(self, double least_weight, Scrutiny* out) noexcept nogil:
+        """A variable that feels a cost, however slight, could gain from it over any range. So it gets no other weight."""
+        cdef double error, weight
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            error, weight = fabs(self.residual[j]) * self.sizes.variables[j], self.terms[j] * self.sizes.variables[j]
+            if self.felt[j]:
+                note(&out.own, error, weight, COLUMN, j)
+            else:
+                note(&out.own, error, weight + least_weight, COLUMN, j)
+            note(&out.beside, error - ROUNDING * weight, out.lightest, COLUMN, j)
+
+    cdef void check_cones(self, double least_weight, Scrutiny* out) noexcept nogil:
+        cdef Py_ssize_t k, i, first = 0
+        cdef double error, weight, of_settled
+        for k in range(self.block_count):
+            error = weight = of_settled = 0
+            for i in range(first, first + self.blocks[k]):
+                error += self.y[i] * self.s[i]
+                of_settled += self.settled[i] * self.s[i] if self.settled else 0
+                weight += self.multiplier_size(i) * self.sizes.rows[i]
+            note(&out.own, fabs(error), weight + least_weight, CONE, first)
+            note(&out.beside, fabs(error - of_settled) - ROUNDING * weight, out.lightest, CONE, first)
+            first += self.blocks[k]
+
+    cdef double multiplier_size(self, Py_ssize_t row) noexcept nogil:
+        if row < self.sizes.linear or self.sizes.axes.first_of[row] == self.sizes.axes.second_of[row]:
+            return fabs(self.y[row])
+        return larger(fabs(self.y[row]), self.sizes.axes.mean_of_axes(self.y, row))
