@@ -45,9 +45,9 @@ class Run:
             status = SOLVED_INACCURATE
         measures = claim.measures
         measures["objective_error"] = claim.objective_error
-        return self._result(status, claim.vectors.point(), measures)
+        return self._result(status, claim.vectors.point(), measures, claim)
 
-    def _result(self, status: int, point: Point, measures: dict[str, float]) -> Result:
+    def _result(self, status: int, point: Point, measures: dict[str, float], claim: Claim | None = None) -> Result:
         stages = self.search.stages
         facts = {
             "setup_time": 1e3 * self._setup,
@@ -59,7 +59,7 @@ class Run:
             "reductions": tuple(self.search.reductions),
         }
         result = assemble(status, point, measures, self._monitor, facts)
-        self._report.end(result.info)
+        self._report.end(result.info, claim)
         self._monitor.attend(None, False)  # the judge's watcher leads back to the monitor
         return result
 

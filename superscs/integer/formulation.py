@@ -109,11 +109,11 @@ class Formulation:
 
     def _without_bounds(self, problem: ConeProgram) -> ConeProgram:
         """Without the rows of a single integer that its range says as much as."""
-        A, linear = problem.stored_A, problem.layout.z + problem.layout.l
-        rows = problem.layout.z + np.flatnonzero(np.diff(A.indptr)[problem.layout.z : linear] == 1)
-        columns, entries = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
-        end = np.where(entries > 0, self.box.upper[columns], self.box.lower[columns])
-        dropped = rows[np.isin(columns, self.integers) & np.isfinite(end) & (entries != 0)]
+        bounds, z = problem.bounds, problem.layout.z
+        rows = z + np.flatnonzero(np.isin(bounds.variables[z:], self.integers))
+        columns = bounds.variables[rows]
+        end = np.where(bounds.slopes[rows] > 0, self.box.upper[columns], self.box.lower[columns])
+        dropped = rows[np.isfinite(end)]
         return DroppedRows(problem, dropped).reduced if len(dropped) else problem
 
     def restated(self, problem: ConeProgram, box: Box) -> "Formulation":

@@ -18,6 +18,7 @@ from superscs.conic.stages.monitor import Monitor, Stop
 from superscs.conic.stages.plan import OutOfTime, Plan
 from superscs.conic.stages.smoothed.stages import SmoothedStages
 from superscs.conic.verdict.claims import Claim
+from superscs.conic.verdict.diagnosis import open_test
 from superscs.conic.verdict.judge import Judge
 from superscs.conic.verdict.preference import preferred
 
@@ -113,8 +114,14 @@ class Search:
             self._monitor.attend(past.last.judge, False)
 
     def _make(self, name: str, recipe: Recipe, has_answer: bool) -> Ending:
-        monitor, settings, plan, stages = self._monitor, self._settings, recipe.plan, recipe.stages
         self._announce(name, recipe)
+        ending = self._run_stages(name, recipe, has_answer)
+        if self._settings.verbose:
+            self._report.left_open(ending.claim, open_test(ending.model, ending.judge, ending.claim))
+        return ending
+
+    def _run_stages(self, name: str, recipe: Recipe, has_answer: bool) -> Ending:
+        monitor, settings, plan, stages = self._monitor, self._settings, recipe.plan, recipe.stages
         judge = Judge(plan.model, self._tolerances, monitor.counts, recipe.trend, recipe.may_certify)
         if self._report.wanted:
             judge.watcher = self._report.watch

@@ -26,7 +26,7 @@ class Sieve:
     def __init__(self, problem: ConeProgram, point: Point) -> None:
         self._problem = problem
         is_inequality = np.arange(len(problem.b)) >= problem.layout.z
-        is_bound = is_inequality & (np.diff(problem.stored_A.indptr) == 1)
+        is_bound = is_inequality & (problem.bounds.variables >= 0)
         is_pressed = is_bound & (point.y > point.s)
         is_slack = is_inequality & ~is_bound & (point.s > point.y)
         self.is_fixed = _clearest(is_pressed, point.y - point.s, len(problem.c) - is_pressed.sum())

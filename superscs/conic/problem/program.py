@@ -1,12 +1,14 @@
 """A checked problem: min x'Px/2 + c'x subject to Ax + s = b, with s in a cone."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from superscs._types import Vector
 from superscs.cones.layout import Layout
+from superscs.conic.problem.bounds import Bounds
 from superscs.conic.problem.matrices import empty
 from superscs.linsys._csr import Csr
 from superscs.linsys.operators import Abstract, times
@@ -44,6 +46,10 @@ class ConeProgram:
 
     def objective(self, x: Vector) -> float:
         return float(x @ (times(self.P, x) / 2 + self.c))
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return Bounds(self.stored_A, self.b, self.layout.z, self.layout.l)
 
     @property
     def is_polyhedral(self) -> bool:

@@ -11,6 +11,7 @@ from superscs.linsys._csr cimport Csr
 
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction
+from superscs.conic.reductions.far_bounds import destinations
 
 cdef double SETTLED = 0.6  # a pass that moves no factor by this power of 2 is the last
 cdef int GEOMETRIC_PASSES = 3, RUIZ_PASSES = 3
@@ -72,12 +73,15 @@ def balance(problem, cnp.ndarray blocks):
 
 def equilibration(problem, cnp.ndarray rows, cnp.ndarray columns):
     """Add to a balance the sizes of b and of the objective."""
-    cdef cnp.ndarray b = times(1, problem.b, rows), c = times(1, problem.c, columns)
+    cdef cnp.ndarray b = times(1, problem.b, rows)
+    cdef double cap = far_level(b, problem.layout.z, problem.layout.z + problem.layout.l)
+    if cap < INFINITY:
+        rows, columns = with_far_bounds_tamed(problem, b, cap, rows, columns)
+    cdef cnp.ndarray c = times(1, problem.c, columns)
     cdef double* column = doubles(columns, length(c))
     cdef Csr P = problem.P
     cdef double curvature = 0
     cdef int i, p
-    rows = tame_far_bounds(b, rows, problem.layout.z, problem.layout.z + problem.layout.l)
     cdef double primal = typical(b), dual = typical(c)
     for i in range(P.rows):
         for p in range(P.start[i], P.start[i + 1]):
@@ -87,10 +91,10 @@ def equilibration(problem, cnp.ndarray rows, cnp.ndarray columns):
     return Units(problem, times(primal, columns), over(primal, rows), primal * dual)
 
 
-cdef cnp.ndarray tame_far_bounds(cnp.ndarray values, cnp.ndarray rows, Py_ssize_t first, Py_ssize_t end):
-    """The row factors with those of far inequalities lowered. Their `values` are cleared."""
+cdef double far_level(cnp.ndarray values, Py_ssize_t first, Py_ssize_t end) except -1:
+    """The right-hand side beyond which an inequality is far. It is infinite if none can be."""
     cdef double* b = doubles(values, end)
-    cdef double loosest = 0, forced = 0, least = INFINITY, cap
+    cdef double loosest = 0, forced = 0, least = INFINITY
     cdef Py_ssize_t i, m = length(values)
     for i in range(m):
         least = smaller(least, fabs(b[i])) if b[i] else least
@@ -99,15 +103,31 @@ cdef cnp.ndarray tame_far_bounds(cnp.ndarray values, cnp.ndarray rows, Py_ssize_
         else:
             forced = larger(forced, fabs(b[i]))
     if not loosest > FAR * larger(least, forced):
-        return rows
+        return INFINITY
     sizes = abs(values[values != 0])
-    cap = FAR * larger(forced, np.partition(sizes, (len(sizes) - 1) // 2)[(len(sizes) - 1) // 2])
-    rows = copy_of(doubles(rows, m), m)
-    cdef double* row = doubles(rows, m)
-    for i in range(first, end):
-        if b[i] > cap:
-            row[i], b[i] = row[i] / (b[i] / cap), 0
-    return rows
+    return FAR * larger(forced, np.partition(sizes, (len(sizes) - 1) // 2)[(len(sizes) - 1) // 2])
+
+
+def with_far_bounds_tamed(problem, b, double cap, rows, columns):
+    """The factors, with those of far inequalities lowered. Their entries of the scaled b are cleared.
+
+    A variable that is sure to reach its far bound takes its unit from there.
+    """
+    inequalities = slice(problem.layout.z, problem.layout.z + problem.layout.l)
+    if not (b[inequalities] > cap).any():
+        return rows, columns
+    rows, columns = rows.copy(), columns.copy()
+    if isinstance(problem.A, Csr):
+        ends, variables = destinations(problem), problem.bounds.variables
+        ends, growth = ends[b[ends] > cap], np.ones(len(columns))
+        growth[variables[ends]] = FAR * b[ends] / cap
+        shrinkage = np.where(variables >= 0, growth[variables], 1.0)
+        rows, columns = rows / shrinkage, columns * growth
+        b /= shrinkage
+    far = inequalities.start + np.flatnonzero(b[inequalities] > cap)
+    rows[far] /= b[far] / cap
+    b[far] = 0.0
+    return rows, columns
 
 
 cdef double typical(cnp.ndarray values) except -1:

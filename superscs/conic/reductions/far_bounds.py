@@ -29,6 +29,19 @@ class FarBounds(DroppedRows):
         return not (times(self._A, x) <= self._b).all()
 
 
+def destinations(problem: ConeProgram) -> Indices:
+    """The bounds that a variable will reach however far they are, since its cost drives it there and nothing resists."""
+    A, bounds, z = problem.stored_A, problem.bounds, problem.layout.z
+    rows = z + np.flatnonzero(bounds.variables[z:] >= 0)
+    columns, slopes = bounds.variables[rows], bounds.slopes[rows]
+    n = len(problem.c)
+    is_alone = np.bincount(A.indices, A.data != 0, n) == np.bincount(columns, minlength=n)
+    is_driven = (is_alone & (problem.P.diagonal() == 0))[columns] & (problem.c[columns] * slopes < 0)
+    is_nearest = np.isclose(problem.b[rows] / slopes, np.where(slopes > 0, bounds.upper[columns], bounds.lower[columns]))
+    found: Indices = rows[is_driven & is_nearest]
+    return found
+
+
 def far_bounds(problem: ConeProgram) -> FarBounds | None:
     A, b = problem.A, problem.b
     inequalities = slice(problem.layout.z, problem.layout.z + problem.layout.l)
@@ -40,6 +53,7 @@ def far_bounds(problem: ConeProgram) -> FarBounds | None:
     may_go[inequalities] = (b[inequalities] > LEAST_BOUND) & (reach[inequalities] >= LEAST_REACH)
     if not may_go.any():
         return None
+    reach[destinations(problem)] = 0.0
     needed = reach[~may_go].max(initial=0.0)
     levels = np.append(needed, np.sort(reach[may_go & (reach > needed)]))
     gaps = np.flatnonzero(levels[1:] >= GAP * levels[:-1])

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from superscs._types import Vector
-from superscs.cones.axes import Axes
+from superscs._types import Indices, Vector
+from superscs.cones.interior import inner_point
 from superscs.cones.product import Product
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction
@@ -21,18 +21,19 @@ from superscs.conic.verdict.sizes import Sizes
 
 HEAVY = 1e2  # times the lightest cost: a part that weighs less hides nothing
 RESOLVED = 1e5  # times the point's error: a row that weighs more is surely active
+FIXED = 1e3  # times both: no light multiplier can undo such a row's, so it is made an equality
 HELD = 1e7  # times that error, which moves a curved cone that keeps such a weight by the inverse of this
 CANCELLED = 1e-15  # of its terms: what is left of a shifted cost is then rounding
 PUSHED = 0.1  # a variable whose dual residual is this share of its terms is on its way to a bound
 
 
 class Shift(Reduction):
-    """Subtracts `origin` from x and `settled` from y. Inequalities with such a multiplier become equalities."""
+    """Subtracts `origin` from x and `settled` from y. The linear rows that are `fixed` become equalities."""
 
-    def __init__(self, problem: ConeProgram, origin: Vector, settled: Vector) -> None:
+    def __init__(self, problem: ConeProgram, origin: Vector, settled: Vector, fixed: Indices) -> None:
         A, P, layout = problem.stored_A.to_scipy(), problem.P.to_scipy(), problem.layout
-        rows = np.arange(len(settled))
-        is_equality = (rows < layout.z) | ((rows < layout.z + layout.l) & (settled > 0))
+        is_equality = np.arange(len(settled)) < layout.z
+        is_equality[fixed] = True
         self._origin, self._settled, self._order = origin, settled, np.argsort(~is_equality, kind="stable")
         costs = problem.c + P @ origin + A.T @ settled
         costs[abs(costs) <= CANCELLED * (abs(problem.c) + abs(P) @ abs(origin) + abs(A.T) @ abs(settled))] = 0.0
@@ -70,8 +71,10 @@ def refinement(
 
     level = max(HEAVY * lightest, RESOLVED * error)
     settled = _heavy_multipliers(problem, cones, point, level, max(level, HELD * error))
+    fixed = np.flatnonzero(abs(point.y[: problem.layout.z + problem.layout.l]) > FIXED * level)
+    settled[fixed] = point.y[fixed]
     curvature = problem.P.diagonal()
-    shift = Shift(problem, np.where(curvature * point.x**2 > level, point.x, 0.0), settled)
+    shift = Shift(problem, np.where(curvature * point.x**2 > level, point.x, 0.0), settled, fixed)
     cost = max(lightest, abs(shift.reduced.c).max(initial=0.0), abs(point.y - settled).max(initial=0.0))
     columns = np.sqrt(cost / np.maximum(curvature, cost))
     return even, shift, Units(shift.reduced, columns, np.ones(len(settled)), cost)
@@ -90,7 +93,7 @@ def _travel(problem: ConeProgram, point: Point) -> Vector:
 
 
 def _heavy_multipliers(problem: ConeProgram, cones: Product, point: Point, level: float, kept: float) -> Vector:
-    """All of a linear row's if it is above the level, and of a curved cone's what is above the weight it has `kept`.
+    """The part of a linear row's that is above the level, and of a curved cone's that is above the weight it has `kept`.
 
     The face of a PSD cone may have heavy and light directions, so each eigenvalue is taken on its own. That of another
     cone is a ray, onto which the multiplier is moved.
@@ -99,10 +102,9 @@ def _heavy_multipliers(problem: ConeProgram, cones: Product, point: Point, level
     is_matrix = np.zeros(len(weights), bool)
     for key in layout.rows().keys() & {"s", "cs"}:
         is_matrix[layout.rows()[key]] = True
-    axes = Axes(layout, point.s)
-    excess = point.y - np.where(is_matrix, kept * (axes.first == axes.second), weights * point.s)
+    excess = point.y - np.where(is_matrix, kept * inner_point(layout), weights * point.s)
     cones.project_dual(excess)
     settled = excess * np.where(is_matrix, 1.0, 1 - kept / np.maximum(weights, kept))
     linear = slice(layout.z + layout.l)
-    settled[linear] = np.where(weights[linear] > level, point.y[linear], 0.0)
+    settled[linear] = point.y[linear] - np.clip(point.y[linear], -level, level)
     return settled

@@ -13,6 +13,7 @@ from superscs.conic.problem.program import ConeProgram
 from superscs.conic.result.records import INFEASIBLE, Info, Progress
 from superscs.conic.settings import Settings
 from superscs.conic.stages.monitor import Monitor
+from superscs.conic.verdict.claims import Claim
 
 RULE = "-" * 78
 COLUMNS = f"{'iter':>7} {'primal res':>11} {'dual res':>11} {'gap':>11} {'objective':>14} {'mu':>9} {'time (s)':>9}"
@@ -37,6 +38,7 @@ class Report:
         self._keeps = settings.record_history or settings.log_csv_filename is not None
         self.wanted = self._keeps or settings.verbose or settings.callback is not None
         self.history: list[Progress] = []
+        self._open_tests: dict[Claim, str] = {}
         self._shown: Progress | None = None
         self._last: Progress | None = None
 
@@ -58,6 +60,13 @@ class Report:
         if self._settings.verbose:
             self._show_last()
             show(f"attempt:  {name}; reductions: {', '.join(reductions) or 'none'}")
+
+    def left_open(self, claim: Claim, test: str | None) -> None:
+        """The test that an attempt's claim still fails, if there is one."""
+        if test:
+            self._open_tests[claim] = test
+            self._show_last()
+            show(f"open:     {test}")
 
     def watch(self, measures: dict[str, float], mu: float) -> bool:
         """Take note of a point. Returns whether the callback asks for a stop."""
@@ -87,12 +96,14 @@ class Report:
             residuals = f"{p.res_pri:11.2e} {p.res_dual:11.2e} {p.gap:11.2e}"
             show(f"{p.iter:7} {residuals} {p.pobj:14.6e} {p.mu:9.1e} {p.time:9.3f}")
 
-    def end(self, info: Info) -> None:
+    def end(self, info: Info, claim: Claim | None) -> None:
         if self._settings.verbose:
             self._show_last()
+            show(RULE, f"status:    {info.status}")
+            if claim in self._open_tests:
+                verb = "settled:   for less than was sought:" if claim.status else "open:     "
+                show(f"{verb} {self._open_tests[claim]}")
             show(
-                RULE,
-                f"status:    {info.status}",
                 f"objective: {info.pobj:.9g}"
                 + (f", off by about {info.objective_error:.1e}" if math.isfinite(info.objective_error) else ""),
                 f"steps:     {info.educated_steps} educated, {info.blind_steps} blind, "

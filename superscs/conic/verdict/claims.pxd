@@ -3,6 +3,7 @@ cimport cython
 cimport superscs._numpy as cnp
 from superscs._counts cimport Counts
 from superscs.cones.product cimport Product
+from superscs.conic.problem.bounds cimport Bounds
 from superscs.conic.problem.iterate cimport Iterate
 from superscs.conic.verdict.criteria cimport Rows, Standing, Status
 from superscs.conic.verdict.parts cimport Parts, Scrutiny
@@ -33,16 +34,15 @@ cdef class Drafter:
     cdef Claim claim
     cdef Parts parts
     cdef Iterate judged  # `projected`, in the problem whose parts are judged
-    cdef bint only_units, is_refined, leaving_is_dear, rescaled, bounds_cross
+    cdef bint only_units, is_refined, leaving_is_dear, rescaled
     cdef bint is_on_face  # whether the point meets its active rows to rounding
     cdef bint oversteps  # whether the last solution that was drafted lies beyond a far bound
     cdef Py_ssize_t equalities, linear, dropped_count
     cdef int* dropped
     cdef double* x_unit
-    cdef double* lower
-    cdef double* upper
+    cdef Bounds bounds  # with those of a box cone, and without rows of noise
+    cdef Bounds own_bounds  # in the caller's rows
 
-    cdef int find_bounds(self, problem) except -1
     cdef int project(self, Status status, Iterate point) except -1 nogil
     cdef int rehearse(self, Iterate point, Measures* out) except -1 nogil
     cdef int draft(self, Status status, Iterate point) except -1 nogil

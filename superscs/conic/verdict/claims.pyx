@@ -3,9 +3,9 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, nextafter
+from libc.math cimport INFINITY, fabs
 
-from superscs._buffers cimport allocate, clear, copy_of, dot, doubles, ints, larger, largest_entry, smaller, view
+from superscs._buffers cimport clear, copy_of, dot, doubles, ints, larger, largest_entry, smaller, view
 from superscs.conic.verdict.criteria cimport INFEASIBLE, SOLVED, UNBOUNDED
 from superscs.conic.verdict.residuals cimport unmeasured
 from superscs.conic.verdict.sizes cimport Sizes
@@ -18,7 +18,6 @@ from superscs.conic.verdict.certificates import proves_infeasible, proves_unboun
 cdef double ROW_LIMIT = 5e-7, ROW_NOISE = 1e-12
 cdef double ROW_LEEWAY = 10  # in an acceptable point, a row may miss its own terms by this many acceptable tolerances
 cdef double PLAINLY_MET = 1e-4  # a residual under this share of the tolerance holds whatever the terms are
-cdef double CROSSING = 1e-6  # bounds that cross by less than this share may do so by rounding
 cdef double SNAP = 4e-15, SNAP_IF_ACTIVE = 1e-10  # of a variable's size and unit, though of no unit beyond x's own size
 cdef double SAME_GAIN = 0.1
 cdef double DATUM_SHARE = 1e-3  # the residual, against the smallest row with a right-hand side
@@ -94,36 +93,7 @@ cdef class Drafter:
         self.judged = Iterate(scaled.n, scaled.m) if self.is_refined else self.projected
         if isinstance(problem.A, Csr):
             self.A, self.scaled_A = problem.A, model.scaled.A
-            self.find_bounds(model.plain_rows)
-
-    cdef int find_bounds(self, problem) except -1:
-        """The range of each variable in which the rows with no other hold, as floating point evaluates them."""
-        cdef Csr A = problem.A
-        cdef double* b = doubles(problem.b, A.rows)
-        cdef int equalities = problem.layout.z, i, j, p, found, entry
-        cdef double limit, slope
-        self.lower = <double*> allocate(self.buffers, 2 * A.columns, sizeof(double))
-        self.upper = self.lower + A.columns
-        for j in range(A.columns):
-            self.lower[j], self.upper[j] = -INFINITY, INFINITY
-        for i in range(equalities + <int> problem.layout.l):
-            found, p = 0, A.start[i]
-            while p < A.start[i + 1] and found < 2:
-                if A.value[p] != 0:
-                    found, entry = found + 1, p
-                p += 1
-            if found != 1:
-                continue
-            j, slope = A.index[entry], A.value[entry]
-            limit = b[i] / slope + 0.0
-            if i >= equalities and slope * limit > b[i]:
-                limit = nextafter(limit, -slope * INFINITY)
-            if i < equalities or slope > 0:
-                self.upper[j] = smaller(self.upper[j], limit)
-            if i < equalities or slope < 0:
-                self.lower[j] = larger(self.lower[j], limit)
-            self.bounds_cross |= self.lower[j] - self.upper[j] > CROSSING * (1 + fabs(limit))
-        return 0
+            self.bounds, self.own_bounds = model.plain_rows.bounds, model.problem.bounds
 
     cdef int project(self, Status status, Iterate point) except -1 nogil:
         """Leave in `projected` the parts of the point that this status returns, in their cones."""
@@ -171,9 +141,9 @@ cdef class Drafter:
         if status == SOLVED and self.far_bounds is not None:
             with gil:
                 self.oversteps = self.far_bounds.are_broken_by(view(x, self.original.n, self.claim.vectors))
-        if status == SOLVED and self.lower:
+        if status == SOLVED and self.bounds is not None:
             for i in range(self.original.n):
-                x[i] = smaller(self.upper[i], larger(self.lower[i], x[i]))
+                x[i] = smaller(self.bounds.upper_of[i], larger(self.bounds.lower_of[i], x[i]))
             if self.is_on_face and self.original.n == self.scaled.n:
                 self.snap_to_bounds()
         self.original.multiply(self.claim.vectors)
@@ -200,34 +170,32 @@ cdef class Drafter:
         cdef double* x = self.claim.vectors.x
         cdef double rounding, bound, largest = largest_entry(self.original.n, x)
         cdef Py_ssize_t i
-        cdef int p, j
+        cdef const double* lower = self.bounds.lower_of
+        cdef const double* upper = self.bounds.upper_of
+        cdef int j
         for i in range(self.equalities, self.linear):
-            p = self.A.start[i]
-            if self.A.start[i + 1] == p + 1 and self.claim.vectors.y[i] > 0 and self.A.value[p]:
-                j = self.A.index[p]
-                bound = self.upper[j] if self.A.value[p] > 0 else self.lower[j]
+            if (j := self.own_bounds.variable_of[i]) >= 0 and self.claim.vectors.y[i] > 0:
+                bound = upper[j] if self.own_bounds.slope_of[i] > 0 else lower[j]
                 if fabs(x[j] - bound) <= SNAP_IF_ACTIVE * (self.x_unit[j] + fabs(x[j])):
                     x[j] = bound
         for i in range(self.original.n):
             rounding = SNAP * (smaller(self.x_unit[i], 1 + largest) + fabs(x[i]))
-            if x[i] - self.lower[i] <= rounding:
-                x[i] = self.lower[i]
-            elif self.upper[i] - x[i] <= rounding:
-                x[i] = self.upper[i]
+            if x[i] - lower[i] <= rounding:
+                x[i] = lower[i]
+            elif upper[i] - x[i] <= rounding:
+                x[i] = upper[i]
 
     cdef int cancel_rounding(self) except -1 nogil:
         """The rounding of huge multipliers swamps the dual residual. A row with one variable takes that up."""
         cdef double* y = self.claim.vectors.y
         cdef double* ATy = self.original.ATy
         cdef double residual
-        cdef int i, j, p
+        cdef int i, j
         for i in range(self.linear):
-            p = self.A.start[i]
-            if self.A.start[i + 1] == p + 1:
-                j = self.A.index[p]
+            if (j := self.own_bounds.variable_of[i]) >= 0:
                 residual = (self.original.Px[j] + ATy[j]) + self.original.c[j]
-                if fabs(residual) < ROW_NOISE * fabs(self.A.value[p] * y[i]):
-                    y[i] -= residual / self.A.value[p]
+                if fabs(residual) < ROW_NOISE * fabs(self.own_bounds.slope_of[i] * y[i]):
+                    y[i] -= residual / self.own_bounds.slope_of[i]
                     ATy[j] -= residual
         self.counts.matvecs += 2
         return self.original.multiply(self.claim.vectors)
@@ -278,7 +246,8 @@ cdef class Drafter:
 
     cdef Rows rows(self) noexcept nogil:
         """For the solution just drafted, the factors by which a linear row misses its own terms."""
-        cdef Rows out = Rows(distance=0, shortfall=0, is_outside=self.oversteps or self.bounds_cross)
+        cdef bint bounds_cross = self.bounds is not None and self.bounds.cross
+        cdef Rows out = Rows(distance=0, shortfall=0, is_outside=self.oversteps or bounds_cross)
         cdef double sought = self.scaled.tolerances.relative
         cdef double settled = ROW_LEEWAY * self.scaled.tolerances.leeway * sought
         cdef double residual, terms, allowed

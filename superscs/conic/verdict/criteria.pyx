@@ -34,6 +34,7 @@ cdef double OWN_SHARE = 1e-3, OWN_SOUGHT = 1e-5
 cdef double USUAL_TOLERANCE = 1e-8  # a looser one that is named loosens that share alike, and nothing more is sought
 # Its error is also sought to a share of the lightest cost. Among many costs the lightest is far below the usual one.
 cdef double BESIDE_FEW = 1e-7, BESIDE_MANY = 1e-4
+cdef double TOTAL_SHARE = 1e-6  # for all errors together, of what the objective would be if each cost were the usual one
 
 # Refuting an acceptable point
 cdef double CREDIBLE = 10  # a point that misses an acceptable residual by more than this refutes nothing
@@ -123,7 +124,10 @@ cpdef (double, double) misses_of_parts(Criteria criteria, Scrutiny scrutiny) noe
         shortfall *= USUAL_TOLERANCE / eps
         return shortfall, shortfall
     cdef double sought = smaller(USUAL_TOLERANCE * scrutiny.costs * scrutiny.costs, BESIDE_MANY)
-    return larger(scrutiny.own.share / OWN_SOUGHT, scrutiny.beside.share / larger(sought, BESIDE_FEW)), shortfall
+    cdef double distance = larger(scrutiny.own.share / OWN_SOUGHT, scrutiny.beside.share / larger(sought, BESIDE_FEW))
+    if scrutiny.costs:
+        distance = larger(distance, scrutiny.total / (TOTAL_SHARE * scrutiny.costs * scrutiny.usual))
+    return distance, shortfall
 
 
 cpdef Standing with_parts(Criteria criteria, Standing found, Scrutiny scrutiny) noexcept nogil:

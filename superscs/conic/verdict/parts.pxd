@@ -20,7 +20,8 @@ cdef struct Miss:  # the worst of some tests
 cdef struct Scrutiny:
     Miss own  # against each part's own terms
     Miss beside  # against the lightest cost
-    double lightest
+    double total  # of the errors
+    double lightest, usual  # the least weight of a cost, and their geometric mean
     Py_ssize_t costs  # the number of variables that have one
 
 
@@ -35,12 +36,13 @@ cdef class Parts:
     cdef double* residual
     cdef double* terms
     cdef double* felt
+    cdef double* costs
     cdef double* settled
     cdef int* blocks
     cdef Py_ssize_t n, m, equalities, block_count
 
     cdef Scrutiny scrutinise(self, Iterate point) noexcept nogil
-    cdef Miss check_rows(self, const double* x) noexcept nogil
+    cdef void check_rows(self, const double* x, Scrutiny* out) noexcept nogil
     cdef void add_up_objective(self, const double* x, Scrutiny* out) noexcept nogil
     cdef double add_up_columns(self, double lightest) noexcept nogil
     cdef void check_columns(self, double least_weight, Scrutiny* out) noexcept nogil

@@ -12,7 +12,7 @@ y's. Each error is measured twice:
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, exp, fabs, log
 
 from superscs._buffers cimport allocate, carve, copy, doubles, ints, larger, length, smaller
 
@@ -24,6 +24,11 @@ cdef double FELT = 1e-2  # a multiplier is no mere trace of mu once its row weig
 cdef inline void note(Miss* worst, double error, double against, Test test, Py_ssize_t place) noexcept nogil:
     if error > worst.share * against:
         worst[0] = Miss(error / against, test, place)
+
+
+cdef inline void note_beside(Scrutiny* out, double error, Test test, Py_ssize_t place) noexcept nogil:
+    out.total += larger(error, 0)
+    note(&out.beside, error, out.lightest, test, place)
 
 
 @cython.final
@@ -40,8 +45,8 @@ cdef class Parts:
             self.settled = doubles(self.buffers[2], sizes.m)
         self.n, self.m, self.equalities = sizes.n, sizes.m, problem.layout.z
         self.c, self.blocks, self.block_count = doubles(problem.c, self.n), ints(blocks, 0), length(blocks)
-        cdef double* cursor = <double*> allocate(self.buffers, 3 * self.n + 2 * self.m, sizeof(double))
-        self.y, self.s = carve(&cursor, self.m), carve(&cursor, self.m)
+        cdef double* cursor = <double*> allocate(self.buffers, 4 * self.n + 2 * self.m, sizeof(double))
+        self.y, self.s, self.costs = carve(&cursor, self.m), carve(&cursor, self.m), carve(&cursor, self.n)
         self.residual, self.terms, self.felt = carve(&cursor, self.n), carve(&cursor, self.n), cursor
 
     def of(self, point):
@@ -56,19 +61,20 @@ cdef class Parts:
             self.sizes.axes.turn_in_place(self.y)
             self.sizes.axes.turn_in_place(self.s)
         self.sizes.measure(point.x)
-        out.own, out.beside = self.check_rows(point.x), Miss(0, ROW, 0)
+        out.own = out.beside = Miss(0, ROW, 0)
+        out.total = 0
         self.add_up_objective(point.x, &out)
+        self.check_rows(point.x, &out)
         if out.costs:
             least_weight = self.add_up_columns(out.lightest)
             self.check_columns(least_weight, &out)
             self.check_cones(least_weight, &out)
         return out
 
-    cdef Miss check_rows(self, const double* x) noexcept nogil:
+    cdef void check_rows(self, const double* x, Scrutiny* out) noexcept nogil:
         """An inequality gets the slack that x gives it. What hangs on an axis that is always 0 gets none."""
-        cdef Miss worst = Miss(0, ROW, 0)
         cdef Py_ssize_t i
-        cdef double slack
+        cdef double slack, error, multiplier
         cdef int p
         for i in range(self.m):
             slack = self.sizes.b[i]
@@ -80,13 +86,15 @@ cdef class Parts:
                 if self.sizes.is_empty(self.sizes.axes.first_of[i]) or self.sizes.is_empty(self.sizes.axes.second_of[i]):
                     self.s[i] = 0
             if not self.sizes.is_empty(i):
-                note(&worst, fabs(slack - self.s[i]), self.sizes.rows[i], ROW, i)
-        return worst
+                error = fabs(slack - self.s[i])
+                note(&out.own, error, self.sizes.rows[i], ROW, i)
+                multiplier = fabs(self.y[i] - self.settled[i] if self.settled else self.y[i])
+                note_beside(out, multiplier * (error - ROUNDING * self.sizes.rows[i]), ROW, i)
 
     cdef void add_up_objective(self, const double* x, Scrutiny* out) noexcept nogil:
         """Start each column's sums with its cost and curvature, and find the lightest of those."""
         cdef const double* size = self.sizes.variables
-        cdef double cost, heaviest = 0
+        cdef double cost, heaviest = 0, logs = 0
         cdef Py_ssize_t j
         cdef int p
         out.lightest, out.costs = INFINITY, 0
@@ -96,10 +104,11 @@ cdef class Parts:
                 self.residual[j] += self.P.value[p] * x[self.P.index[p]]
                 self.terms[j] += fabs(self.P.value[p]) * size[self.P.index[p]]
                 cost += fabs(self.P.value[p]) * size[j] * (self.P.index[p] == j)
-            self.felt[j] = cost
+            self.felt[j], self.costs[j] = cost, self.terms[j] * size[j]
             if cost:
                 out.lightest, heaviest = smaller(out.lightest, cost * size[j]), larger(heaviest, cost * size[j])
-                out.costs += 1
+                out.costs, logs = out.costs + 1, logs + log(cost * size[j])
+        out.usual = larger(exp(logs / larger(out.costs, 1)), FAINTEST * heaviest)
         out.lightest = larger(out.lightest, FAINTEST * heaviest)
 
     cdef double add_up_columns(self, double lightest) noexcept nogil:
@@ -132,7 +141,7 @@ cdef class Parts:
                 note(&out.own, error, weight, COLUMN, j)
             else:
                 note(&out.own, error, weight + least_weight, COLUMN, j)
-            note(&out.beside, error - ROUNDING * weight, out.lightest, COLUMN, j)
+            note_beside(out, error - ROUNDING * (weight if self.settled else self.costs[j]), COLUMN, j)
 
     cdef void check_cones(self, double least_weight, Scrutiny* out) noexcept nogil:
         cdef Py_ssize_t k, i, first = 0
@@ -144,7 +153,7 @@ cdef class Parts:
                 of_settled += self.settled[i] * self.s[i] if self.settled else 0
                 weight += self.multiplier_size(i) * self.sizes.rows[i]
             note(&out.own, fabs(error), weight + least_weight, CONE, first)
-            note(&out.beside, fabs(error - of_settled) - ROUNDING * weight, out.lightest, CONE, first)
+            note_beside(out, fabs(error - of_settled) - ROUNDING * weight, CONE, first)
             first += self.blocks[k]
 
     cdef double multiplier_size(self, Py_ssize_t row) noexcept nogil:
