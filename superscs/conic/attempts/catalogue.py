@@ -82,6 +82,11 @@ def smoothed(past: History) -> Recipe | None:
     return recipe._replace(stages=stages, start=past.first.recipe.start, sieve=None, steps=None) if stages else None
 
 
+def with_noise(past: History) -> Recipe | None:
+    """What was taken for noise is large enough, in its own units, to have changed the solution. It goes back."""
+    return _without(past, {noise})._replace(may_certify=False) if past.last.judge.has_lost_data else None
+
+
 def refined(past: History) -> Recipe | None:
     """The point passes as a whole, but a light part does not. The heavy parts are taken as settled."""
     last, best = past.last, past.best
@@ -89,17 +94,20 @@ def refined(past: History) -> Recipe | None:
     is_due = _has_no_verdict(past) or (best.status == SOLVED and best.hiding > HIDDEN)
     if not (is_due and leads.hiding > HIDDEN and _is_path(last)) or rounds >= MOST_REFINEMENTS:
         return None
-    lightest = leads.scrutiny["lightest"]
-    error = leads.scrutiny["beside"]["share"] * lightest
-    if last.model.unrefined and not error < last.model.error / GAIN:
+    if not leads.hiding < last.recipe.hiding / HIDDEN:
         return None
-    model = (last.model.unrefined or last.model).refined(leads.whole_point(), lightest, error)
-    return _afresh(past.plan_of(model))._replace(may_certify=last.recipe.may_certify)
+    lightest, share = leads.scrutiny["lightest"], leads.scrutiny["beside"]["share"]
+    model = (last.model.unrefined or last.model).refined(leads.whole_point(), lightest, share * lightest)
+    return _afresh(past.plan_of(model))._replace(may_certify=last.recipe.may_certify, hiding=leads.hiding)
 
 
 def cold(past: History) -> Recipe | None:
-    """The path from a warm start led nowhere. This one starts from the cones' centres."""
-    if _is_doubtful(past) and past.last.was_warm:
+    """The path from a warm start led nowhere, or to an answer that is not sure.
+
+    This one starts from the cones' centres, and only such a path shows whether a point is running off.
+    """
+    is_unsure = _is_doubtful(past) or past.best.hiding > HIDDEN or not past.last.judge.has_objective
+    if is_unsure and past.last.was_warm and past.best.status >= 0:
         return past.last.recipe._replace(start=None)
     return None
 
@@ -244,8 +252,9 @@ ATTEMPTS: tuple[Callable[[History], Recipe | None], ...] = (
     with_far_bounds,
     sifted,
     smoothed,
-    refined,
     cold,
+    with_noise,
+    refined,
     convexified,
     fewer_cones,
     consistent,

@@ -1,5 +1,6 @@
 """What an attempt is to do, how it ended, and what all of them have found so far."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ class Recipe(NamedTuple):
     lightens_tau: bool = False  # it lowers tau kappa faster than mu while only the gap is open
     trend: Trend | None = None  # what is known before the first point
     may_certify: bool = True
+    hiding: float = math.inf  # the factor by which a part missed, at the point that the model was refined for
     edges: Indices | None = None  # that stand in for some cones. Then only a certificate counts
     sieve: Sieve | None = None  # looks for a start first
     steps: Iterator[None] | None = None  # of exact stages, to go on with

@@ -4,7 +4,7 @@ import math
 from itertools import islice
 from typing import Any
 
-from superscs.conic.attempts.catalogue import ATTEMPTS, has_run_off, is_over
+from superscs.conic.attempts.catalogue import ATTEMPTS, cold, has_run_off, is_over
 from superscs.conic.attempts.history import Ending, History, Recipe
 from superscs.conic.attempts.sifting import Sieve
 from superscs.conic.problem.program import ConeProgram, Point
@@ -90,8 +90,10 @@ class Search:
         else:
             if recipe.sieve and (found := self._sift(name, recipe.sieve, recipe.plan, past)):
                 recipe = recipe._replace(start=recipe.plan.model.chain.leave(found))
-            past.endings.append(self._make(name, recipe, past.best.status == SOLVED))
+            past.endings.append(self._make(name, recipe, past.best.status == SOLVED and attempt is not cold))
             past.before_last, past.best = past.best, preferred(past.best, past.last.claim, self._tolerances["named"])
+            if attempt is cold and self._monitor.stop <= Stop.ANSWERED:
+                past.best = past.last.claim
         return True
 
     def _sift(self, name: str, sieve: Sieve, plan: Plan, past: History) -> Point | None:

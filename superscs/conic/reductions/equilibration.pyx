@@ -11,6 +11,7 @@ from superscs.linsys._csr cimport Csr
 
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction
+from superscs.conic.reductions.components import components, shrinkage
 from superscs.conic.reductions.far_bounds import destinations
 
 cdef double SETTLED = 0.6  # a pass that moves no factor by this power of 2 is the last
@@ -59,30 +60,33 @@ class Units(Reduction):
 
 
 def balance(problem, cnp.ndarray blocks):
-    """Factors for the rows and the columns of A. The rows of a block share one."""
+    """Factors for the rows and the columns of A, and the labels of its components. The rows of a block share one."""
     A, P = problem.A, problem.P
     if not isinstance(A, Csr):
-        return _balance_by_probes(A, P, blocks)
+        return *_balance_by_probes(A, P, blocks), None
     rows, columns, diagonal = new_doubles(A.rows), new_doubles(A.columns), P.diagonal()
     geometric(A, diagonal, blocks, GEOMETRIC_PASSES, SPAN, rows, columns)
     if P.nnz:  # the objective's own scale must not pass for that of the columns
         P = P.with_data(times(1 / typical(times(1, times(1, diagonal, columns), columns)), P.data))
     ruiz(A, P, blocks, RUIZ_PASSES, rows, columns)
-    return rows, columns
+    return rows, columns, components(A, P, blocks)
 
 
-def equilibration(problem, cnp.ndarray rows, cnp.ndarray columns):
+def equilibration(problem, cnp.ndarray rows, cnp.ndarray columns, labels):
     """Add to a balance the sizes of b and of the objective."""
     cdef cnp.ndarray b = times(1, problem.b, rows)
     cdef double cap = far_level(b, problem.layout.z, problem.layout.z + problem.layout.l)
     if cap < INFINITY:
         rows, columns = with_far_bounds_tamed(problem, b, cap, rows, columns)
+    cdef double primal = typical(b)
+    if labels and (factors := shrinkage(labels[0], length(columns), times(1, problem.b, rows), primal)) is not None:
+        rows, columns = rows / factors[labels[0]], columns * factors[labels[1]]
     cdef cnp.ndarray c = times(1, problem.c, columns)
     cdef double* column = doubles(columns, length(c))
     cdef Csr P = problem.P
     cdef double curvature = 0
     cdef int i, p
-    cdef double primal = typical(b), dual = typical(c)
+    cdef double dual = typical(c)
     for i in range(P.rows):
         for p in range(P.start[i], P.start[i + 1]):
             curvature += column[i] * fabs(P.value[p]) * column[P.index[p]]

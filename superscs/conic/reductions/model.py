@@ -1,22 +1,25 @@
 """A problem made ready for stages: reduced and equilibrated, with the way there and back."""
 
 import copy
+import math
 from typing import cast
 
 import numpy as np
 
 from superscs._threads import Workers
-from superscs._types import Vector
+from superscs._types import Indices, Vector
 from superscs.cones.product import Product
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Chain, Reduction, Rule
 from superscs.conic.reductions.convexifying import Convexified
 from superscs.conic.reductions.equilibration import Units, balance, equilibration
 from superscs.conic.reductions.far_bounds import FarBounds, far_bounds
-from superscs.conic.reductions.noise import noise
-from superscs.conic.reductions.refinement import Shift, refinement
+from superscs.conic.reductions.noise import WithoutNoise, noise
+from superscs.conic.reductions.refinement import Shift, even_units, lightening
 from superscs.conic.reductions.rescaling import Rescaling
 from superscs.conic.reductions.rules import FOR_ALL_STAGES, ON_ROWS
+
+FELT = 1e-3  # of the lightest cost
 
 
 class Model:
@@ -29,7 +32,6 @@ class Model:
 
     is_rescaled = is_loosened = False  # by a reduction that follows the equilibration
     unrefined: "Model | None" = None  # the model whose heavy parts this one takes as settled
-    error = 0.0  # of the point at which it did so
     blur = 0.0  # of the objective, if that reduction makes up for an indefinite P
 
     def __init__(
@@ -48,7 +50,7 @@ class Model:
         if previous and not reduced.layout.is_like(previous._reduced.layout):
             previous = None
         self.cones: Product = previous.cones if previous else Product(reduced.layout, workers)
-        self._balance: tuple[Vector, Vector]
+        self._balance: tuple[Vector, Vector, tuple[Indices, Indices] | None]
         if not normalize:
             units = Units(reduced, np.ones(len(reduced.c)), np.ones(len(reduced.b)), 1.0)
         else:
@@ -107,9 +109,23 @@ class Model:
         return model
 
     def refined(self, point: Point, lightest: float, error: float) -> "Model":
-        """For the light parts of a point of the scaled problem."""
-        model = self
-        for link in refinement(self.scaled, self.cones, point, lightest, error):
-            model = model.after(link)
-        model.unrefined, model.error = self, error
+        """For the light parts of a point of the scaled problem. Without costs, new units are all that it takes."""
+        units = even_units(self.scaled, point)
+        even = model = self.after(units)
+        if lightest < math.inf:
+            for link in lightening(even.scaled, self.cones, units.enter(point), lightest / units.cost, error / units.cost):
+                model = model.after(link)
+            model.unrefined = even
         return model
+
+    def has_lost_data(self, lightest: float) -> bool:
+        """Whether what was taken for noise could matter beside the lightest cost of the scaled problem."""
+        removed = cast("WithoutNoise | None", self.chain.applied.get(noise))
+        if removed is None:
+            return False
+        lost_c, bounds = removed.problem.c - removed.reduced.c, self.plain_rows.bounds
+        ends = np.where(lost_c > 0, bounds.lower, bounds.upper)
+        effect = abs(lost_c * np.where(np.isfinite(ends), ends, 0.0)).max() / self.cost
+        if len(removed.reduced.b) == len(self.s_unit):
+            effect = max(effect, abs((removed.problem.b - removed.reduced.b) / self.s_unit).max(initial=0.0))
+        return bool(effect > FELT * min(lightest, 1.0))

@@ -79,6 +79,11 @@ cdef bint is_noise_row(Csr A, int row, double datum, const double* reference, do
     return (size > 0 or datum != 0) and size <= level and fabs(datum) <= larger(level, share * largest_datum)
 
 
+class WithoutNoise(SamePoints):
+    def __init__(self, problem, reduced):
+        self.problem, self.reduced = problem, reduced
+
+
 def noise(problem):
     """Takes noise out of A, and puts zeros for it in b and c."""
     if not isinstance(problem.A, Csr):
@@ -93,7 +98,7 @@ def noise(problem):
         c = without_noise(c, column_sizes(A))
     if A is problem.A and b is problem.b and c is problem.c:
         return None
-    return SamePoints(ConeProgram(A, problem.P, b, c, problem.layout))
+    return WithoutNoise(problem, ConeProgram(A, problem.P, b, c, problem.layout))
 
 
 cdef Csr without_dust(problem):

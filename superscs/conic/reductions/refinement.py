@@ -19,9 +19,9 @@ from superscs.conic.reductions.equilibration import Units
 from superscs.conic.reductions.rescaling import Rescaling
 from superscs.conic.verdict.sizes import Sizes
 
-HEAVY = 1e2  # times the lightest cost: a part that weighs less hides nothing
-RESOLVED = 1e5  # times the point's error: a row that weighs more is surely active
-FIXED = 1e3  # times both: no light multiplier can undo such a row's, so it is made an equality
+HEAVY = 1e2  # times the lightest cost and the point's error: a part that weighs less hides nothing
+ACTIVE = 1e5  # times its own y s: an inequality that weighs more is surely active
+FIXED = 1e3  # times those levels: no light multiplier can undo such a row's, so it is made an equality
 HELD = 1e7  # times that error, which moves a curved cone that keeps such a weight by the inverse of this
 CANCELLED = 1e-15  # of its terms: what is left of a shifted cost is then rounding
 PUSHED = 0.1  # a variable whose dual residual is this share of its terms is on its way to a bound
@@ -56,28 +56,29 @@ class Shift(Reduction):
         return Point(point.x + point.tau * self._origin, y + point.tau * self._settled, s, point.tau)
 
 
-def refinement(
-    problem: ConeProgram, cones: Product, point: Point, lightest: float, error: float
-) -> tuple[Rescaling, Shift, Units]:
-    """Units in which each row of the point has size 1, the shift, and a unit of the objective for what is left.
+def even_units(problem: ConeProgram, point: Point) -> Rescaling:
+    """Those in which each row has size 1, at the point or where its costs still push it."""
+    sizes = Sizes(problem, point.s)
+    variables = np.maximum(sizes.at(point.x)[0], _travel(problem, point))
+    return Rescaling(problem, point, sizes.at(variables)[1])
+
+
+def lightening(problem: ConeProgram, cones: Product, point: Point, lightest: float, error: float) -> tuple[Shift, Units]:
+    """For a problem in even units: the shift, and new units for the costs that are left.
 
     `lightest` is the least weight of a cost, and `error` that of the worst part.
     """
-    sizes = Sizes(problem, point.s)
-    variables = np.maximum(sizes.at(point.x)[0], _travel(problem, point))
-    even = Rescaling(problem, point, sizes.at(variables)[1])
-    problem, point = even.reduced, even.enter(point)
-    lightest, error = lightest / even.cost, error / even.cost
-
-    level = max(HEAVY * lightest, RESOLVED * error)
-    settled = _heavy_multipliers(problem, cones, point, level, max(level, HELD * error))
-    fixed = np.flatnonzero(abs(point.y[: problem.layout.z + problem.layout.l]) > FIXED * level)
+    linear, level = problem.layout.z + problem.layout.l, HEAVY * max(lightest, error)
+    levels = np.maximum(level, ACTIVE * (point.y * point.s)[:linear])
+    settled = _of_curved_cones(problem, cones, point, max(level, HELD * error))
+    settled[:linear] = point.y[:linear] - np.clip(point.y[:linear], -levels, levels)
+    fixed = np.flatnonzero(abs(point.y[:linear]) > FIXED * levels)
     settled[fixed] = point.y[fixed]
     curvature = problem.P.diagonal()
     shift = Shift(problem, np.where(curvature * point.x**2 > level, point.x, 0.0), settled, fixed)
     cost = max(lightest, abs(shift.reduced.c).max(initial=0.0), abs(point.y - settled).max(initial=0.0))
     columns = np.sqrt(cost / np.maximum(curvature, cost))
-    return even, shift, Units(shift.reduced, columns, np.ones(len(settled)), cost)
+    return shift, Units(shift.reduced, columns, np.ones(len(settled)), cost)
 
 
 def _travel(problem: ConeProgram, point: Point) -> Vector:
@@ -92,8 +93,8 @@ def _travel(problem: ConeProgram, point: Point) -> Vector:
     return np.where(room < np.inf, room, 0.0)
 
 
-def _heavy_multipliers(problem: ConeProgram, cones: Product, point: Point, level: float, kept: float) -> Vector:
-    """The part of a linear row's that is above the level, and of a curved cone's that is above the weight it has `kept`.
+def _of_curved_cones(problem: ConeProgram, cones: Product, point: Point, kept: float) -> Vector:
+    """The part of each cone's multiplier that is above the weight which it has `kept`.
 
     The face of a PSD cone may have heavy and light directions, so each eigenvalue is taken on its own. That of another
     cone is a ray, onto which the multiplier is moved.
@@ -104,7 +105,5 @@ def _heavy_multipliers(problem: ConeProgram, cones: Product, point: Point, level
         is_matrix[layout.rows()[key]] = True
     excess = point.y - np.where(is_matrix, kept * inner_point(layout), weights * point.s)
     cones.project_dual(excess)
-    settled = excess * np.where(is_matrix, 1.0, 1 - kept / np.maximum(weights, kept))
-    linear = slice(layout.z + layout.l)
-    settled[linear] = point.y[linear] - np.clip(point.y[linear], -level, level)
+    settled: Vector = excess * np.where(is_matrix, 1.0, 1 - kept / np.maximum(weights, kept))
     return settled

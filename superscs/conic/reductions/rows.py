@@ -17,6 +17,9 @@ from superscs.conic.problem.program import INFINITE, ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction
 from superscs.linsys._csr import Csr
 from superscs.linsys.operators import Abstract, times
+from superscs.linsys.sizes import row_sizes
+
+OUT_OF_REACH = 1e15  # a huge right-hand side is infinite only if it is also this many times its row's entries
 
 
 class RowMap(Reduction):
@@ -123,6 +126,8 @@ def infinite_bounds(problem: ConeProgram) -> InfiniteBounds | None:
         return None
     z, end = problem.layout.z, problem.layout.z + problem.layout.l
     dropped = z + np.flatnonzero(problem.b[z:end] >= INFINITE)
+    if isinstance(problem.A, Csr):
+        dropped = dropped[problem.b[dropped] / OUT_OF_REACH >= row_sizes(problem.A)[dropped]]
     return InfiniteBounds(problem, dropped) if len(dropped) else None
 
 

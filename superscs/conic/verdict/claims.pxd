@@ -34,7 +34,8 @@ cdef class Drafter:
     cdef Claim claim
     cdef Parts parts
     cdef Iterate judged  # `projected`, in the problem whose parts are judged
-    cdef bint only_units, is_refined, leaving_is_dear, rescaled
+    cdef bint only_units, is_refined, has_round_cones, leaving_is_dear, rescaled
+    cdef bint has_fixed_rows  # inequalities that were made equalities, and may be to blame for a conflict
     cdef bint is_on_face  # whether the point meets its active rows to rounding
     cdef bint oversteps  # whether the last solution that was drafted lies beyond a far bound
     cdef Py_ssize_t equalities, linear, dropped_count

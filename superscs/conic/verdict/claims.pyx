@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, floor
 
 from superscs._buffers cimport clear, copy_of, dot, doubles, ints, larger, largest_entry, smaller, view
 from superscs.conic.verdict.criteria cimport INFEASIBLE, SOLVED, UNBOUNDED
@@ -17,6 +17,8 @@ from superscs.conic.verdict.certificates import proves_infeasible, proves_unboun
 # However large its terms, a linear row should hold to this, as LP solvers promise, unless rounding forbids it.
 cdef double ROW_LIMIT = 5e-7, ROW_NOISE = 1e-12
 cdef double ROW_LEEWAY = 10  # in an acceptable point, a row may miss its own terms by this many acceptable tolerances
+# Whole numbers carry no rounding. Rows that have no others may miss by this much in all, beyond that of their sums.
+cdef double WHOLE_LIMIT = 0.1, WHOLE_ROUNDING = 4e-15
 cdef double PLAINLY_MET = 1e-4  # a residual under this share of the tolerance holds whatever the terms are
 cdef double SNAP = 4e-15, SNAP_IF_ACTIVE = 1e-10  # of a variable's size and unit, though of no unit beyond x's own size
 cdef double SAME_GAIN = 0.1
@@ -68,6 +70,14 @@ cdef inline double row_terms(Csr A, Py_ssize_t row, const double* x) noexcept no
     return total
 
 
+cdef inline bint is_whole(Csr A, Py_ssize_t row, double right_side) noexcept nogil:
+    cdef int p
+    for p in range(A.start[row], A.start[row + 1]):
+        if A.value[p] != floor(A.value[p]):
+            return False
+    return right_side == floor(right_side)
+
+
 @cython.final
 cdef class Drafter:
     """Drafts a `claim` from a point of a model's scaled problem."""
@@ -77,6 +87,8 @@ cdef class Drafter:
         self.model, self.scaled, self.counts, self.cones, self.buffers = model, scaled, counts, model.cones, []
         self.only_units, self.rescaled = model.has_only_units, model.is_rescaled
         self.is_refined = model.unrefined is not None
+        self.has_fixed_rows = self.is_refined and model.scaled.layout.z > model.unrefined.scaled.layout.z
+        self.has_round_cones = len(model.scaled.layout.q)
         self.leaving_is_dear = not self.rescaled and len(problem.b) > 2 * scaled.m + 1000  # as after chordal
         self.equalities, self.linear = problem.layout.z, problem.layout.z + problem.layout.l
         self.x_unit = doubles(model.x_unit, scaled.n)
@@ -228,8 +240,8 @@ cdef class Drafter:
         return 0
 
     cdef int scrutinise(self, Scrutiny* out) except -1 nogil:
-        """The parts of the solution just drafted."""
-        if self.parts is None:
+        """The parts of the solution just drafted. The axes of a second-order cone depend on the point."""
+        if self.parts is None or self.has_round_cones:
             with gil:
                 self.find_parts()
         out[0] = self.parts.scrutinise(self.judged)
@@ -250,7 +262,7 @@ cdef class Drafter:
         cdef Rows out = Rows(distance=0, shortfall=0, is_outside=self.oversteps or bounds_cross)
         cdef double sought = self.scaled.tolerances.relative
         cdef double settled = ROW_LEEWAY * self.scaled.tolerances.leeway * sought
-        cdef double residual, terms, allowed
+        cdef double residual, terms, allowed, of_whole_rows = 0
         cdef Py_ssize_t i
         if self.A is None or self.scaled.tolerances.named:
             return out
@@ -261,6 +273,10 @@ cdef class Drafter:
                 allowed = smaller(sought * (1 + terms), ROW_LIMIT + ROW_NOISE * terms)
                 out.distance = larger(out.distance, residual / allowed)
                 out.shortfall = larger(out.shortfall, residual / (settled * (1 + terms)))
+                if residual > ROW_LIMIT and is_whole(self.A, i, self.original.b[i]):
+                    of_whole_rows += larger(residual - WHOLE_ROUNDING * terms, 0)
+        out.shortfall = larger(out.shortfall, of_whole_rows / WHOLE_LIMIT)
+        out.distance = larger(out.distance, of_whole_rows / WHOLE_LIMIT)
         if not self.is_refined:
             out.distance = larger(out.distance, self.small_row_error())
         return out

@@ -34,6 +34,8 @@ cdef double OWN_SHARE = 1e-3, OWN_SOUGHT = 1e-5
 cdef double USUAL_TOLERANCE = 1e-8  # a looser one that is named loosens that share alike, and nothing more is sought
 # Its error is also sought to a share of the lightest cost. Among many costs the lightest is far below the usual one.
 cdef double BESIDE_FEW = 1e-7, BESIDE_MANY = 1e-4
+cdef double REST_SHARE = 1e-6  # of the objective without a few terms that dwarf it
+cdef double BESIDE_LEEWAY = 1e4  # by which these three may be missed
 cdef double TOTAL_SHARE = 1e-6  # for all errors together, of what the objective would be if each cost were the usual one
 
 # Refuting an acceptable point
@@ -47,6 +49,7 @@ cdef double STEADY = 0.01  # provided that the objective moves by less than this
 # Certificates
 cdef double MARGIN = 1e-2  # one that decides a solve is this much better than eps_infeas in scaled units
 cdef double TERMWISE = 1e-4, LOOSELY_TERMWISE = 10  # times eps_infeas: on a path, and off it or only to be held
+cdef double DEEPER = 1e-3  # and at most this share of its depth, or what is left of its terms could make up that depth
 cdef double LEAST_DEPTH = 1e-12  # a shallower one proves only that the data were rounded
 cdef double DECISIVE = 100  # a path reaches such digits almost freely, so its stages aim this far past the margin
 
@@ -124,10 +127,12 @@ cpdef (double, double) misses_of_parts(Criteria criteria, Scrutiny scrutiny) noe
         shortfall *= USUAL_TOLERANCE / eps
         return shortfall, shortfall
     cdef double sought = smaller(USUAL_TOLERANCE * scrutiny.costs * scrutiny.costs, BESIDE_MANY)
-    cdef double distance = larger(scrutiny.own.share / OWN_SOUGHT, scrutiny.beside.share / larger(sought, BESIDE_FEW))
+    cdef double beside = scrutiny.beside.share / larger(sought, BESIDE_FEW)
     if scrutiny.costs:
-        distance = larger(distance, scrutiny.total / (TOTAL_SHARE * scrutiny.costs * scrutiny.usual))
-    return distance, shortfall
+        beside = larger(beside, scrutiny.total / (TOTAL_SHARE * scrutiny.costs * scrutiny.usual))
+    if scrutiny.rest > RESOLVED * scrutiny.total:
+        beside = larger(beside, scrutiny.total / (REST_SHARE * scrutiny.rest))
+    return larger(scrutiny.own.share / OWN_SOUGHT, beside), larger(shortfall, beside / BESIDE_LEEWAY)
 
 
 cpdef Standing with_parts(Criteria criteria, Standing found, Scrutiny scrutiny) noexcept nogil:
@@ -182,5 +187,6 @@ cpdef Demands ray_demands(Criteria criteria, Ray ray) noexcept nogil:
     if not (ray.error <= 1 and ray.depth >= LEAST_DEPTH):
         return Demands(to_decide=0, to_hold=0)
     if ray.scaled_error > 1:
-        return Demands(to_decide=strict * ray.depth if ray.is_path_heading_here else 0, to_hold=0)
-    return Demands(to_decide=strict if ray.scaled_error <= MARGIN else 0, to_hold=eps * LOOSELY_TERMWISE)
+        return Demands(to_decide=larger(strict * ray.depth, LAST_DIGITS) if ray.is_path_heading_here else 0, to_hold=0)
+    return Demands(to_decide=smaller(strict, DEEPER * ray.depth) if ray.scaled_error <= MARGIN else 0,
+                   to_hold=smaller(eps * LOOSELY_TERMWISE, DEEPER * ray.depth))

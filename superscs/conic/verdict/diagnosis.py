@@ -16,6 +16,8 @@ TESTS = {Test.ROW: "the residual of row", Test.COLUMN: "the dual residual of var
 
 def open_test(model: Model, judge: Judge, claim: Claim) -> str | None:
     """None if the claim has all that was sought."""
+    if judge.has_lost_data:
+        return "what was left out as noise could change the solution"
     if judge.decided:
         return None
     if judge.has_overstepped:

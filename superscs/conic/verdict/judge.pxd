@@ -24,6 +24,7 @@ cdef class Judge:
     cdef readonly Leads leads
     cdef readonly bint decided, stop_asked
     cdef readonly bint has_overstepped  # the far bounds that were left out
+    cdef readonly bint has_lost_data  # with the noise that was left out
     cdef public object watcher
     cdef Counts counts
     cdef Criteria criteria

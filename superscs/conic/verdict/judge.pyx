@@ -134,7 +134,7 @@ cdef class Judge:
         cdef Demands demands = ray_demands(self.criteria, ray)
         if not (self.may_certify and (demands.to_decide or demands.to_hold)):
             return ray_distance(ray)
-        if status == INFEASIBLE and self.drafter.is_refined:  # that may be the fault of the rows that were fixed
+        if status == INFEASIBLE and self.drafter.has_fixed_rows:
             return ray_distance(ray)
         if status == UNBOUNDED and self.drafter.far_bounds is not None:
             self.has_overstepped |= demands.to_hold > 0
@@ -230,6 +230,10 @@ cdef class Judge:
             self.has_overstepped |= self.drafter.oversteps
         if self.settle():
             self.incumbent.is_final = self.decided and self.incumbent.status != UNBOUNDED
+            if self.incumbent.status == SOLVED and self.leads.hiding and not self.drafter.rescaled:
+                self.has_lost_data = self.drafter.model.has_lost_data(self.leads.scrutiny.lightest)
+            if self.has_lost_data:
+                self.incumbent.is_final, self.incumbent.standing.distance = False, INFINITY
             return self.incumbent
         if not self.leads.best_rank < INFINITY:
             return self.unfinished(self.leads.last_point())

@@ -21,6 +21,7 @@ cdef struct Scrutiny:
     Miss own  # against each part's own terms
     Miss beside  # against the lightest cost
     double total  # of the errors
+    double rest  # the objective without its largest terms, if they dwarf it. Else 0
     double lightest, usual  # the least weight of a cost, and their geometric mean
     Py_ssize_t costs  # the number of variables that have one
 
@@ -44,6 +45,7 @@ cdef class Parts:
     cdef Scrutiny scrutinise(self, Iterate point) noexcept nogil
     cdef void check_rows(self, const double* x, Scrutiny* out) noexcept nogil
     cdef void add_up_objective(self, const double* x, Scrutiny* out) noexcept nogil
+    cdef double rest_of_objective(self, const double* x, double lightest) noexcept nogil
     cdef double add_up_columns(self, double lightest) noexcept nogil
     cdef void check_columns(self, double least_weight, Scrutiny* out) noexcept nogil
     cdef void check_cones(self, double least_weight, Scrutiny* out) noexcept nogil

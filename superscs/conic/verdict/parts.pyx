@@ -18,6 +18,8 @@ from superscs._buffers cimport allocate, carve, copy, doubles, ints, larger, len
 
 cdef double ROUNDING = 4e-15  # of a part's weight
 cdef double FAINTEST = 1e-18  # a cost that is this share of the heaviest is not sought out
+cdef double DWARFED = 1e-3  # of the largest term of the objective
+cdef double TRACE = 1e-3  # terms that add up to this share of the lightest cost may be what an iterate leaves of zeros
 cdef double FELT = 1e-2  # a multiplier is no mere trace of mu once its row weighs this share of the lightest cost
 
 
@@ -64,6 +66,7 @@ cdef class Parts:
         out.own = out.beside = Miss(0, ROW, 0)
         out.total = 0
         self.add_up_objective(point.x, &out)
+        out.rest = self.rest_of_objective(point.x, out.lightest)
         self.check_rows(point.x, &out)
         if out.costs:
             least_weight = self.add_up_columns(out.lightest)
@@ -110,6 +113,17 @@ cdef class Parts:
                 out.costs, logs = out.costs + 1, logs + log(cost * size[j])
         out.usual = larger(exp(logs / larger(out.costs, 1)), FAINTEST * heaviest)
         out.lightest = larger(out.lightest, FAINTEST * heaviest)
+
+    cdef double rest_of_objective(self, const double* x, double lightest) noexcept nogil:
+        cdef double largest = 0, rest = 0, size = 0, term
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            largest = larger(largest, fabs(x[j] * (self.c[j] + self.residual[j])))
+        for j in range(self.n):
+            term = x[j] * (self.c[j] + self.residual[j])
+            if fabs(term) < DWARFED * largest:
+                rest, size = rest + term, size + fabs(term)
+        return larger(fabs(rest), TRACE * size) / 2 if TRACE * lightest < size < DWARFED * largest else 0
 
     cdef double add_up_columns(self, double lightest) noexcept nogil:
         """Add A'y to the sums. Returns the least weight of a variable with a cost."""

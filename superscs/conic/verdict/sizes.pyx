@@ -12,7 +12,7 @@ from superscs._buffers cimport allocate, carve, copy_of, doubles, larger, smalle
 
 cdef int LAYERS = 8  # a variable that is further than this from any right-hand side has the size of its unit
 cdef int UNREACHED = 1 << 30
-cdef double LEAST_SIZE = 1e-9  # of a variable, against its unit. An iterate shows nothing of a smaller one
+cdef double LEAST_SIZE = 1e-14  # of a variable, against its unit. An iterate shows nothing of a smaller one
 
 
 @cython.final
