@@ -17,13 +17,14 @@ from superscs.conic.reductions.far_bounds import far_bounds
 from superscs.conic.reductions.idle_cones import WHOLE, edges_of, on_edges
 from superscs.conic.reductions.loosening import consistent_equalities, feasible_at, with_wider_cones
 from superscs.conic.reductions.noise import noise
-from superscs.conic.reductions.rescaling import Rescaling
+from superscs.conic.reductions.rescaling import Balance, Rescaling
 from superscs.conic.reductions.rules import OPTIONAL
 from superscs.conic.result.records import SOLVED, UNBOUNDED, UNFINISHED
 from superscs.conic.stages.exact.stages import ExactStages
 from superscs.conic.stages.plan import Plan
 from superscs.conic.stages.smoothed.stages import SmoothedStages
 from superscs.conic.verdict.preference import VAGUE
+from superscs.conic.verdict.sharpening import sharpened
 from superscs.conic.verdict.trend import Trend
 
 SURE = 1e-6  # by default, an objective that is known to this share of itself needs no other attempt
@@ -85,6 +86,17 @@ def smoothed(past: History) -> Recipe | None:
 def with_noise(past: History) -> Recipe | None:
     """What was taken for noise is large enough, in its own units, to have changed the solution. It goes back."""
     return _without(past, {noise})._replace(may_certify=False) if past.last.judge.has_lost_data else None
+
+
+def balanced(past: History) -> Recipe | None:
+    """The path failed, and the data put the axes of a PSD cone in very different units. Those are evened out."""
+    last, layout = past.last, past.last.model.scaled.layout
+    if not (_has_no_verdict(past) and _is_path(last) and len(layout.s) + len(layout.cs)) or len(past.endings) > 2:
+        return None
+    point = last.judge.leads.last_point()
+    if last.model.is_altered or point is None or (units := Balance(last.model.scaled, point.s)).skew < SKEWED:
+        return None
+    return _afresh(past.plan_after(last.model, units))
 
 
 def refined(past: History) -> Recipe | None:
@@ -230,6 +242,17 @@ def loosened(past: History) -> Recipe | None:
     return recipe._replace(start=ending.model.chain.leave(point._replace(y=np.zeros(len(point.y)))))
 
 
+def sharper_certificate(past: History) -> Recipe | None:
+    """Linear rows conflict slightly, and b cannot move, as when it is whole. The path's last y is made exact."""
+    base, point = past.base, past.base.judge.leads.last_point()
+    model, was_moved = base.model, past.count("consistent") or past.count("loosened")
+    if not (_has_no_verdict(past) and was_moved and model.scaled.is_polyhedral and point and point.y.any()):
+        return None
+    if past.count("sharper certificate") or not base.recipe.may_certify:
+        return None
+    return base.recipe._replace(certificate=sharpened(model.scaled, point.y, base.recipe.plan.limits, model.cones.workers))
+
+
 def as_written(past: History) -> Recipe | None:
     """What was taken for noise may be data, and a far bound may count. Both go back, though noise may prove nothing."""
     rules = {noise, far_bounds}.intersection(past.base.model.chain.applied)
@@ -254,6 +277,7 @@ ATTEMPTS: tuple[Callable[[History], Recipe | None], ...] = (
     smoothed,
     cold,
     with_noise,
+    balanced,
     refined,
     convexified,
     fewer_cones,
@@ -264,6 +288,7 @@ ATTEMPTS: tuple[Callable[[History], Recipe | None], ...] = (
     without_objective,
     known_feasible,
     loosened,
+    sharper_certificate,
     as_written,
     last_resort,
 )
@@ -292,7 +317,7 @@ def _is_doubtful(past: History, sure: float = SURE) -> bool:
 
 
 def _is_path(ending: Ending) -> bool:
-    return isinstance(ending.recipe.stages, SmoothedStages)
+    return isinstance(ending.recipe.stages, SmoothedStages) and ending.recipe.certificate is None
 
 
 def _is_slight_conflict(ending: Ending) -> bool:

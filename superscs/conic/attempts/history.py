@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from superscs._counts import Counts
-from superscs._types import Indices
+from superscs._types import Indices, Vector
 from superscs.conic.attempts.sifting import Sieve
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction, Rule
@@ -28,6 +28,7 @@ class Recipe(NamedTuple):
     may_certify: bool = True
     hiding: float = math.inf  # the factor by which a part missed, at the point that the model was refined for
     edges: Indices | None = None  # that stand in for some cones. Then only a certificate counts
+    certificate: Vector | None = None  # of infeasibility, which is only judged
     sieve: Sieve | None = None  # looks for a start first
     steps: Iterator[None] | None = None  # of exact stages, to go on with
 
@@ -68,7 +69,7 @@ class History:
     @property
     def base(self) -> Ending:
         """The last attempt on the problem as it was equilibrated."""
-        return next(one for one in reversed(self.endings) if not one.model.is_altered)
+        return next(one for one in reversed(self.endings) if not one.model.is_altered and one.recipe.certificate is None)
 
     def count(self, name: str) -> int:
         return sum(one.name == name for one in self.endings)

@@ -129,6 +129,9 @@ class Search:
             judge.watcher = self._report.watch
         monitor.attend(judge, has_answer)
 
+        if recipe.certificate is not None:
+            judge.examine_certificate(recipe.certificate)
+            return Ending(name, recipe, judge, judge.conclude())
         start, residual = None, math.inf
         if recipe.start is not None:
             start = plan.model.chain.enter(recipe.start)

@@ -16,7 +16,7 @@ from superscs.conic.reductions.equilibration import Units, balance, equilibratio
 from superscs.conic.reductions.far_bounds import FarBounds, far_bounds
 from superscs.conic.reductions.noise import WithoutNoise, noise
 from superscs.conic.reductions.refinement import Shift, even_units, lightening
-from superscs.conic.reductions.rescaling import Rescaling
+from superscs.conic.reductions.rescaling import Balance, Rescaling
 from superscs.conic.reductions.rules import FOR_ALL_STAGES, ON_ROWS
 
 FELT = 1e-3  # of the lightest cost
@@ -30,7 +30,7 @@ class Model:
     for s. What does not depend on the data that has changed is kept from a `previous` model.
     """
 
-    is_rescaled = is_loosened = False  # by a reduction that follows the equilibration
+    is_rescaled = is_balanced = is_loosened = False  # by a reduction that follows the equilibration
     unrefined: "Model | None" = None  # the model whose heavy parts this one takes as settled
     blur = 0.0  # of the objective, if that reduction makes up for an indefinite P
 
@@ -58,6 +58,7 @@ class Model:
             self._balance = previous._balance if previous and same else balance(reduced, self.cones.blocks())
             units = equilibration(reduced, *self._balance)
         self.chain.append(units)
+        self._units = units
         self.scaled, self.x_unit, self.s_unit, self.cost = units.reduced, units.x, units.s, units.cost
         self.objective_unit = min(self.cost, 1.0)
 
@@ -97,6 +98,7 @@ class Model:
             model.chain.append(link)
         if isinstance(reduction, Rescaling | Units):
             model.is_rescaled = True
+            model.is_balanced |= isinstance(reduction, Balance)
             model.x_unit = self.x_unit * reduction.x
             model.cost = self.cost * reduction.cost
             model.s_unit = np.ones(len(self.s_unit))
@@ -119,13 +121,14 @@ class Model:
         return model
 
     def has_lost_data(self, lightest: float) -> bool:
-        """Whether what was taken for noise could matter beside the lightest cost of the scaled problem."""
+        """Whether what was taken for noise could matter beside the lightest cost, which is in the caller's unit."""
         removed = cast("WithoutNoise | None", self.chain.applied.get(noise))
         if removed is None:
             return False
         lost_c, bounds = removed.problem.c - removed.reduced.c, self.plain_rows.bounds
         ends = np.where(lost_c > 0, bounds.lower, bounds.upper)
-        effect = abs(lost_c * np.where(np.isfinite(ends), ends, 0.0)).max() / self.cost
-        if len(removed.reduced.b) == len(self.s_unit):
-            effect = max(effect, abs((removed.problem.b - removed.reduced.b) / self.s_unit).max(initial=0.0))
-        return bool(effect > FELT * min(lightest, 1.0))
+        units = self._units
+        effect = abs(lost_c * np.where(np.isfinite(ends), ends, 0.0)).max()
+        if len(removed.reduced.b) == len(units.s):
+            effect = max(effect, units.cost * abs((removed.problem.b - removed.reduced.b) / units.s).max(initial=0.0))
+        return bool(effect > FELT * min(lightest, units.cost))

@@ -21,7 +21,8 @@ from superscs.conic.verdict.sizes import Sizes
 
 HEAVY = 1e2  # times the lightest cost and the point's error: a part that weighs less hides nothing
 ACTIVE = 1e5  # times its own y s: an inequality that weighs more is surely active
-FIXED = 1e3  # times those levels: no light multiplier can undo such a row's, so it is made an equality
+FIXED = 1e2  # times the first: if all heavy rows are so far above it, no light multiplier can undo one of them
+LEAST_ERROR = 1e-13  # of the heaviest part, which a projection onto its cone leaves
 HELD = 1e7  # times that error, which moves a curved cone that keeps such a weight by the inverse of this
 CANCELLED = 1e-15  # of its terms: what is left of a shifted cost is then rounding
 PUSHED = 0.1  # a variable whose dual residual is this share of its terms is on its way to a bound
@@ -70,9 +71,10 @@ def lightening(problem: ConeProgram, cones: Product, point: Point, lightest: flo
     """
     linear, level = problem.layout.z + problem.layout.l, HEAVY * max(lightest, error)
     levels = np.maximum(level, ACTIVE * (point.y * point.s)[:linear])
-    settled = _of_curved_cones(problem, cones, point, max(level, HELD * error))
+    settled = _of_curved_cones(problem, cones, point, max(level, HELD * max(error, LEAST_ERROR)))
     settled[:linear] = point.y[:linear] - np.clip(point.y[:linear], -levels, levels)
-    fixed = np.flatnonzero(abs(point.y[:linear]) > FIXED * levels)
+    heavy = np.flatnonzero(settled[:linear])
+    fixed = heavy if (abs(point.y[heavy]) > FIXED * level).all() else heavy[:0]
     settled[fixed] = point.y[fixed]
     curvature = problem.P.diagonal()
     shift = Shift(problem, np.where(curvature * point.x**2 > level, point.x, 0.0), settled, fixed)

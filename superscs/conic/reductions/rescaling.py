@@ -10,6 +10,7 @@ from superscs.conic.reductions.chain import Reduction
 from superscs.linsys._csr import Csr
 
 REACH = 1e12  # the most that one rescaling moves a row
+FIT, FIT_STEPS = 1e-8, 500  # the tolerance and the limit of the least squares for a balance
 
 
 class Rescaling(Reduction):
@@ -28,7 +29,8 @@ class Rescaling(Reduction):
         A, b = axes.turn_rows(problem.stored_A).to_scipy(), axes.turn(problem.b)
         if terms is None:
             terms = np.maximum(abs(A) @ abs(x) + abs(b), abs(s))
-        logs = np.log(np.clip(np.where(terms > 0, terms, 1.0), 1 / REACH, REACH))
+            terms = np.where(terms > 0, np.clip(terms, 1 / REACH, REACH), 0.0)
+        logs = np.log(np.where(terms > 0, terms, 1.0))
         rows = np.exp(axes.share * logs[axes.first] + (1 - axes.share) * logs[axes.second])
         shear = sp.csr_array((logs[axes.tops] - logs[axes.bases], (axes.logs, axes.bases)), shape=(len(b),) * 2)
         self._stretch = sp.diags_array(1 / rows) @ (sp.eye_array(len(b)) - shear)
@@ -62,6 +64,26 @@ class Rescaling(Reduction):
     def leave(self, point: Point) -> Point:
         y, s = self._map(self._stretch.T, point.y) * self.cost, self._map(self._shrink, point.s)
         return Point(point.x * self.x, y, s, point.tau)
+
+
+class Balance(Rescaling):
+    """The units that the data alone suggest, if each cone may be stretched along its axes.
+
+    They bring the logarithms of the entries of A and b nearest to 0 by least squares. So they are the same whatever
+    units the problem came in, such as those of the monomials behind a Gram matrix. The `slack` only chooses the axes.
+    """
+
+    def __init__(self, problem: ConeProgram, slack: Vector) -> None:
+        from scipy.sparse.linalg import lsqr
+
+        axes, m, n = Axes(problem.layout, slack), len(problem.b), len(problem.c)
+        entries = sp.hstack([axes.turn_rows(problem.stored_A).to_scipy(), axes.turn(problem.b)[:, None]]).tocoo()
+        entries.eliminate_zeros()
+        each_row, each_column = sp.eye_array(m, format="csr"), sp.eye_array(n + 1, n, format="csr")
+        of_axes = sp.diags_array(axes.share) @ each_row[axes.first] + sp.diags_array(1 - axes.share) @ each_row[axes.second]
+        fit = sp.hstack([of_axes[entries.row], -each_column[entries.col]])
+        logs = lsqr(fit, np.log(abs(entries.data)), atol=FIT, btol=FIT, iter_lim=FIT_STEPS)[0]
+        super().__init__(problem, Point(np.exp(logs[m:]), np.zeros(m), slack), np.exp(of_axes @ logs[:m]))
 
 
 def _top(values: Vector) -> float:

@@ -40,6 +40,7 @@ cdef class Drafter:
     cdef bint oversteps  # whether the last solution that was drafted lies beyond a far bound
     cdef Py_ssize_t equalities, linear, dropped_count
     cdef int* dropped
+    cdef double judged_cost  # the unit of its objective
     cdef double* x_unit
     cdef Bounds bounds  # with those of a box cone, and without rows of noise
     cdef Bounds own_bounds  # in the caller's rows

@@ -88,6 +88,7 @@ cdef class Drafter:
         self.only_units, self.rescaled = model.has_only_units, model.is_rescaled
         self.is_refined = model.unrefined is not None
         self.has_fixed_rows = self.is_refined and model.scaled.layout.z > model.unrefined.scaled.layout.z
+        self.judged_cost = (model.unrefined or model).cost
         self.has_round_cones = len(model.scaled.layout.q)
         self.leaving_is_dear = not self.rescaled and len(problem.b) > 2 * scaled.m + 1000  # as after chordal
         self.equalities, self.linear = problem.layout.z, problem.layout.z + problem.layout.l

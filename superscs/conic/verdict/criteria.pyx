@@ -34,7 +34,6 @@ cdef double OWN_SHARE = 1e-3, OWN_SOUGHT = 1e-5
 cdef double USUAL_TOLERANCE = 1e-8  # a looser one that is named loosens that share alike, and nothing more is sought
 # Its error is also sought to a share of the lightest cost. Among many costs the lightest is far below the usual one.
 cdef double BESIDE_FEW = 1e-7, BESIDE_MANY = 1e-4
-cdef double REST_SHARE = 1e-6  # of the objective without a few terms that dwarf it
 cdef double BESIDE_LEEWAY = 1e4  # by which these three may be missed
 cdef double TOTAL_SHARE = 1e-6  # for all errors together, of what the objective would be if each cost were the usual one
 
@@ -130,9 +129,11 @@ cpdef (double, double) misses_of_parts(Criteria criteria, Scrutiny scrutiny) noe
     cdef double beside = scrutiny.beside.share / larger(sought, BESIDE_FEW)
     if scrutiny.costs:
         beside = larger(beside, scrutiny.total / (TOTAL_SHARE * scrutiny.costs * scrutiny.usual))
-    if scrutiny.rest > RESOLVED * scrutiny.total:
-        beside = larger(beside, scrutiny.total / (REST_SHARE * scrutiny.rest))
-    return larger(scrutiny.own.share / OWN_SOUGHT, beside), larger(shortfall, beside / BESIDE_LEEWAY)
+    shortfall = larger(shortfall, beside / BESIDE_LEEWAY)
+    if scrutiny.rest:
+        beside = larger(beside, scrutiny.total / (TOTAL_SHARE * scrutiny.rest))
+        shortfall = larger(shortfall, scrutiny.total / (DEFAULT_SHARE * larger(scrutiny.rest, scrutiny.rest_of_costs)))
+    return larger(scrutiny.own.share / OWN_SOUGHT, beside), shortfall
 
 
 cpdef Standing with_parts(Criteria criteria, Standing found, Scrutiny scrutiny) noexcept nogil:
@@ -176,6 +177,11 @@ cpdef double ray_distance(Ray ray) noexcept nogil:
     return DECISIVE * larger(distance, 1) if ray.is_on_path else larger(distance, 2)
 
 
+cpdef double demand_at_depth(double depth) noexcept nogil:
+    """The largest share of its terms by which an equation of a certificate may miss, or 0 if it is too shallow."""
+    return DEEPER * depth if depth >= LEAST_DEPTH else 0
+
+
 cpdef Demands ray_demands(Criteria criteria, Ray ray) noexcept nogil:
     """A huge solution passes for a certificate in any norm, so a certificate must also hold term by term.
 
@@ -187,6 +193,6 @@ cpdef Demands ray_demands(Criteria criteria, Ray ray) noexcept nogil:
     if not (ray.error <= 1 and ray.depth >= LEAST_DEPTH):
         return Demands(to_decide=0, to_hold=0)
     if ray.scaled_error > 1:
-        return Demands(to_decide=larger(strict * ray.depth, LAST_DIGITS) if ray.is_path_heading_here else 0, to_hold=0)
-    return Demands(to_decide=smaller(strict, DEEPER * ray.depth) if ray.scaled_error <= MARGIN else 0,
-                   to_hold=smaller(eps * LOOSELY_TERMWISE, DEEPER * ray.depth))
+        return Demands(to_decide=strict * ray.depth if ray.is_path_heading_here else 0, to_hold=0)
+    return Demands(to_decide=smaller(strict, demand_at_depth(ray.depth)) if ray.scaled_error <= MARGIN else 0,
+                   to_hold=smaller(eps * LOOSELY_TERMWISE, demand_at_depth(ray.depth)))

@@ -28,7 +28,7 @@ cdef class Judge:
     cdef public object watcher
     cdef Counts counts
     cdef Criteria criteria
-    cdef bint may_certify, is_loosened
+    cdef bint may_certify, is_loosened, is_beyond_norms
     cdef Residuals residuals
     cdef Drafter drafter
 
@@ -45,6 +45,7 @@ cdef class Judge:
     cdef int measure_as_returned(self, Iterate point, Measures* measures) except -1 nogil
     cdef Standing weigh_solution(self, Iterate point, Measures measures, bint on_path) noexcept nogil
     cdef double weigh_certificate(self, Status status, Iterate point, Measures measures, bint on_path) except -1 nogil
+    cdef int take_certificate(self, Status status, Iterate point, bint decides) except -1 nogil
     cdef int verify(self, Iterate point, double moved, double scaled_error) except -1 nogil
     cdef int try_variant(self, Iterate point) except -1 nogil
     cdef bint try_exact(self, Iterate point) except -1 nogil

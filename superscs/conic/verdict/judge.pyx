@@ -6,15 +6,19 @@ It is verified once it looks good enough to stop, or when the stages get no furt
 incumbent needs no bettering.
 """
 
+import numpy as np
+
 cimport cython
 from libc.math cimport INFINITY
 
 from superscs._buffers cimport clear, larger, smaller
-from superscs.conic.verdict.criteria cimport (INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Demands, Ray, is_refuted,
+from superscs.conic.verdict.criteria cimport (INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Demands, Ray, demand_at_depth, is_refuted,
                                               on_face, only_gap_is_open, ray_demands, ray_distance, standing,
                                               misses_of_parts, with_parts, with_rows)
 from superscs.conic.verdict.parts cimport Scrutiny
 from superscs.conic.verdict.shortlist cimport Candidate
+
+from superscs.conic.problem.program import Point
 
 cdef double UNSETTLED = 1e3  # ranks points with a collapsing tau behind the nearly acceptable
 cdef double NEAR = 1e-6  # the largest scaled residual of a point that b may be moved to
@@ -46,6 +50,7 @@ cdef class Judge:
         self.drafter = Drafter(model, self.residuals, counts)
         self.criteria = Criteria(tolerances=self.residuals.tolerances, has_objective=self.residuals.has_objective,
                                  unit=model.objective_unit, blur=model.blur, fine=self.drafter.fine_residual(NULL))
+        self.is_beyond_norms = model.is_balanced and not self.criteria.tolerances.named
         self.shortlist = Shortlist(self.residuals.n, self.residuals.m)
         self.leads = Leads(self.residuals.n, self.residuals.m, self.criteria.tolerances.infeasible)
         self.incumbent = Claim(self.drafter.original.n, self.drafter.original.m)
@@ -125,6 +130,8 @@ cdef class Judge:
         cdef Ray ray = Ray(error=ray_error(status, measures, eps), depth=0, is_on_path=on_path,
                            scaled_error=measures.infeasibility if status == INFEASIBLE else measures.unboundedness,
                            is_path_heading_here=on_path and self.trend.heads_for_certificate())
+        if self.is_beyond_norms:
+            ray.error = ray.scaled_error
         if self.decided or not (ray.error <= 1 or ray.is_path_heading_here):
             return ray_distance(ray)
         ray.depth = self.residuals.depth(point, status == INFEASIBLE)
@@ -142,11 +149,17 @@ cdef class Judge:
 
         cdef bint decides = self.drafter.holds_termwise(status, point, demands.to_decide)
         if decides or (self.incumbent.status >= 0 and self.drafter.holds_termwise(status, point, demands.to_hold)):
-            self.drafter.draft(status, point)
-            if ray_error(status, self.drafter.claim.measures, eps) <= 1:
-                self.incumbent.take(self.drafter.claim)
-                self.decided, self.shortlist.count, self.held.distance = decides, 0, INFINITY
+            self.take_certificate(status, point, decides)
         return ray_distance(ray)
+
+    cdef int take_certificate(self, Status status, Iterate point, bint decides) except -1 nogil:
+        """Where the caller's units are far from the solution's, their norms show only the rounding of huge terms."""
+        self.drafter.draft(status, point)
+        cdef double error = ray_error(status, self.drafter.claim.measures, self.criteria.tolerances.infeasible)
+        if error <= 1 or (decides and self.is_beyond_norms and error < INFINITY):
+            self.incumbent.take(self.drafter.claim)
+            self.decided, self.shortlist.count, self.held.distance = decides, 0, INFINITY
+        return 0
 
     cdef int verify(self, Iterate point, double moved, double scaled_error) except -1 nogil:
         """Make the point the incumbent if the vectors that would be returned are acceptable, and better."""
@@ -170,6 +183,7 @@ cdef class Judge:
         found = with_rows(self.criteria, found, self.drafter.rows())
         if found.shortfall <= 1 and self.drafter.A is not None:
             self.drafter.scrutinise(&scrutiny)
+            scrutiny.total += moved / self.drafter.judged_cost
             self.drafter.claim.hiding, shortfall = misses_of_parts(self.criteria, scrutiny)
             self.leads.note_whole(self.drafter.judged, scrutiny, self.drafter.claim.hiding, shortfall)
             found = with_parts(self.criteria, found, scrutiny)
@@ -222,6 +236,12 @@ cdef class Judge:
                 self.settle()
         return self.outlook
 
+    def examine_certificate(self, y):
+        """One of infeasibility, of the scaled problem, that has been made as exact as rounding allows."""
+        cdef Iterate given = self.new_iterate().read(Point(np.zeros(self.residuals.n), y, np.zeros(len(y)), 0.0))
+        if self.drafter.holds_termwise(INFEASIBLE, given, demand_at_depth(self.residuals.depth(given, True))):
+            self.take_certificate(INFEASIBLE, given, True)
+
     def conclude(self):
         """After the attempt: the incumbent, or else the best point as a claim that is unfinished."""
         cdef bint ran_off = not self.decided and self.leads.has_last and self.leads.conflict_depth == INFINITY
@@ -230,8 +250,9 @@ cdef class Judge:
             self.has_overstepped |= self.drafter.oversteps
         if self.settle():
             self.incumbent.is_final = self.decided and self.incumbent.status != UNBOUNDED
-            if self.incumbent.status == SOLVED and self.leads.hiding and not self.drafter.rescaled:
-                self.has_lost_data = self.drafter.model.has_lost_data(self.leads.scrutiny.lightest)
+            if self.incumbent.status == SOLVED and self.leads.hiding:
+                model = self.drafter.model.unrefined or self.drafter.model
+                self.has_lost_data = model.has_lost_data(model.cost * self.leads.scrutiny.lightest)
             if self.has_lost_data:
                 self.incumbent.is_final, self.incumbent.standing.distance = False, INFINITY
             return self.incumbent

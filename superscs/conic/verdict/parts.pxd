@@ -22,6 +22,7 @@ cdef struct Scrutiny:
     Miss beside  # against the lightest cost
     double total  # of the errors
     double rest  # the objective without its largest terms, if they dwarf it. Else 0
+    double rest_of_costs  # what that rest would be if each of its variables had the usual weight among them
     double lightest, usual  # the least weight of a cost, and their geometric mean
     Py_ssize_t costs  # the number of variables that have one
 
@@ -45,7 +46,7 @@ cdef class Parts:
     cdef Scrutiny scrutinise(self, Iterate point) noexcept nogil
     cdef void check_rows(self, const double* x, Scrutiny* out) noexcept nogil
     cdef void add_up_objective(self, const double* x, Scrutiny* out) noexcept nogil
-    cdef double rest_of_objective(self, const double* x, double lightest) noexcept nogil
+    cdef void find_rest(self, const double* x, Scrutiny* out) noexcept nogil
     cdef double add_up_columns(self, double lightest) noexcept nogil
     cdef void check_columns(self, double least_weight, Scrutiny* out) noexcept nogil
     cdef void check_cones(self, double least_weight, Scrutiny* out) noexcept nogil

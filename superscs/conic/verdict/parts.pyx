@@ -66,7 +66,7 @@ cdef class Parts:
         out.own = out.beside = Miss(0, ROW, 0)
         out.total = 0
         self.add_up_objective(point.x, &out)
-        out.rest = self.rest_of_objective(point.x, out.lightest)
+        self.find_rest(point.x, &out)
         self.check_rows(point.x, &out)
         if out.costs:
             least_weight = self.add_up_columns(out.lightest)
@@ -114,16 +114,22 @@ cdef class Parts:
         out.usual = larger(exp(logs / larger(out.costs, 1)), FAINTEST * heaviest)
         out.lightest = larger(out.lightest, FAINTEST * heaviest)
 
-    cdef double rest_of_objective(self, const double* x, double lightest) noexcept nogil:
-        cdef double largest = 0, rest = 0, size = 0, term
-        cdef Py_ssize_t j
+    cdef void find_rest(self, const double* x, Scrutiny* out) noexcept nogil:
+        """What is left of the objective without its largest terms, if they are the fewer and each dwarfs all of it."""
+        cdef double largest = 0, least_large = INFINITY, rest = 0, size = 0, logs = 0, term
+        cdef Py_ssize_t j, count = 0
         for j in range(self.n):
-            largest = larger(largest, fabs(x[j] * (self.c[j] + self.residual[j])))
+            largest = larger(largest, fabs(x[j] * (self.c[j] + self.residual[j]) / 2))
         for j in range(self.n):
-            term = x[j] * (self.c[j] + self.residual[j])
-            if fabs(term) < DWARFED * largest:
-                rest, size = rest + term, size + fabs(term)
-        return larger(fabs(rest), TRACE * size) / 2 if TRACE * lightest < size < DWARFED * largest else 0
+            term = x[j] * (self.c[j] + self.residual[j]) / 2
+            if fabs(term) >= DWARFED * largest:
+                least_large = smaller(least_large, fabs(term))
+            elif self.felt[j]:
+                rest, size, count = rest + term, size + fabs(term), count + 1
+                logs += log(self.felt[j] * self.sizes.variables[j])
+        out.rest = out.rest_of_costs = 0
+        if 2 * count >= out.costs and TRACE * out.lightest < size < DWARFED * least_large:
+            out.rest, out.rest_of_costs = larger(fabs(rest), TRACE * size), count * exp(logs / count)
 
     cdef double add_up_columns(self, double lightest) noexcept nogil:
         """Add A'y to the sums. Returns the least weight of a variable with a cost."""
