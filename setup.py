@@ -40,6 +40,7 @@ COLD = [
     "derivative/linearisation",
     "problem/*",
     "reductions/complement_orders",
+    "reductions/components",
     "reductions/merging",
     "reductions/noise",
     "stages/monitor",

@@ -5,6 +5,7 @@ from cvxpy.reductions.solvers import defines
 
 from cvxpy_plugin._gradients import solve_method
 from cvxpy_plugin._interface import NAME, SuperSCS
+from cvxpy_plugin._values import with_finite_value
 
 __all__ = ["SuperSCS"]
 
@@ -18,6 +19,7 @@ def _register() -> None:
             names.append(NAME)
     cvxpy.SUPERSCS = NAME
     cvxpy.Problem.register_solve(NAME, solve_method)
+    cvxpy.Problem.unpack_results = with_finite_value(cvxpy.Problem.unpack_results)
 
 
 _register()

@@ -12,7 +12,6 @@ from cvxpy_plugin._interface import GRADIENTS, NAME
 from superscs.conic.derivative.answers import Answer
 from superscs.conic.derivative.doubts import warn_of
 from superscs.conic.derivative.sensitivity import Gradient
-from superscs.conic.problem.program import INFINITE
 
 CALLER = 3  # the levels from a warning up to the caller of `backward` or `derivative`
 
@@ -67,7 +66,7 @@ class _Maps:
         return np.flatnonzero(self._program.split_adjoint(weights))
 
     def forward(self, dA: Any, db: Any, dc: Any) -> Any:
-        db = np.where(self._answer.model.problem.b < INFINITE, db, 0.0)  # CVXPY has multiplied those by 0
+        db = np.where(self._answer.model.problem.is_infinite, 0.0, db)  # CVXPY has multiplied those by 0
         dP = getattr(self._program, "change_of_P", None)
         change, check = self._answer.derivative(dA, db, dc, dP, self._mu, watched=self._users_entries())
         warn_of([check], CALLER)

@@ -142,6 +142,8 @@ class SuperSCS(SCS):
             keys.NUM_ITERS: info.iter,
             keys.EXTRA_STATS: solution,
         }
+        if status == keys.USER_LIMIT and info.limit is None:
+            return failure_solution(keys.SOLVER_ERROR, statistics)
         duals = {}
         if status != keys.UNBOUNDED and not inverse_data[HAS_INTEGERS]:
             extract = getattr(self, "extract_dual_value", utilities.extract_dual_value)

@@ -72,7 +72,9 @@ def generate(seed: int) -> tuple[str, Planted]:
     x, s = np.concatenate(xs) * units, np.concatenate([s * size for s, size in zip(ss, sizes)])
     y = np.concatenate([y * weight / size for y, weight, size in zip(ys, weights, sizes)])
     kinds = np.concatenate([_kinds(cone) for cone in cones])
-    cone = {key: sum((one[key] for one in cones if key in one), 0 if key in ("z", "l", "ep", "ed") else []) for key in KEYS}
+    cone = {
+        key: sum((one[key] for one in cones if key in one), 0 if key in ("z", "l", "ep", "ed") else []) for key in KEYS
+    }
 
     if name == "leaning":  # the last part's rows rest on a variable of the first, which is the dearest
         rows = slice(len(s) - len(ss[-1]), None)

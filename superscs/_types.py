@@ -6,3 +6,4 @@ from numpy.typing import NDArray
 
 Vector: TypeAlias = NDArray[Any]  # contiguous float64
 Indices: TypeAlias = NDArray[Any]  # contiguous int32
+Mask: TypeAlias = NDArray[Any]  # of booleans

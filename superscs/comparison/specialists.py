@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from superscs._types import Vector
 from superscs.comparison.adapters import Answer
-from superscs.conic.problem.program import INFINITE, ConeProgram
+from superscs.conic.problem.program import ConeProgram
 
 
 def _require(name: str, problem: ConeProgram, *allowed: str) -> None:
@@ -27,17 +27,16 @@ class _WithBounds:
     """Linear rows, of which each variable's tightest own inequalities have become its bounds."""
 
     def __init__(self, problem: ConeProgram) -> None:
-        A, b, z = sp.csr_array(problem.stored_A.to_scipy(), copy=True), problem.b, problem.layout.z
-        A.eliminate_zeros()
-        single = z + np.flatnonzero(np.diff(A.indptr[z:]) == 1)
-        self.rows = np.setdiff1d(np.flatnonzero(b < INFINITE), single)
-        self.A, self.b, self._size = A[self.rows], b[self.rows], len(b)
+        bounds, b, z = problem.bounds, problem.b, problem.layout.z
+        single = z + np.flatnonzero(bounds.variables[z:] >= 0)
+        self.rows = np.setdiff1d(np.flatnonzero(~problem.is_infinite), single)
+        self.A, self.b, self._size = sp.csr_array(problem.stored_A.to_scipy())[self.rows], b[self.rows], len(b)
         self.limits, self._owners = [], []
         for sign in (-1.0, 1.0):
-            rows = single[sign * A.data[A.indptr[single]] > 0]
-            rows = rows[np.argsort(b[rows] / abs(A.data[A.indptr[rows]]))]
-            columns, first = np.unique(A.indices[A.indptr[rows]], return_index=True)
-            slopes, limit = abs(A.data[A.indptr[rows[first]]]), np.full(A.shape[1], np.inf)
+            rows = single[sign * bounds.slopes[single] > 0]
+            rows = rows[np.argsort(b[rows] / abs(bounds.slopes[rows]))]
+            columns, first = np.unique(bounds.variables[rows], return_index=True)
+            slopes, limit = abs(bounds.slopes[rows[first]]), np.full(len(problem.c), np.inf)
             limit[columns] = b[rows[first]] / slopes
             self.limits.append(sign * limit)
             self._owners.append((rows[first], columns, slopes))

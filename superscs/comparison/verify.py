@@ -7,7 +7,7 @@ import numpy as np
 from superscs._types import Vector
 from superscs.comparison.adapters import Answer
 from superscs.cones.product import Product
-from superscs.conic.problem.program import INFINITE, ConeProgram
+from superscs.conic.problem.program import ConeProgram
 
 ROUNDING = 1.05  # solvers compute the same residuals in other ways
 CERTIFICATE = 1e-6
@@ -27,8 +27,7 @@ def _outside(problem: ConeProgram, vector: Vector, dual: bool) -> float:
 def holds(problem: ConeProgram, answer: Answer, eps: float, integrality: Any = None) -> bool:
     """With integer variables a point must be feasible and whole. No vector can prove its gap."""
     status, x, y, s = answer[:4]
-    binds = problem.b < INFINITE
-    binds[: problem.layout.z] = binds[problem.layout.z + problem.layout.l :] = True
+    binds = ~problem.is_infinite
     A, b, c, s = problem.stored_A.to_scipy(), np.where(binds, problem.b, 0.0), problem.c, np.where(binds, s, 0.0)
     with np.errstate(all="ignore"):
         Ax, ATy, Px = np.where(binds, A @ x, 0.0), A.T @ (y := np.where(binds, y, 0.0)), problem.P.to_scipy() @ x

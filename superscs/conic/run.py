@@ -10,7 +10,7 @@ from superscs._counts import Counts
 from superscs.conic.attempts.search import Search
 from superscs.conic.problem.checks import impossible_row
 from superscs.conic.problem.program import ConeProgram, Point
-from superscs.conic.result.assembly import assemble
+from superscs.conic.result.assembly import LIMITS, assemble
 from superscs.conic.result.records import INFEASIBLE, SOLVED_INACCURATE, UNFINISHED, Result
 from superscs.conic.result.report import Report
 from superscs.conic.settings import Settings
@@ -57,6 +57,7 @@ class Run:
             "history": tuple(self._report.history) if self._settings.record_history else (),
             "attempts": tuple(self.search.attempts),
             "reductions": tuple(self.search.reductions),
+            "limit": LIMITS.get(self._monitor.stop),
         }
         result = assemble(status, point, measures, self._monitor, facts)
         self._report.end(result.info, claim)

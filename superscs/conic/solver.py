@@ -210,7 +210,7 @@ def answer_of(found: Answer | str) -> Answer:
 def is_a_start(result: Result) -> bool:
     """Whether the next solve should start here. A point that the path has discredited could pass on its own."""
     status = result.info.status_val
-    return status == SOLVED or (status not in (INFEASIBLE, UNBOUNDED) and "precision" not in result.info.status)
+    return status == SOLVED or (status not in (INFEASIBLE, UNBOUNDED) and result.info.limit is not None)
 
 
 def solve(data: Mapping[str, Any], cone: Mapping[str, Any], **settings: Any) -> Result:

@@ -122,7 +122,7 @@ class Ledger:
         if self.is_decided:
             return
         if asks_for_stop:
-            raise Stopped("the callback's stop")
+            raise Stopped("callback")
         if self.nodes >= (self._shared.settings.max_nodes or math.inf):
             raise Stopped("max_nodes")
         self._shared.check_time()

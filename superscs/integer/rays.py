@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
 from superscs.conic.problem import matrices
-from superscs.conic.problem.program import INFINITE, ConeProgram, Point
+from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Chain
 from superscs.conic.reductions.rules import ON_ROWS
 from superscs.conic.verdict.certificates import proves_unbounded
@@ -48,8 +48,7 @@ def whole_rays(problem: ConeProgram) -> Rays:
 
     b = np.zeros(len(problem.b) + P.shape[0] + 1)
     b[equalities] = -1.0
-    inequalities = slice(layout.z, layout.z + layout.l)
-    b[rows[inequalities]] = np.where(problem.b[inequalities] >= INFINITE, np.inf, 0.0)
+    b[rows[problem.is_infinite]] = np.inf
     stacked = Csr.from_scipy(sp.vstack([P, A[: layout.z], cost, A[layout.z :]], format="csr"))
     cone = replace(layout, z=equalities, l=layout.l + 1)
     return Rays(ConeProgram(stacked, matrices.empty(n, n), b, np.zeros(n), cone), rows, problem.c)

@@ -76,7 +76,7 @@ class Relaxation:
 
         result = self._series.solve(problem, settings, start)
         found = self._checked(problem, box, result)
-        if found.bound < cutoff and "callback" in result.info.status:
+        if found.bound < cutoff and result.info.limit == "callback":
             found = self._checked(problem, box, self._series.solve(problem, self._rough, start))
         if found.status == SOLVED and found.bound < cutoff <= found.objective and self._rough is not self._fine:
             finer = self._checked(problem, box, self._series.solve(problem, self._fine, found.point))
@@ -101,7 +101,7 @@ class Relaxation:
         if info.status_val in (INFEASIBLE, UNBOUNDED):
             return Relaxed(info.status_val, info.pobj, info.pobj, point._replace(tau=0.0))
         constant, bound = self._formulation.constant, -math.inf
-        if info.status_val == SOLVED or ("callback" in info.status and info.accuracy < CREDIBLE):
+        if info.status_val == SOLVED or (info.limit == "callback" and info.accuracy < CREDIBLE):
             bound = constant + info.dobj + self._worst_of_residual(problem, box, point)
         self._shared.check_time()
         return Relaxed(SOLVED if info.status_val == SOLVED else UNFINISHED, bound, constant + info.pobj, point)

@@ -37,16 +37,16 @@ def solve(problem: ConeProgram, integrality: Integrality, shared: Shared, start:
     began = perf_counter()
     report = SearchReport(shared, began - setup)
     report.begin(problem, len(integrality.columns))
-    search, ending = Search(problem, integrality, shared, report.watch), "reached the limit of precision"
+    search, limit = Search(problem, integrality, shared, report.watch), None
     try:
         search.run(start)
-    except Stopped as limit:
-        ending = f"reached {limit}"
+    except Stopped as stop:
+        limit = str(stop)
     except KeyboardInterrupt:
-        ending = "interrupted"
+        limit = "interrupt"
 
     ledger = search.ledger
-    status, point, measures = _outcome(problem, ledger, shared, ending == "interrupted")
+    status, point, measures = _outcome(problem, ledger, shared, limit == "interrupt")
     n, m = len(problem.c), len(problem.b)
     facts = {
         "setup_time": 1e3 * setup,
@@ -56,6 +56,7 @@ def solve(problem: ConeProgram, integrality: Integrality, shared: Shared, start:
         "history": tuple(report.history) if shared.settings.record_history else (),
         "attempts": tuple(search.methods.used) if search.methods else (),
         "reductions": (),
+        "limit": limit,
     }
     point = point or Point(np.full(n, np.nan), np.full(m, np.nan), np.full(m, np.nan))
     with np.errstate(invalid="ignore"):
@@ -65,8 +66,6 @@ def solve(problem: ConeProgram, integrality: Integrality, shared: Shared, start:
     info.iter, info.nodes = shared.steps, ledger.nodes if ledger else 0
     info.bound = info.dobj
     info.mip_gap = ledger.relative_gap if ledger and status not in (INFEASIBLE, UNBOUNDED) else math.nan
-    if status in (UNFINISHED, SIGINT):
-        info.status = f"unfinished ({ending})"
     report.end(info, integrality.offset)
     return result
 

@@ -250,7 +250,9 @@ def sharper_certificate(past: History) -> Recipe | None:
         return None
     if past.count("sharper certificate") or not base.recipe.may_certify:
         return None
-    return base.recipe._replace(certificate=sharpened(model.scaled, point.y, base.recipe.plan.limits, model.cones.workers))
+    return base.recipe._replace(
+        certificate=sharpened(model.scaled, point.y, base.recipe.plan.limits, model.cones.workers)
+    )
 
 
 def as_written(past: History) -> Recipe | None:

@@ -69,7 +69,9 @@ class History:
     @property
     def base(self) -> Ending:
         """The last attempt on the problem as it was equilibrated."""
-        return next(one for one in reversed(self.endings) if not one.model.is_altered and one.recipe.certificate is None)
+        return next(
+            one for one in reversed(self.endings) if not one.model.is_altered and one.recipe.certificate is None
+        )
 
     def count(self, name: str) -> int:
         return sum(one.name == name for one in self.endings)

@@ -50,7 +50,7 @@ def with_bounds_nearer(model: Model, solution: Point) -> tuple[ConeProgram, Poin
     if x_size <= NOISE and not data_size:
         return None
     room = ROOM * max(x_size, data_size) * cones.sizes
-    moves = is_idle & (room > 0) & (problem.b < INFINITE)
+    moves = is_idle & (room > 0) & ~problem.is_infinite
     if not (room < solution.s)[moves].any():
         return None
     x = np.where(counts, solution.x, 0.0)

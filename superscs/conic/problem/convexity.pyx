@@ -9,7 +9,7 @@ from libc.math cimport fabs, sqrt
 from scipy.linalg.cython_lapack cimport dpotrf
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport doubles, ints, larger, largest_entry, new_doubles, new_ints, zero_doubles
+from superscs._buffers cimport doubles, ints, larger, largest_entry, new_doubles, new_ints, smaller, zero_doubles
 from superscs.linsys._csr cimport Csr
 
 from superscs.linsys.ldl.analysis import Limits, analyse
@@ -20,7 +20,9 @@ from superscs._checks import NotConvex
 # With P scaled to a unit diagonal, eigenvalues down to minus this share of its norm count as rounding.
 cdef double ROUNDING = 2e-6  # data printed to six digits needs that much
 cdef double VOUCHED = 3e-3  # for a P that its modeller has declared semidefinite, as one printed to three digits
-cdef double NOISE = 2e-10  # times the largest entry, on top of that; CVXPY allows as much for any P, times 1
+# On top of that a diagonal entry may be off by noise. It is a share of P's largest entry, though of no more than 1, and
+# a share of the largest diagonal entry that its row meets, whose rounding it may be. CVXPY lets more pass.
+cdef double NOISE = 2e-10, NEIGHBOURS_NOISE = 1e-14, MODELLED_NOISE = 2e-8
 cdef Py_ssize_t LARGEST_DENSE = 300
 MAX_FILL = 50  # times the entries of P; beyond that a Krylov search replaces the factorisation
 KRYLOV_STEPS = 300
@@ -35,20 +37,21 @@ def convex(Csr P, bint modelled):
     cdef double top = largest_entry(P.nnz, P.value), widest = 1
     if not top:
         return P
-    cdef double noise = NOISE * (100 * larger(top, 1) if modelled else top)
     cdef cnp.ndarray scales = new_doubles(P.rows), shifts = new_doubles(P.rows), diagonals = P.diagonal()
     cdef double* scale = doubles(scales, 0)
     cdef double* shift = doubles(shifts, 0)
     cdef double* diagonal = doubles(diagonals, 0)
+    cdef cnp.ndarray noises = _noise(P, diagonal, top, modelled)
+    cdef double* noise = doubles(noises, 0)
     cdef bint dominant = True
     cdef int i, p
     for i in range(P.rows):
-        if diagonal[i] < -noise:
+        if diagonal[i] < -noise[i]:
             raise NotConvex(f"P is not positive semidefinite: P[{i}, {i}] is {diagonal[i]:.3g}")
         for p in range(P.start[i], P.start[i + 1] if diagonal[i] < 0 else 0):
             if P.index[p] == i:
                 P.value[p] = diagonal[i] = 0
-        scale[i] = 1 / sqrt(diagonal[i] + noise)
+        scale[i] = 1 / sqrt(diagonal[i] + noise[i])
     cdef Csr unit = P.scaled(scales, scales)
     for i in range(P.rows):
         shift[i] = 0
@@ -57,11 +60,25 @@ def convex(Csr P, bint modelled):
         widest = larger(widest, shift[i])
     cdef double rounding = (VOUCHED if modelled else ROUNDING) * min(widest, P.rows)
     for i in range(P.rows):
-        dominant &= (2 * diagonal[i] + noise) * scale[i] * scale[i] + rounding >= shift[i]
-        shift[i] = rounding + noise * scale[i] * scale[i]
+        dominant &= (2 * diagonal[i] + noise[i]) * scale[i] * scale[i] + rounding >= shift[i]
+        shift[i] = rounding + noise[i] * scale[i] * scale[i]
     if not (dominant or _is_definite(unit, shifts)):
         raise NotConvex("P is not positive semidefinite, so the problem is not convex")
     return P
+
+
+cdef cnp.ndarray _noise(Csr P, const double* diagonal, double top, bint modelled):
+    cdef cnp.ndarray noises = new_doubles(P.rows)
+    cdef double* noise = doubles(noises, 0)
+    cdef double met
+    cdef int i, p
+    for i in range(P.rows):
+        met = 0
+        for p in range(P.start[i], P.start[i + 1]):
+            if P.value[p] != 0:
+                met = larger(met, diagonal[P.index[p]])
+        noise[i] = MODELLED_NOISE * larger(met, 1) if modelled else NOISE * smaller(top, 1) + NEIGHBOURS_NOISE * met
+    return noises
 
 
 def definite_shift(Csr P):

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from libc.math cimport fabs, sqrt
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport doubles, ints, largest_entry, length, new_doubles, new_ints, same_ints
+from superscs._buffers cimport doubles, ints, larger, largest_entry, length, new_doubles, new_ints, same_ints, smaller
 from superscs.linsys._csr cimport Csr
 
 from superscs._checks import WrongType
@@ -15,7 +15,8 @@ from superscs.linsys.operators import Abstract
 
 LARGEST_INDEX = 2**31 - 2
 cdef double ASYMMETRY = 2e-5  # relative to sqrt(P_ii P_jj); CVXPY takes half as much for symmetric
-cdef double ASYMMETRY_NOISE = 1e-8  # relative to the largest entry
+cdef double ASYMMETRY_NOISE = 1e-8  # relative to the largest entry, though to no more than 1
+cdef double ROUNDING = 1e-14  # relative to the larger of P_ii and P_jj
 COMPRESSED = {sp.csc_matrix: "csc", sp.csc_array: "csc", sp.csr_matrix: "csr", sp.csr_array: "csr"}
 
 
@@ -174,21 +175,36 @@ def symmetric_matrix(value, size, bint averaged=False):
 
 
 def _check_symmetry(Csr P):
+    """A lower triangle alone is no rounded symmetric matrix, however its diagonal dwarfs it."""
     cdef Csr mirror = P.transposed(), difference
     if P.has_pattern_of(mirror):
         difference = P.with_data(P.data - mirror.data)
     else:
         difference = Csr.from_scipy(P.to_scipy() - mirror.to_scipy())
-    diagonals = P.diagonal()
+    diagonals = abs(P.diagonal())
     cdef double* diagonal = doubles(diagonals, 0)
-    cdef double noise = ASYMMETRY_NOISE * largest_entry(P.nnz, P.value)
+    cdef double noise = ASYMMETRY_NOISE * smaller(largest_entry(P.nnz, P.value), 1), allowed
+    cdef bint is_triangle = not _has_entry_above_diagonal(P)
     cdef int i, j, p
     for i in range(P.rows):
         for p in range(difference.start[i], difference.start[i + 1]):
             j = difference.index[p]
-            if fabs(difference.value[p]) > ASYMMETRY * sqrt(fabs(diagonal[i] * diagonal[j])) + noise:
+            if is_triangle:
+                allowed = ROUNDING * sqrt(diagonal[i] * diagonal[j])
+            else:
+                allowed = ASYMMETRY * sqrt(diagonal[i] * diagonal[j]) + ROUNDING * larger(diagonal[i], diagonal[j])
+            if fabs(difference.value[p]) > allowed + noise:
                 raise ValueError(f"P is not symmetric: P[{i}, {j}] and P[{j}, {i}] differ by "
                                  f"{fabs(difference.value[p]):.3g}. Pass all of a symmetric P, or its upper triangle")
+
+
+cdef bint _has_entry_above_diagonal(Csr P) noexcept:
+    cdef int i, p
+    for i in range(P.rows):
+        for p in range(P.start[i], P.start[i + 1]):
+            if P.index[p] > i and P.value[p] != 0:
+                return True
+    return False
 
 
 def fingerprint(matrix):

@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from superscs._types import Vector
+from superscs._types import Mask, Vector
 from superscs.cones.layout import Layout
 from superscs.conic.problem.bounds import Bounds
 from superscs.conic.problem.matrices import empty
 from superscs.linsys._csr import Csr
 from superscs.linsys.operators import Abstract, times
+from superscs.linsys.sizes import row_sizes
 
 INFINITE = 1e20  # an inequality with this bound or more holds whatever x is
+OUT_OF_REACH = 1e15  # provided that the bound is also this many times the row's entries
 
 
 class Point(NamedTuple):
@@ -50,6 +52,15 @@ class ConeProgram:
     @cached_property
     def bounds(self) -> Bounds:
         return Bounds(self.stored_A, self.b, self.layout.z, self.layout.l)
+
+    @cached_property
+    def is_infinite(self) -> Mask:
+        """For each row, whether it is an inequality without a bound."""
+        found = self.b >= INFINITE
+        found[: self.layout.z] = found[self.layout.z + self.layout.l :] = False
+        if isinstance(self.A, Csr) and found.any():
+            found &= self.b / OUT_OF_REACH >= row_sizes(self.A)
+        return found
 
     @property
     def is_polyhedral(self) -> bool:

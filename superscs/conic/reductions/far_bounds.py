@@ -37,7 +37,9 @@ def destinations(problem: ConeProgram) -> Indices:
     n = len(problem.c)
     is_alone = np.bincount(A.indices, A.data != 0, n) == np.bincount(columns, minlength=n)
     is_driven = (is_alone & (problem.P.diagonal() == 0))[columns] & (problem.c[columns] * slopes < 0)
-    is_nearest = np.isclose(problem.b[rows] / slopes, np.where(slopes > 0, bounds.upper[columns], bounds.lower[columns]))
+    is_nearest = np.isclose(
+        problem.b[rows] / slopes, np.where(slopes > 0, bounds.upper[columns], bounds.lower[columns])
+    )
     found: Indices = rows[is_driven & is_nearest]
     return found
 

@@ -115,7 +115,9 @@ class Model:
         units = even_units(self.scaled, point)
         even = model = self.after(units)
         if lightest < math.inf:
-            for link in lightening(even.scaled, self.cones, units.enter(point), lightest / units.cost, error / units.cost):
+            for link in lightening(
+                even.scaled, self.cones, units.enter(point), lightest / units.cost, error / units.cost
+            ):
                 model = model.after(link)
             model.unrefined = even
         return model

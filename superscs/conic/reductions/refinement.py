@@ -64,7 +64,9 @@ def even_units(problem: ConeProgram, point: Point) -> Rescaling:
     return Rescaling(problem, point, sizes.at(variables)[1])
 
 
-def lightening(problem: ConeProgram, cones: Product, point: Point, lightest: float, error: float) -> tuple[Shift, Units]:
+def lightening(
+    problem: ConeProgram, cones: Product, point: Point, lightest: float, error: float
+) -> tuple[Shift, Units]:
     """For a problem in even units: the shift, and new units for the costs that are left.
 
     `lightest` is the least weight of a cost, and `error` that of the worst part.

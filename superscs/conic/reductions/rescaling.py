@@ -80,7 +80,9 @@ class Balance(Rescaling):
         entries = sp.hstack([axes.turn_rows(problem.stored_A).to_scipy(), axes.turn(problem.b)[:, None]]).tocoo()
         entries.eliminate_zeros()
         each_row, each_column = sp.eye_array(m, format="csr"), sp.eye_array(n + 1, n, format="csr")
-        of_axes = sp.diags_array(axes.share) @ each_row[axes.first] + sp.diags_array(1 - axes.share) @ each_row[axes.second]
+        of_axes = (
+            sp.diags_array(axes.share) @ each_row[axes.first] + sp.diags_array(1 - axes.share) @ each_row[axes.second]
+        )
         fit = sp.hstack([of_axes[entries.row], -each_column[entries.col]])
         logs = lsqr(fit, np.log(abs(entries.data)), atol=FIT, btol=FIT, iter_lim=FIT_STEPS)[0]
         super().__init__(problem, Point(np.exp(logs[m:]), np.zeros(m), slack), np.exp(of_axes @ logs[:m]))

@@ -17,9 +17,6 @@ from superscs.conic.problem.program import INFINITE, ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction
 from superscs.linsys._csr import Csr
 from superscs.linsys.operators import Abstract, times
-from superscs.linsys.sizes import row_sizes
-
-OUT_OF_REACH = 1e15  # a huge right-hand side is infinite only if it is also this many times its row's entries
 
 
 class RowMap(Reduction):
@@ -124,10 +121,7 @@ def _slack(problem: ConeProgram, point: Point) -> Vector:
 def infinite_bounds(problem: ConeProgram) -> InfiniteBounds | None:
     if first_beyond(problem.b, INFINITE / 2) < 0:
         return None
-    z, end = problem.layout.z, problem.layout.z + problem.layout.l
-    dropped = z + np.flatnonzero(problem.b[z:end] >= INFINITE)
-    if isinstance(problem.A, Csr):
-        dropped = dropped[problem.b[dropped] / OUT_OF_REACH >= row_sizes(problem.A)[dropped]]
+    dropped = np.flatnonzero(problem.is_infinite)
     return InfiniteBounds(problem, dropped) if len(dropped) else None
 
 

@@ -8,12 +8,24 @@ from superscs.conic.result.records import INFEASIBLE, SOLVED, SOLVED_INACCURATE,
 from superscs.conic.stages.monitor import Monitor, Stop
 
 NAMES = {SOLVED: "solved", INFEASIBLE: "infeasible", UNBOUNDED: "unbounded"}
-LIMITS = {Stop.MAX_ITERS: "max_iters", Stop.TIME_LIMIT: "time_limit_secs", Stop.CALLBACK: "the callback's stop"}
+LIMITS = {Stop.MAX_ITERS: "max_iters", Stop.TIME_LIMIT: "time_limit_secs", Stop.CALLBACK: "callback"}
+PHRASES = {
+    None: "reached the limit of precision",
+    "callback": "reached the callback's stop",
+    "interrupt": "interrupted",
+}
 # scs's keys for which we have nothing to say: no other reason rejects a step, and no last values are kept.
 UNUSED_STATISTICS = {
     **dict.fromkeys((f"n_reject_{why}" for why in ("lapack", "rank0", "nonfinite", "weight_cap")), 0),
     **dict.fromkeys(("last_rank", "last_aa_norm", "last_regularization"), math.nan),
 }
+
+
+def _status_text(status: int, limit: str | None) -> str:
+    if status in NAMES:
+        return NAMES[status]
+    phrase = PHRASES.get(limit, f"reached {limit}")
+    return f"solved (inaccurate - {phrase})" if status == SOLVED_INACCURATE else f"unfinished ({phrase})"
 
 
 def assemble(status: int, point: Point, measures: dict[str, float], monitor: Monitor, facts: dict[str, Any]) -> Result:
@@ -27,14 +39,11 @@ def assemble(status: int, point: Point, measures: dict[str, float], monitor: Mon
             vector.fill(math.nan)
         measures["pobj"] = measures["dobj"] = math.inf if status == INFEASIBLE else -math.inf
         measures["objective_error"] = slackness = math.nan
-    if (name := NAMES.get(status)) is None:
-        opening = "solved (inaccurate - " if status == SOLVED_INACCURATE else "unfinished ("
-        name = f"{opening}reached {LIMITS.get(monitor.stop, 'the limit of precision')})"
     steps = {"iter": monitor.iterations, "n_accept": blind + educated, "n_safeguard_reject": safeguard}
     info = record(
         Info,
         {
-            "status": name,
+            "status": _status_text(status, facts["limit"]),
             "status_val": status,
             "iter": monitor.iterations,
             "pobj": measures["pobj"],
@@ -73,6 +82,7 @@ def assemble(status: int, point: Point, measures: dict[str, float], monitor: Mon
             "bound": math.nan,
             "mip_gap": math.nan,
             "nodes": 0,
+            "limit": facts["limit"],
         },
     )
     return record(Result, {"x": x, "y": y, "s": s, "info": info})

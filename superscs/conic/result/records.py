@@ -118,6 +118,7 @@ class Info(_Record):
     bound: float = math.nan  # these three only with integer variables
     mip_gap: float = math.nan
     nodes: int = 0
+    limit: str | None = None  # the one that ended the solve
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{key}={self[key]:.3g}" for key in ("res_pri", "res_dual", "gap"))

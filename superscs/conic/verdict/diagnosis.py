@@ -11,7 +11,11 @@ from superscs.conic.verdict.judge import Judge
 from superscs.conic.verdict.parts import Test
 from superscs.linsys.operators import back, times
 
-TESTS = {Test.ROW: "the residual of row", Test.COLUMN: "the dual residual of variable", Test.CONE: "y's in the cone of row"}
+TESTS = {
+    Test.ROW: "the residual of row",
+    Test.COLUMN: "the dual residual of variable",
+    Test.CONE: "y's in the cone of row",
+}
 
 
 def open_test(model: Model, judge: Judge, claim: Claim) -> str | None:
