@@ -19,7 +19,7 @@ def _register() -> None:
             names.append(NAME)
     cvxpy.SUPERSCS = NAME
     cvxpy.Problem.register_solve(NAME, solve_method)
-    cvxpy.Problem.unpack_results = with_finite_value(cvxpy.Problem.unpack_results)
+    cvxpy.Problem.unpack = with_finite_value(cvxpy.Problem.unpack)
 
 
 _register()

@@ -1,7 +1,7 @@
 """Keep `problem.value` finite wherever a solution is claimed.
 
 CVXPY evaluates the objective at x, which a residual can put just outside an atom's domain. A solver's interface never
-sees the objective as the user wrote it, so `Problem.unpack_results` is wrapped. Other solvers pass through.
+sees the objective as the user wrote it, so `Problem.unpack` is wrapped. Other solvers' solutions pass through.
 """
 
 import functools
@@ -11,20 +11,21 @@ import numpy as np
 from cvxpy import settings as keys
 from cvxpy.error import SolverError
 
-from cvxpy_plugin._interface import NAME, SuperSCS
+from superscs.conic.result.records import Result
 
 
 def with_finite_value(usual: Any) -> Any:
     @functools.wraps(usual)
-    def unpack_results(problem: Any, solution: Any, chain: Any, inverse_data: Any) -> None:
-        usual(problem, solution, chain, inverse_data)
-        is_claimed = isinstance(chain.solver, SuperSCS) and problem.status in (keys.OPTIMAL, keys.OPTIMAL_INACCURATE)
-        if not is_claimed or np.isfinite(problem._value).all():
+    def unpack(problem: Any, solution: Any) -> None:
+        usual(problem, solution)
+        is_claimed = solution.status in (keys.OPTIMAL, keys.OPTIMAL_INACCURATE)
+        is_ours = is_claimed and isinstance((solution.attr or {}).get(keys.EXTRA_STATS), Result)
+        if not is_ours or np.isfinite(problem._value).all():
             return
-        if problem.status == keys.OPTIMAL:
-            problem._value = problem.solution.opt_val
+        if solution.status == keys.OPTIMAL:
+            problem._value = solution.opt_val
         else:
             problem._status, problem._value = keys.SOLVER_ERROR, None
-            raise SolverError(f"{NAME} found only a rough point, which lies outside the objective's domain")
+            raise SolverError("SUPERSCS found only a rough point, which lies outside the objective's domain")
 
-    return unpack_results
+    return unpack

@@ -13,10 +13,12 @@ from superscs.conic.attempts.sifting import Sieve
 from superscs.conic.reductions.chain import Rule
 from superscs.conic.reductions.chordal import chordal
 from superscs.conic.reductions.convexifying import convexified_at
+from superscs.conic.reductions.equilibration import Units
 from superscs.conic.reductions.far_bounds import far_bounds
 from superscs.conic.reductions.idle_cones import WHOLE, edges_of, on_edges
 from superscs.conic.reductions.loosening import consistent_equalities, feasible_at, with_wider_cones
 from superscs.conic.reductions.noise import noise
+from superscs.conic.reductions.presolve import presolve
 from superscs.conic.reductions.rescaling import Balance, Rescaling
 from superscs.conic.reductions.rules import OPTIONAL
 from superscs.conic.result.records import SOLVED, UNBOUNDED, UNFINISHED
@@ -38,6 +40,9 @@ RUN_OFF = 1e8  # a path whose scaled objective has fallen so far may be followin
 
 HIDDEN = 10.0  # a part that misses what is sought by a smaller factor is not worth another solve
 MOST_REFINEMENTS = 4  # each of which brings out five orders or more
+
+LOPSIDED = 30.0  # multipliers that are this many times x make the regularisation of equalities hold them back
+MOST_WEIGHT = 1e3  # any more would do the same to x
 
 MOST_RESCALINGS = 6
 SKEWED, FAR = 1e3, 1e2  # a rescaling with less skew and reach than these changes too little to help
@@ -165,10 +170,28 @@ def consistent(past: History) -> Recipe | None:
     return _afresh(past.plan_after(last.model, moved)) if moved else None
 
 
+def reweighed(past: History) -> Recipe | None:
+    """Linear rows have multipliers far larger than x, as when traces of a substance count. The objective shrinks.
+
+    Presolve may write such a trace as a difference of large terms, so it is left out.
+    """
+    base, point = past.base, past.base.judge.leads.last_point()
+    if not (_is_doubtful(past) and _is_path(base) and base.model.scaled.is_polyhedral and base.judge.has_objective):
+        return None
+    if past.count("reweighed") or point is None or base.judge.leads.conflict_depth < np.inf:
+        return None
+    excess = abs(point.y).max(initial=0.0) / max(abs(point.x).max(), point.tau)
+    if excess < LOPSIDED:
+        return None
+    model = past.plan_for(base.model.problem, base.model.omitted | {presolve}).model
+    units = Units(model.scaled, np.ones(len(point.x)), np.ones(len(point.y)), min(excess, MOST_WEIGHT))
+    return _afresh(past.plan_after(model, units))._replace(may_certify=base.recipe.may_certify)
+
+
 def careful(past: History) -> Recipe | None:
     """The path failed, or sagged towards zero. This one keeps closer to its centres, and to double precision."""
     last = past.last
-    is_suspect = _has_no_verdict(past) or (_is_doubtful(past) and last.sagged)
+    is_suspect = _has_no_verdict(past) or (_is_doubtful(past) and (last.sagged or last.name == "reweighed"))
     if is_suspect and _is_path(last) and not last.recipe.is_careful:
         return last.recipe._replace(start=None, is_careful=True)
     return None
@@ -284,6 +307,7 @@ ATTEMPTS: tuple[Callable[[History], Recipe | None], ...] = (
     convexified,
     fewer_cones,
     consistent,
+    reweighed,
     careful,
     rescaled,
     unreduced,

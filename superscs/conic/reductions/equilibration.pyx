@@ -125,9 +125,9 @@ def with_far_bounds_tamed(problem, b, double cap, rows, columns):
         ends, variables = destinations(problem), problem.bounds.variables
         ends, growth = ends[b[ends] > cap], np.ones(len(columns))
         growth[variables[ends]] = FAR * b[ends] / cap
-        shrinkage = np.where(variables >= 0, growth[variables], 1.0)
-        rows, columns = rows / shrinkage, columns * growth
-        b /= shrinkage
+        of_bounds = np.where(variables >= 0, growth[variables], 1.0)
+        rows, columns = rows / of_bounds, columns * growth
+        b /= of_bounds
     far = inequalities.start + np.flatnonzero(b[inequalities] > cap)
     rows[far] /= b[far] / cap
     b[far] = 0.0

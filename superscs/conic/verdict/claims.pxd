@@ -48,6 +48,7 @@ cdef class Drafter:
     cdef int project(self, Status status, Iterate point) except -1 nogil
     cdef int rehearse(self, Iterate point, Measures* out) except -1 nogil
     cdef int draft(self, Status status, Iterate point) except -1 nogil
+    cdef double gap_rounding(self) noexcept nogil
     cdef void snap_to_bounds(self) noexcept nogil
     cdef int cancel_rounding(self) except -1 nogil
     cdef int leave(self) except -1 nogil

@@ -173,10 +173,21 @@ cdef class Drafter:
         self.claim.status, self.claim.measures = status, self.original.measure(self.claim.vectors)
         if self.rescaled:  # in the caller's terms, rounding may swamp it
             self.claim.measures.objective_error = inner.objective_error
+        if status == SOLVED and self.is_refined:  # what was taken as settled may not have been
+            self.claim.measures.objective_error += larger(self.claim.measures.gap - self.gap_rounding(), 0)
         if self.dropped_count:
             with gil:
                 self.claim.vectors.read(self.infinite_bounds.complete(self.claim.vectors.point()))
         return 0
+
+    cdef double gap_rounding(self) noexcept nogil:
+        cdef double terms = 0
+        cdef Py_ssize_t i
+        for i in range(self.original.n):
+            terms += fabs(self.claim.vectors.x[i]) * (fabs(self.original.c[i]) + fabs(self.original.Px[i]))
+        for i in range(self.original.m):
+            terms += fabs(self.claim.vectors.y[i] * self.original.b[i])
+        return ROW_NOISE * terms
 
     cdef void snap_to_bounds(self) noexcept nogil:
         """A variable is put on a bound that has a multiplier, or that only rounding keeps it off. So zeros are true."""

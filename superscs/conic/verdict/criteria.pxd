@@ -41,6 +41,7 @@ cdef struct Demands:  # the share of its terms to which each equation of a certi
 cpdef Standing standing(Criteria criteria, Measures measures, double moved, double tau) noexcept nogil
 cpdef Standing on_face(Criteria criteria, Standing found, Measures measures, double share) noexcept nogil
 cpdef Standing with_rows(Criteria criteria, Standing found, Rows rows) noexcept nogil
+cpdef bint misses_own_terms(Scrutiny scrutiny) noexcept nogil
 cpdef Standing with_parts(Criteria criteria, Standing found, Scrutiny scrutiny) noexcept nogil
 cpdef (double, double) misses_of_parts(Criteria criteria, Scrutiny scrutiny) noexcept nogil
 cpdef bint is_refuted(Criteria criteria, Standing held, Standing later) noexcept nogil

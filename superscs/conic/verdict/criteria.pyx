@@ -35,7 +35,7 @@ cdef double USUAL_TOLERANCE = 1e-8  # a looser one that is named loosens that sh
 # Its error is also sought to a share of the lightest cost. Among many costs the lightest is far below the usual one.
 cdef double BESIDE_FEW = 1e-7, BESIDE_MANY = 1e-4
 cdef double BESIDE_LEEWAY = 1e4  # by which these three may be missed
-cdef double TOTAL_SHARE = 1e-6  # for all errors together, of what the objective would be if each cost were the usual one
+cdef double TOTAL_SHARE = 1e-6  # for all errors together, of the objective if each cost were the usual one
 
 # Refuting an acceptable point
 cdef double CREDIBLE = 10  # a point that misses an acceptable residual by more than this refutes nothing
@@ -126,14 +126,19 @@ cpdef (double, double) misses_of_parts(Criteria criteria, Scrutiny scrutiny) noe
         shortfall *= USUAL_TOLERANCE / eps
         return shortfall, shortfall
     cdef double sought = smaller(USUAL_TOLERANCE * scrutiny.costs * scrutiny.costs, BESIDE_MANY)
-    cdef double beside = scrutiny.beside.share / larger(sought, BESIDE_FEW)
+    cdef double beside = scrutiny.beside.share / larger(sought, BESIDE_FEW), total
     if scrutiny.costs:
-        beside = larger(beside, scrutiny.total / (TOTAL_SHARE * scrutiny.costs * scrutiny.usual))
-    shortfall = larger(shortfall, beside / BESIDE_LEEWAY)
+        total = scrutiny.total / (TOTAL_SHARE * scrutiny.costs * scrutiny.usual)
+        shortfall = larger(shortfall, larger(beside * scrutiny.lightest / scrutiny.light, total) / BESIDE_LEEWAY)
+        beside = larger(beside, total)
     if scrutiny.rest:
         beside = larger(beside, scrutiny.total / (TOTAL_SHARE * scrutiny.rest))
         shortfall = larger(shortfall, scrutiny.total / (DEFAULT_SHARE * larger(scrutiny.rest, scrutiny.rest_of_costs)))
     return larger(scrutiny.own.share / OWN_SOUGHT, beside), shortfall
+
+
+cpdef bint misses_own_terms(Scrutiny scrutiny) noexcept nogil:
+    return scrutiny.own.share > OWN_SOUGHT
 
 
 cpdef Standing with_parts(Criteria criteria, Standing found, Scrutiny scrutiny) noexcept nogil:

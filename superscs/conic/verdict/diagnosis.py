@@ -7,6 +7,7 @@ import numpy as np
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.model import Model
 from superscs.conic.verdict.claims import Claim
+from superscs.conic.verdict.criteria import misses_own_terms
 from superscs.conic.verdict.judge import Judge
 from superscs.conic.verdict.parts import Test
 from superscs.linsys.operators import back, times
@@ -24,10 +25,10 @@ def open_test(model: Model, judge: Judge, claim: Claim) -> str | None:
         return "what was left out as noise could change the solution"
     if judge.decided:
         return None
-    if judge.has_overstepped:
-        return "the point passes a far bound that was left out"
     if claim.status < 0:
         return "the certificate holds, with fewer digits than were sought"
+    if judge.has_overstepped:
+        return "the point passes a far bound that was left out"
     if judge.leads.hiding > 1:
         return _of_parts(model.unrefined or model, judge)
     if judge.leads.conflict_depth < math.inf:
@@ -37,7 +38,7 @@ def open_test(model: Model, judge: Judge, claim: Claim) -> str | None:
 
 def _of_parts(model: Model, judge: Judge) -> str:
     scrutiny = judge.leads.scrutiny
-    is_own = judge.leads.hidden_shortfall > 1 or scrutiny["own"]["share"] > scrutiny["beside"]["share"]
+    is_own = misses_own_terms(scrutiny)
     miss, against = (scrutiny["own"], "its own terms") if is_own else (scrutiny["beside"], "the lightest cost")
     x, y = np.zeros(len(model.scaled.c)), np.zeros(len(model.scaled.b))
     (x if miss["test"] == Test.COLUMN else y)[miss["place"]] = 1.0

@@ -12,9 +12,9 @@ cimport cython
 from libc.math cimport INFINITY
 
 from superscs._buffers cimport clear, larger, smaller
-from superscs.conic.verdict.criteria cimport (INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Demands, Ray, demand_at_depth, is_refuted,
-                                              on_face, only_gap_is_open, ray_demands, ray_distance, standing,
-                                              misses_of_parts, with_parts, with_rows)
+from superscs.conic.verdict.criteria cimport (INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Demands, Ray, demand_at_depth,
+                                              is_refuted, misses_of_parts, on_face, only_gap_is_open, ray_demands,
+                                              ray_distance, standing, with_parts, with_rows)
 from superscs.conic.verdict.parts cimport Scrutiny
 from superscs.conic.verdict.shortlist cimport Candidate
 
@@ -252,7 +252,7 @@ cdef class Judge:
             self.incumbent.is_final = self.decided and self.incumbent.status != UNBOUNDED
             if self.incumbent.status == SOLVED and self.leads.hiding:
                 model = self.drafter.model.unrefined or self.drafter.model
-                self.has_lost_data = model.has_lost_data(model.cost * self.leads.scrutiny.lightest)
+                self.has_lost_data = model.has_lost_data(model.cost * self.leads.scrutiny.light)
             if self.has_lost_data:
                 self.incumbent.is_final, self.incumbent.standing.distance = False, INFINITY
             return self.incumbent

@@ -34,7 +34,8 @@ cdef class Leads:
 
     cdef void note_whole(self, Iterate point, Scrutiny scrutiny, double distance, double shortfall) noexcept nogil:
         """A point that is acceptable as a whole, and the misses of its parts. The least error shows the most."""
-        if not self.hiding or scrutiny.beside.share * scrutiny.lightest < self.scrutiny.beside.share * self.scrutiny.lightest:
+        cdef double error = scrutiny.beside.share * scrutiny.lightest
+        if not self.hiding or error < self.scrutiny.beside.share * self.scrutiny.lightest:
             self.whole.take(point)
             self.scrutiny, self.hiding, self.hidden_shortfall = scrutiny, distance, shortfall
 

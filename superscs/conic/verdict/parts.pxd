@@ -24,6 +24,7 @@ cdef struct Scrutiny:
     double rest  # the objective without its largest terms, if they dwarf it. Else 0
     double rest_of_costs  # what that rest would be if each of its variables had the usual weight among them
     double lightest, usual  # the least weight of a cost, and their geometric mean
+    double light  # the lightest that a verdict waits for
     Py_ssize_t costs  # the number of variables that have one
 
 

@@ -18,6 +18,9 @@ from superscs._buffers cimport allocate, carve, copy, doubles, ints, larger, len
 
 cdef double ROUNDING = 4e-15  # of a part's weight
 cdef double FAINTEST = 1e-18  # a cost that is this share of the heaviest is not sought out
+# Among many costs some are far below the usual one by chance. They are sought out, but a verdict waits only for those
+# above this share of it. The share falls with the square of the number of costs, from this many down.
+cdef double STRAY = 1e-4, MANY = 1000
 cdef double DWARFED = 1e-3  # of the largest term of the objective
 cdef double TRACE = 1e-3  # terms that add up to this share of the lightest cost may be what an iterate leaves of zeros
 cdef double FELT = 1e-2  # a multiplier is no mere trace of mu once its row weighs this share of the lightest cost
@@ -69,7 +72,7 @@ cdef class Parts:
         self.find_rest(point.x, &out)
         self.check_rows(point.x, &out)
         if out.costs:
-            least_weight = self.add_up_columns(out.lightest)
+            least_weight = self.add_up_columns(out.light)
             self.check_columns(least_weight, &out)
             self.check_cones(least_weight, &out)
         return out
@@ -86,7 +89,8 @@ cdef class Parts:
             if self.equalities <= i < self.sizes.linear:
                 self.s[i] = larger(slack, 0)
             elif i >= self.sizes.linear and self.sizes.axes.first_of[i] != self.sizes.axes.second_of[i]:
-                if self.sizes.is_empty(self.sizes.axes.first_of[i]) or self.sizes.is_empty(self.sizes.axes.second_of[i]):
+                first, second = self.sizes.axes.first_of[i], self.sizes.axes.second_of[i]
+                if self.sizes.is_empty(first) or self.sizes.is_empty(second):
                     self.s[i] = 0
             if not self.sizes.is_empty(i):
                 error = fabs(slack - self.s[i])
@@ -113,6 +117,7 @@ cdef class Parts:
                 out.costs, logs = out.costs + 1, logs + log(cost * size[j])
         out.usual = larger(exp(logs / larger(out.costs, 1)), FAINTEST * heaviest)
         out.lightest = larger(out.lightest, FAINTEST * heaviest)
+        out.light = larger(out.lightest, STRAY * smaller(out.costs / MANY, 1) ** 2 * out.usual)
 
     cdef void find_rest(self, const double* x, Scrutiny* out) noexcept nogil:
         """What is left of the objective without its largest terms, if they are the fewer and each dwarfs all of it."""
@@ -152,7 +157,7 @@ cdef class Parts:
         return larger(least, lightest)
 
     cdef void check_columns(self, double least_weight, Scrutiny* out) noexcept nogil:
-        """A variable that feels a cost, however slight, could gain from it over any range. So it gets no other weight."""
+        """A variable that feels even a slight cost could gain from it over any range. It gets no other weight."""
         cdef double error, weight
         cdef Py_ssize_t j
         for j in range(self.n):

@@ -17,7 +17,7 @@ REFINEMENTS = 6
 
 
 def sharpened(problem: ConeProgram, y: Vector, limits: Limits, workers: Workers) -> Vector:
-    """The nearest y with A'y = 0, for linear rows. Each entry moves in proportion to its size, and so keeps its sign."""
+    """The nearest y with A'y = 0, for linear rows. Each entry moves by a share of itself, and so keeps its sign."""
     A, m, n, counts = problem.stored_A, len(y), len(problem.c), Counts()
     y = np.where(abs(y) > TRACE * abs(y).max(), y / abs(y).max(), 0.0)
     weights = STIFFNESS * abs(y)

@@ -77,7 +77,6 @@ cdef class Sizes:
         """In x^2 <= u v, the sizes of u and v give one to x, and those of x and u give one to v."""
         cdef Py_ssize_t i, axis, other
         cdef double share, needed
-        cdef int side
         for i in range(self.linear, self.m):
             axis, other, share = self.axes.first_of[i], self.axes.second_of[i], self.axes.share_of[i]
             if self.row_layer[i] == UNREACHED:
@@ -85,7 +84,7 @@ cdef class Sizes:
                     self.rows[i] = larger(self.rows[i], self.axes.mean_of_axes(self.rows, i))
                     self.row_layer[i] = layer + 1
                 continue
-            for side in range(2 if axis != other and self.row_layer[i] <= layer else 0):
+            for _ in range(2 if axis != other and self.row_layer[i] <= layer else 0):
                 if self.row_layer[axis] > layer and share and self.rows[i]:
                     needed = self.rows[i] * pow(self.rows[i] / larger(self.rows[other], self.rows[i]), 1 / share - 1)
                     self.rows[axis], self.row_layer[axis] = larger(self.rows[axis], needed), layer + 1

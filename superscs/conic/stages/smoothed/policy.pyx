@@ -41,6 +41,7 @@ cdef double NEAR = 12.0, NEAR_WARM = 1000.0  # a verdict within this factor is s
 # The end of a path
 cdef double TINY_MU = 1e-10, LEAST_MU = 1e-40
 cdef int PATIENCE = 5  # stages without progress below TINY_MU; with an answer in hand each counts twice
+cdef int REFUSED_PATIENCE = 12  # the same, while each stage's likely answer is refused once it is verified
 cdef int MAX_STAGES = 300
 cdef double PROGRESS = 0.9, HELD_PROGRESS = 0.5
 cdef double NEAR_CERTIFICATE = 1e3  # a certificate with a larger error makes no progress by improving
@@ -195,4 +196,6 @@ cpdef Decision decide(Pace pace) noexcept nogil:
         return GIVE_UP
     if has_sagged(pace) and not (pace.is_careful or pace.is_brisk or pace.last.holds):
         return GIVE_UP
-    return GO_ON if pace.idle <= PATIENCE else STALLED if pace.last.holds else GIVE_UP
+    if pace.idle <= PATIENCE:
+        return GO_ON
+    return STALLED if pace.last.holds and pace.idle <= REFUSED_PATIENCE else GIVE_UP
