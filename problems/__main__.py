@@ -92,6 +92,17 @@ def _add_campaign_of_models(name: str, usual_count: int, text: str) -> None:
 
 _add_campaign_of_models("atoms", 3400, "CVXPY models with closed-form answers, at default settings.")
 _add_campaign_of_models("untidy", 1500, "CVXPY models with noise, far bounds, repeated rows and slight conflicts.")
+_add_campaign_of_models("lopsided", 3640, "CVXPY models whose parts differ in cost or size by up to 1e12.")
+
+
+@main.command("planted", help="Cone programs with one solution, in parts that differ by up to 1e9.")
+@click.option("--count", default=2000, show_default=True)
+@click.option("--first", default=0, show_default=True, help="The first seed.")
+def run_planted(count: int, first: int) -> None:
+    from problems import planted, tally  # these need CVXPY
+
+    seeds = range(first, first + count)
+    sys.exit(not tally.report(lambda seed, _: planted.trial(seed), planted.FAMILIES, seeds, ("SUPERSCS",)))
 
 
 @main.command("conflicts", help=conflicts.__doc__)

@@ -202,9 +202,9 @@ def outcome(case: Case, solver: str = "SUPERSCS") -> str:
         for values in (case.earlier, final):
             for parameter, value in values.items():
                 parameter.value = value
-            status = _status(problem, solver)
+            status = status_of(problem, solver)
     else:
-        status = _status(problem, solver)
+        status = status_of(problem, solver)
 
     if status not in CLAIMS:
         return "no claim" if case.has_proof else "right"
@@ -216,11 +216,11 @@ def outcome(case: Case, solver: str = "SUPERSCS") -> str:
     return "right"
 
 
-def _status(problem: Any, solver: str) -> str:
+def status_of(problem: Any, solver: str, **options: Any) -> str:
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            problem.solve(solver=solver)
+            problem.solve(solver=solver, **options)
     except cp.SolverError:
         return "no verdict"
     return str(problem.status)

@@ -7,9 +7,10 @@ import scipy.sparse as sp
 
 import superscs
 from problems import random_cone
+from problems.tally import OUTCOMES
 from superscs._types import Vector
 
-FAMILIES = ("apart", "leaning", "sharing a row")
+FAMILIES = ("apart", "leaning", "sharing a row", "loosely bounded")
 LARGEST_RATIO = 1e9
 TOLERANCE = 1e-4  # of each variable, in its part's unit
 CURVED: tuple[dict[str, Any], ...] = ({}, {"q": [4]}, {"s": [3]}, {"cs": [2]}, {"ep": 2}, {"ed": 2}, {"p": [0.3, -0.6]})
@@ -26,8 +27,9 @@ class Planted(NamedTuple):
 def _part(rng: np.random.Generator) -> tuple[dict[str, Any], np.ndarray, np.ndarray, Vector, Vector, Vector]:
     """The cone, A, P, x, y and s of a problem near 1, whose x is well determined.
 
-    The rows of its curved cones are independent, so where they are not at a corner their curvature holds x.
-    Each variable has a bound. Of those, as many are active as it takes to leave no flat direction.
+    Turned by an orthogonal matrix, x falls into two groups. Each variable of the first has a bound, which is active
+    unless P holds the variable. Those of the second are the slacks of the curved cones, and also lie on the rim of an
+    active ball, whose curvature leaves them no flat direction.
     """
     curved = CURVED[rng.integers(len(CURVED))]
     n = int(rng.integers(2, 5))
@@ -36,7 +38,6 @@ def _part(rng: np.random.Generator) -> tuple[dict[str, Any], np.ndarray, np.ndar
     is_active = rng.random(n) < 0.5 if is_quadratic else np.ones(n, bool)
     sizes = rng.uniform(0.5, 2, n)
 
-    # The curved rows have variables of their own. A cost on their distance from 0 would add a P, so a ball does.
     k = len(y)
     turn = np.linalg.qr(rng.standard_normal((n + k, n + k)))[0]
     ball = np.append(1.0, _direction(rng, k)) if k else np.zeros(0)
@@ -72,7 +73,7 @@ def generate(seed: int) -> tuple[str, Planted]:
     x, s = np.concatenate(xs) * units, np.concatenate([s * size for s, size in zip(ss, sizes)])
     y = np.concatenate([y * weight / size for y, weight, size in zip(ys, weights, sizes)])
     kinds = np.concatenate([_kinds(cone) for cone in cones])
-    cone = {
+    cone: dict[str, Any] = {
         key: sum((one[key] for one in cones if key in one), 0 if key in ("z", "l", "ep", "ed") else []) for key in KEYS
     }
 
@@ -82,6 +83,10 @@ def generate(seed: int) -> tuple[str, Planted]:
     elif name == "sharing a row":  # which has room
         A, y, s = np.vstack([A, rng.standard_normal(len(x)) / units]), np.append(y, 0), np.append(s, 3)
         kinds, cone = np.append(kinds, KEYS.index("l")), cone | {"l": cone["l"] + 1}
+    elif name == "loosely bounded":
+        n, reach = len(x), units * 10 ** rng.uniform(1, 6)
+        A, y, s = np.vstack([A, np.eye(n), -np.eye(n)]), np.append(y, np.zeros(2 * n)), np.r_[s, reach - x, reach + x]
+        kinds, cone = np.append(kinds, [KEYS.index("l")] * 2 * n), cone | {"l": cone["l"] + 2 * n}
     order = np.argsort(kinds, kind="stable")
     known = random_cone.solvable(A[order], cone, x, y[order], s[order], P if P.any() else None)
     return name, Planted(known.data, cone, x, units)
@@ -93,10 +98,8 @@ def outcome(planted: Planted, result: superscs.Result) -> str:
     return "right" if (abs(result.x - planted.x) <= TOLERANCE * planted.units).all() else "off"
 
 
-def trial(seed: int, solver: str = "SUPERSCS") -> tuple[str, str]:
+def trial(seed: int) -> tuple[str, str]:
     """The worse outcome of a cold solve, and of one that starts from the answer for other costs."""
-    from problems.tally import OUTCOMES
-
     name, planted = generate(seed)
     kept = superscs.Solver(planted.data, planted.cone, verbose=False)
     cold = outcome(planted, kept.solve())

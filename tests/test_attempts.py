@@ -8,7 +8,8 @@ from scipy.linalg import solve_continuous_lyapunov
 from superscs.conic.problem.checks import check_problem
 from superscs.conic.problem.convexity import definite_shift
 
-from problems import checker, untidy
+import superscs
+from problems import checker, engineering, lopsided, untidy
 from problems.sparse_sdp import banded
 from superscs.conic.attempts import catalogue, search
 from superscs.conic.reductions.chain import Chain
@@ -26,6 +27,12 @@ def solved_by(attempt, problem, value, rel=1e-6):
     assert problem.solve(solver="SUPERSCS") == pytest.approx(value, rel=rel)
     assert problem.status == "optimal"
     assert attempt in problem.solver_stats.extra_stats.info.attempts
+
+
+def conic_result(problem, **settings):
+    """Also where CVXPY would raise an error."""
+    data, chain, _ = problem.get_problem_data("SUPERSCS")
+    return chain.solve_via_data(problem, data, solver_opts=settings)
 
 
 def drawn(family, seed=0):
@@ -54,7 +61,7 @@ def test_feasibility_first(far, seed):
 @pytest.mark.parametrize("curvature", [0, 1e-12])
 def test_with_far_bounds(curvature):
     """Without its bound, x0 runs off along a ray, or to a solution beyond it."""
-    data = program([[1, 0], [0, 1], [0, -1]], [1e9, 1, 1], [-1, 1], np.diag([curvature, 0]))
+    data = program([[1, 1], [0, 1], [0, -1]], [1e9, 1, 1], [-1, 1], np.diag([curvature, 0]))
     result = solve(data, {"l": 3}, eps=None)
     assert result.x[0] == pytest.approx(1e9, rel=1e-7)
     assert result.info.attempts[:3] == ("first", "feasibility first", "with far bounds")
@@ -130,6 +137,44 @@ def test_consistent():
     solved_by("consistent", cp.Problem(cp.Minimize(cp.sum(X @ np.arange(7))), marginals), 3)
 
 
+def test_cold_takes_back_a_warm_verdict():
+    case = lopsided.unstable_after_stable(6.28e4**2, np.random.default_rng(1))
+    assert lopsided.outcome(case) == "right"
+    assert "cold" in case.problem.solver_stats.extra_stats.info.attempts
+
+
+def test_with_noise():
+    amounts, v = cp.Variable(3), cp.Variable()
+    objective = cp.Minimize(cp.sum_squares(amounts) / 1e-28 + cp.square(v - 1))
+    solved_by("with noise", cp.Problem(objective, [cp.sum(amounts) == 3e-14, v <= 5]), 3)
+
+
+def test_balanced():
+    info = conic_result(lopsided.region_of_attraction(1000, 4, 3)).info
+    assert (info.status, "balanced" in info.attempts) == ("infeasible", True)
+
+
+def test_refined():
+    cases = [lopsided.costs_behind_a_shortage(1e12, np.random.default_rng(seed)) for seed in range(6)]
+    assert {lopsided.outcome(case) for case in cases} == {"right"}
+    assert any("refined" in case.problem.solver_stats.extra_stats.info.attempts for case in cases)
+
+
+def test_magnified():
+    S, lower, upper = engineering.metabolism(11, 1e-6)
+    flux = cp.Variable(len(lower))
+    problem = cp.Problem(cp.Minimize(-flux[engineering.CARRIERS]), [S @ flux == 0, flux >= lower, flux <= upper])
+    solved_by("magnified", problem, problem.solve(solver="CLARABEL"))
+
+
+def test_sharper_certificate():
+    infos = []
+    for seed in range(8):
+        infos.append(conic_result(lopsided.one_unit_short(1e12, np.random.default_rng(seed)).problem).info)
+    assert {info.status for info in infos} == {"infeasible"}
+    assert any(info.attempts[-1] == "sharper certificate" for info in infos)
+
+
 def test_careful():
     solved_by("careful", *drawn("repeated_rows"))
 
@@ -193,17 +238,16 @@ def test_a_problem_that_runs_off_is_not_nearly_solved():
     x = cp.Variable(3)
     for lowest in 1 + np.random.default_rng(0).random((20, 3)):
         problem = cp.Problem(cp.Maximize(cp.sum(cp.log(x))), [x >= lowest])
-        problem.solve(solver="SUPERSCS")
-        assert problem.status in ("user_limit", "unbounded")
+        assert conic_result(problem).info.status_val in (superscs.UNFINISHED, superscs.UNBOUNDED)
 
 
 def test_the_last_resort_ends_when_it_gains_nothing():
     x = cp.Variable(3)
     problem = cp.Problem(cp.Maximize(cp.sum(cp.log(x))), [x >= 1])
-    problem.solve(solver="SUPERSCS", eps_infeas=0)
-    info = problem.solver_stats.extra_stats.info
-    assert (problem.status, info.attempts[-1]) == ("user_limit", "last resort")
-    assert info.iter < 2500 and np.isfinite(x.value).all()
+    result = conic_result(problem, eps_infeas=0)
+    info = result.info
+    assert (info.status, info.attempts[-1]) == ("unfinished (reached the limit of precision)", "last resort")
+    assert info.iter < 2500 and np.isfinite(result.x).all()
 
 
 def test_presolve_stops_before_a_chain_of_equalities_blows_up_its_rounding():

@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse as sp
 
 import superscs
-from problems import atoms, checker, families
+from problems import atoms, checker, families, lopsided
 from tests.support import every_mode, program, random_problem, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -34,7 +34,7 @@ def test_solutions_far_from_the_size_of_the_data():
 @pytest.mark.parametrize("options", [{}, {"eps": 1e-5}])
 def test_no_optimum_is_not_optimal(options):
     x = cp.Variable(3)
-    assert outcome(cp.Maximize(cp.sum(cp.sqrt(x))), x >= 1, **options)[1] != "optimal"
+    assert lopsided.status_of(cp.Problem(cp.Maximize(cp.sum(cp.sqrt(x))), [x >= 1]), "SUPERSCS", **options) != "optimal"
 
 
 def test_an_objective_that_is_zero_or_only_tends_to_it_is_solved():
@@ -71,8 +71,7 @@ def test_a_weakly_infeasible_problem_is_never_solved(seed, options):
     Y = (T := np.eye(4) + (seed > 1) * rng.integers(-1, 2, (4, 4)) / 4) @ X @ T.T
     problem = cp.Problem(cp.Minimize(seed % 2 * Y[2, 2]), [Y[0, 0] == 0, Y[0, 1] == 1, Y[2, 3] == 1, Y[3, 3] <= 1])
     for _ in range(2):  # the second solve must not start from the first one's end
-        problem.solve(solver="SUPERSCS", max_iters=1000, **options)
-        assert problem.status != "optimal"
+        assert lopsided.status_of(problem, "SUPERSCS", max_iters=1000, **options) != "optimal"
 
 
 def test_a_slice_of_the_campaign_of_atoms():

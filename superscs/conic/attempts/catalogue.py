@@ -13,10 +13,10 @@ from superscs.conic.attempts.sifting import Sieve
 from superscs.conic.reductions.chain import Rule
 from superscs.conic.reductions.chordal import chordal
 from superscs.conic.reductions.convexifying import convexified_at
-from superscs.conic.reductions.equilibration import Units
 from superscs.conic.reductions.far_bounds import far_bounds
 from superscs.conic.reductions.idle_cones import WHOLE, edges_of, on_edges
 from superscs.conic.reductions.loosening import consistent_equalities, feasible_at, with_wider_cones
+from superscs.conic.reductions.magnification import magnification, usual_entry
 from superscs.conic.reductions.noise import noise
 from superscs.conic.reductions.presolve import presolve
 from superscs.conic.reductions.rescaling import Balance, Rescaling
@@ -26,7 +26,7 @@ from superscs.conic.stages.exact.stages import ExactStages
 from superscs.conic.stages.plan import Plan
 from superscs.conic.stages.smoothed.stages import SmoothedStages
 from superscs.conic.verdict.preference import VAGUE
-from superscs.conic.verdict.sharpening import sharpened
+from superscs.conic.verdict.sharpening import deepest_certificate
 from superscs.conic.verdict.trend import Trend
 
 SURE = 1e-6  # by default, an objective that is known to this share of itself needs no other attempt
@@ -41,8 +41,7 @@ RUN_OFF = 1e8  # a path whose scaled objective has fallen so far may be followin
 HIDDEN = 10.0  # a part that misses what is sought by a smaller factor is not worth another solve
 MOST_REFINEMENTS = 4  # each of which brings out five orders or more
 
-LOPSIDED = 30.0  # multipliers that are this many times x make the regularisation of equalities hold them back
-MOST_WEIGHT = 1e3  # any more would do the same to x
+LOPSIDED = 30.0  # the least factor between x and its unit, or its multipliers, that is worth a magnification
 
 MOST_RESCALINGS = 6
 SKEWED, FAR = 1e3, 1e2  # a rescaling with less skew and reach than these changes too little to help
@@ -113,6 +112,8 @@ def refined(past: History) -> Recipe | None:
         return None
     if not leads.hiding < last.recipe.hiding / HIDDEN:
         return None
+    if best.objective_error > SURE * abs(best.objective) and _lopsidedness(past):
+        return None  # the heavy parts are not settled yet
     lightest, share = leads.scrutiny["lightest"], leads.scrutiny["beside"]["share"]
     model = (last.model.unrefined or last.model).refined(leads.whole_point(), lightest, share * lightest)
     return _afresh(past.plan_of(model))._replace(may_certify=last.recipe.may_certify, hiding=leads.hiding)
@@ -170,30 +171,30 @@ def consistent(past: History) -> Recipe | None:
     return _afresh(past.plan_after(last.model, moved)) if moved else None
 
 
-def reweighed(past: History) -> Recipe | None:
-    """Linear rows have multipliers far larger than x, as when traces of a substance count. The objective shrinks.
+def magnified(past: History) -> Recipe | None:
+    """An LP's or QP's x is mostly far below its unit, which loose bounds have set, or far below its multipliers.
 
-    Presolve may write such a trace as a difference of large terms, so it is left out.
+    The factors then lose the small entries. Presolve may write one as a difference of large ones, so it is left out.
     """
-    base, point = past.base, past.base.judge.leads.last_point()
-    if not (_is_doubtful(past) and _is_path(base) and base.model.scaled.is_polyhedral and base.judge.has_objective):
+    if not (lopsidedness := _lopsidedness(past)):
         return None
-    if past.count("reweighed") or point is None or base.judge.leads.conflict_depth < np.inf:
-        return None
-    excess = abs(point.y).max(initial=0.0) / max(abs(point.x).max(), point.tau)
-    if excess < LOPSIDED:
-        return None
-    model = past.plan_for(base.model.problem, base.model.omitted | {presolve}).model
-    units = Units(model.scaled, np.ones(len(point.x)), np.ones(len(point.y)), min(excess, MOST_WEIGHT))
-    return _afresh(past.plan_after(model, units))._replace(may_certify=base.recipe.may_certify)
+    base, (unit, excess) = past.base, lopsidedness
+    model = base.model
+    if 1 / unit >= LOPSIDED:
+        model = past.plan_for(model.problem, model.omitted | {presolve}).model
+    recipe = _afresh(past.plan_after(model, magnification(model.scaled, unit, excess)))
+    return recipe._replace(may_certify=base.recipe.may_certify)
 
 
 def careful(past: History) -> Recipe | None:
     """The path failed, or sagged towards zero. This one keeps closer to its centres, and to double precision."""
     last = past.last
-    is_suspect = _has_no_verdict(past) or (_is_doubtful(past) and (last.sagged or last.name == "reweighed"))
+    is_suspect = _has_no_verdict(past) or (_is_doubtful(past) and (last.sagged or last.name == "magnified"))
     if is_suspect and _is_path(last) and not last.recipe.is_careful:
-        return last.recipe._replace(start=None, is_careful=True)
+        recipe = last.recipe._replace(start=None, is_careful=True)
+        if SLIGHT <= last.judge.leads.conflict_depth < np.inf:
+            return recipe._replace(trend=Trend(last.judge.has_objective, is_suspect=True))
+        return recipe
     return None
 
 
@@ -266,16 +267,19 @@ def loosened(past: History) -> Recipe | None:
 
 
 def sharper_certificate(past: History) -> Recipe | None:
-    """Linear rows conflict slightly, and b cannot move, as when it is whole. The path's last y is made exact."""
-    base, point = past.base, past.base.judge.leads.last_point()
-    model, was_moved = base.model, past.count("consistent") or past.count("loosened")
-    if not (_has_no_verdict(past) and was_moved and model.scaled.is_polyhedral and point and point.y.any()):
+    """Linear rows conflict slightly, and b cannot move, as when it is whole. The paths' last y are made exact."""
+    base, was_moved = past.base, past.count("consistent") or past.count("loosened")
+    if not (_has_no_verdict(past) and was_moved and base.model.scaled.is_polyhedral and base.recipe.may_certify):
         return None
-    if past.count("sharper certificate") or not base.recipe.may_certify:
+    if past.count("sharper certificate"):
         return None
-    return base.recipe._replace(
-        certificate=sharpened(model.scaled, point.y, base.recipe.plan.limits, model.cones.workers)
-    )
+    rough = [
+        base.model.chain.enter(one.model.chain.leave(point)).y
+        for one in past.endings
+        if not one.model.is_loosened and (point := one.judge.leads.last_point())
+    ]
+    y = deepest_certificate(base.model.scaled, rough, base.recipe.plan.limits, base.model.cones.workers)
+    return None if y is None else base.recipe._replace(certificate=y)
 
 
 def as_written(past: History) -> Recipe | None:
@@ -307,7 +311,7 @@ ATTEMPTS: tuple[Callable[[History], Recipe | None], ...] = (
     convexified,
     fewer_cones,
     consistent,
-    reweighed,
+    magnified,
     careful,
     rescaled,
     unreduced,
@@ -348,6 +352,18 @@ def _is_path(ending: Ending) -> bool:
 
 def _is_slight_conflict(ending: Ending) -> bool:
     return bool(ending.judge.leads.conflict_depth < SLIGHT)
+
+
+def _lopsidedness(past: History) -> tuple[float, float] | None:
+    """The usual entry of x, and the largest multiplier over the largest, if those call for a magnification."""
+    base, point = past.base, past.base.judge.leads.last_point()
+    if not (_is_doubtful(past) and _is_path(base) and base.model.scaled.is_polyhedral and base.judge.has_objective):
+        return None
+    if past.count("magnified") or point is None or _is_slight_conflict(base):
+        return None
+    unit = usual_entry(point.x / point.tau)
+    excess = abs(point.y).max(initial=0.0) / max(abs(point.x).max(), point.tau)
+    return (unit, excess) if max(1 / unit, excess) >= LOPSIDED else None
 
 
 def _is_done_rescaling(past: History) -> bool:

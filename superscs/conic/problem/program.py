@@ -68,6 +68,11 @@ class ConeProgram:
         return self.layout.z + self.layout.l == len(self.b)
 
     @property
+    def is_whole(self) -> bool:
+        """Whether A and b hold only whole numbers, which carry no rounding."""
+        return all((values == np.floor(values)).all() for values in (self.stored_A.data, self.b))
+
+    @property
     def size(self) -> int:
         """Its rows and entries."""
         return len(self.b) + self.A.nnz + self.P.nnz

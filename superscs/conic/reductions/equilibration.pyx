@@ -16,6 +16,8 @@ from superscs.conic.reductions.far_bounds import destinations
 
 cdef double SETTLED = 0.6  # a pass that moves no factor by this power of 2 is the last
 cdef int GEOMETRIC_PASSES = 3, RUIZ_PASSES = 3
+cdef double STILL_FAR = 5.0  # while a geometric pass moves a factor by this power of 2, more follow, up to this many:
+cdef int MOST_PASSES = 12
 cdef double SPAN = 10.0  # bits by which an entry may lie below its row's largest and still count in full
 cdef double P_VOTE = 0.02  # against 1 for each entry of A
 cdef double CURVATURE = 0.1  # the share of |P| |x| that Px is taken to reach, as its terms partly cancel
@@ -180,11 +182,11 @@ cdef geometric(Csr A, cnp.ndarray curvatures, cnp.ndarray blocks, int passes, do
     cdef double* total = doubles(work, 2 * n)
     cdef double* weight = total + n
     cdef double* diagonal = doubles(curvatures, n)
-    cdef int i, j, p, first
+    cdef int i, j, p, first, done
     cdef double mean, entries, share, least, moved
     with nogil:
         memset(right, 0, n * sizeof(double))
-        for _ in range(passes):
+        for done in range(1, MOST_PASSES + 1):
             memset(total, 0, 2 * n * sizeof(double))
             mean = entries = 0
             for j in range(n):
@@ -215,7 +217,7 @@ cdef geometric(Csr A, cnp.ndarray curvatures, cnp.ndarray blocks, int passes, do
             for j in range(n):
                 mean = total[j] / weight[j] if weight[j] else 0
                 right[j], moved = right[j] - mean, larger(moved, fabs(mean))
-            if moved < SETTLED:
+            if moved < (SETTLED if done < passes else STILL_FAR):
                 break
         for i in range(A.rows):
             left[i] = exp2(left[i])

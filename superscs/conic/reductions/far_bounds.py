@@ -30,7 +30,7 @@ class FarBounds(DroppedRows):
 
 
 def destinations(problem: ConeProgram) -> Indices:
-    """The bounds that a variable will reach however far they are, since its cost drives it there and nothing resists."""
+    """The bounds that a variable will reach however far they are, since its cost drives it and nothing resists."""
     A, bounds, z = problem.stored_A, problem.bounds, problem.layout.z
     rows = z + np.flatnonzero(bounds.variables[z:] >= 0)
     columns, slopes = bounds.variables[rows], bounds.slopes[rows]

@@ -11,6 +11,7 @@ from superscs._types import Indices, Vector
 from superscs.cones.product import Product
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Chain, Reduction, Rule
+from superscs.conic.reductions.chordal import chordal
 from superscs.conic.reductions.convexifying import Convexified
 from superscs.conic.reductions.equilibration import Units, balance, equilibration
 from superscs.conic.reductions.far_bounds import FarBounds, far_bounds
@@ -20,6 +21,7 @@ from superscs.conic.reductions.rescaling import Balance, Rescaling
 from superscs.conic.reductions.rules import FOR_ALL_STAGES, ON_ROWS
 
 FELT = 1e-3  # of the lightest cost
+ROUNDED = 1e-12  # in scaled units, the most that rounding leaves of a cost
 
 
 class Model:
@@ -30,7 +32,7 @@ class Model:
     for s. What does not depend on the data that has changed is kept from a `previous` model.
     """
 
-    is_rescaled = is_balanced = is_loosened = False  # by a reduction that follows the equilibration
+    is_magnified = is_rescaled = is_balanced = is_loosened = False  # by a reduction that follows the equilibration
     unrefined: "Model | None" = None  # the model whose heavy parts this one takes as settled
     blur = 0.0  # of the objective, if that reduction makes up for an indefinite P
 
@@ -78,7 +80,7 @@ class Model:
 
     @property
     def is_altered(self) -> bool:
-        return self.is_rescaled or self.is_loosened
+        return self.is_magnified or self.is_rescaled or self.is_loosened
 
     @property
     def refinement(self) -> Chain:
@@ -96,7 +98,10 @@ class Model:
         model.chain.applied = self.chain.applied
         for link in (*self.chain.links, reduction):
             model.chain.append(link)
-        if isinstance(reduction, Rescaling | Units):
+        if isinstance(reduction, Units) and not self.is_rescaled:
+            model.is_magnified, model.cost = True, self.cost * reduction.cost
+            model.x_unit, model.s_unit = self.x_unit * reduction.x, self.s_unit * reduction.s
+        elif isinstance(reduction, Rescaling | Units):
             model.is_rescaled = True
             model.is_balanced |= isinstance(reduction, Balance)
             model.x_unit = self.x_unit * reduction.x
@@ -128,9 +133,11 @@ class Model:
         if removed is None:
             return False
         lost_c, bounds = removed.problem.c - removed.reduced.c, self.plain_rows.bounds
-        ends = np.where(lost_c > 0, bounds.lower, bounds.upper)
-        units = self._units
-        effect = abs(lost_c * np.where(np.isfinite(ends), ends, 0.0)).max()
+        units, ends = self._units, np.where(lost_c > 0, bounds.lower, bounds.upper)
+        at_units = 0.0 if chordal in self.chain.applied else abs(lost_c * units.x).max()
+        if at_units > ROUNDED * units.cost:
+            return True
+        effect = max(at_units, abs(lost_c * np.where(np.isfinite(ends), ends, 0.0)).max())
         if len(removed.reduced.b) == len(units.s):
             effect = max(effect, units.cost * abs((removed.problem.b - removed.reduced.b) / units.s).max(initial=0.0))
         return bool(effect > FELT * min(lightest, units.cost))

@@ -100,7 +100,7 @@ class Report:
         if self._settings.verbose:
             self._show_last()
             show(RULE, f"status:    {info.status}")
-            if claim in self._open_tests:
+            if claim and claim in self._open_tests:
                 verb = "settled:   for less than was sought:" if claim.status else "open:     "
                 show(f"{verb} {self._open_tests[claim]}")
             show(

@@ -48,5 +48,5 @@ cpdef bint is_refuted(Criteria criteria, Standing held, Standing later) noexcept
 cpdef bint is_not_zero_after_all(Standing held, Standing later) noexcept nogil
 cpdef bint only_gap_is_open(Criteria criteria, Measures measures, double moved) noexcept nogil
 cpdef double ray_distance(Ray ray) noexcept nogil
-cpdef double demand_at_depth(double depth) noexcept nogil
+cpdef double demand_at_depth(double depth, bint is_whole) noexcept nogil
 cpdef Demands ray_demands(Criteria criteria, Ray ray) noexcept nogil

@@ -50,6 +50,7 @@ cdef double MARGIN = 1e-2  # one that decides a solve is this much better than e
 cdef double TERMWISE = 1e-4, LOOSELY_TERMWISE = 10  # times eps_infeas: on a path, and off it or only to be held
 cdef double DEEPER = 1e-3  # and at most this share of its depth, or what is left of its terms could make up that depth
 cdef double LEAST_DEPTH = 1e-12  # a shallower one proves only that the data were rounded
+cdef double LEAST_WHOLE_DEPTH = 2e-14, WHOLE_ROUNDING = 1e-15  # whole numbers were not, but their sums are
 cdef double DECISIVE = 100  # a path reaches such digits almost freely, so its stages aim this far past the margin
 
 
@@ -182,8 +183,10 @@ cpdef double ray_distance(Ray ray) noexcept nogil:
     return DECISIVE * larger(distance, 1) if ray.is_on_path else larger(distance, 2)
 
 
-cpdef double demand_at_depth(double depth) noexcept nogil:
+cpdef double demand_at_depth(double depth, bint is_whole) noexcept nogil:
     """The largest share of its terms by which an equation of a certificate may miss, or 0 if it is too shallow."""
+    if is_whole and LEAST_WHOLE_DEPTH <= depth:
+        return larger(DEEPER * depth, WHOLE_ROUNDING)
     return DEEPER * depth if depth >= LEAST_DEPTH else 0
 
 
@@ -195,9 +198,10 @@ cpdef Demands ray_demands(Criteria criteria, Ray ray) noexcept nogil:
     """
     cdef double eps = criteria.tolerances.infeasible
     cdef double strict = eps * (TERMWISE if ray.is_on_path else LOOSELY_TERMWISE)
+    cdef double at_depth = demand_at_depth(ray.depth, False)
     if not (ray.error <= 1 and ray.depth >= LEAST_DEPTH):
         return Demands(to_decide=0, to_hold=0)
     if ray.scaled_error > 1:
         return Demands(to_decide=strict * ray.depth if ray.is_path_heading_here else 0, to_hold=0)
-    return Demands(to_decide=smaller(strict, demand_at_depth(ray.depth)) if ray.scaled_error <= MARGIN else 0,
-                   to_hold=smaller(eps * LOOSELY_TERMWISE, demand_at_depth(ray.depth)))
+    return Demands(to_decide=smaller(strict, at_depth) if ray.scaled_error <= MARGIN else 0,
+                   to_hold=smaller(eps * LOOSELY_TERMWISE, at_depth))

@@ -239,7 +239,8 @@ cdef class Judge:
     def examine_certificate(self, y):
         """One of infeasibility, of the scaled problem, that has been made as exact as rounding allows."""
         cdef Iterate given = self.new_iterate().read(Point(np.zeros(self.residuals.n), y, np.zeros(len(y)), 0.0))
-        if self.drafter.holds_termwise(INFEASIBLE, given, demand_at_depth(self.residuals.depth(given, True))):
+        cdef double demand = demand_at_depth(self.residuals.depth(given, True), self.drafter.model.problem.is_whole)
+        if self.drafter.holds_termwise(INFEASIBLE, given, demand):
             self.take_certificate(INFEASIBLE, given, True)
 
     def conclude(self):

@@ -5,7 +5,7 @@ from superscs.conic.verdict.claims import Claim
 from superscs.conic.verdict.criteria import is_not_zero_after_all
 
 NEARLY = 100.0  # "solved (inaccurate)" misses being acceptable by at most this factor
-SOUGHT = 1e-7  # the share of itself to which an objective is sought by default
+FAIR_LOSS = 1e-10  # of the objective, for each factor by which a part missed: that is about the same error in x
 VAGUE = 1e-2  # an objective that is known to this share is known in size
 
 
@@ -25,7 +25,8 @@ def preferred(held: Claim, new: Claim, is_named: bool) -> Claim:
 
 def _loses_digits(held: Claim, new: Claim) -> bool:
     """Whether the new point has mended a part at the cost of the whole."""
-    return bool(held.hiding > 1 and new.objective_error > max(held.objective_error, SOUGHT * abs(new.objective)))
+    allowed = max(held.objective_error, FAIR_LOSS * held.hiding * abs(new.objective))
+    return bool(held.hiding > 1 and new.objective_error > allowed)
 
 
 def is_nearly_solved(claim: Claim, is_named: bool) -> bool:

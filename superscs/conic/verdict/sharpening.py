@@ -1,5 +1,7 @@
 """Give a rough certificate of infeasibility the digits that a slight conflict needs."""
 
+from itertools import product
+
 import numpy as np
 
 from superscs._counts import Counts
@@ -11,15 +13,27 @@ from superscs.linsys.direct.system import Direct
 from superscs.linsys.ldl.analysis import Limits
 from superscs.linsys.operators import back
 
-TRACE = 1e-6  # of the largest multiplier: a smaller one is no part of the conflict
+TRACES = (1e-6, 1e-3, 1e-1)  # of the largest multiplier: guesses at those that are no part of the conflict
 STIFFNESS = 1e4  # singular values of the weighted rows count as 0 from about its inverse down
 REFINEMENTS = 6
+SAFE = 0.1  # a solution of the scaled problem is taken to have no entry above the inverse of this
 
 
-def sharpened(problem: ConeProgram, y: Vector, limits: Limits, workers: Workers) -> Vector:
+def deepest_certificate(problem: ConeProgram, rough: list[Vector], limits: Limits, workers: Workers) -> Vector | None:
+    """Of those that the rough ones lead to, the one that its own residual does the least to undo."""
+    A, best, most = problem.stored_A.to_scipy(), None, 0.0
+    for given, trace in product(filter(np.any, rough), TRACES):
+        y = given / abs(given).max()
+        y = _sharpened(problem, np.where(abs(y) > trace, y, 0.0), limits, workers)
+        y[problem.layout.z :] = np.maximum(y[problem.layout.z :], 0.0)
+        if (gain := -(problem.b @ y) - abs(y @ A).sum() / SAFE) > most:
+            best, most = y, gain
+    return best
+
+
+def _sharpened(problem: ConeProgram, y: Vector, limits: Limits, workers: Workers) -> Vector:
     """The nearest y with A'y = 0, for linear rows. Each entry moves by a share of itself, and so keeps its sign."""
     A, m, n, counts = problem.stored_A, len(y), len(problem.c), Counts()
-    y = np.where(abs(y) > TRACE * abs(y).max(), y / abs(y).max(), 0.0)
     weights = STIFFNESS * abs(y)
     system = Direct(A.scaled(weights, np.ones(n)), empty(n, n), m, limits, workers)
     system.factor(counts)

@@ -14,7 +14,7 @@ cdef class Trend:
     cdef Mark marks[KEPT]
     cdef int count
     cdef double rate, highest_tau, lowest_tau
-    cdef bint has_objective, has_interior
+    cdef bint has_objective, has_interior, is_suspect
 
     cpdef void add(self, double mu, double tau, double residual, double objective, double error) noexcept nogil
     cpdef double movement(self, double residual, double objective, bint is_last) noexcept nogil

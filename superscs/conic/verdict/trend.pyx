@@ -17,6 +17,7 @@ cdef double COLLAPSING = 0.43
 cdef double COLLAPSING_FEASIBILITY = 0.28  # without an objective, any feasible point is an attained optimum
 cdef double CERTIFYING = 0.8
 cdef double DEEPEST = 1e-8, DEEPEST_FEASIBILITY = 1e-6  # once tau has fallen further, rounding can make it settle
+cdef double DEEPEST_SUSPECT = 1e-4  # after a path on which it did not settle. A larger solution needs new units
 cdef double SURPRISE = 3  # the objective may move by this many times an earlier point's estimate of its error
 cdef double COARSER = 10  # a point off the path is held against one on it with this many times its residual
 cdef double CLOSE = 1e-6  # a point with a larger residual is not held to that estimate by its successor
@@ -30,8 +31,8 @@ cdef inline double surprise(const Mark* mark, double objective) noexcept nogil:
 cdef class Trend:
     """Of one path. If the cones are known to have a feasible point in their interior, tau may fall as it likes."""
 
-    def __init__(self, bint has_objective, bint has_interior=False):
-        self.has_objective, self.has_interior = has_objective, has_interior
+    def __init__(self, bint has_objective, bint has_interior=False, bint is_suspect=False):
+        self.has_objective, self.has_interior, self.is_suspect = has_objective, has_interior, is_suspect
         self.lowest_tau = INFINITY
 
     cpdef void add(self, double mu, double tau, double residual, double objective, double error) noexcept nogil:
@@ -50,6 +51,8 @@ cdef class Trend:
         cdef double limit = COLLAPSING if self.has_objective else COLLAPSING_FEASIBILITY, moved = 0
         cdef double deepest = DEEPEST if self.has_objective else DEEPEST_FEASIBILITY
         cdef const Mark* old
+        if self.is_suspect:
+            deepest = DEEPEST_SUSPECT
         if not self.has_interior and (self.rate > limit or self.lowest_tau < deepest * self.highest_tau):
             return INFINITY
         if self.is_falling():
