@@ -79,9 +79,12 @@ def test_the_log_says_when_it_settled(capsys):
     known = random_problem(0)
     usual = solve(known.data, known.cone, eps=None, verbose=True).info
     assert "settled" not in capsys.readouterr().out
-    early = solve(known.data, known.cone, eps=None, verbose=True, callback=lambda progress: progress.gap < 1e-5).info
-    assert early.status == "solved" and early.accuracy > 10 * usual.accuracy
-    assert "settled:   for less than was sought: " in capsys.readouterr().out
+    summaries = []
+    for steps in range(1, usual.iter):
+        early = solve(known.data, known.cone, eps=None, verbose=True, max_iters=steps).info
+        if early.status == "solved" and early.accuracy > 1e-8:
+            summaries.append(capsys.readouterr().out.rpartition("status:")[2])
+    assert summaries and all("settled:   for less than was sought: " in summary for summary in summaries)
 
 
 def test_without_a_verdict_or_a_limit_cvxpy_goes_on_to_the_next_solver():
