@@ -19,7 +19,7 @@ from superscs.conic.reductions.loosening import consistent_equalities, feasible_
 from superscs.conic.reductions.magnification import magnification, usual_entry
 from superscs.conic.reductions.noise import noise
 from superscs.conic.reductions.presolve import presolve
-from superscs.conic.reductions.rescaling import Balance, Rescaling
+from superscs.conic.reductions.rescaling import Balance, Rescaling, spread
 from superscs.conic.reductions.rules import OPTIONAL
 from superscs.conic.result.records import SOLVED, UNBOUNDED, UNFINISHED
 from superscs.conic.stages.exact.stages import ExactStages
@@ -45,6 +45,7 @@ LOPSIDED = 30.0  # the least factor between x and its unit, or its multipliers, 
 
 MOST_RESCALINGS = 6
 SKEWED, FAR = 1e3, 1e2  # a rescaling with less skew and reach than these changes too little to help
+UNEVEN = 1.5  # the least spread of the data that could come from skewed axes. That of normal deviates is 1.1
 HOPELESS = 1e6  # with more cancellation than this, what a rescaled solve found could be rounding
 GAIN = 100.0  # by which a rescaling must better an answer for another to be tried
 
@@ -98,7 +99,9 @@ def balanced(past: History) -> Recipe | None:
     if not (_has_no_verdict(past) and _is_path(last) and len(layout.s) + len(layout.cs)) or len(past.endings) > 2:
         return None
     point = last.judge.leads.last_point()
-    if last.model.is_altered or point is None or (units := Balance(last.model.scaled, point.s)).skew < SKEWED:
+    if last.model.is_altered or point is None or spread(last.model.scaled) < UNEVEN:
+        return None
+    if (units := Balance(last.model.scaled, point.s)).skew < SKEWED:
         return None
     return _afresh(past.plan_after(last.model, units))
 

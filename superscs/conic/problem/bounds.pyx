@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, nextafter
 
-from superscs._buffers cimport doubles, ints, larger, new_doubles, same_ints, smaller, zero_doubles
+from superscs._buffers cimport doubles, ints, larger, new_doubles, new_ints, same_ints, smaller, zero_doubles
 from superscs.linsys._csr cimport Csr
 
 cdef double CROSSING = 1e-6  # bounds that cross by less than this share may do so by rounding
@@ -44,3 +44,28 @@ cdef class Bounds:
             if i < equalities or slope < 0:
                 self.lower_of[j] = larger(self.lower_of[j], limit)
             self.cross |= self.lower_of[j] - self.upper_of[j] > CROSSING * (1 + fabs(limit))
+
+
+def destinations(problem):
+    """The rows of bounds that a variable will reach however far they are: its cost drives it, and nothing resists."""
+    cdef Csr A = problem.A, P = problem.P
+    cdef Bounds bounds = problem.bounds
+    cdef cnp.ndarray found = new_ints(A.rows), marks = same_ints(A.columns, False)
+    cdef double* b = doubles(problem.b, A.rows)
+    cdef double* c = doubles(problem.c, A.columns)
+    cdef int* is_tied = ints(marks, 0)
+    cdef int equalities = problem.layout.z, count = 0, i, j, p
+    cdef double slope, end
+    for p in range(P.nnz):
+        is_tied[P.index[p]] |= P.value[p] != 0
+    for i in range(A.rows):
+        for p in range(A.start[i], A.start[i + 1] if i < equalities or bounds.variable_of[i] < 0 else 0):
+            is_tied[A.index[p]] |= A.value[p] != 0
+    for i in range(equalities, A.rows):
+        j, slope = bounds.variable_of[i], bounds.slope_of[i]
+        if j >= 0 and not is_tied[j] and c[j] * slope < 0:
+            end = bounds.upper_of[j] if slope > 0 else bounds.lower_of[j]
+            if fabs(b[i] / slope - end) <= CROSSING * fabs(end):
+                ints(found, 0)[count] = i
+                count += 1
+    return found[:count]

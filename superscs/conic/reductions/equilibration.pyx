@@ -9,10 +9,10 @@ cimport superscs._numpy as cnp
 from superscs._buffers cimport copy_of, doubles, ints, larger, largest_entry, length, new_doubles, smaller
 from superscs.linsys._csr cimport Csr
 
+from superscs.conic.problem.bounds import destinations
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Reduction
 from superscs.conic.reductions.components import components, shrinkage
-from superscs.conic.reductions.far_bounds import destinations
 
 cdef double SETTLED = 0.6  # a pass that moves no factor by this power of 2 is the last
 cdef int GEOMETRIC_PASSES = 3, RUIZ_PASSES = 3
@@ -123,9 +123,8 @@ def with_far_bounds_tamed(problem, b, double cap, rows, columns):
     if not (b[inequalities] > cap).any():
         return rows, columns
     rows, columns = rows.copy(), columns.copy()
-    if isinstance(problem.A, Csr):
-        ends, variables = destinations(problem), problem.bounds.variables
-        ends, growth = ends[b[ends] > cap], np.ones(len(columns))
+    if isinstance(problem.A, Csr) and len(ends := destinations(problem)):
+        ends, variables, growth = ends[b[ends] > cap], problem.bounds.variables, np.ones(len(columns))
         growth[variables[ends]] = FAR * b[ends] / cap
         of_bounds = np.where(variables >= 0, growth[variables], 1.0)
         rows, columns = rows / of_bounds, columns * growth

@@ -6,6 +6,7 @@ Left in, they set the scale of the problem, and draw the path far out wherever t
 import numpy as np
 
 from superscs._types import Indices, Vector
+from superscs.conic.problem.bounds import destinations
 from superscs.conic.problem.matrices import first_beyond
 from superscs.conic.problem.program import ConeProgram
 from superscs.conic.reductions.rows import DroppedRows
@@ -27,21 +28,6 @@ class FarBounds(DroppedRows):
 
     def are_broken_by(self, x: Vector) -> bool:
         return not (times(self._A, x) <= self._b).all()
-
-
-def destinations(problem: ConeProgram) -> Indices:
-    """The bounds that a variable will reach however far they are, since its cost drives it and nothing resists."""
-    A, bounds, z = problem.stored_A, problem.bounds, problem.layout.z
-    rows = z + np.flatnonzero(bounds.variables[z:] >= 0)
-    columns, slopes = bounds.variables[rows], bounds.slopes[rows]
-    n = len(problem.c)
-    is_alone = np.bincount(A.indices, A.data != 0, n) == np.bincount(columns, minlength=n)
-    is_driven = (is_alone & (problem.P.diagonal() == 0))[columns] & (problem.c[columns] * slopes < 0)
-    is_nearest = np.isclose(
-        problem.b[rows] / slopes, np.where(slopes > 0, bounds.upper[columns], bounds.lower[columns])
-    )
-    found: Indices = rows[is_driven & is_nearest]
-    return found
 
 
 def far_bounds(problem: ConeProgram) -> FarBounds | None:

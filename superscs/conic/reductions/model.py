@@ -9,6 +9,7 @@ import numpy as np
 from superscs._threads import Workers
 from superscs._types import Indices, Vector
 from superscs.cones.product import Product
+from superscs.conic.problem.matrices import first_beyond
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Chain, Reduction, Rule
 from superscs.conic.reductions.chordal import chordal
@@ -132,12 +133,15 @@ class Model:
         removed = cast("WithoutNoise | None", self.chain.applied.get(noise))
         if removed is None:
             return False
-        lost_c, bounds = removed.problem.c - removed.reduced.c, self.plain_rows.bounds
-        units, ends = self._units, np.where(lost_c > 0, bounds.lower, bounds.upper)
-        at_units = 0.0 if chordal in self.chain.applied else abs(lost_c * units.x).max()
-        if at_units > ROUNDED * units.cost:
+        given, kept, units = removed.problem, removed.reduced, self._units
+        felt, has_same_places = FELT * min(lightest, units.cost), chordal not in self.chain.applied
+        if kept.b is not given.b and len(kept.b) == len(units.s):
+            if first_beyond((given.b - kept.b) / units.s, felt / units.cost) >= 0:
+                return True
+        if kept.c is given.c:
+            return False
+        lost, bounds = given.c - kept.c, self.plain_rows.bounds
+        if has_same_places and first_beyond(lost * units.x, min(felt, ROUNDED * units.cost)) >= 0:
             return True
-        effect = max(at_units, abs(lost_c * np.where(np.isfinite(ends), ends, 0.0)).max())
-        if len(removed.reduced.b) == len(units.s):
-            effect = max(effect, units.cost * abs((removed.problem.b - removed.reduced.b) / units.s).max(initial=0.0))
-        return bool(effect > FELT * min(lightest, units.cost))
+        ends = np.where(lost > 0, bounds.lower, bounds.upper)
+        return bool(first_beyond(lost * np.where(np.isfinite(ends), ends, 0.0), felt) >= 0)

@@ -10,6 +10,7 @@ from superscs.conic.reductions.chain import Reduction
 from superscs.linsys._csr import Csr
 
 REACH = 1e12  # the most that one rescaling moves a row
+NOISE = 1e-14  # of the largest entry
 FIT, FIT_STEPS = 1e-8, 500  # the tolerance and the limit of the least squares for a balance
 
 
@@ -86,6 +87,13 @@ class Balance(Rescaling):
         fit = sp.hstack([of_axes[entries.row], -each_column[entries.col]])
         logs = lsqr(fit, np.log(abs(entries.data)), atol=FIT, btol=FIT, iter_lim=FIT_STEPS)[0]
         super().__init__(problem, Point(np.exp(logs[m:]), np.zeros(m), slack), np.exp(of_axes @ logs[:m]))
+
+
+def spread(problem: ConeProgram) -> float:
+    """The standard deviation of the logarithms of the entries of A and b."""
+    sizes = abs(np.append(problem.stored_A.data, problem.b))
+    logs = np.log(sizes[sizes > NOISE * _top(sizes)])
+    return float(logs.std()) if len(logs) else 0.0
 
 
 def _top(values: Vector) -> float:

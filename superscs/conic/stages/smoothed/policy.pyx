@@ -171,7 +171,7 @@ cpdef Pace conclude(Pace pace, Outcome outcome) noexcept nogil:
     cdef bint progress = outcome.certificate_error < HELD_PROGRESS * pace.best_certificate_error
     if outcome.holds != pace.last.holds:  # from here on the distance is that to other goals
         pace.best_distance = INFINITY
-    if outcome.verified and not outcome.holds:  # it passes until it is verified, so nothing else is progress
+    if outcome.verified and (outcome.distance <= 1 or not outcome.holds):  # it fails only once it is verified
         progress = outcome.verified < HELD_PROGRESS * pace.best_verified
         pace.best_verified = smaller(outcome.verified, pace.best_verified)
     else:
