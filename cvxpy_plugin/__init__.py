@@ -2,7 +2,9 @@
 
 import cvxpy
 from cvxpy.reductions.solvers import defines
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
+from cvxpy_plugin._geometric import with_true_gap
 from cvxpy_plugin._gradients import solve_method
 from cvxpy_plugin._interface import NAME, SuperSCS
 from cvxpy_plugin._values import with_finite_value
@@ -19,6 +21,7 @@ def _register() -> None:
             names.append(NAME)
     cvxpy.SUPERSCS = NAME
     cvxpy.Problem.register_solve(NAME, solve_method)
+    SolvingChain.solve_via_data = with_true_gap(SolvingChain.solve_via_data)
     cvxpy.Problem.unpack = with_finite_value(cvxpy.Problem.unpack)
 
 

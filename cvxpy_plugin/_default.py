@@ -12,8 +12,9 @@ from typing import Any, ClassVar
 import cvxpy
 
 from cvxpy_plugin._interface import NAME
-from cvxpy_plugin._options import DIALECTS, for_unnamed
+from cvxpy_plugin._options import for_unnamed
 from superscs._checks import choice
+from superscs.conic.dialects import DIALECTS
 
 
 class Default:

@@ -11,6 +11,7 @@ from cvxpy.reductions.reduction import Reduction
 from cvxpy_plugin._interface import GRADIENTS, NAME
 from superscs.conic.derivative.answers import Answer
 from superscs.conic.derivative.doubts import warn_of
+from superscs.conic.derivative.moves import Move
 from superscs.conic.derivative.sensitivity import Gradient
 
 CALLER = 3  # the levels from a warning up to the caller of `backward` or `derivative`
@@ -65,15 +66,29 @@ class _Maps:
             weights = reduction.var_backward(weights)
         return np.flatnonzero(self._program.split_adjoint(weights))
 
+    def _finite(self, db: Any) -> Any:
+        return np.where(self._answer.model.problem.is_infinite, 0.0, db)  # CVXPY has multiplied those by 0
+
+    def _probe(self) -> Move:
+        """A seeded move of each parameter, in proportion to its entries. A zero moves too, unless it has a sign."""
+        rng, changes = np.random.default_rng(0), {}
+        for key, parameter in self._program.id_to_param.items():
+            sizes = abs(np.array(parameter.value, float))
+            if not (parameter.is_nonneg() or parameter.is_nonpos()):
+                sizes = np.where(sizes > 0, sizes, sizes.max(initial=0.0) or 1.0)
+            changes[key] = sizes * rng.uniform(0.3, 1, sizes.shape) * rng.choice([-1, 1], sizes.shape)
+        dc, _, dA, db = self._program.apply_parameters(changes, zero_offset=True)
+        return self._answer.move(-dA, self._finite(db), dc, getattr(self._program, "change_of_P", None))
+
     def forward(self, dA: Any, db: Any, dc: Any) -> Any:
-        db = np.where(self._answer.model.problem.is_infinite, 0.0, db)  # CVXPY has multiplied those by 0
         dP = getattr(self._program, "change_of_P", None)
-        change, check = self._answer.derivative(dA, db, dc, dP, self._mu, watched=self._users_entries())
+        change, check = self._answer.derivative(dA, self._finite(db), dc, dP, self._mu, watched=self._users_entries())
         warn_of([check], CALLER)
         return change
 
     def backward(self, dx: Any, dy: Any, ds: Any) -> Any:
-        self._program.gradient, check = self._answer.gradient(dx, None, None, self._mu)
+        probe = self._probe if self._program.id_to_param else None
+        self._program.gradient, check = self._answer.gradient(dx, None, None, self._mu, probe=probe)
         warn_of([check], CALLER)
         return self._answer.in_callers_forms(self._program.gradient, with_P=False)[:3]
 

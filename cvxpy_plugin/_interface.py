@@ -128,9 +128,13 @@ class SuperSCS(SCS):
         cached = cache.pop(NAME, None) or _Cached()
         solver = cached.keeper.solver_for(arrays, cvxpy_cone(data[self.DIMS]), options)
         start = cached.start if warm_start and cached.keeper.is_continued else {}
-        answer = solver.solve(warm_start=bool(start), **start)
-        cached.start = {key: answer[key].copy() for key in "xys"} if is_a_start(answer) else {}
         cache[NAME] = cached
+        try:
+            answer = solver.solve(warm_start=bool(start), **start)
+        except BaseException:
+            cached.start = dict(zip("xys", solver._last)) if solver._last else {}  # its best point so far
+            raise
+        cached.start = {key: answer[key].copy() for key in "xys"} if is_a_start(answer) else {}
         return answer
 
     def invert(self, solution: result.Result, inverse_data: Any) -> Solution:

@@ -77,6 +77,17 @@ def run_enumerated(count: int, first: int) -> None:
     sys.exit(not enumerated.main(count, first))
 
 
+@main.command("exacting", help="CVXPY models with integers and sizes up to 1e12, by each method.")
+@click.option("--count", default=780, show_default=True)
+@click.option("--first", default=0, show_default=True, help="The first seed.")
+def run_exacting(count: int, first: int) -> None:
+    from problems import exacting, tally  # these need CVXPY
+
+    seeds, methods = range(first, first + count), ("auto", "branch", "outer")
+    are_right = [tally.report(exacting.trial, exacting.FAMILIES, seeds, (method,)) for method in methods]
+    sys.exit(not all(are_right))
+
+
 def _add_campaign_of_models(name: str, usual_count: int, text: str) -> None:
     @main.command(name, help=text)
     @click.option("--count", default=usual_count, show_default=True)

@@ -91,7 +91,7 @@ class Model:
         self.require(least <= cap)
 
     def big(self) -> float:
-        return float(10 ** self.rng.choice([1.5, 3, 4, 5, 6]))
+        return float(10 ** self.rng.choice([1.5, 3, 4, 5, 6, 8, 10, 12]))
 
     def case(self) -> Case:
         """In other units, and with the variables shuffled."""
@@ -209,7 +209,7 @@ def fixed_charge(model: Model) -> None:
 def either_or(model: Model) -> None:
     """A variable lies above one value or under another, and pays for its distance from 0."""
     u, t, z, big = model.variable(), model.variable(), np.eye(WIDTH + 1)[model.switches - 1], model.big() + 30
-    above, under = model.affine(2, 0.5) + np.outer([1, -1], model.one)
+    above, under = np.round(model.affine(2, 32)) / 64 + np.outer([1, -1], model.one)  # exact beside any M
     model.add("l", u - above + big * (model.one - z), under - u + big * z, t - u, t + u)
     model.pay(t, np.maximum(np.where(model.at(z) > 0, model.at(above), -model.at(under)), 0.0))
 
@@ -218,6 +218,23 @@ def equality(model: Model) -> None:
     row = np.round(2 * model.affine(1)[0])
     model.add("z", row)
     model.require(model.at(row) == 0)
+
+
+def huge_weights(model: Model) -> None:
+    """A knapsack whose capacity some choice misses by 1."""
+    row = np.zeros(WIDTH + 1)
+    row[: model.switches] = round(model.big()) + model.rng.integers(0, 4, model.switches)
+    room = (model.rng.choice(model.at(row)) - model.rng.integers(2)) * model.one - row
+    model.add("l", room)
+    model.require(model.at(room) >= 0)
+
+
+def far_integer(model: Model) -> None:
+    """One more integer, which may take two huge values, must exceed the first by the number of switches that are on."""
+    p, first, on = model.variable(), round(model.big()), np.eye(WIDTH + 1)[: model.switches].sum(axis=0)
+    model.more_integers.append(model.count - 1)
+    model.add("l", p - first * model.one - on, (first + 1.5) * model.one - p)
+    model.require(model.at(on) <= 1)
 
 
 def unbounded(model: Model) -> None:
@@ -233,7 +250,7 @@ def unbounded(model: Model) -> None:
 
 
 CONES = (linear, quadratic, box, second_order, semidefinite, hermitian, exponential, dual_exponential, power)
-LOGIC = (on_or_off, perspective, fixed_charge, either_or, equality)
+LOGIC = (on_or_off, perspective, fixed_charge, either_or, equality, huge_weights, far_integer)
 FAMILIES: dict[str, Callable[[Model], None]] = {piece.__name__: piece for piece in (*CONES, *LOGIC, unbounded)}
 
 

@@ -1,6 +1,6 @@
 """Gradients against closed forms, with condition numbers up to 1e10, units from 1e-6 to 1e6, and rewrites.
 
-Each family draws a problem of a given condition number, in which dx / dc is known.
+Each family draws a problem of a given condition number, in which dx / dc is known. The `degenerate` ones follow.
 """
 
 import warnings
@@ -16,7 +16,8 @@ from problems.rewrites import REWRITES, Rewrite
 from superscs._types import Vector
 
 OFF = 1e-4  # the relative error from which a gradient is not right
-OUTCOMES = ("right", "right, warns", "off, warns", "off", "unsolved")
+OUTCOMES = ("right", "right, warns", "refused", "off, warns", "off", "unsolved")
+MODELLED_SHARE = 6  # for each so many seeds there is one of a CVXPY model
 REWRITINGS: tuple[Rewrite, ...] = (*REWRITES, lambda data, cone, rng: (data, cone))
 Generator = np.random.Generator
 
@@ -143,19 +144,46 @@ def trial(seed: int) -> tuple[str, str]:
     solver = superscs.Solver(data, cone, verbose=False)
     if solver.solve().info.status != "solved":
         return name, "unsolved"
-    outcomes = []
-    for find in (lambda: solver.adjoint(weights)[2], lambda: solver.derivative(dc=weights)[0]):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            is_right = np.linalg.norm(to_old @ find() - true) <= OFF * np.linalg.norm(true)
-        outcomes.append(("right" if is_right else "off") + (", warns" if caught else ""))
-    return name, max(outcomes, key=OUTCOMES.index)
+    passes = (lambda: to_old @ solver.adjoint(weights)[2], lambda: to_old @ solver.derivative(dc=weights)[0])
+    return name, max((_outcome(find, true) for find in passes), key=OUTCOMES.index)
+
+
+def modelled_trial(seed: int) -> tuple[str, str]:
+    """The same for a family of `degenerate`, through CVXPY."""
+    from problems import degenerate
+
+    rng, name = np.random.default_rng(seed), list(degenerate.FAMILIES)[seed % len(degenerate.FAMILIES)]
+    problem, variable, parameter, jacobian = degenerate.FAMILIES[name](rng, 10 ** rng.uniform(0, 9))
+    problem.solve(method="SUPERSCS", requires_grad=True)
+    if problem.status != "optimal":
+        return name, "unsolved"
+    for one in problem.variables():
+        one.gradient = np.zeros(one.shape)
+    variable.gradient, parameter.delta = rng.standard_normal(variable.shape), rng.standard_normal(parameter.shape)
+    backward = _outcome(lambda: problem.backward() or parameter.gradient, variable.gradient @ jacobian)
+    forward = _outcome(lambda: problem.derivative() or variable.delta, jacobian @ parameter.delta)
+    return name, max(backward, forward, key=OUTCOMES.index)
+
+
+def _outcome(find: Callable[[], Vector], true: Vector) -> str:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            is_right = np.linalg.norm(find() - true) <= OFF * np.linalg.norm(true)
+        except superscs.DerivativeError:
+            return "refused"
+    return ("right" if is_right else "off") + (", warns" if caught else "")
 
 
 def main(count: int, first: int) -> bool:
-    """Print the tally. Returns whether no gradient was off without a warning."""
+    """Print the tallies. Returns whether no gradient was off."""
     from loky import get_reusable_executor
 
-    outcomes = list(get_reusable_executor().map(trial, range(first, first + count), chunksize=20))
-    print_outcomes(outcomes, first, "family", FAMILIES, OUTCOMES, widths=(22, 14))
-    return all(outcome != "off" for _, outcome in outcomes)
+    from problems import degenerate
+
+    is_right = True
+    for run, families, share in ((trial, FAMILIES, 1), (modelled_trial, degenerate.FAMILIES, MODELLED_SHARE)):
+        outcomes = list(get_reusable_executor().map(run, range(first, first + count // share), chunksize=20))
+        print_outcomes(outcomes, first, "family", families, OUTCOMES, widths=(22, 14))
+        is_right &= not any(outcome.startswith("off") for _, outcome in outcomes)
+    return is_right

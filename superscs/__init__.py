@@ -11,7 +11,7 @@ from superscs._cvxpy_hook import make_default
 from superscs._cvxpy_hook import register_with_cvxpy as _register_with_cvxpy
 from superscs._version import __version__
 from superscs.api import Solver, solve
-from superscs.conic.derivative.doubts import DerivativeWarning
+from superscs.conic.derivative.doubts import DerivativeError, DerivativeWarning
 from superscs.conic.result.records import (
     FAILED,
     INDETERMINATE,
@@ -69,6 +69,7 @@ __all__ = [
     "UNBOUNDED_INACCURATE",
     "UNFINISHED",
     "Comparison",
+    "DerivativeError",
     "DerivativeWarning",
     "Direction",
     "Explanation",

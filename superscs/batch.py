@@ -6,8 +6,12 @@ import pickle
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager, nullcontext
+from copy import deepcopy
 from queue import SimpleQueue
 from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
 
 from superscs import _checks
 from superscs._threads import Workers, available_cores
@@ -58,11 +62,17 @@ def solve_many(
 
 
 def _group(problems: Iterable[Any], failures: dict[int, Outcome]) -> list[Task]:
-    """Tasks with equal matrices come together, and hold one copy of them."""
+    """Tasks with equal matrices come together, and hold one copy of them.
+
+    A generator may change its arrays in place from one problem to the next, so those are copied as they come.
+    """
+    may_change = not isinstance(problems, list | tuple)
     digests: dict[int, tuple[Any, bytes]] = {}
     groups: dict[tuple[bytes, ...], list[Task]] = {}
 
     def digest(value: Any) -> bytes:
+        if may_change:
+            digests.clear()
         if id(value) not in digests:
             try:
                 content = pickle.dumps(value)
@@ -80,8 +90,16 @@ def _group(problems: Iterable[Any], failures: dict[int, Outcome]) -> list[Task]:
         vectors = problem._offset() | problem.data
         shared = vectors.pop("A", None), vectors.pop("P", None), problem.cone
         group = groups.setdefault(tuple(map(digest, shared)), [])
+        if may_change:
+            vectors = {key: _copied(value) for key, value in vectors.items()}
+            shared = shared if group else (_copied(shared[0]), _copied(shared[1]), _copied(shared[2]))
         group.append((place, group[0][1] if group else shared, vectors))
     return [task for group in groups.values() for task in group]
+
+
+def _copied(value: Any) -> Any:
+    """Anything but numbers, such as a LinearOperator, stays as it is."""
+    return deepcopy(value) if isinstance(value, np.ndarray | list | dict) or sp.issparse(value) else value
 
 
 def _run(

@@ -22,7 +22,8 @@ from superscs._version import __version__
 from superscs.comparison.runner import Runner
 from superscs.conic.result.records import INFEASIBLE, SIGINT, SOLVED, UNBOUNDED, Result
 from superscs.conic.settings import CHECKS, Settings, translate
-from superscs.io.files import MAX_BYTES, format_of, read
+from superscs.io import npz
+from superscs.io.files import MAX_BYTES, format_of, read, rendered
 from superscs.io.problem import Problem
 
 VERDICT, BAD_INPUT, LIMIT, INTERRUPTED = 0, 2, 3, 130
@@ -117,13 +118,15 @@ def solve(
     """Solve the problem in FILE."""
     with plain_errors(as_json):
         settings = {"verbose": not (as_json or quiet), "record_history": bool(plot)} | _settings(pairs, options)
+        _check_apart([file], [out, plot], settings)
         if out:
-            _check_output(out, (".json", ".npz"), [file])
+            _check_output(out, (".json", ".npz"))
         if plot:
             from superscs import _plots
 
             _plots.check_target(plot)
         problem = read(file, relax=relax, max_bytes=max_bytes)
+        _save_data(problem, settings)
         with redirect_stdout(sys.stderr if as_json else sys.stdout):
             result = api.solve(problem.data, problem.cone, **settings)
         summary = _summary(problem, result)
@@ -158,17 +161,39 @@ def explain(file: Path, time_limit: float, relax: bool, max_bytes: int, pairs: S
 
     with plain_errors():
         settings = _settings(pairs, {})
-        found = explanation_of(read(file, relax=relax, max_bytes=max_bytes), time_limit=time_limit, **settings)
+        _check_apart([file], [], settings)
+        problem = read(file, relax=relax, max_bytes=max_bytes)
+        _save_data(problem, settings)
+        found = explanation_of(problem, time_limit=time_limit, **settings)
         click.echo(found.text())
     sys.exit(LIMIT if found.status in ("inaccurate", "unfinished") else VERDICT)
 
 
-def _check_output(path: Path, endings: Sequence[str], inputs: Sequence[Path]) -> None:
+def _check_output(path: Path, endings: Sequence[str]) -> None:
     check_writable(path)
     if path.suffix.lower() not in endings:
         raise ValueError(f"cannot write {path}: its name must end in {' or '.join(endings)}")
-    if path.exists() and any(file.exists() and path.samefile(file) for file in inputs):
-        raise ValueError(f"cannot write {path}: it is the problem's own file")
+
+
+def _check_apart(inputs: Sequence[Path], outputs: Sequence[Path | None], settings: dict[str, Any]) -> None:
+    """No file that is written may be one that is read, or another that is written. A device may take several."""
+    named = [*outputs, settings.get("log_csv_filename"), settings.get("write_data_filename")]
+    paths = [path for path in map(Path, filter(None, named)) if path.is_file() or not path.exists()]
+    for place, path in enumerate(paths):
+        if any(_is_same_file(path, file) for file in inputs):
+            raise ValueError(f"cannot write {path}: it is the problem's own file")
+        if any(_is_same_file(path, other) for other in paths[:place]):
+            raise ValueError(f"cannot write {path}: two options name it")
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    return one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
+
+
+def _save_data(problem: Problem, settings: dict[str, Any]) -> None:
+    """In place of the solver, which knows neither the sense, nor the constant, nor the names."""
+    if (path := settings.pop("write_data_filename", None)) is not None:
+        write_atomically(path, rendered(npz, problem))
 
 
 def _summary(problem: Problem, result: Result) -> dict[str, Any]:
@@ -220,7 +245,7 @@ def run_comparison(problems: dict[str, Callable[[], Problem]], settings: dict[st
     solvers = ["superscs", "scs"] + ["clarabel"] * options["clarabel"] + list(options["peers"])
     runner = Runner(solvers, options["eps"], options["time_limit"], options["history"], settings)
     if options["out"]:
-        _check_output(options["out"], (".csv", ".json"), [])
+        _check_output(options["out"], (".csv", ".json"))
     sys.exit(BAD_INPUT if terminal.run_comparison(problems, runner, options["out"], options["plot"]) else VERDICT)
 
 
@@ -241,4 +266,6 @@ def compare(paths: Sequence[Path], relax: bool, max_bytes: int, pairs: Sequence[
         loaders: dict[str, Callable[[], Problem]] = {
             file.name if short else str(file): partial(read, file, relax=relax, max_bytes=max_bytes) for file in files
         }
-        run_comparison(loaders, _settings(pairs, {}), **options)
+        settings = _settings(pairs, {})
+        _check_apart(list(files), [options["out"], options["plot"]], settings)
+        run_comparison(loaders, settings, **options)

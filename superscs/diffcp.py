@@ -1,7 +1,7 @@
 """The functions of diffcp, on superscs: `from superscs import diffcp`.
 
-Every cone and P are allowed. `mode` and `solve_method` are accepted and ignored, `mu` asks for the derivative
-of the smoothed solution, and other keywords are settings.
+Every cone and P are allowed. `solve_method` and the exact kinds of `mode` are accepted and ignored, `mu` asks for the
+derivative of the smoothed solution, and other keywords are settings.
 """
 
 import math
@@ -36,7 +36,8 @@ __all__ = [
 
 ZERO, POS, SOC, PSD, EXP = "z", "l", "q", "s", "ep"
 _IGNORED = ("solve_method", "derivative_kwargs", "tau", "rho")
-_MODES = ("lsqr", "lsmr", "dense", "lpgd", "lpgd_left", "lpgd_right")
+_MODES = ("lsqr", "lsmr", "dense")  # which all stand for the exact derivative
+_DIFFERENCES = ("lpgd", "lpgd_left", "lpgd_right")
 
 
 class SolverError(Exception):
@@ -83,6 +84,8 @@ class cones:
 
 
 def _solve(lists: Sequence[Any], threads: int, options: dict[str, Any], mode: str = "lsqr") -> list[Solved]:
+    if mode in _DIFFERENCES:
+        raise ValueError(f"mode {mode!r} takes finite differences, which superscs does not: smooth with mu > 0 instead")
     if mode not in _MODES:
         raise ValueError(f"mode must be one of {', '.join(_MODES)}, not {mode!r}")
     count = len(lists[0])

@@ -1,11 +1,13 @@
 """superscs as the solver of a layer: `CvxpyLayer(problem, parameters, variables, solver=LayerSolver())`."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from superscs.conic.derivative.answers import Answer
 from superscs.conic.derivative.batch import Batch, Solved, differentiate
+from superscs.conic.derivative.moves import Move
 from superscs.conic.problem.modelled import cvxpy_cone
 from superscs.conic.result.records import SOLVED, SOLVED_INACCURATE
 from superscs.conic.solver import ModelledSolver
@@ -59,6 +61,18 @@ class LayerSolver(SolverInterface):
         index, n = ctx.reduced_A.problem_data_index, ctx.q.shape[0] - 1
         self._m = index[2][0] if index else 0
         self._A, self._P = _Entries(index, self._m, n), _Entries(ctx.reduced_P.problem_data_index, n, n)
+        change = np.append(np.random.default_rng(0).uniform(-1, 1, ctx.q.shape[1] - 1), 0.0)  # the last is the constant
+        maps = ctx.reduced_P.reduced_mat, ctx.q, ctx.reduced_A.reduced_mat
+        self._changes: list[Any] = [None if matrix is None else matrix @ change for matrix in maps]
+
+    def _probe(self, answer: Answer) -> Move:
+        """The data's change under a seeded one of the layer's parameters."""
+        P, q, A = self._changes
+        entries, b = self._A, np.zeros(self._m)
+        assert entries is not None
+        b[entries.rest] = A[entries.count :]
+        dP = None if P is None else self._P.matrix(P).plus_transpose(0.5)
+        return Move(entries.matrix(-A), np.where(answer.model.problem.is_infinite, 0.0, b), q[:-1], dP)
 
     def solve_numpy_batch(
         self, P: Any, q: Any, A: Any, dims: Any, solver_args: dict[str, Any], needs_grad: bool
@@ -85,7 +99,7 @@ class LayerSolver(SolverInterface):
         assert entries is not None
 
         def job(k: int, answer: Answer) -> Any:
-            found, check = answer.gradient(dprimal[k], ddual[k], None, saved.mu)
+            found, check = answer.gradient(dprimal[k], ddual[k], None, saved.mu, probe=partial(self._probe, answer))
             dA = np.concatenate([-found.of_A(entries.rows, entries.columns), found.b[entries.rest]])
             return (found.of_P(self._P.rows, self._P.columns), np.append(found.c, 0.0), dA), check
 

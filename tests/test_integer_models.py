@@ -227,7 +227,7 @@ def test_explain_names_the_variables_whose_integrality_is_at_fault():
     crates, on, x = cp.Variable(2, integer=True, name="crates"), cp.Variable(boolean=True, name="on"), cp.Variable()
     found = superscs.explain(cp.Problem(cp.Minimize(x), [cp.norm(crates - 0.5) <= 0.6, x >= on]))
     assert (found.status, found.only_integrality, found.irreducible) == ("infeasible", True, True)
-    assert [one.source is crates for one in found.members] == [True] and found.constraints == []
+    assert [one.source is crates for one in found.members] == [True] and [one.place for one in found.against] == [0]
     assert "only because of integrality" in str(found) and "crates" in found._repr_html_()
 
 

@@ -180,7 +180,7 @@ def test_a_column_may_first_appear_after_columns(optimum, text, value):
         (".lp", lp(constraints="z = 1 -> x >= 2"), "line 4"),
         (".lp", lp("[ x ^ 2 ]"), "expected / 2"),
         (".lp", lp(rest="SOS\n s: S1:: x:1 y:2"), "not supported|expected"),
-        (".lp", lp(rest="Semi-continuous\n x"), "line 5: this section is not supported"),
+        (".lp", lp(rest="Semi-continuous\n x"), "line 5: semi-continuous variables are not supported"),
         (".lp", lp()[:-4], "truncated"),
     ],
 )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from superscs.conic.problem.checks import check_keys
 from superscs.conic.problem.matrices import fingerprint
 from superscs.conic.solver import ContinuousSolver
 
@@ -36,6 +37,7 @@ class Keeper:
         matrices = self._matrices if same_matrices else {key: fingerprint(data.get(key)) for key in "AP"}
         self.is_continued, self.solver = solver is not None and structure == self._structure, None
         if solver is not None and self.is_continued and settings == self._settings:
+            check_keys(data)
             changed = {key: data.get(key) for key in "AP" if matrices[key] != self._matrices[key]}
             solver.update(data["b"], data["c"], **changed)
         else:

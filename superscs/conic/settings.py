@@ -21,6 +21,7 @@ from superscs._checks import (
     suggestion,
     whole,
 )
+from superscs.conic.dialects import counterpart
 from superscs.conic.result.records import Progress
 from superscs.supermann.directions import ANDERSON_REGULARISATION, POWELL_THRESHOLD, SECANT_NAMES
 from superscs.supermann.interfaces import PARAMETER_CHECKS, Parameters
@@ -61,6 +62,7 @@ class Settings:
     threads: int = 1
     normalize: bool = True
     presolve: bool = True
+    rough_derivatives: bool = False
 
     mip_rel_gap: float = 1e-4
     mip_abs_gap: float | None = None
@@ -128,7 +130,7 @@ def _linear_solver(name: str, value: Any) -> str:
 CHECKS: dict[str, Check] = {
     **dict.fromkeys(("eps_abs", "eps_rel"), optional(SIZE)),
     "eps_infeas": SIZE,
-    **dict.fromkeys(("verbose", "record_history", "normalize", "presolve"), flag),
+    **dict.fromkeys(("verbose", "record_history", "normalize", "presolve", "rough_derivatives"), flag),
     **dict.fromkeys(("adaptive_scale", "adaptive_diag_scale"), flag),
     **dict.fromkeys(("log_csv_filename", "write_data_filename"), optional(path)),
     **dict.fromkeys(("scale", "rho_x"), POSITIVE),
@@ -192,5 +194,6 @@ def translate(given: Mapping[str, Any]) -> dict[str, Any]:
             check, meaning = ALIASES[name]
             aliased |= meaning(check(name, value))
         elif name not in SWITCHES:
-            raise TypeError(f"unknown setting {name!r}: {suggestion(name, {*CHECKS, *ALIASES, *SWITCHES})}")
+            hint = counterpart(name) or suggestion(name, {*CHECKS, *ALIASES, *SWITCHES})
+            raise TypeError(f"unknown setting {name!r}: {hint}")
     return aliased | own | switched

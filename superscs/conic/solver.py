@@ -162,7 +162,7 @@ class ContinuousSolver:
                 self._adopt(check_update(self._problem, A, P, b, c, self._MODELLED), changed, began)
                 self._patterns = self._patterns.after(A, P, len(self._problem.c))
                 self._answer = "the data were updated after the last solve"
-            self._settings = changed
+            self._settings = self._workshop.settings = changed
 
     def _adopt(self, problem: ConeProgram, settings: Settings, began: float) -> None:
         deadline = began - self._setup + (settings.time_limit_secs or math.inf)

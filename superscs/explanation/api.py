@@ -95,7 +95,9 @@ def _with_integers(parts: Parts, settings: dict[str, Any]) -> Explanation | None
     except TimeIsUp:
         return Explanation("unfinished")
     if status == INFEASIBLE:
-        return integrality.blame(parts, settings)
+        variables, items, is_irreducible = integrality.blame(parts, settings)
+        against = _members(parts, items, {})
+        return Explanation("infeasible", variables, is_irreducible, only_integrality=True, against=against)
     return None if status == UNBOUNDED else Explanation(STATUSES.get(status, "unfinished"))
 
 

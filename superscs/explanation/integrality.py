@@ -9,9 +9,10 @@ import numpy as np
 from superscs.api import ModelledIntegerSolver, Solver
 from superscs.conic.result.records import INFEASIBLE, SOLVED, Result
 from superscs.explanation.parts import Numbers, Parts, TimeIsUp
-from superscs.explanation.records import Explanation, Member
+from superscs.explanation.records import Member
 
 MOST_TRIED = 100  # variables that are tried as continuous ones, each of which takes a search
+MOST_NODES = 2000  # of a search with some constraints left out, which may free an integer to go on for ever
 
 
 def search(parts: Parts, integers: Numbers, settings: dict[str, Any], has_objective: bool = True) -> Result:
@@ -19,12 +20,11 @@ def search(parts: Parts, integers: Numbers, settings: dict[str, Any], has_object
     data |= {"integers": integers, "offset": parts.offset}
     if not has_objective:
         data |= {"c": np.zeros(len(parts.c)), "P": None}
-    solver = ModelledIntegerSolver if parts.solver._MODELLED else Solver
-    return replace(parts, solver=solver).solve(data, cone, **settings)
+    return _with_integers(parts).solve(data, cone, **settings)
 
 
-def blame(parts: Parts, settings: dict[str, Any]) -> Explanation:
-    """Name the variables that cannot all be whole. One is left out if the others conflict without it."""
+def blame(parts: Parts, settings: dict[str, Any]) -> tuple[tuple[Member, ...], Numbers, bool]:
+    """The variables that cannot all be whole, the items that forbid it, and whether none of either can be left out."""
     left = np.asarray(parts.integers)
     suspects = [one for one in parts.variables if np.isin(one.columns, left).any()]
     decided = 0
@@ -36,4 +36,35 @@ def blame(parts: Parts, settings: dict[str, Any]) -> Explanation:
             if status == INFEASIBLE:
                 left = fewer
     members = [Member(one.name, "integrality", one.variable) for one in suspects if np.isin(one.columns, left).any()]
-    return Explanation("infeasible", tuple(members), decided == len(suspects), only_integrality=True)
+    items, is_irreducible = _needed_items(parts, left, settings)
+    return tuple(members), items, is_irreducible and decided == len(suspects)
+
+
+def _needed_items(parts: Parts, integers: Numbers, settings: dict[str, Any]) -> tuple[Numbers, bool]:
+    """Leave out runs of sources, ever shorter, for as long as the others conflict without them."""
+    items = np.flatnonzero(~parts.implied)
+    sources, is_irreducible = np.unique(parts.source[items]), True
+    waiting, tries = [sources], 0
+    with suppress(TimeIsUp):
+        while waiting and (tries := tries + 1) <= MOST_TRIED:
+            run = waiting.pop()
+            fewer = items[~np.isin(parts.source[items], run)]
+            status = _feasibility(parts, fewer, integers, settings) if len(fewer) else SOLVED
+            if status == INFEASIBLE:
+                items = fewer
+            elif len(run) > 1:
+                waiting += np.array_split(run, 2)
+            else:
+                is_irreducible &= status == SOLVED
+        return items, is_irreducible and not waiting
+    return items, False
+
+
+def _feasibility(parts: Parts, items: Numbers, integers: Numbers, settings: dict[str, Any]) -> int:
+    rows, cone = parts.rows(items)
+    data = {"A": parts.A[rows], "b": parts.b[rows], "c": np.zeros(len(parts.c)), "integers": integers}
+    return _with_integers(parts).solve(data, cone, **{"max_nodes": MOST_NODES} | settings).info.status_val
+
+
+def _with_integers(parts: Parts) -> Parts:
+    return replace(parts, solver=ModelledIntegerSolver if parts.solver._MODELLED else Solver)

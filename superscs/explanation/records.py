@@ -58,21 +58,23 @@ class Explanation:
     confirmed: bool = True  # False if the members, solved by themselves, were not found infeasible
     in_factors: bool = False  # whether moves are factors, and directions exponents, as in a geometric program
     only_integrality: bool = False  # whether the problem is infeasible only because its members must be whole
+    against: tuple[Member, ...] = ()  # what then cannot hold
 
     @property
     def constraints(self) -> list[Any]:
         """The conflict's CVXPY constraints, or for conic data its ranges of rows."""
         owned = (
             one.source
-            for one in self.members
+            for one in (*self.members, *self.against)
             if one.kind not in ("attribute", "integrality") and one.source is not None
         )
         return list({id(source): source for source in owned}.values())
 
     def _table(self) -> tuple[str, list[str], list[list[str]]]:
         if self.only_integrality:
-            title = "Infeasible only because of integrality: the constraints can hold, but not with these whole."
-            return title, ["variable", ""], [[one.name, ""] for one in self.members]
+            title = "Infeasible only because of integrality: these constraints can hold, but not with whole values."
+            rows = [[one.name, "must be whole"] for one in self.members] + [[_label(one), ""] for one in self.against]
+            return title, ["member", ""], rows
         if self.status == "infeasible":
             note = (
                 "and without any one the rest can" if self.irreducible else "though the set is not proved irreducible"

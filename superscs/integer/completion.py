@@ -9,12 +9,20 @@ import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
 from superscs.conic.problem.program import ConeProgram, Point
-from superscs.conic.result.records import INFEASIBLE, UNBOUNDED, Info, Result
+from superscs.conic.reductions.chain import Chain
+from superscs.conic.reductions.rows import real_form
+from superscs.conic.reductions.rules import ON_ROWS
+from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED, Info, Result
 from superscs.integer.continuous import Series, Shared
-from superscs.integer.propagation import ROW_TOLERANCE
+from superscs.integer.domains import Domains
+from superscs.integer.formulation import Box
+from superscs.integer.propagation import tolerances
+from superscs.integer.tightening import LARGEST_WHOLE
 from superscs.linsys._csr import Csr
 
-ROUNDING = 1e-14  # a right-hand side that the integers cancel to this share of its terms is zero
+ROUNDING = 2.3e-16  # of the sizes of a row's terms, for each of them
+GIVEN_ROUNDING = 4  # and so many times more for that of the data
+NO_ROOM = 1e-11  # of a variable's size
 
 
 class Completed(NamedTuple):
@@ -28,12 +36,15 @@ class Completed(NamedTuple):
 
 class Completion:
     def __init__(self, problem: ConeProgram, integers: Indices, shared: Shared) -> None:
-        self._problem, self._integers = problem, integers
+        self._problem, self._integers, self._shared = problem, integers, shared
         self._series, self._settings = Series(shared), shared.quiet()
-        A, P, layout = problem.stored_A.to_scipy(), problem.P.to_scipy(), problem.layout
+        A, P, layout = sp.csr_array(problem.stored_A.to_scipy()), problem.P.to_scipy(), problem.layout
         self._free = free = np.setdiff1d(np.arange(len(problem.c)), integers)
         self._A, self._P = A[:, integers], P[free][:, integers]
-        self._sizes = abs(self._A)
+        self._sizes, counts = abs(self._A), np.diff(self._A.indptr)
+        fractions = np.bincount(np.repeat(np.arange(len(counts)), counts), self._A.data % 1 != 0, len(counts))
+        self._is_whole = (fractions == 0) & (problem.b == np.floor(problem.b))
+        self._rounding = np.where(self._is_whole, 0.0, ROUNDING * (np.sqrt(counts) + GIVEN_ROUNDING))
 
         rest, rows = A[:, free], np.arange(len(problem.b))
         rest.eliminate_zeros()
@@ -54,11 +65,11 @@ class Completion:
     def of(self, values: Vector, zeros: Indices) -> Completed:
         """`zeros` are rows of curved cones that these values turn into equalities."""
         problem, free = self._problem, self._free
-        b = problem.b - self._A @ values
-        terms = self._sizes @ abs(values)
-        b[abs(b) <= ROUNDING * terms] = 0.0
-        slack = np.where(self._settled < problem.layout.z, -abs(b[self._settled]), b[self._settled])
-        if (slack < -ROW_TOLERANCE * (terms + abs(problem.b))[self._settled]).any():
+        b, terms = self._right_sides(values)
+        is_equality = self._settled < problem.layout.z
+        slack = np.where(is_equality, -abs(b[self._settled]), b[self._settled])
+        may_be_printed = is_equality & ~self._is_whole[self._settled]
+        if (slack < -np.where(may_be_printed, tolerances(terms[self._settled]), 0.0)).any():
             return Completed(INFEASIBLE, math.inf)
 
         c = problem.c[free] + self._P @ values if len(free) else self._rest.c
@@ -73,6 +84,34 @@ class Completion:
             return Completed(status, result.info.pobj, Point(x, y, s, 0.0), result.info)
         x[self._integers], s[self._settled] = values, np.maximum(slack, 0.0)
         return Completed(status, problem.objective(x), Point(x, y, s), result.info)
+
+    def pinned(self, values: Vector) -> Completed | None:
+        """A solution that also fixes the variables which are left no room, as t is in y^3 <= t <= 8 at y = 2.
+
+        Without an interior, a continuous solve may find no verdict.
+        """
+        plain, count = Chain(self._problem, (*ON_ROWS, real_form)).reduced, len(self._problem.c)
+        box = Box(np.full(count, -np.inf), np.full(count, np.inf))
+        box.lower[self._integers] = box.upper[self._integers] = values
+        if plain.is_polyhedral or (tight := Domains(plain, self._integers).tightened(box)) is None:
+            return None
+        fixed = np.flatnonzero(tight.upper - tight.lower <= NO_ROOM * np.minimum(abs(tight.lower), LARGEST_WHOLE))
+        if len(fixed) == len(values):
+            return None
+        bounds = plain.bounds
+        middle = np.clip((tight.lower[fixed] + tight.upper[fixed]) / 2, bounds.lower[fixed], bounds.upper[fixed])
+        found = Completion(self._problem, fixed, self._shared).of(middle, fixed[:0])
+        return found if found.status == SOLVED else None
+
+    def _right_sides(self, values: Vector) -> tuple[Vector, Vector]:
+        """What the integers leave of b, and the sizes of its terms. Whole rows are exact, and so is a 0."""
+        A, given = self._A, self._problem.b
+        b, terms = given - A @ values, self._sizes @ abs(values) + np.where(np.isfinite(given), abs(given), 0.0)
+        b[abs(b) <= self._rounding * terms] = 0.0
+        for row in np.flatnonzero(self._is_whole & (terms >= LARGEST_WHOLE) & np.isfinite(given)):
+            span = slice(A.indptr[row], A.indptr[row + 1])
+            b[row] = int(given[row]) - sum(int(a) * int(x) for a, x in zip(A.data[span], values[A.indices[span]]))
+        return b, terms
 
     def _solve(self, rest: ConeProgram, zeros: Indices) -> Result:
         if not len(zeros):

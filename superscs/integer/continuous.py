@@ -1,5 +1,7 @@
 """The continuous solves of one search: what they share, and a series of them that keeps its analysis."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
@@ -18,6 +20,7 @@ from superscs.conic.stages.plan import Plan
 QUIET = {"verbose": False, "callback": None, "record_history": False, "log_csv_filename": None}
 # The work of a solve: its Python, and for each row and entry its set-up, each linear solve and each factorisation.
 OVERHEAD, SET_UP, LINEAR_SOLVE, FACTORISATION = 5e5, 60.0, 12.0, 45.0
+GRACE = 0.5  # seconds
 
 
 class Stopped(Exception):
@@ -38,6 +41,17 @@ class Shared:
     def check_time(self) -> None:
         if perf_counter() >= self.counts.deadline:
             raise Stopped("time_limit_secs")
+
+    @contextmanager
+    def grace(self) -> Iterator[None]:
+        """For completing a start, which is worth a little more time than is left."""
+        deadline = self.counts.deadline
+        self.counts.deadline = extended = max(deadline, perf_counter() + GRACE)
+        try:
+            yield
+        finally:
+            if self.counts.deadline == extended:  # else the solve has been abandoned
+                self.counts.deadline = deadline
 
     def quiet(self, **changes: Any) -> Settings:
         return self.settings.changed(QUIET | changes)

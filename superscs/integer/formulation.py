@@ -15,13 +15,16 @@ from superscs.conic.reductions.chain import Chain, SamePoints
 from superscs.conic.reductions.linear_pass import LinearPass
 from superscs.conic.reductions.noise import noise
 from superscs.conic.reductions.presolve import PASSES
+from superscs.conic.reductions.refinement import Shift
 from superscs.conic.reductions.rows import DroppedRows, real_form
 from superscs.conic.reductions.rules import ON_ROWS
+from superscs.integer.parity import NoWholePoint, whole_solution
 from superscs.integer.propagation import Propagator
 from superscs.integer.tightening import SPARE, whole_step, with_implied_rows, with_small_multipliers, with_whole_sums
 from superscs.linsys._csr import Csr
 
 WELL_DOWN = 5.0  # the factor by which a big-M must shrink to be worth a new root
+FAR = 1e5  # a variable that cannot come nearer to 0 than this, in steps of 1, is counted from its bound
 NEARLY = 1e-6  # of a step of the objective: a bound this far past a possible value is not rounded up from it
 JUST_PAST = 1e-3  # and a bound this far past it surely is
 
@@ -32,10 +35,6 @@ class Box(NamedTuple):
 
     def copy(self) -> "Box":
         return Box(self.lower.copy(), self.upper.copy())
-
-
-class NoWholePoint(Exception):
-    """The linear rows alone show that no point has whole entries."""
 
 
 class Formulation:
@@ -52,6 +51,8 @@ class Formulation:
         self._given = original, integers, presolves
         self._plain = tighter or _tightened(self._chain.reduced, integers, math.inf) or self._chain.reduced
         self._chain.append(SamePoints(self._plain))
+        if (shift := _from_far_bounds(self._plain, integers)) is not None:
+            self._chain.append(shift)
         self._places = np.arange(len(integers))  # of our integers among the caller's
         self.integers = integers
         if presolves:
@@ -62,7 +63,9 @@ class Formulation:
         n, m = len(problem.c), len(problem.b)
         origin = self._chain.leave(Point(np.zeros(n), np.zeros(m), np.zeros(m))).x
         self.constant = original.objective(origin)
-        self._settled = np.round(origin[integers])  # the values of those that presolve has fixed
+        self._settled = np.round(
+            origin[integers]
+        )  # the values of those that presolve has fixed, and the shift of others
 
         whole = with_whole_sums(problem, self.integers)
         self.box = Box(np.full(n, -np.inf), np.full(n, np.inf))
@@ -71,7 +74,10 @@ class Formulation:
         self.range = Box(self.box.lower[self.integers], self.box.upper[self.integers])
         self.problem = with_small_multipliers(self._without_bounds(whole), self.integers, *self.box)
         self._propagator = self._propagator_for(self.problem)
+        self.lattice_point = whole_solution(whole, self.integers, self.range.upper - self.range.lower)
+        self._classify()
 
+    def _classify(self) -> None:
         self.has_objective = bool(self.problem.c.any() or self.problem.P.data.any())
         self.is_linear = self.problem.is_polyhedral and not self.problem.P.data.any()
         is_of_integers = not (np.delete(self.problem.c, self.integers).any() or self.problem.P.data.any())
@@ -89,7 +95,7 @@ class Formulation:
             kept = found.enter(Point(np.arange(len(problem.c)), rows, rows)).x
             stays = np.isin(self.integers, kept)
             fixed = found.leave(Point(np.zeros(n), np.zeros(m), np.zeros(m))).x[self.integers[~stays]]
-            if not n or (abs(fixed - np.round(fixed)) > 1e-12 * abs(fixed)).any():
+            if not n or (abs(fixed - np.round(fixed)) > 4e-16 * abs(fixed)).any():
                 return  # propagation will tell whether a fraction is rounding
 
             self._chain.append(found)
@@ -116,11 +122,12 @@ class Formulation:
         dropped = rows[np.isfinite(end)]
         return DroppedRows(problem, dropped).reduced if len(dropped) else problem
 
-    def restated(self, problem: ConeProgram, box: Box) -> "Formulation":
-        """With these in place of its own. Any new variables come last."""
+    def restated(self, problem: ConeProgram, box: Box, constant: float = 0.0) -> "Formulation":
+        """With these in place of its own, and this added to its constant. Any new variables come last."""
         other = copy(self)
         other.problem, other.box, other.range = problem, box, self.range_of(box)
-        other._propagator = self._propagator_for(problem)
+        other._propagator, other.constant = self._propagator_for(problem), self.constant + constant
+        other._classify()
         return other
 
     def below(self, objective: float) -> "Formulation | None":
@@ -152,11 +159,11 @@ class Formulation:
 
     def callers_values(self, assignment: Vector) -> Vector:
         values = self._settled.copy()
-        values[self._places] = assignment
+        values[self._places] += assignment
         return values + 0.0  # without negative zeros
 
     def own_values(self, values: Vector) -> Vector:
-        return values[self._places]
+        return (values - self._settled)[self._places]
 
     def enter(self, point: Point) -> Point:
         """A point of the caller's problem as our x, with y and s on the curved cones alone."""
@@ -169,24 +176,45 @@ class Formulation:
             return self.constant
         if not (self._step and math.isfinite(bound)):
             return bound
-        return self.constant + self._step * math.ceil((bound - self.constant) / self._step - NEARLY)
+        steps = math.ceil((bound - self.constant) / self._step - NEARLY - self._rounding(bound))
+        return max(bound, self.constant + self._step * steps)
 
     def enough_for(self, goal: float) -> float:
         """The least bound that is rounded up to this goal, or past it."""
         if not (self._step and math.isfinite(goal)):
             return goal
-        return self.constant + self._step * (math.ceil((goal - self.constant) / self._step) - 1 + JUST_PAST)
+        steps = math.ceil((goal - self.constant) / self._step) - 1 + JUST_PAST + 2 * self._rounding(goal)
+        return min(goal, self.constant + self._step * steps)
+
+    def _rounding(self, objective: float) -> float:
+        """In steps."""
+        return 4 * math.ulp(abs(objective) + abs(self.constant)) / self._step
 
 
-def _tightened(problem: ConeProgram, integers: Indices, limit: float) -> ConeProgram | None:
-    """With each big-M cut down for the points whose objective is within the limit. None if there seem to be none."""
+def _implied_box(problem: ConeProgram, integers: Indices, limit: float) -> Box | None:
+    """For the points whose objective is within the limit. None if there seem to be none."""
     A, b = with_implied_rows(problem)
     if limit < math.inf:  # P only adds to c'x
         A, b = Csr.from_scipy(sp.vstack([A.to_scipy(), sp.csr_array(problem.c[None])])), np.append(b, limit)
     box = Box(np.full(A.columns, -np.inf), np.full(A.columns, np.inf))
-    if not Propagator(A, b, problem.layout.z, integers).tighten(*box, np.arange(A.columns, dtype=np.int32)):
+    may_hold = Propagator(A, b, problem.layout.z, integers).tighten(*box, np.arange(A.columns, dtype=np.int32))
+    return box if may_hold else None
+
+
+def _tightened(problem: ConeProgram, integers: Indices, limit: float) -> ConeProgram | None:
+    """With each big-M cut down for those points."""
+    box = _implied_box(problem, integers, limit)
+    return box and with_small_multipliers(problem, integers, *box)
+
+
+def _from_far_bounds(problem: ConeProgram, integers: Indices) -> Shift | None:
+    """Beside a time of 1.7e9 seconds, no tolerance would see one second. A curved cone would lose its shape."""
+    if abs(problem.b).max(initial=0.0) < FAR or (box := _implied_box(problem, integers, math.inf)) is None:
         return None
-    return with_small_multipliers(problem, integers, *box)
+    origin = np.where(box.lower >= FAR, np.round(box.lower), np.where(box.upper <= -FAR, np.round(box.upper), 0.0))
+    A = problem.stored_A
+    origin[A.indices[A.indptr[problem.layout.z + problem.layout.l] :]] = 0.0
+    return Shift(problem, origin, np.zeros(len(problem.b)), integers[:0]) if origin.any() else None
 
 
 def _with_stored_diagonal(P: Csr, columns: Indices) -> Csr:

@@ -9,6 +9,7 @@ from superscs.integer.ledger import Ledger
 from superscs.integer.relaxation import Relaxation, Relaxed
 
 WHOLE = 1e-6  # a value this near a whole number is tried as one
+MANY = 200  # integers, from which fixing them one by one takes longer than a solve
 LONGEST_DIVE = 30  # a dive among more fractions than this fixes several with each solve
 
 
@@ -16,26 +17,31 @@ def fractional(values: Vector, within: Box) -> Indices:
     return np.flatnonzero((abs(values - np.round(values)) > WHOLE) & (within.lower < within.upper))
 
 
-def fixed(formulation: Formulation, box: Box, order: Indices, targets: Vector, values: Vector) -> Box | None:
+def fixed(
+    formulation: Formulation, ledger: Ledger, box: Box, order: Indices, targets: Vector, values: Vector
+) -> Box | None:
     """Fix these integers in turn, as near their targets as the rows then allow.
 
-    Where that breaks a row, the next whole number towards the variable's value is tried, and no more.
+    Where that breaks a row, the next whole number towards the variable's value is tried, and no more. Among many
+    variables, each success doubles the number that are tried at once, and each failure halves it.
     """
-    for place in order.tolist():
-        column = formulation.integers[place : place + 1]
-        low, high = box.lower[column[0]], box.upper[column[0]]
-        if low == high:
-            continue
-        first = min(max(targets[place], low), high)
-        goes_down = first == high or (first > low and values[place] < first)
-        for value in (first, first - 1 if goes_down else first + 1):
+    count = 1
+    while len(order := order[(box.lower < box.upper)[formulation.integers[order]]]):
+        ledger.check_time()
+        columns = formulation.integers[order[:count]]
+        low, high = box.lower[columns], box.upper[columns]
+        first = np.clip(targets[order[:count]], low, high)
+        goes_down = (first == high) | ((first > low) & (values[order[:count]] < first))
+        for choice in (first, np.where(goes_down, first - 1, first + 1))[: 2 if count == 1 else 1]:
             trial = box.copy()
-            trial.lower[column[0]] = trial.upper[column[0]] = value
-            if formulation.tighten(trial, column):
-                box = trial
+            trial.lower[columns] = trial.upper[columns] = choice
+            if formulation.tighten(trial, columns):
+                box, count = trial, 2 * count if len(order) > MANY else 1
                 break
         else:
-            return None
+            if count == 1:
+                return None
+            count //= 2
     return box
 
 
@@ -43,7 +49,7 @@ def by_rounding(formulation: Formulation, ledger: Ledger, box: Box, values: Vect
     """To the nearest, the surest first. Or `upwards`, the largest first, which suits switches."""
     targets = np.ceil(values - WHOLE) if upwards else np.round(values)
     order = np.argsort(abs(targets - values) - (targets if upwards else 0), kind="stable")
-    if found := fixed(formulation, box, order, targets, values):
+    if found := fixed(formulation, ledger, box, order, targets, values):
         ledger.consider(found.lower[formulation.integers])
 
 
@@ -60,7 +66,7 @@ def by_diving(
         targets = np.ceil(values) if upwards else np.round(values)
         order = left[np.argsort(abs(targets - values)[left], kind="stable")]
         for chosen, aims in ((order[:share], targets), (order[:1], np.floor(values) + np.ceil(values) - targets)):
-            inner = fixed(formulation, box, chosen, aims, values)
+            inner = fixed(formulation, ledger, box, chosen, aims, values)
             found = inner and relaxation.solve(inner, ledger.cutoff, relaxation.start_from(relaxed))
             if inner and found and found.status == SOLVED and found.bound < ledger.cutoff:
                 box, relaxed = inner, found

@@ -8,7 +8,8 @@ from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED
 from superscs.integer.completion import Completed, Completion
 from superscs.integer.continuous import Shared, Stopped
-from superscs.integer.formulation import Formulation
+from superscs.integer.domains import Domains
+from superscs.integer.formulation import Box, Formulation
 from superscs.integer.pinches import Pinches
 from superscs.integer.program import Integrality
 
@@ -29,6 +30,7 @@ class Ledger:
     objective = cutoff = math.inf
     checked_bound = masters_bound = -math.inf
     is_master_refuted = False
+    has_met_an_edge = False  # of a cone's domain. From then on `excludes` is asked before a solve, and not only after
     nodes = 0
     objective_unit = 1.0
 
@@ -75,6 +77,7 @@ class Ledger:
     def restate(self, formulation: Formulation) -> None:
         """Go on in this one."""
         self._formulation, self._pinches = formulation, Pinches(formulation, self._layout)
+        self._domains: Domains | None = None
         self.lessons: list[Point] = [formulation.enter(self.best.point)] if self.best and self.best.point else []
         self.update_cutoff()
 
@@ -87,7 +90,15 @@ class Ledger:
         key = values.tobytes()
         if key in self._known:
             return self._known[key]
+        if self.has_met_an_edge and self.excludes(self._formulation.box_for(Box(assignment, assignment))):
+            self._known[key] = math.inf
+            return math.inf
         found = self._completion.of(values, self._pinches.rows_at(assignment))
+        if found.status not in (SOLVED, INFEASIBLE, UNBOUNDED):
+            found = self._completion.pinned(values) or found
+        is_news = found.status not in (SOLVED, INFEASIBLE) or found.objective < self.objective
+        if is_news and self.excludes(self._formulation.box_for(Box(assignment, assignment))):
+            found = Completed(INFEASIBLE, math.inf)
         if found.status == UNBOUNDED:
             self.ray = found
         elif found.status == SOLVED and found.objective < self.objective:
@@ -99,6 +110,19 @@ class Ledger:
             self.learn(self._formulation.enter(found.point))
         self._known[key] = found.objective if found.status in (SOLVED, INFEASIBLE) else -math.inf
         return self._known[key]
+
+    def excludes(self, box: Box | None) -> bool:
+        """Whether the curved cones cannot hold in this box. Without one, the completion is left to judge."""
+        formulation = self._formulation
+        if box is None or formulation.problem.is_polyhedral:
+            return False
+        self._domains = self._domains or Domains(formulation.problem, formulation.integers)
+        is_excluded = self._domains.tightened(box) is None
+        self.has_met_an_edge |= is_excluded
+        return is_excluded
+
+    def check_time(self) -> None:
+        self._shared.check_time()
 
     def update_cutoff(self) -> None:
         if self.best is not None:

@@ -1,6 +1,5 @@
 """Share the work between branch and bound and outer approximation, by the model and by their progress."""
 
-import importlib.util
 import math
 from bisect import bisect_left
 from contextlib import suppress
@@ -16,6 +15,7 @@ from superscs.integer.norms import with_norm_cuts
 from superscs.integer.outer.lifting import Lifting, can_lift
 from superscs.integer.perspective import with_perspective
 from superscs.integer.relaxation import Relaxation, Relaxed
+from superscs.integer.squares import residuals_of, with_linear_squares
 from superscs.integer.tree import METHOD, Tree
 
 OLDEST_HIGHS = (1, 11)  # the callbacks of earlier ones do not give the whole solution
@@ -31,20 +31,20 @@ RESOLVED = 1e-6  # an objective under this share of its size in the data may be 
 
 
 def has_highs() -> bool:
-    return importlib.util.find_spec("highspy") is not None and _highs_version() >= OLDEST_HIGHS
-
-
-def _highs_version() -> tuple[int, int]:
-    import highspy
-
-    return highspy.HIGHS_VERSION_MAJOR, highspy.HIGHS_VERSION_MINOR
+    """An installed one may still fail to load, as it does beside the HiGHS of another package."""
+    try:
+        import highspy
+    except ImportError:
+        return False
+    return (highspy.HIGHS_VERSION_MAJOR, highspy.HIGHS_VERSION_MINOR) >= OLDEST_HIGHS
 
 
 def logic_share(formulation: Formulation) -> float:
-    """The share of the entries of A and P that lie in linear rows with an integer."""
+    """The share of the entries of A and P that lie in linear rows with an integer, and no residual."""
     problem = formulation.problem
     linear = problem.stored_A.row_range(0, problem.layout.z + problem.layout.l)
     integers_in_row = np.bincount(linear.entry_rows(), np.isin(linear.indices, formulation.integers), linear.rows)
+    integers_in_row[residuals_of(formulation)[0]] = 0
     return float(np.diff(linear.indptr)[integers_in_row > 0].sum() / max(problem.A.nnz + problem.P.nnz, 1))
 
 
@@ -68,6 +68,8 @@ class Methods:
         """Whatever the master leaves open, the tree finishes."""
         if self._is_open() and self._root.status == SOLVED:
             self._shrink_big_ms()
+            if self._is_open() and (linear := with_linear_squares(self._formulation)):
+                self._try(linear)
             if cut := with_norm_cuts(self._formulation, self._root, self._shared):
                 self._try(cut)
         formulation, method = self._formulation, self._shared.settings.mip_method
@@ -100,7 +102,7 @@ class Methods:
 
     def _try_perspective(self) -> None:
         """Its nodes cost several times as much, so its root must be well ahead of the tree."""
-        stronger, gap = with_perspective(self._formulation), self._ledger.cutoff - self._tree.bound
+        stronger, gap = with_perspective(self._formulation, self._shared), self._ledger.cutoff - self._tree.bound
         if stronger and self._try(stronger, STRONGER * gap):
             self.used.append("perspective")
 

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
 from superscs.conic.problem.program import ConeProgram, Point
+from superscs.integer.continuous import Shared
 from superscs.integer.formulation import Box, Formulation
 from superscs.integer.outer.lifting import LARGEST_CURVATURE, coupled
 from superscs.linsys._csr import Csr
@@ -22,13 +23,13 @@ SAFE = 0.999  # of the diagonal that could be taken out of coupled variables
 SLIGHT = 0.05  # a smaller share of a variable's curvature is not worth a cone
 
 
-def with_perspective(formulation: Formulation) -> Formulation | None:
+def with_perspective(formulation: Formulation, shared: Shared) -> Formulation | None:
     """The new variables come last, and the new cones after the other second-order ones."""
     problem = formulation.problem
     if not problem.P.nnz:
         return None
-    switch_of = _switches(formulation)
-    diagonal = _separable_part(problem, switch_of >= 0)
+    switch_of = _switches(formulation, shared)
+    diagonal = separable_part(problem, switch_of >= 0)
     chosen = np.flatnonzero(diagonal > SLIGHT * problem.P.diagonal())
     if not len(chosen):
         return None
@@ -69,12 +70,13 @@ def with_perspective(formulation: Formulation) -> Formulation | None:
     return found
 
 
-def _switches(formulation: Formulation) -> Indices:
+def _switches(formulation: Formulation, shared: Shared) -> Indices:
     """For each continuous variable, a binary whose 0 forces it to 0, or -1."""
     whole, integers = formulation.box, formulation.integers
     reach = np.minimum(np.maximum(abs(whole.lower), abs(whole.upper)), 1.0)
     switch_of = np.full(len(reach), -1)
     for place in np.flatnonzero((formulation.range.lower == 0) & (formulation.range.upper == 1)).tolist():
+        shared.check_time()
         box = whole.copy()
         box.upper[integers[place]] = 0.0
         if formulation.tighten(box, integers[place : place + 1]):
@@ -83,7 +85,7 @@ def _switches(formulation: Formulation) -> Indices:
     return switch_of
 
 
-def _separable_part(problem: ConeProgram, is_wanted: np.ndarray) -> Vector:
+def separable_part(problem: ConeProgram, is_wanted: np.ndarray) -> Vector:
     """A diagonal D with P - D semidefinite: the largest multiple of 1 / diag(inverse of P), for each coupled group.
 
     For a covariance those are the variances that the other variables do not explain.

@@ -3,16 +3,21 @@
 cimport cython
 from libc.math cimport INFINITY, ceil, fabs, floor
 
-from superscs._buffers cimport allocate, doubles, ints, larger, length
+from superscs._buffers cimport allocate, doubles, ints, larger, length, smaller
 from superscs.linsys._csr cimport Csr
 
-ROW_TOLERANCE = 1e-9  # a row may miss by this share of its terms
-cdef double TOLERANCE = ROW_TOLERANCE
-cdef double WHOLE = 1e-6  # a bound this near a whole number is not rounded past it
-cdef double WORTHWHILE = 0.05  # the share of its range that a continuous bound must gain, or rows could creep for ever
-cdef double TINY = 1e-30  # bounds that close in on 0 stop about here, before underflow takes their tolerance
-cdef double HUGE = 1e9  # a larger bound says nothing of use
+# A row may miss by a share of its terms that is rounding, and by what data printed to nine digits leave of small terms.
+cdef double ROUNDING = 1e-14, PRINTED = 1e-9, SMALL = 1e3
+cdef double LAST_DIGIT = 2.3e-16
+WORTHWHILE = 0.05  # the share of its range that a continuous bound must gain, or rows could creep for ever
+cdef double TINY = 1e-24  # bounds that close in on 0 stop about here, before underflow takes their tolerance
+cdef double HUGE = 9e15  # beyond this, not every whole number is a float
 cdef int SWEEPS = 20  # the most work of one call, in passes over all entries
+
+
+def tolerances(sizes):
+    """Of rows whose terms have these sizes in all."""
+    return ROUNDING * sizes + PRINTED * sizes.clip(max=SMALL)
 
 
 @cython.final
@@ -22,16 +27,17 @@ cdef class Propagator:
     cdef Csr A, by_column
     cdef list buffers
     cdef const double* b
+    cdef double worthwhile
     cdef char* is_integer
     cdef char* is_queued
     cdef int* queue  # a ring of rows
     cdef int equalities, head, waiting
     cdef double* bound[2]  # lower, upper
 
-    def __init__(self, Csr A not None, b, int equalities, integers):
+    def __init__(self, Csr A not None, b, int equalities, integers, double worthwhile=WORTHWHILE):
         cdef Py_ssize_t i
         self.A, self.by_column, self.equalities = A, A.transposed(), equalities
-        self.buffers, self.b = [b], doubles(b, A.rows)
+        self.buffers, self.b, self.worthwhile = [b], doubles(b, A.rows), worthwhile
         self.is_integer = <char*> allocate(self.buffers, A.columns, 1)
         self.is_queued = <char*> allocate(self.buffers, A.rows, 1)
         self.queue = <int*> allocate(self.buffers, A.rows, sizeof(int))
@@ -73,7 +79,7 @@ cdef class Propagator:
 
     cdef bint apply(self, int row, double sign) noexcept nogil:
         """Take what follows from sign A x <= sign b in this row. Returns whether it may hold."""
-        cdef double room = sign * self.b[row], size = fabs(room), entry, term
+        cdef double room = sign * self.b[row], size = fabs(room), entry, term, start
         cdef int p, j, unbounded = 0
         for p in range(self.A.start[row], self.A.start[row + 1]):
             entry = sign * self.A.value[p]
@@ -83,19 +89,20 @@ cdef class Propagator:
             else:
                 room -= term
                 size += fabs(term)
-        room += TOLERANCE * size + TINY
+        cdef double tolerance = ROUNDING * size + PRINTED * smaller(size, SMALL)
         if unbounded > 1:
             return True
-        if room < 0 and not unbounded:
+        if room < -tolerance - TINY and not unbounded:
             return False
+        room = 0 if fabs(room) <= LAST_DIGIT * size else room + ROUNDING * size  # so a switch leaves a true 0
 
         for p in range(self.A.start[row], self.A.start[row + 1]):
             entry, j = sign * self.A.value[p], self.A.index[p]
-            if entry and fabs(self.bound[entry < 0][j]) == INFINITY:
-                if not self.limit(j, entry > 0, room / entry):
-                    return False
-            elif entry and not unbounded:
-                if not self.limit(j, entry > 0, self.bound[entry < 0][j] + room / entry):
+            start = self.bound[entry < 0][j]
+            if entry and (fabs(start) == INFINITY or not unbounded):
+                term = room if unbounded else larger(room, 0)
+                term = (term + tolerance if self.is_integer[j] else term) / entry
+                if not self.limit(j, entry > 0, term if unbounded else start + term):
                     return False
         return True
 
@@ -104,10 +111,10 @@ cdef class Propagator:
         cdef double old = self.bound[side][j], other = self.bound[1 - side][j], inwards = -1 if side else 1
         cdef double least = 0
         if self.is_integer[j]:
-            value = floor(value + WHOLE) if side else ceil(value - WHOLE)
+            value = floor(value) if side else ceil(value)
         elif fabs(old) < INFINITY:
-            least = WORTHWHILE * (fabs(old - other) if fabs(other) < INFINITY else fabs(old))
-            least = larger(least, 10 * TOLERANCE * fabs(old) + 1e6 * TINY)
+            least = self.worthwhile * (fabs(old - other) if fabs(other) < INFINITY else fabs(old))
+            least = larger(least, 100 * ROUNDING * fabs(old) + TINY)
         if inwards * (value - old) > least and fabs(value) < HUGE:
             self.bound[side][j] = value
             self.wake(j)

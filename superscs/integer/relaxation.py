@@ -12,6 +12,7 @@ from superscs.conic.reductions.presolve import presolve
 from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Progress, Result
 from superscs.integer.continuous import Series, Shared
 from superscs.integer.formulation import Box, Formulation
+from superscs.integer.indicators import Indicators, indicators
 from superscs.integer.tightening import with_inequalities
 from superscs.linsys.operators import back, times
 
@@ -49,6 +50,7 @@ class Relaxation:
         self._upper, self._lower = slice(first, first + count), slice(first + count, first + 2 * count)
         picks = sp.eye_array(len(problem.c), format="csr")[formulation.integers]
         self._problem = with_inequalities(problem, sp.vstack([picks, -picks]), np.zeros(2 * count))
+        self._indicators: Indicators | None = None
         self._series = Series(shared, frozenset({presolve}))
         self._fine = self._rough = self._watched = shared.quiet(eps_abs=None, eps_rel=None)
         self._watcher = _Watcher()
@@ -56,7 +58,11 @@ class Relaxation:
     def root(self) -> Relaxed:
         """It also sets the `units` of the variables and of the objective, and what a node may cost."""
         before = self._shared.work
-        found = self.solve(self._formulation.box, math.inf, None)
+        box, self._indicators = self._formulation.box, indicators(self._problem, self._formulation)
+        found = self.solve(box, math.inf, None)
+        if self._indicators and not (found.status == SOLVED and self._indicators.are_big_at(found.point.x, box)):
+            self._indicators = None
+            found = self.solve(box, math.inf, None)
         self.root_work = self._shared.work - before
         self.units, self.objective_unit = self._series.model.x_unit, self._series.model.objective_unit
         steps = min(max(LEAST_STEPS, ROOT_STEPS * self._last_steps), self._fine.max_iters)
@@ -68,9 +74,11 @@ class Relaxation:
 
     def solve(self, box: Box, cutoff: float, start: Point | None) -> Relaxed:
         """It may end as soon as the bound has reached the cutoff."""
-        within, b = self._formulation.range_of(box), self._problem.b.copy()
+        within, problem, b = self._formulation.range_of(box), self._problem, self._problem.b.copy()
+        if self._indicators:
+            problem, b = self._indicators.problem, self._indicators.right_sides(box)
         b[self._upper], b[self._lower] = within.upper, -within.lower
-        problem = replace(self._problem, b=b)
+        problem = replace(problem, b=b)
         self._watcher.cutoff = cutoff - self._formulation.constant
         settings = self._watched if cutoff < math.inf else self._rough
 
@@ -82,6 +90,8 @@ class Relaxation:
             finer = self._checked(problem, box, self._series.solve(problem, self._fine, found.point))
             found = finer if finer.bound > found.bound else found
         self._last_steps = result.info.iter
+        if self._indicators and found.status == SOLVED:
+            return found._replace(point=found.point._replace(x=self._indicators.with_needs(found.point.x, box)))
         return found
 
     def prices(self, relaxed: Relaxed) -> Box:

@@ -12,10 +12,11 @@ from superscs.conic.problem.program import ConeProgram
 from superscs.conic.result.records import SOLVED, UNBOUNDED
 from superscs.integer.completion import Completed
 from superscs.integer.continuous import Shared
-from superscs.integer.formulation import Formulation, NoWholePoint
+from superscs.integer.formulation import Formulation
 from superscs.integer.heuristics import by_diving, fixed
 from superscs.integer.ledger import Ledger
 from superscs.integer.methods import Methods
+from superscs.integer.parity import NoWholePoint
 from superscs.integer.program import Integrality
 from superscs.integer.rays import holds_termwise, whole_rays
 from superscs.integer.relaxation import Relaxation
@@ -48,7 +49,8 @@ class Search:
         relaxation = Relaxation(self._formulation, self._shared)
         given = None if start is None else self._formulation.own_values(start[self._integrality.columns])
         if given is not None and np.isfinite(given).all():
-            ledger.consider(np.round(given))
+            with self._shared.grace():
+                ledger.consider(np.round(given))
 
         root = relaxation.root()
         ledger.objective_unit = relaxation.objective_unit
@@ -58,8 +60,9 @@ class Search:
             self._try_rays(ledger, root.status == UNBOUNDED)
         if root.status == UNBOUNDED:
             return
-        if given is not None and ledger.best is None and not ledger.is_decided:
-            self._mend(given, relaxation, ledger)
+        for guess in (given, self._formulation.lattice_point):
+            if guess is not None and ledger.best is None and not ledger.is_decided:
+                self._mend(guess, relaxation, ledger)
         ledger.report("root")
         self.methods = Methods(self._formulation, relaxation, ledger, self._shared, root)
         self.methods.run()
@@ -67,7 +70,7 @@ class Search:
     def _mend(self, given: Vector, relaxation: Relaxation, ledger: Ledger) -> None:
         """Keep of a partial or infeasible start what the rows allow, and dive for the rest."""
         formulation, known = self._formulation, np.flatnonzero(np.isfinite(given))
-        box = fixed(formulation, formulation.box, known, np.round(given), given) if len(known) else None
+        box = fixed(formulation, ledger, formulation.box, known, np.round(given), given) if len(known) else None
         if box and (relaxed := relaxation.solve(box, math.inf, None)).status == SOLVED:
             by_diving(formulation, relaxation, ledger, box, relaxed, False)
 

@@ -7,10 +7,12 @@ import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
 from superscs.conic.problem.program import ConeProgram
-from superscs.integer.propagation import ROW_TOLERANCE
+from superscs.integer.propagation import tolerances
 from superscs.linsys._csr import Csr
 
-LARGEST_WHOLE = 1e9  # beyond this, a row's tolerance hides a unit
+LARGEST_WHOLE = 2.0**53  # beyond this, not every whole number is a float
+MANY = 100.0  # units, beside which one more does not count
+CLEARLY = 10.0  # times its tolerance, by which a row must be breakable for its big-M to be cut down to that
 SPARE = 1e-6  # the share of its terms that a tightened row leaves for the tolerance in the bounds
 
 
@@ -54,17 +56,21 @@ def with_implied_rows(problem: ConeProgram) -> tuple[Csr, Vector]:
 def with_whole_sums(problem: ConeProgram, integers: Indices) -> ConeProgram | None:
     """A row of whole multiples of integers can only sum to a multiple of their divisor. None if one cannot hold."""
     A, b = problem.stored_A, problem.b.copy()
-    linear = problem.layout.z + problem.layout.l
-    is_other = ~np.isin(A.indices, integers) & (A.data != 0)
-    others = np.bincount(A.entry_rows(), is_other, A.rows)
-    for row in np.flatnonzero((others[:linear] == 0) & (abs(b[:linear]) < LARGEST_WHOLE)).tolist():
-        entries = A.data[A.indptr[row] : A.indptr[row + 1]]
-        if step := whole_step(entries):
-            tolerance = ROW_TOLERANCE * (abs(b[row]) + abs(entries).sum())
-            multiple = step * np.floor((b[row] + min(tolerance, step / 2)) / step)
-            if row < problem.layout.z and b[row] - multiple > tolerance:
-                return None
-            b[row] = multiple
+    linear, entry_rows = problem.layout.z + problem.layout.l, A.entry_rows()
+    is_whole = (A.data == np.round(A.data)) & (abs(A.data) < LARGEST_WHOLE)
+    is_other = ~(is_whole & np.isin(A.indices, integers)) & (A.data != 0)
+    divisors = np.zeros(A.rows, np.int64)
+    np.gcd.at(divisors, entry_rows, np.where(is_whole, A.data, 0.0).astype(np.int64))
+    is_sum = (np.bincount(entry_rows, is_other, A.rows) == 0) & (divisors > 0) & (abs(b) < LARGEST_WHOLE)
+    rows = np.flatnonzero(is_sum[:linear])
+
+    steps, sizes = divisors[rows], abs(b[rows]) + np.bincount(entry_rows, abs(A.data), A.rows)[rows]
+    nearest = np.round(b[rows])
+    is_near = abs(b[rows] - nearest) <= tolerances(sizes)
+    whole = np.where(is_near, nearest, np.floor(b[rows]))
+    b[rows] = whole - whole % steps
+    if ((rows < problem.layout.z) & ~(is_near & (b[rows] == whole))).any():
+        return None
     return replace(problem, b=b)
 
 
@@ -79,15 +85,17 @@ def with_small_multipliers(problem: ConeProgram, integers: Indices, lower: Vecto
     worst = np.where(A.data > 0, upper[A.indices], np.where(A.data < 0, lower[A.indices], 0.0))
     terms = A.data * worst
     excess = np.bincount(rows, terms, A.rows) - problem.b
-    rounding = ROW_TOLERANCE * np.bincount(rows, abs(terms), A.rows)
+    rounding = tolerances(np.bincount(rows, abs(terms), A.rows))
     needed = (excess + rounding)[rows] * (1 + SPARE)
 
     is_inequality = (rows >= layout.z) & (rows < layout.z + layout.l)
-    is_broken_at_all = (excess > rounding / SPARE**0.5)[rows]
+    is_broken_at_all = (excess > CLEARLY * rounding)[rows]
     shrinks = is_inequality & is_broken_at_all & np.isin(A.indices, integers) & (abs(A.data) > 1.01 * needed)
     if not shrinks.any():
         return problem
     data = A.data.copy()
-    data[shrinks] = np.copysign(needed[shrinks], data[shrinks])
-    b = problem.b - np.bincount(rows[shrinks], (A.data - data)[shrinks] * worst[shrinks], A.rows)
+    is_whole = A.data == np.round(A.data)  # and then stays so, unless that would leave it far too large
+    data[shrinks] = np.copysign(np.where(is_whole & (needed > MANY), np.ceil(needed), needed), data)[shrinks]
+    old, new = (np.bincount(rows[shrinks], one[shrinks] * worst[shrinks], A.rows) for one in (A.data, data))
+    b = (problem.b - old) + new  # in this order, the big-M cancels exactly
     return replace(problem, A=A.with_data(data), b=b)

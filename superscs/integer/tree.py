@@ -98,7 +98,7 @@ class Tree:
         if node.relaxed is not None:
             return node
         box = self._formulation.box_for(node.range)
-        relaxed = box and self._relaxation.solve(box, self._ledger.cutoff, node.start)
+        relaxed = self._relaxed(box, node.start) if box else None
         if box is None or relaxed is None or relaxed.bound == math.inf:
             if node.move:
                 self._costs.note_conflict(node.move)
@@ -109,6 +109,14 @@ class Tree:
             self._ledger.learn(self._relaxation.on_cones(relaxed))
         bound = max(node.bound, relaxed.bound)
         return None if self._closes(bound) else Node(bound, self._formulation.range_of(box), relaxed=relaxed)
+
+    def _relaxed(self, box: Box, start: Point | None) -> Relaxed | None:
+        """None if the box lies outside a cone's domain."""
+        ledger = self._ledger
+        if ledger.has_met_an_edge and ledger.excludes(box):
+            return None
+        relaxed = self._relaxation.solve(box, ledger.cutoff, start)
+        return None if relaxed.bound == -math.inf and ledger.excludes(box) else relaxed
 
     def _children_of(self, unsolved: Node) -> list[Node]:
         node = self._solved(unsolved)

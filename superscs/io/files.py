@@ -82,9 +82,13 @@ def write(path: str | os.PathLike[str], problem: Any, cone: Mapping[str, Any] | 
     if (module := format_of(name)) not in (npz, cbf, sdpa):
         raise ValueError(f"cannot write {name}: its name must end in .npz, .cbf or .dat-s, {PACKED}")
     problem = as_problem(problem if cone is None else (problem, cone))
+    write_atomically(name, _packed(rendered(module, problem), _packing_of(name)))
+
+
+def rendered(module: Any, problem: Problem) -> bytes:
+    """In the format of this module."""
     checked = check_problem(problem.data, problem.cone)
     integrality = integrality_of(problem._offset() | problem.data, checked)
     if module is not npz and (checked.P.data.any() or not np.isfinite(checked.b).all()):
-        raise ValueError(f"cannot write {name}: only .npz can hold a quadratic objective or infinite bounds")
-    content = (cbf_writer if module is cbf else module).render(checked, problem, integrality)
-    write_atomically(name, _packed(content, _packing_of(name)))
+        raise ValueError("only .npz can hold a quadratic objective or infinite bounds")
+    return bytes((cbf_writer if module is cbf else module).render(checked, problem, integrality))

@@ -7,12 +7,20 @@ from libc.math cimport INFINITY, isinf
 
 from superscs.io cimport lp_tokens as token
 from superscs.io.lp_tokens cimport Tokens
-from superscs.io.scanner cimport Names, Records, is_word
+from superscs.io.scanner cimport Names, Records, is_word, text_of
 
 from superscs.io.linear import Linear
 
 cdef enum:
     LOWER, UPPER
+
+UNSUPPORTED = {  # by a section's first word
+    **dict.fromkeys(("semi", "semis", "semi-continuous"), "semi-continuous variables"),
+    "sos": "special ordered sets",
+    "general": "general constraints",
+    "user": "user cuts",
+    "pwlobj": "piecewise-linear objectives",
+}
 
 
 def parse(source):
@@ -31,7 +39,8 @@ cdef class _Reader:
     cdef bint maximise
 
     def __init__(self, source):
-        self.source, self.tokens, self.columns, self.rows = source, Tokens(source), Names(), 1
+        self.source, self.columns, self.rows = source, Names(), 1
+        self.tokens = Tokens(source, self.columns)
         self.labels, self.labelled = Names(), Records(2)
         self.matrix, self.quadratic, self.row_limits = Records(2), Records(2), Records(2)
         self.bounds, self.integers, self.maximise = Records(2), Records(2), self.tokens.kind == token.MAXIMISE
@@ -44,6 +53,8 @@ cdef class _Reader:
         if self.tokens.joined_line and self.tokens.has_spaced_sign:
             source.doubt(self.tokens.joined_line, f"{self.tokens.joined[:60]!r} is read as a difference or a sum, "
                                                   "though it may be one name, since other signs stand between spaces")
+        if self.tokens.scanner.advance():
+            source.doubt(self.tokens.scanner.line, "this line comes after End, so it and all that follows is ignored")
         while self.tokens.scanner.advance():  # to the end, where a corrupt archive shows
             pass
 
@@ -58,10 +69,11 @@ cdef class _Reader:
         cdef int line = self.tokens.scanner.line
         if not token.CONSTRAINTS <= kind < token.END:
             raise self.tokens.fail("+, -, a section or End")
+        name = text_of(self.tokens.word).lower()
         self.tokens.advance()
         while self.tokens.kind < token.MINIMISE:
             if kind == token.UNSUPPORTED:
-                raise self.source.error(line, "this section is not supported, only linear constraints and bounds")
+                raise self.source.error(line, f"{UNSUPPORTED[name]} are not supported")
             if kind == token.CONSTRAINTS:
                 self.constraint()
             elif kind == token.BOUNDS:
@@ -178,6 +190,8 @@ cdef class _Reader:
                 self.tokens.advance()
                 second = self.number()
                 self.limit(self.row_limits, self.rows, relation, second - inner)
+        if self.tokens.kind == token.SIGN and self.tokens.at[0] == b">":
+            raise self.tokens.scanner.fail("indicator constraints are not supported")
         if not (self.tokens.starts_line or self.tokens.kind == token.LABEL):
             raise self.tokens.fail("the end of the constraint, whose last side must be one number")
         self.rows += 1

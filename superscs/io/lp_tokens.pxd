@@ -1,6 +1,6 @@
 cimport cython
 
-from superscs.io.scanner cimport Scanner, Word
+from superscs.io.scanner cimport Names, Scanner, Word
 
 
 cdef enum Token:
@@ -11,6 +11,9 @@ cdef enum Token:
 @cython.final
 cdef class Tokens:
     cdef Scanner scanner
+    cdef Names variables  # that the reader has met
+    cdef Token section
+    cdef bint section_is_indented, has_flush_rows
     cdef const char* at
     cdef Token kind
     cdef Word word
@@ -22,6 +25,7 @@ cdef class Tokens:
     cdef int advance(self) except -1
     cdef int read_name(self, Token previous) except -1
     cdef int note_joined(self) except -1
+    cdef bint is_listed_variable(self) except -1
     cdef Token keyword(self) noexcept
     cdef const char* ahead(self) noexcept
     cdef object fail(self, expected)

@@ -5,7 +5,7 @@ import re
 cimport cython
 from libc.math cimport INFINITY
 
-from superscs.io.scanner cimport is_infinity, is_word, number_length, text_of
+from superscs.io.scanner cimport Names, is_infinity, is_word, number_length, text_of
 
 # Gurobi's opening comment. It writes signs in names as they are, and all others between spaces.
 BY_GUROBI = re.compile(rb"\\ LP format - for model browsing")
@@ -35,7 +35,8 @@ cdef Keyword* KEYWORDS = [
 cdef class Tokens:
     """The current token has a `kind`, a `word` and maybe a `value`."""
 
-    def __init__(self, source):
+    def __init__(self, source, Names variables not None):
+        self.variables, self.section = variables, NOTHING
         self.scanner, self.kind = Scanner(source, comments=b"\\", remark=b"\\", marker=BY_GUROBI), NOTHING
         self.advance()
 
@@ -70,6 +71,8 @@ cdef class Tokens:
             self.word.size = 1 + (self.at[1] in b"<>=")
             first = self.at[1] if first == b"=" and self.word.size == 2 else first
             self.kind, self.value = RELATION, (first == b">") - (first == b"<")
+            if first == b"<" and self.at[1] == b"-" and self.at[2] == b">":
+                raise self.scanner.fail("indicator constraints are not supported")
             if self.word.size == 2 and b"=" not in self.at[:2]:
                 raise self.fail("<=, = or >=")
         elif first in b"+-[]*^" or (first == b"/" and previous == CLOSE):
@@ -98,7 +101,11 @@ cdef class Tokens:
             raise self.fail("a name")
         cdef bint is_due = previous in (SIGN, TIMES, RELATION, OPEN) or self.ahead()[0] in b"<>="
         if self.starts_line and not is_due and (self.ahead()[0] != b":" or not self.has_begun):
-            self.kind = self.keyword()
+            self.kind = NAME if self.is_listed_variable() else self.keyword()
+        if self.kind >= MINIMISE:
+            self.section, self.section_is_indented = self.kind, self.word.text != self.scanner.start
+        elif self.section == CONSTRAINTS and self.word.text == self.scanner.start:
+            self.has_flush_rows = True
         self.has_begun = True
         if self.kind == NAME and not self.joined_line and self.at[0] in b"+-" and self.at[1] not in b" \t\v\n":
             self.note_joined()
@@ -114,6 +121,19 @@ cdef class Tokens:
             whole.size += 1
         self.joined_line, self.joined = self.scanner.line, text_of(whole)
         return 0
+
+    cdef bint is_listed_variable(self) except -1:
+        """In a list of variables, one may have the name of a section. Only its indentation tells them apart."""
+        cdef const char* at = self.at
+        if self.section not in (INTEGERS, BINARIES, UNSUPPORTED) or self.variables.find(self.word) < 0:
+            return False
+        cdef bint is_keyword = self.keyword() != NAME
+        self.at = at
+        if not is_keyword or (self.word.text != self.scanner.start and not self.section_is_indented):
+            return True
+        if self.section_is_indented or self.has_flush_rows:
+            raise self.scanner.fail(f"{text_of(self.word)!r} may be a variable or a keyword: rename the variable")
+        return False
 
     cdef Token keyword(self) noexcept:
         """The section that the name begins, or NAME."""

@@ -14,8 +14,8 @@ from superscs.io.source import Source
 
 FREE, EQUAL, LESS, GREATER = map(ROW_KINDS.index, "NELG")
 # What each kind of bound sets each end to. NaN stands for the line's own value.
-LOWER = {"LO": np.nan, "FX": np.nan, "LI": np.nan, "FR": -np.inf, "MI": -np.inf, "BV": 0.0}
-UPPER = {"UP": np.nan, "FX": np.nan, "UI": np.nan, "FR": np.inf, "PL": np.inf, "BV": 1.0}
+LOWER = {"LO": np.nan, "FX": np.nan, "LI": np.nan, "FR": -np.inf, "MI": -np.inf}
+UPPER = {"UP": np.nan, "FX": np.nan, "UI": np.nan, "FR": np.inf, "PL": np.inf}
 
 
 def parse(source: Source) -> Problem:
@@ -107,15 +107,20 @@ class _Reader:
             return np.where(down < np.inf, rhs - down, -np.inf), np.where(up < np.inf, rhs + up, np.inf)
 
     def _bounds(self) -> tuple[Vector, Vector]:
-        """A later line overrides an earlier one, for the ends that it names."""
+        """A later line overrides an earlier one, for the ends that it names. But BV widens no range."""
         columns, kinds, lines, values = self._file.bounds.take()
         self._source.refuse_repeats(columns.astype(np.int64) * len(BOUND_KINDS) + kinds, lines)
         columns, ends = self._columns(columns, lines), np.full((2, len(self._names)), np.nan)
-        for end, meanings in zip(ends, (LOWER, UPPER)):
+        binary, set_at = kinds == BOUND_KINDS.index("BV"), np.zeros(ends.shape)
+        for end, line_of, meanings in zip(ends, set_at, (LOWER, UPPER)):
             acts = np.array([kind in meanings for kind in BOUND_KINDS])[kinds]
             given = np.array([meanings.get(kind, 0.0) for kind in BOUND_KINDS])[kinds]
             last = np.flatnonzero(acts)[::-1][np.unique(columns[acts][::-1], return_index=True)[1]]
             end[columns[last]] = np.where(np.isnan(given), values, given)[last]
+            line_of[columns[last]] = lines[last]
+        for end, line_of, tighter, value in zip(ends, set_at, (np.fmax, np.fmin), (0.0, 1.0)):
+            later = columns[binary & (lines > line_of[columns])]
+            end[later] = tighter(end[later], value)
         lower, upper = ends
         if len(negative := np.flatnonzero(np.isnan(lower) & (upper < 0))):
             cause = f"{self._names[negative[0]][:40]!r} has a negative upper bound and no lower one, so that is -inf"

@@ -17,6 +17,7 @@ BOUND_KINDS = ("UP", "LO", "FX", "LI", "UI", "FR", "MI", "PL", "BV")
 cdef int VALUED_BOUNDS = 5
 cdef const char** ROW_WORDS = ["n", "e", "l", "g", NULL]
 cdef const char** BOUND_WORDS = ["up", "lo", "fx", "li", "ui", "fr", "mi", "pl", "bv", NULL]
+cdef const char** SEMI_WORDS = ["sc", "si", NULL]
 cdef int* FIELDS = [1, 3, 4, 12, 14, 22, 24, 36, 39, 47, 49, 61]  # where those of the fixed format begin and end
 SENSE = re.compile(rb"(?i)\*\s*SENSE\s*:\s*(min|max)")
 
@@ -157,6 +158,8 @@ cdef class Sections:
                                        self.scanner.line)
         if self.section == "BOUNDS" and 2 <= self.count <= 4 and place_in(BOUND_WORDS, self.words[0]) >= 0:
             return self.bound(place_in(BOUND_WORDS, self.words[0]))
+        if self.section == "BOUNDS" and place_in(SEMI_WORDS, self.words[0]) >= 0:
+            raise self.scanner.fail(f"semi-continuous bounds, of kind {text_of(self.words[0])}, are not supported")
         if self.section in ("RHS", "RANGES") and 2 <= self.count <= 5:
             if self.count % 2 == 0 or self.is_first_vector(self.words[0]):
                 self.pairs(self.rhs if self.section == "RHS" else self.ranges, self.rows, 0, self.count % 2, True)

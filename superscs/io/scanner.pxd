@@ -43,6 +43,7 @@ cdef class Names:
 
 @cython.final
 cdef class Scanner:
+    cdef double most_remarks
     cdef readonly int line
     cdef readonly list remarks
     cdef object source, chunks, marker

@@ -16,7 +16,6 @@ cdef enum:
 
 cdef enum:
     LONGEST_NUMBER = 400
-    MOST_REMARKS = 1000
 
 cdef double[23] POWERS = [10.0 ** k for k in range(23)]  # all that a double holds exactly
 
@@ -162,13 +161,14 @@ cdef class Names:
 cdef class Scanner:
     """`separators` count as spaces, and `comments` end a line. A line that has `remark` first is a comment too.
 
-    Such lines are kept in `remarks`, with their numbers, from the first one that matches `marker`.
+    So many such lines are kept in `remarks`, with their numbers, from the first one that matches `marker`.
     """
 
-    def __init__(self, source, bytes separators=b"", bytes comments=b"", bytes remark=b"\0", marker=None):
+    def __init__(self, source, bytes separators=b"", bytes comments=b"", bytes remark=b"\0", marker=None,
+                 most_remarks=1):
         cdef unsigned char letter
         self.source, self.chunks, self.marker, self.remarks = source, source.chunks(), marker, []
-        self.remark_sign = remark[0]
+        self.remark_sign, self.most_remarks = remark[0], most_remarks
         for letter in b" \t\v" + separators:
             self.role[letter] = SPACE
         for letter in comments:
@@ -203,7 +203,7 @@ cdef class Scanner:
             if memchr(at, 0, self.stop - at):
                 raise self.source.error(line, "it is not a text file")
             if at[0] == self.remark_sign:
-                if self.marker is not None and len(self.remarks) < MOST_REMARKS:
+                if self.marker is not None and len(self.remarks) < self.most_remarks:
                     text = at[:self.stop - at]
                     if self.remarks or self.marker.match(text):
                         self.remarks.append((line, text.decode("utf-8", "replace")))

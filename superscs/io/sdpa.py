@@ -14,11 +14,11 @@ from superscs.io.scanner import Scanner
 from superscs.io.source import Source
 
 BATCH = 1 << 16  # lines
-RELAXABLE = re.compile(rb"(?i)\*(INTEGER|RANK1)\s*$")  # SCIP-SDP's sections, which look like comments
+RELAXABLE = re.compile(rb"(?i)\*[\s*]*(INTEGER|RANK1)[\s*]*$")  # SCIP-SDP's sections, which look like comments
 
 
 def parse(source: Source) -> Problem:
-    scanner = Scanner(source, b"{}(),", b'"*=#', b"*", RELAXABLE)
+    scanner = Scanner(source, b"{}(),", b'"*=#', b"*", RELAXABLE, np.inf)
     n, count = _count(source, scanner, "the number of variables"), _count(source, scanner, "the number of blocks")
     declared = np.clip(_header(source, scanner, count, "the block sizes"), -1e100, 1e100)
     source.check_size(

@@ -2,30 +2,39 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from threading import RLock
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from superscs._threads import Workers
 from superscs._types import Vector
-from superscs.conic.derivative.doubts import Check
+from superscs.conic.derivative.doubts import UNMET, Check
 from superscs.conic.derivative.idle_bounds import with_bounds_nearer
-from superscs.conic.derivative.multipliers import with_spread_multipliers
+from superscs.conic.derivative.moves import Move, any_move
+from superscs.conic.derivative.multipliers import SETTLED_FOR, with_spread_multipliers
+from superscs.conic.derivative.neighbours import Finding, Neighbours, Question, Value, differences
 from superscs.conic.derivative.patterns import Patterns
-from superscs.conic.derivative.sensitivity import Gradient, Sensitivity
+from superscs.conic.derivative.sensitivity import Change, Gradient, Sensitivity
 from superscs.conic.problem import matrices
 from superscs.conic.problem.program import ConeProgram, Point
 from superscs.conic.reductions.chain import Rule
 from superscs.conic.reductions.far_bounds import far_bounds
 from superscs.conic.reductions.model import Model
 from superscs.conic.reductions.rules import UNFIT_FOR_DERIVATIVES
-from superscs.conic.settings import Settings
+from superscs.conic.result.records import SOLVED
+from superscs.conic.run import Run
+from superscs.conic.settings import DEFAULTS, Settings
 from superscs.conic.stages.plan import Plan
+from superscs.linsys._csr import Csr
 
-Value = TypeVar("Value")
-Change = tuple[Vector, Vector, Vector]
+AFRESH = {  # the settings that the solves of neighbours do not take over
+    **dict.fromkeys(("eps_abs", "eps_rel", "callback", "log_csv_filename")),
+    **{"verbose": False, "record_history": False, "max_iters": DEFAULTS.max_iters},
+}
 
 
 class Workshop:
@@ -36,25 +45,39 @@ class Workshop:
     _last: tuple[Point, Sensitivity] | None = None
 
     def __init__(self, settings: Settings, workers: Workers, lock: RLock) -> None:
-        self._settings, self._workers, self._lock = settings, workers, lock
+        self.settings, self._workers, self._lock = settings, workers, lock
 
     def forget(self) -> None:
         """The solver is about to use its factors, or to change its data."""
         self._last = None
 
-    def run(self, answer: "Answer", mu: float, job: Callable[..., Value], *arguments: Any) -> Value:
-        """Call a method of the answer's Sensitivity."""
+    @contextmanager
+    def sensitivity(self, answer: "Answer", mu: float) -> Iterator[Sensitivity]:
         with self._lock, self._workers:
             if self._last is None or self._last[0] is not answer.point or self._last[1].mu != mu:
                 if not (isinstance(mu, (float, numbers.Real)) and 0 <= mu < math.inf):
                     raise ValueError(f"mu must be a number from 0 up, not {mu!r}")
                 self._last = None
-                model, point = self._model_for(answer, bool(mu))
-                plan = self._plan_for(model)
-                if not mu and plan.factored():
-                    point = with_spread_multipliers(model, point)
-                self._last = answer.point, Sensitivity(plan, point, float(mu), answer.point.x, self._settings)
-            return job(self._last[1], *arguments)
+                self._last = answer.point, self._linearised(answer, float(mu))
+            yield self._last[1]
+
+    def _linearised(self, answer: "Answer", mu: float) -> Sensitivity:
+        model, point = self._model_for(answer, bool(mu))
+        plan = self._plan_for(model)
+        if not mu and plan.factored():
+            point = with_spread_multipliers(model, point)
+        return Sensitivity(plan, point, mu, answer.point.x, self.settings)
+
+    def neighbour(self, answer: "Answer", move: Move, share: float) -> "Moved | None":
+        """After a move by this share of the data's terms, if that leaves a solution."""
+        step, settings = share / (move.share(answer.model, answer.point) or 1.0), self.settings.changed(AFRESH)
+        problem = move.applied_to(answer.model.problem, step)
+        other = Workshop(settings, self._workers, self._lock)
+        other.plan = Plan(Model(problem, settings.normalize, self._workers, None, answer.model.omitted), settings)
+        result = Run(settings, settings.tolerances(SETTLED_FOR), 0.0).solve(problem, other.plan, None)
+        if result.info.status_val != SOLVED:
+            return None
+        return Moved(Answer(other.plan.model, answer.patterns, Point(result.x, result.y, result.s), other), step)
 
     def _model_for(self, answer: "Answer", is_smoothed: bool) -> tuple[Model, Point]:
         """One with only such reductions as hold for all nearby data, in units that suit the solution."""
@@ -69,13 +92,25 @@ class Workshop:
 
     def _new_model(self, problem: ConeProgram, omitted: frozenset[Rule]) -> Model:
         previous = self._own_plan.model if self._own_plan else None
-        return Model(problem, self._settings.normalize, self._workers, previous, omitted)
+        return Model(problem, self.settings.normalize, self._workers, previous, omitted)
 
     def _plan_for(self, model: Model) -> Plan:
         if self.plan is not None and self.plan.model is model:
             return self.plan
-        self._own_plan = Plan(model, self._settings, self._own_plan, -math.inf)
+        self._own_plan = Plan(model, self.settings, self._own_plan, -math.inf)
         return self._own_plan
+
+
+class Moved:
+    """The answer for data that have moved by a step."""
+
+    def __init__(self, answer: "Answer", step: float) -> None:
+        self._answer, self.point, self.step = answer, answer.point, step
+
+    @property
+    def sensitivity(self) -> Sensitivity:
+        with self._answer.workshop.sensitivity(self._answer, 0.0) as found:
+            return found
 
 
 class Answer(NamedTuple):
@@ -89,21 +124,87 @@ class Answer(NamedTuple):
     point: Point
     workshop: Workshop
 
+    def move(self, dA: Any, db: Any, dc: Any, dP: Any, strict: bool = False) -> Move:
+        m, n = len(self.point.y), len(self.point.x)
+        dA = None if dA is None else matrices.matrix("dA", dA, (m, n))
+        dP = None if dP is None else self.patterns.read_dP(dP, n)
+        return Move(dA, _change("db", db, m, strict), _change("dc", dc, n, strict), dP)
+
     def derivative(
         self, dA: Any, db: Any, dc: Any, dP: Any, mu: float, strict: bool = False, watched: Any = slice(None)
     ) -> tuple[Change, Check]:
         """`watched` are the entries of x that must be unique."""
-        m, n = len(self.point.y), len(self.point.x)
-        dA = None if dA is None else matrices.matrix("dA", dA, (m, n))
-        dP = None if dP is None else self.patterns.read_dP(dP, n)
-        db, dc = _change("db", db, m, strict), _change("dc", dc, n, strict)
-        return self.workshop.run(self, mu, Sensitivity.forward, dA, db, dc, dP, watched)
+        move = self.move(dA, db, dc, dP, strict)
+        with self.workshop.sensitivity(self, mu) as here:
+            change, check = here.forward(move, watched)
+            if mu or not check.doubts():
+                return change, check
+            weights = np.zeros(len(self.point.x))
+            weights[watched] = ((2 + np.cos(np.arange(len(weights)))) / self._units())[watched]
+            question = Question(
+                lambda there: there.forward(move, watched),
+                move,
+                lambda found: found.x[watched, None],
+                lambda point: point.x[watched],
+                Move(None, np.zeros(len(move.b)), weights, None),
+                from_differences=differences,
+            )
+            return self._settled(here, question, change, check)
 
-    def gradient(self, dx: Any, dy: Any, ds: Any, mu: float, strict: bool = False) -> tuple[Gradient, Check]:
+    def gradient(
+        self, dx: Any, dy: Any, ds: Any, mu: float, strict: bool = False, probe: Callable[[], Move] | None = None
+    ) -> tuple[Gradient, Check]:
+        """`probe` gives a move of all that the gradient is wanted for, if that is not all of the data.
+
+        Where multipliers are not unique, only the forward pass along it shows whether the gradient depends on them.
+        """
         m, n = len(self.point.y), len(self.point.x)
         dx, dy = _change("dx", dx, n, strict), _change("dy", dy, m, strict)
         ds = None if ds is None else _change("ds", ds, m, strict)
-        return self.workshop.run(self, mu, Sensitivity.backward, dx, dy, ds)
+        with self.workshop.sensitivity(self, mu) as here:
+            gradient, check = here.backward(dx, dy, ds)
+            if mu or not (check.doubts() or here.has_free_multipliers(of_equalities=probe is not None)):
+                return gradient, check
+            if not isinstance(self.model.problem.A, Csr):
+                return gradient, check
+            move = probe() if probe else any_move(self.model, self.point)
+            unmet = here.forward(move, [])[1].unmet
+            if not (check.doubts() or unmet > UNMET):
+                return gradient, check
+
+            def observed(point: Point) -> Vector:
+                of_slacks = 0.0 if ds is None else ds[ds != 0] @ point.s[ds != 0]
+                return np.array([dx @ point.x + dy @ point.y + of_slacks])
+
+            question = Question(
+                lambda there: there.backward(dx, dy, ds),
+                move,
+                lambda found: found.terms_along(move)[None],
+                observed,
+                Move(None, dy, -dx, None),
+                rests_on_multipliers=unmet > UNMET,
+            )
+            if probe:  # else the move is only ours, and no doubt of it is the caller's
+                check = check._replace(unmet=max(check.unmet, unmet))
+            return self._settled(here, question, gradient, check)
+
+    def _units(self) -> Vector:
+        return np.where(self.point.x != 0, abs(self.point.x), 1.0)
+
+    def _settled(self, here: Sensitivity, question: Question[Value], value: Value, check: Check) -> tuple[Value, Check]:
+        finding = Finding.OPEN
+        if isinstance(self.model.problem.A, Csr) and all(np.isfinite(part).all() for part in value):
+            finding, value = Neighbours(self.point, here, partial(self.workshop.neighbour, self)).settle(
+                question, value, check
+            )
+        if finding is Finding.CONFIRMED:
+            return value, Check(check.residual, 0.0, 0.0, 0.0, 0.0)
+        if finding is Finding.REFUTED:
+            check = check._replace(error=math.inf)
+        may_be_wrong = finding is not Finding.NO_DERIVATIVE and (
+            check.is_rough or (check.is_loose and not here.is_sharp)
+        )
+        return value, check._replace(is_refused=may_be_wrong and not self.workshop.settings.rough_derivatives)
 
     def in_callers_forms(self, gradient: Gradient, with_P: bool = True) -> tuple[Any, Vector, Vector, Any]:
         dP = self.patterns.dP(gradient) if with_P else None

@@ -1,4 +1,4 @@
-"""What the check of a derivative found, and the warning that tells of it."""
+"""What the check of a derivative found, and the warning or the error that tells of it."""
 
 import warnings
 from collections.abc import Sequence
@@ -9,10 +9,15 @@ ERROR = 3e-5  # the estimate of the relative error from which a derivative may m
 CROSSING = 1e-6  # the share of a derivative that may run across kinks
 INEXACT = 1e-7  # the relative residual from which a point is not a solution
 FREE = 1e-6  # the probe's part in the null space from which a variable is not unique
+CLEARLY_FREE = 1e-4  # the same, for the share of a gradient's weights that falls on such variables
+
+
+class DerivativeError(ValueError):
+    """A derivative could not be found to four digits, though it may well exist."""
 
 
 class DerivativeWarning(UserWarning):
-    """A derivative may be wrong, or does not exist. `residual` is that of the linearised conditions, and relative."""
+    """A derivative does not exist, or is a rough one. `residual` is that of the linearised conditions, and relative."""
 
     def __init__(self, message: str, residual: float = float("nan")) -> None:
         super().__init__(message)
@@ -28,6 +33,13 @@ class Check(NamedTuple):
     crossing: float  # at rows where y and s both vanish
     inexactness: float
     free: float = 0.0
+    is_loose: bool = False  # whether what is asked for seems not to be unique
+    is_refused: bool = False
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the arithmetic is in doubt, and not only whether a derivative exists."""
+        return not (self.inexactness <= INEXACT and self.error <= ERROR)
 
     def doubts(self) -> list[str]:
         """NaN passes no test."""
@@ -43,6 +55,12 @@ class Check(NamedTuple):
 
 def warn_of(checks: Sequence[Check], level: int) -> None:
     """One warning for all, which points at the caller so many levels up."""
+    for place, check in enumerate(checks):
+        if check.is_refused:
+            raise DerivativeError(
+                f"the derivative{f' of problem {place}' * (len(checks) > 1)} could not be found reliably: "
+                f"{'; '.join(check.doubts())}. Smooth it with mu > 0, or set rough_derivatives=True to get it as it is"
+            )
     doubted = {place: doubts for place, check in enumerate(checks) if (doubts := check.doubts())}
     if not doubted:
         return

@@ -4,20 +4,28 @@ A change of A or P acts as one of b and c does: by -dA x, and by dP x + dA'y. So
 (db, dc) to (dx, dy) gives both the derivative and its adjoint.
 """
 
+import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from superscs._types import Vector
-from superscs.conic.derivative.doubts import Check
+from superscs.conic.derivative.doubts import CLEARLY_FREE, FREE, Check
+from superscs.conic.derivative.moves import Move
 from superscs.conic.derivative.systems import system_for
 from superscs.conic.problem.matrices import first_beyond
 from superscs.conic.problem.program import Point
 from superscs.conic.reductions.rows import DroppedRows, RowMap
 from superscs.conic.settings import Settings
 from superscs.conic.stages.plan import Plan
-from superscs.linsys._csr import Csr
 from superscs.linsys.operators import back, times
+
+
+class Change(NamedTuple):
+    x: Vector
+    y: Vector
+    s: Vector
 
 
 class Gradient(NamedTuple):
@@ -27,6 +35,10 @@ class Gradient(NamedTuple):
     c: Vector
     x: Vector
     y: Vector
+
+    def terms_along(self, move: Move) -> Vector:
+        db, dc = move.at(self.x, self.y)
+        return np.concatenate([self.b * db, self.c * dc])
 
     def of_A(self, rows: np.ndarray, columns: np.ndarray) -> Vector:
         return self.y.take(rows) * self.c.take(columns) - self.b.take(rows) * self.x.take(columns)
@@ -49,7 +61,16 @@ class Sensitivity:
         self._system = system_for(plan, model.chain.enter(solution), mu / model.cost, settings)
         exact = model.chain.leave(self._system.point)
         self._x, self._y = np.where(x == solution.x, exact.x, x), exact.y
-        self._free: Vector | None = None
+        self.point, self.is_sharp = Point(self._x, self._y, exact.s), self._system.gain < math.inf
+
+    @cached_property
+    def _freedom(self) -> tuple[Vector, Vector]:
+        dx, dy = self._system.free()
+        return abs(dx), abs(dy)
+
+    def has_free_multipliers(self, of_equalities: bool) -> bool:
+        """A gradient is then one of many, which differ along any move that this freedom feels."""
+        return bool(self._freedom[1][0 if of_equalities else self._model.scaled.layout.z :].max(initial=0.0) > FREE)
 
     def _solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
         model, rows = self._model, len(db)
@@ -63,20 +84,14 @@ class Sensitivity:
             dy = dy @ link.L
         return dx * model.x_unit, dy, check
 
-    def forward(
-        self, dA: Csr | None, db: Vector, dc: Vector, dP: Csr | None, watched: Any
-    ) -> tuple[tuple[Vector, Vector, Vector], Check]:
+    def forward(self, move: Move, watched: Any) -> tuple[Change, Check]:
         """Where x is not unique, neither is its change. That is a doubt if it is so at a `watched` entry."""
-        if dA is not None:
-            db, dc = db - times(dA, self._x), dc + back(dA, self._y)
-        if dP is not None:
-            dc = dc + times(dP, self._x)
+        db, dc = move.at(self._x, self._y)
         dx, dy, check = self._solve(db, dc)
-        if self._free is None:
-            self._free = abs(self._system.free())
-        check = check._replace(free=float(self._free[watched].max(initial=0.0)))
-        return (dx, dy, db - times(self._model.problem.A, dx)), check
+        free = float(self._freedom[0][watched].max(initial=0.0))
+        return Change(dx, dy, db - times(self._model.problem.A, dx)), check._replace(free=free, is_loose=free > FREE)
 
     def backward(self, dx: Vector, dy: Vector, ds: Vector | None) -> tuple[Gradient, Check]:
         u, v, check = self._solve(dy, -dx if ds is None else back(self._model.problem.A, ds) - dx)
-        return Gradient(v if ds is None else v + ds, -u, self._x, self._y), check
+        gradient = Gradient(v if ds is None else v + ds, -u, self._x, self._y)
+        return gradient, check._replace(is_loose=True) if check.unmet > CLEARLY_FREE else check

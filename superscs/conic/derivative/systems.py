@@ -1,6 +1,7 @@
 """The ways to find how (x, y) answers a change of (b, c) in an equilibrated problem. That map is symmetric."""
 
 import math
+from functools import reduce
 from typing import Protocol
 
 import numpy as np
@@ -9,8 +10,12 @@ from superscs._types import Vector
 from superscs.cones.jacobian import Jacobian
 from superscs.conic.derivative.doubts import INEXACT, Check
 from superscs.conic.derivative.linearisation import Linearisation
+from superscs.conic.derivative.weighing import weighing
 from superscs.conic.problem.program import ConeProgram, Point
-from superscs.conic.reductions.chain import Chain
+from superscs.conic.reductions.chain import Chain, Reduction
+from superscs.conic.reductions.equilibration import Units
+from superscs.conic.reductions.model import Model
+from superscs.conic.reductions.refinement import even_units
 from superscs.conic.reductions.rescaling import Rescaling
 from superscs.conic.reductions.rows import real_form
 from superscs.conic.settings import Settings
@@ -25,33 +30,39 @@ UNCERTAIN = 100  # without Newton steps, z is known to so many times the solve's
 
 class System(Protocol):
     point: Point
+    gain: float
 
     def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]: ...
 
-    def free(self) -> Vector:
-        """A change of x that keeps it optimal. Its entries are near 1 where x is not unique."""
+    def free(self) -> tuple[Vector, Vector]:
+        """A change of x and y that keeps them optimal. Its entries are near 1 where they are not unique."""
 
 
 def system_for(plan: Plan, solution: Point, mu: float, settings: Settings) -> System:
     """For a solution and a mu in the scaled problem's units.
 
-    Equilibration leaves a cone as skewed as its solution is, as log(x) at x = 1e-4. That can make the conditions look
-    singular, so then they are also tried in the solution's own units.
+    Equilibration leaves a cone as skewed as its solution is, as log(x) at x = 1e-4, and one part as much heavier than
+    another. That can make the conditions look singular, so then they are also tried in the solution's own units.
     """
     model, stages = plan.model, plan.factored()
     if not stages:
         if mu:
             raise ValueError("mu > 0 needs a factorisation, so neither CG nor a LinearOperator nor so large a problem")
         return ByProducts(model.scaled, solution)
-    system = ByFactors(stages, solution, mu)
-    if mu or system.gain <= HIGH_GAIN or model.scaled.is_polyhedral:
-        return system
-    units = Rescaling(model.scaled, system.point)
-    if stages := Plan(model.after(units), settings, None, -math.inf, finishes=False).factored():
-        rescaled = Rescaled(units, stages, system.point)
-        if rescaled.gain < system.gain:
-            return rescaled
+    system: System = ByFactors(stages, solution, mu)
+    if not mu and system.gain > HIGH_GAIN and not model.scaled.is_polyhedral:
+        system = _better(system, model, [Rescaling(model.scaled, system.point)], system.point, settings)
+    if not mu and system.gain > HIGH_GAIN and len(model.scaled.b):
+        units = even_units(model.scaled, solution)
+        weighed = weighing(units.reduced, model.cones.blocks(), units.enter(solution))
+        system = _better(system, model, [units, *weighed], solution, settings)
     return system
+
+
+def _better(system: System, model: Model, links: list[Reduction], solution: Point, settings: Settings) -> System:
+    stages = Plan(reduce(Model.after, links, model), settings, None, -math.inf, finishes=False).factored()
+    rescaled = stages and Rescaled(model.scaled, links, stages, solution)
+    return rescaled if rescaled and rescaled.gain < system.gain else system
 
 
 class ByFactors:
@@ -75,31 +86,38 @@ class ByFactors:
         change = chain.leave(Point(dx, dy, chain.reduced.b - times(chain.reduced.A, dx)))
         return change.x, change.y, check
 
-    def free(self) -> Vector:
+    def free(self) -> tuple[Vector, Vector]:
         dx, dy = self._exact.null_vector()
-        return self._chain.leave(Point(dx, dy, -times(self._chain.reduced.A, dx), 0.0)).x
+        if not self._chain.links:
+            return dx, dy
+        return self._chain.leave(Point(dx, dy, -times(self._chain.reduced.A, dx), 0.0))[:2]
 
 
 class Rescaled:
-    """Factors in units that are taken from the solution."""
+    """Factors in units that are taken from the solution. A change is a point with tau = 0, which no shift moves."""
 
-    def __init__(self, units: Rescaling, stages: SmoothedStages, solution: Point) -> None:
-        self._units, self._inner = units, ByFactors(stages, units.enter(solution), 0.0)
-        self.point, self.gain = units.leave(self._inner.point), self._inner.gain
+    def __init__(self, problem: ConeProgram, links: list[Reduction], stages: SmoothedStages, solution: Point) -> None:
+        self._chain = chain = Chain(problem)
+        for link in links:
+            chain.append(link)
+        self._inner = ByFactors(stages, chain.enter(solution), 0.0)
+        self.point, self.gain = chain.leave(self._inner.point), self._inner.gain
+        self._of_costs = math.prod(link.x / link.cost for link in links if isinstance(link, Rescaling | Units))
 
     def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
-        units = self._units
-        db = units.enter(self.point._replace(s=db)).s
-        dx, dy, check = self._inner.solve(db, dc * units.x / units.cost)
-        change = units.leave(Point(dx, dy, db))
+        db = self._chain.enter(self.point._replace(s=db, tau=0.0)).s
+        dx, dy, check = self._inner.solve(db, dc * self._of_costs)
+        change = self._chain.leave(Point(dx, dy, db, 0.0))
         return change.x, change.y, check
 
-    def free(self) -> Vector:
+    def free(self) -> tuple[Vector, Vector]:
         return self._inner.free()
 
 
 class ByProducts:
     """LSQR on [P, A'R; RA, RR - 1], for the root R of the projection's Jacobian, in dx and w. Then dy = Rw."""
+
+    gain = 1.0  # it is not estimated
 
     def __init__(self, problem: ConeProgram, solution: Point) -> None:
         self._chain, self.point = Chain(problem, [real_form]), solution
@@ -140,9 +158,10 @@ class ByProducts:
         )
         return dx, chain.leave(Point(dx, dy, ds)).y, Check(residual, residual, 0.0, crossing, self._inexactness)
 
-    def free(self) -> Vector:
+    def free(self) -> tuple[Vector, Vector]:
+        """Only that of x is sought."""
         n, m = len(self._problem.c), len(self._problem.b)
-        return self._least_squares(np.concatenate([np.cos(np.arange(n) ** 2), np.zeros(m)]))[1][:n]
+        return self._least_squares(np.concatenate([np.cos(np.arange(n) ** 2), np.zeros(m)]))[1][:n], np.zeros(m)
 
 
 def _top(values: Vector) -> float:

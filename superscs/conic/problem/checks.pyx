@@ -19,12 +19,38 @@ from superscs.conic.problem.program import ConeProgram
 NO_BOUND = 1e15  # the same for the box cone, as in scs
 CONE_KEYS = ("z", "l", "bl", "bu", "q", "s", "cs", "ep", "ed", "p", "f")
 UNSUPPORTED_KEYS = ("pnd", "d", "nuc_m", "nuc_n", "ell1", "sl_n", "sl_k")  # harmless while empty
+# What other solvers call parts of a problem, and how each is given here. To ignore one would solve another problem.
+FOREIGN_KEYS = {
+    key: advice
+    for keys, advice in (
+        ("lb ub l u lower upper bounds lower_bounds upper_bounds x_l x_u xl xu bl bu bmin bmax blx bux col_lower "
+         "col_upper", "write bounds as rows of A and b"),
+        ("A_eq b_eq A_ub b_ub Aeq beq Aineq bineq G h F g C d h_l h_u constraints row_lower row_upper lhs rhs",
+         "stack all constraints in A and b, and give their cones"),
+        ("integrality integer intcon int_vars_idx bool_vars_idx binary binaries boolean booleans vtype vartype "
+         "superscs_integers", "list the indices of integer variables under 'integers'"),
+        ("Q H q f obj", "give the objective as P and c"),
+        ("sense maximize maximise", "negate P and c to maximise"),
+    )
+    for key in keys.split()
+}
+
+
+def check_keys(data):
+    for key in data:
+        if key in FOREIGN_KEYS and data[key] is not None and not _is_empty(data[key]):
+            raise ValueError(f"data has {key!r}, which would be ignored: {FOREIGN_KEYS[key]}")
+
+
+cdef bint _is_empty(value) except -1:
+    return 0 in value.shape if hasattr(value, "shape") else isinstance(value, list | tuple | set) and not value
 
 
 def check_problem(data, cone, bint modelled=False):
     """If `modelled`, P comes from a modelling language, which has passed it as a convex quadratic form."""
     if not ((type(data) is dict or isinstance(data, Mapping)) and (type(cone) is dict or isinstance(cone, Mapping))):
         raise ValueError("data and cone must be dictionaries")
+    check_keys(data)
     A, b, c = data.get("A"), data.get("b"), data.get("c")
     if c is None:
         raise ValueError("data has no 'c'")

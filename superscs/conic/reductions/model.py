@@ -135,9 +135,9 @@ class Model:
             return False
         given, kept, units = removed.problem, removed.reduced, self._units
         felt, has_same_places = FELT * min(lightest, units.cost), chordal not in self.chain.applied
-        if kept.b is not given.b and len(kept.b) == len(units.s):
-            if first_beyond((given.b - kept.b) / units.s, felt / units.cost) >= 0:
-                return True
+        has_lost_b = kept.b is not given.b and len(kept.b) == len(units.s)
+        if has_lost_b and first_beyond((given.b - kept.b) / units.s, felt / units.cost) >= 0:
+            return True
         if kept.c is given.c:
             return False
         lost, bounds = given.c - kept.c, self.plain_rows.bounds

@@ -1,22 +1,23 @@
 """The linear master. This is the only place where a solve calls another solver."""
 
 import math
-import signal
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from queue import Empty, SimpleQueue
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
+from superscs._counts import Counts
 from superscs._types import Vector
 from superscs.integer.outer.cuts import Cuts
 from superscs.integer.outer.lifting import Linear
 
 Status = highspy.HighsModelStatus
 Kind = highspy.cb.HighsCallbackType
-OPTIONS = {"output_flag": False, "mip_abs_gap": 0.0, "mip_rel_gap": 0.0, "parallel": "off"}
+OPTIONS = {"output_flag": False, "mip_abs_gap": 0.0, "mip_rel_gap": 0.0, "parallel": "off", "threads": 1}
 # A master that is solved again and again, under a good cutoff, does not repay a long stay at its root.
 # A version of HiGHS that lacks one of these ignores it.
 HASTY = {
@@ -25,6 +26,7 @@ HASTY = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 2,
 }
+WAIT = 0.1  # seconds between looks at the deadline, and that a run gets to end once it is told to
 
 
 class Listener(NamedTuple):
@@ -62,18 +64,15 @@ class Master:
     def size(self) -> int:
         return int(self._highs.getNumNz() + self._highs.getNumRow())
 
-    def add(self, batches: list[Cuts], digits: int) -> int:
-        """Those cuts that differ from all earlier ones within so many digits. Returns how many."""
-        added = 0
-        for columns, entries, lower in batches:
-            rough = np.round(np.arcsinh(1e3 * entries), digits) + 0.0
-            keys = [(digits, at.tobytes(), row.tobytes()) for at, row in zip(columns, rough)]
-            is_new = np.array([key not in self._seen for key in keys], bool) & entries.any(axis=1)
-            self._seen.update(keys)
-            if is_new.any():
-                self._add_rows(columns[is_new], entries[is_new], np.broadcast_to(lower, len(keys))[is_new])
-                added += int(is_new.sum())
-        return added
+    def add(self, cuts: Cuts, digits: int) -> None:
+        """Those that differ from all earlier ones within so many digits."""
+        columns, entries, lower = cuts
+        rough = np.round(np.arcsinh(1e3 * entries), digits) + 0.0
+        keys = [(digits, at.tobytes(), row.tobytes()) for at, row in zip(columns, rough)]
+        is_new = np.array([key not in self._seen for key in keys], bool) & entries.any(axis=1)
+        self._seen.update(keys)
+        if is_new.any():
+            self._add_rows(columns[is_new], entries[is_new], np.broadcast_to(lower, len(keys))[is_new])
 
     def _add_rows(self, columns: np.ndarray, entries: np.ndarray, lower: Vector) -> None:
         is_set = entries != 0
@@ -83,60 +82,74 @@ class Master:
             len(lower), lower, upper, int(is_set.sum()), starts, columns[is_set].astype(np.int32), entries[is_set]
         )
 
-    def solve(self, cutoff: float, seconds: float, listener: Listener) -> Answer:
-        """Until the listener has had enough. An exception of the listener's ends the run, and is raised after it."""
-        highs, errors = self._highs, list[BaseException]()
-
-        def hear(kind: Any, message: str, out: Any, into: Any, user: Any) -> None:
-            is_over = bool(errors)
-            try:
-                if not is_over and kind == Kind.kCallbackMipImprovingSolution:
-                    listener.solution(np.array(out.mip_solution))
-                elif not is_over:
-                    is_over = listener.progress(min(out.mip_dual_bound, cutoff), out.mip_node_count)
-            except BaseException as error:
-                errors.append(error)
-            if kind == Kind.kCallbackMipInterrupt:
-                into.user_interrupt = is_over or bool(errors)
-
+    def solve(self, cutoff: float, most_nodes: float, counts: Counts, listener: Listener) -> Answer:
+        """Until the listener has had enough, or the deadline of the `counts`."""
+        highs = self._highs
         highs.setOptionValue("objective_bound", float(cutoff))
-        highs.setOptionValue("time_limit", max(seconds, 0.0))
+        highs.setOptionValue("time_limit", max(counts.deadline - perf_counter(), 0.0))
+        highs.setOptionValue("mip_max_nodes", int(min(most_nodes, highspy.kHighsIInf)))
         highs.clearSolver()
-        highs.setCallback(hear, None)
-        for kind in (Kind.kCallbackMipImprovingSolution, Kind.kCallbackMipInterrupt):
-            highs.startCallback(kind)
-        with _deferring_ctrl_c(errors):
-            highs.run()
-        highs.setCallback(None, None)  # no collector could see that it leads back here
-        if errors:
-            raise errors[0]
+        if not _Run(highs).follow(cutoff, counts, listener):
+            return Answer(-math.inf, 0, has_failed=True)
 
         status, info = highs.getModelStatus(), highs.getInfo()
         if status in (Status.kInfeasible, Status.kObjectiveBound):
             return Answer(cutoff, max(info.mip_node_count, 0))
-        if status not in (Status.kOptimal, Status.kInterrupt, Status.kTimeLimit):
+        if status not in (Status.kOptimal, Status.kInterrupt, Status.kTimeLimit, Status.kSolutionLimit):
             return Answer(-math.inf, 0, has_failed=True)
         if status == Status.kOptimal and info.objective_function_value < cutoff:
             listener.solution(np.array(highs.getSolution().col_value))
         return Answer(min(info.mip_dual_bound, cutoff), max(info.mip_node_count, 0))
 
 
-@contextmanager
-def _deferring_ctrl_c(errors: list[BaseException]) -> Iterator[None]:
-    """HiGHS would swallow an exception that is raised on the way into a callback. So it is put in the list."""
-    usual = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(usual):
-        yield
-        return
+class _Run(threading.Thread):
+    """HiGHS runs on a thread of its own, and waits while the caller's thread hears each of its reports.
 
-    def handle(number: int, frame: Any) -> None:
+    HiGHS starts a scheduler for each thread that calls it. On the caller's, that would outlast the run, fix the number
+    of threads for the host's own solves, and hang a forked child. And a run that overstays its time, as a presolve
+    can, is left behind.
+    """
+
+    def __init__(self, highs: highspy.Highs) -> None:
+        super().__init__(name="superscs master")
+        self._highs, self._is_left = highs, False
+        self._reports: SimpleQueue[Vector | tuple[float, int] | None] = SimpleQueue()
+        self._replies: SimpleQueue[bool] = SimpleQueue()
+
+    def run(self) -> None:
         try:
-            usual(number, frame)
-        except BaseException as error:
-            errors.append(error)
+            self._highs.setCallback(self._report, None)
+            for kind in (Kind.kCallbackMipImprovingSolution, Kind.kCallbackMipInterrupt):
+                self._highs.startCallback(kind)
+            self._highs.run()
+            self._highs.setCallback(None, None)  # no collector could see that it leads back here
+        finally:
+            self._reports.put(None)
 
-    signal.signal(signal.SIGINT, handle)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, usual)
+    def _report(self, kind: Any, message: str, out: Any, into: Any, user: Any) -> None:
+        if kind == Kind.kCallbackMipImprovingSolution:
+            self._reports.put(np.array(out.mip_solution))
+        else:
+            self._reports.put((out.mip_dual_bound, out.mip_node_count))
+            into.user_interrupt = self._is_left or self._replies.get()
+
+    def follow(self, cutoff: float, counts: Counts, listener: Listener) -> bool:
+        """Returns whether the run has ended in time."""
+        self.start()
+        try:
+            while perf_counter() < counts.deadline + WAIT:
+                try:
+                    report = self._reports.get(timeout=WAIT)
+                except Empty:
+                    continue
+                if report is None:
+                    return True
+                if isinstance(report, tuple):
+                    self._replies.put(listener.progress(min(report[0], cutoff), report[1]))
+                else:
+                    listener.solution(report)
+            return False
+        finally:
+            self._is_left = True
+            self._replies.put(True)
+            self.join(WAIT)

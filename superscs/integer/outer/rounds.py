@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from time import perf_counter
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from superscs._types import Vector
 from superscs.integer.continuous import Shared
 from superscs.integer.formulation import Formulation
 from superscs.integer.ledger import Ledger
+from superscs.integer.outer.cuts import Cuts
 from superscs.integer.outer.lifting import Lifting
 from superscs.integer.outer.master import Answer, Listener, Master
 
@@ -54,12 +54,17 @@ class Rounds:
     def run(self) -> None:
         """Until the search is decided, or the master has nothing more to give."""
         idle = 0
-        self._master.add(self._lifting.first_cuts(), FINE)
+        self._add(self._lifting.first_cuts(), FINE)
         while self._master.is_faithful and not self._is_over() and idle < MOST_IDLE:
             self._cut()
             if self._solve().has_failed or self._formulation.is_linear:
                 return
             idle = 0 if self._round.has_news else idle + 1
+
+    def _add(self, batches: list[Cuts], digits: int) -> None:
+        for cuts in batches:
+            self._shared.check_time()
+            self._master.add(cuts, digits)
 
     def _is_over(self) -> bool:
         return self._ledger.is_decided or self._ledger.is_master_refuted
@@ -67,17 +72,18 @@ class Rounds:
     def _cut(self) -> None:
         """What the tree has taught before the first round only sketches the cones, after the root's own lesson."""
         for place, lesson in enumerate(self._ledger.lessons):
-            self._master.add(self._lifting.cuts_from(lesson), COARSE if place and not self.work else FINE)
+            self._add(self._lifting.cuts_from(lesson), COARSE if place and not self.work else FINE)
         self._ledger.lessons.clear()
         for point in self._round.points[-SEPARATED:]:
-            self._master.add(self._lifting.cuts_against(point), FINE)
+            self._add(self._lifting.cuts_against(point), FINE)
 
     def _solve(self) -> Answer:
         self._round = Round(self._ledger.cutoff, self._master.size)
         self.work += RUN + RUN_PER_ENTRY * self._round.size
         self._ledger.report(self.method)
-        seconds = self._shared.counts.deadline - perf_counter()
-        answer = self._master.solve(self._in_master(self._round.cutoff), seconds, Listener(self._take, self._hear))
+        cutoff, listener = self._in_master(self._round.cutoff), Listener(self._take, self._hear)
+        most_nodes = (self._shared.settings.max_nodes or math.inf) - self._ledger.nodes
+        answer = self._master.solve(cutoff, most_nodes, self._shared.counts, listener)
         self._note(answer.bound, max(answer.nodes, 1))
         return answer
 

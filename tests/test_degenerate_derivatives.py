@@ -1,0 +1,93 @@
+"""Gradients where x is smooth in the parameters and the cone form is not, and the error for rough ones."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from problems import degenerate, slopes
+from superscs import DerivativeError, DerivativeWarning, diffcp
+from tests.support import program
+from tests.test_checked_derivatives import rectifier, slope, solved
+
+pytestmark = pytest.mark.filterwarnings("error::superscs.DerivativeWarning")
+
+
+def test_a_projection_that_moves_nothing():
+    x, p = cp.Variable(2), cp.Parameter(2, value=np.array([1.0, 2.0]))
+    problem = cp.Problem(cp.Minimize(cp.norm(x - p)), [cp.sum(x) == 3])
+    assert [slope(problem, p, unit, x, np.eye(2)[0]) for unit in np.eye(2)] == pytest.approx([0.5, -0.5], rel=1e-6)
+
+
+def test_the_same_in_the_conic_api():
+    """The variables are x and the norm, and p is the end of b."""
+    A = [[1, 1, 0], [0, 0, -1], [1, 0, 0], [0, 1, 0]]
+    solver = solved(program(A, [3, 0, 1, 2], [0, 0, 1]), {"z": 1, "q": [3]})
+    assert solver.adjoint([1, 0, 0])[1] == pytest.approx([0.5, 0, 0.5, -0.5], abs=1e-6)
+
+
+def test_a_cost_beside_a_penalty():
+    x, z, p = cp.Variable(), cp.Variable(), cp.Parameter(value=2.0)
+    problem = cp.Problem(cp.Minimize(1e6 * z + cp.exp(x) - p * x), [z >= 1])
+    assert slope(problem, p, 1.0, x, 1.0) == pytest.approx(0.5, rel=1e-6)
+
+
+@pytest.mark.parametrize("place", range(len(degenerate.FAMILIES)), ids=list(degenerate.FAMILIES))
+def test_a_slice_of_each_family(place):
+    seeds = range(place, 12 * len(degenerate.FAMILIES), len(degenerate.FAMILIES))
+    assert [seed for seed in seeds if slopes.modelled_trial(seed)[1] != "right"] == []
+
+
+@pytest.mark.parametrize("exponent", [3, 4, 6])
+@pytest.mark.parametrize("centre", [0.0, 2.0, -37.5])
+def test_without_curvature_a_slope_is_right_or_refused(exponent, centre):
+    x, p = cp.Variable(), cp.Parameter(value=centre)
+    problem = cp.Problem(cp.Minimize(cp.abs(x - p) ** exponent if exponent % 2 else (x - p) ** exponent))
+    problem.solve(method="SUPERSCS", requires_grad=True)
+    p.delta = 1.0
+    for find in (lambda: problem.backward() or p.gradient, lambda: problem.derivative() or x.delta):
+        assert slopes._outcome(find, 1.0) in ("right", "right, warns", "refused")
+
+
+def test_a_rough_derivative_is_an_error_unless_it_is_asked_for(monkeypatch):
+    monkeypatch.setattr("superscs.conic.derivative.doubts.ERROR", -1)
+    monkeypatch.setattr("superscs.conic.derivative.neighbours.STEPS", ())
+    solver = solved(program([[-1]], [0], [-1], [[1]]), {"l": 1})
+    with pytest.raises(DerivativeError, match="rough_derivatives=True") as caught:
+        solver.adjoint([1])
+    assert isinstance(caught.value, ValueError)
+    solver.update(rough_derivatives=True)
+    with pytest.warns(DerivativeWarning, match="singular"):
+        assert solver.adjoint([1])[2] == pytest.approx([-1])
+
+
+def test_both_passes_see_a_parameter_that_breaks_a_dependence():
+    x, p = cp.Variable(), cp.Parameter(2, value=np.ones(2))
+    problem = cp.Problem(cp.Minimize(cp.square(x)), [x == p[0], x == p[1]])
+    problem.solve(method="SUPERSCS", requires_grad=True)
+    p.delta = np.array([1.0, 0.0])
+    for find in (problem.derivative, problem.backward):
+        with pytest.warns(DerivativeWarning, match="leaves the problem without one"):
+            find()
+
+
+def test_loose_variables_without_weight_cause_no_warning():
+    """Gate sizing, in which only the slowest chain's widths and times are unique. The slope is minus a multiplier."""
+    rng, count = np.random.default_rng(0), 12
+    widths, times, delay = cp.Variable(count, pos=True), cp.Variable(count, pos=True), cp.Variable(pos=True)
+    area = cp.Parameter(pos=True, value=6e-7 * count)
+    rows = [cp.sum(widths) <= area, widths >= 1e-7, widths <= 2e-5, times[-1] <= delay]
+    for gate in range(count):
+        own = 1.4e-3 / widths[gate] * (rng.uniform(0.2, 1) * 1e-15 + 1e-9 * cp.sum(widths[gate : gate + 2]))
+        rows += [times[before] + own <= times[gate] for before in set(rng.integers(0, gate, 2))] if gate > 3 else []
+        rows.append(own <= times[gate])
+    problem = cp.Problem(cp.Minimize(delay), rows)
+    problem.solve(method="SUPERSCS", gp=True, requires_grad=True)
+    widths.gradient, times.gradient, delay.gradient = np.zeros(count), np.zeros(count), 1.0
+    problem.backward()
+    assert area.gradient * area.value / delay.value == pytest.approx(-rows[0].dual_value, abs=1e-5)
+
+
+@pytest.mark.parametrize("mode", ["lpgd", "lpgd_left", "lpgd_right"])
+def test_a_mode_of_diffcp_that_means_another_number_is_refused(mode):
+    with pytest.raises(ValueError, match="finite differences"):
+        diffcp.solve_and_derivative(*rectifier([1.0])[:4], mode=mode)
