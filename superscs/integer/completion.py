@@ -90,16 +90,18 @@ class Completion:
 
         Without an interior, a continuous solve may find no verdict.
         """
-        plain, count = Chain(self._problem, (*ON_ROWS, real_form)).reduced, len(self._problem.c)
-        box = Box(np.full(count, -np.inf), np.full(count, np.inf))
-        box.lower[self._integers] = box.upper[self._integers] = values
-        if plain.is_polyhedral or (tight := Domains(plain, self._integers).tightened(box)) is None:
+        plain = Chain(self._problem, (*ON_ROWS, real_form)).reduced
+        if plain.is_polyhedral or (tight := Domains(plain, self._integers).box_for(Box(values, values))) is None:
             return None
         fixed = np.flatnonzero(tight.upper - tight.lower <= NO_ROOM * np.minimum(abs(tight.lower), LARGEST_WHOLE))
         if len(fixed) == len(values):
             return None
-        bounds = plain.bounds
-        middle = np.clip((tight.lower[fixed] + tight.upper[fixed]) / 2, bounds.lower[fixed], bounds.upper[fixed])
+        lower, upper = (
+            np.maximum(tight.lower, plain.bounds.lower)[fixed],
+            np.minimum(tight.upper, plain.bounds.upper)[fixed],
+        )
+        middle = (lower + upper) / 2
+        middle = np.where((lower <= middle.round()) & (middle.round() <= upper), middle.round(), middle)
         found = Completion(self._problem, fixed, self._shared).of(middle, fixed[:0])
         return found if found.status == SOLVED else None
 

@@ -67,20 +67,24 @@ class Domains:
         constants[abs(constants) <= ROUNDING * (abs(weights) @ abs(self._problem.b))] = 0.0
         return _Affine(sp.csr_array(slopes), constants)
 
-    def tightened(self, given: Box) -> Box | None:
-        """None if no point of the box can be feasible."""
-        box = lower, upper = given.copy()
+    def box_for(self, within: Box) -> Box | None:
+        """That of all variables, for this range of the integers. None if no point in it can be feasible."""
+        box = lower, upper = Box(np.full(self._A.shape[1], -np.inf), np.full(self._A.shape[1], np.inf))
+        lower[self._integers], upper[self._integers] = within
+        every = np.arange(len(lower), dtype=np.int32)
+        if self._matrices:
+            Propagator(*self._linear, self._problem.layout.z, self._integers, is_strict=True).tighten(*box, every)
         zeros = [self._forced_zeros(at, side, lower, upper) for at, side in self._matrices]
         flat = [self._sums(weights) for weights in zeros if weights.shape[0]]
         sums = [*flat, *(one.negated() for one in flat), *self._factors, self._members, self._members.negated()]
         A = Csr.from_scipy(sp.vstack([self._linear[0].to_scipy(), *(-one.slopes for one in sums)], format="csr"))
         b = np.concatenate([self._linear[1], *(one.constants for one in sums)])
-        propagator = Propagator(A, b, self._problem.layout.z, self._integers, worthwhile=0.0)
+        propagator = Propagator(A, b, self._problem.layout.z, self._integers, is_strict=True)
         of_cones = b[len(b) - 2 * (len(self._shares) + len(self._owners)) :]
         constants = of_cones.copy()
         of_cones[2 * len(self._shares) :] = NO_LIMIT
         for _ in range(ROUNDS):
-            if not propagator.tighten(lower, upper, np.arange(A.columns, dtype=np.int32)):
+            if not propagator.tighten(lower, upper, every):
                 return None
             if ((self._bases.lowest(lower, upper) > 0) & (self._tops.highest(lower, upper) <= 0)).any():
                 return None

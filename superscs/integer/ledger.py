@@ -90,14 +90,14 @@ class Ledger:
         key = values.tobytes()
         if key in self._known:
             return self._known[key]
-        if self.has_met_an_edge and self.excludes(self._formulation.box_for(Box(assignment, assignment))):
+        if self.has_met_an_edge and self.excludes(Box(assignment, assignment)):
             self._known[key] = math.inf
             return math.inf
         found = self._completion.of(values, self._pinches.rows_at(assignment))
         if found.status not in (SOLVED, INFEASIBLE, UNBOUNDED):
             found = self._completion.pinned(values) or found
         is_news = found.status not in (SOLVED, INFEASIBLE) or found.objective < self.objective
-        if is_news and self.excludes(self._formulation.box_for(Box(assignment, assignment))):
+        if is_news and self.excludes(Box(assignment, assignment)):
             found = Completed(INFEASIBLE, math.inf)
         if found.status == UNBOUNDED:
             self.ray = found
@@ -111,13 +111,13 @@ class Ledger:
         self._known[key] = found.objective if found.status in (SOLVED, INFEASIBLE) else -math.inf
         return self._known[key]
 
-    def excludes(self, box: Box | None) -> bool:
-        """Whether the curved cones cannot hold in this box. Without one, the completion is left to judge."""
+    def excludes(self, within: Box) -> bool:
+        """Whether the curved cones cannot hold in this range."""
         formulation = self._formulation
-        if box is None or formulation.problem.is_polyhedral:
+        if formulation.problem.is_polyhedral:
             return False
         self._domains = self._domains or Domains(formulation.problem, formulation.integers)
-        is_excluded = self._domains.tightened(box) is None
+        is_excluded = self._domains.box_for(within) is None
         self.has_met_an_edge |= is_excluded
         return is_excluded
 

@@ -9,8 +9,8 @@ from superscs.linsys._csr cimport Csr
 # A row may miss by a share of its terms that is rounding, and by what data printed to nine digits leave of small terms.
 cdef double ROUNDING = 1e-14, PRINTED = 1e-9, SMALL = 1e3
 cdef double LAST_DIGIT = 2.3e-16
-WORTHWHILE = 0.05  # the share of its range that a continuous bound must gain, or rows could creep for ever
-cdef double TINY = 1e-24  # bounds that close in on 0 stop about here, before underflow takes their tolerance
+cdef double WORTHWHILE = 0.05  # the share of its range that a continuous bound must gain, or rows could creep for ever
+cdef double TINY = 1e-30  # bounds that close in on 0 stop about here, before underflow takes their tolerance
 cdef double HUGE = 9e15  # beyond this, not every whole number is a float
 cdef int SWEEPS = 20  # the most work of one call, in passes over all entries
 
@@ -22,22 +22,25 @@ def tolerances(sizes):
 
 @cython.final
 cdef class Propagator:
-    """For the rows A x <= b, of which the first are `equalities`."""
+    """For the rows A x <= b, of which the first are `equalities`.
+
+    One that `is_strict` takes every gain, and leaves its bounds no more room than rounding needs. A 0 is then exact.
+    """
 
     cdef Csr A, by_column
     cdef list buffers
     cdef const double* b
-    cdef double worthwhile
+    cdef bint is_strict
     cdef char* is_integer
     cdef char* is_queued
     cdef int* queue  # a ring of rows
     cdef int equalities, head, waiting
     cdef double* bound[2]  # lower, upper
 
-    def __init__(self, Csr A not None, b, int equalities, integers, double worthwhile=WORTHWHILE):
+    def __init__(self, Csr A not None, b, int equalities, integers, bint is_strict=False):
         cdef Py_ssize_t i
         self.A, self.by_column, self.equalities = A, A.transposed(), equalities
-        self.buffers, self.b, self.worthwhile = [b], doubles(b, A.rows), worthwhile
+        self.buffers, self.b, self.is_strict = [b], doubles(b, A.rows), is_strict
         self.is_integer = <char*> allocate(self.buffers, A.columns, 1)
         self.is_queued = <char*> allocate(self.buffers, A.rows, 1)
         self.queue = <int*> allocate(self.buffers, A.rows, sizeof(int))
@@ -94,14 +97,19 @@ cdef class Propagator:
             return True
         if room < -tolerance - TINY and not unbounded:
             return False
-        room = 0 if fabs(room) <= LAST_DIGIT * size else room + ROUNDING * size  # so a switch leaves a true 0
+        if not self.is_strict:
+            room += tolerance + TINY
+        elif fabs(room) > LAST_DIGIT * size:
+            room += ROUNDING * size
+        else:
+            room = 0
 
         for p in range(self.A.start[row], self.A.start[row + 1]):
             entry, j = sign * self.A.value[p], self.A.index[p]
             start = self.bound[entry < 0][j]
             if entry and (fabs(start) == INFINITY or not unbounded):
                 term = room if unbounded else larger(room, 0)
-                term = (term + tolerance if self.is_integer[j] else term) / entry
+                term = (term + tolerance if self.is_integer[j] and self.is_strict else term) / entry
                 if not self.limit(j, entry > 0, term if unbounded else start + term):
                     return False
         return True
@@ -112,9 +120,11 @@ cdef class Propagator:
         cdef double least = 0
         if self.is_integer[j]:
             value = floor(value) if side else ceil(value)
+        elif fabs(old) < INFINITY and self.is_strict:
+            least = 100 * ROUNDING * fabs(old) + TINY
         elif fabs(old) < INFINITY:
-            least = self.worthwhile * (fabs(old - other) if fabs(other) < INFINITY else fabs(old))
-            least = larger(least, 100 * ROUNDING * fabs(old) + TINY)
+            least = WORTHWHILE * (fabs(old - other) if fabs(other) < INFINITY else fabs(old))
+            least = larger(least, 10 * PRINTED * fabs(old) + 1e6 * TINY)
         if inwards * (value - old) > least and fabs(value) < HUGE:
             self.bound[side][j] = value
             self.wake(j)

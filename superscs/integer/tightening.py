@@ -12,7 +12,7 @@ from superscs.linsys._csr import Csr
 
 LARGEST_WHOLE = 2.0**53  # beyond this, not every whole number is a float
 MANY = 100.0  # units, beside which one more does not count
-CLEARLY = 10.0  # times its tolerance, by which a row must be breakable for its big-M to be cut down to that
+CLEARLY = 1e3  # times its tolerance, by which a row must be breakable for its big-M to be cut down to that
 SPARE = 1e-6  # the share of its terms that a tightened row leaves for the tolerance in the bounds
 
 

@@ -112,11 +112,11 @@ class Tree:
 
     def _relaxed(self, box: Box, start: Point | None) -> Relaxed | None:
         """None if the box lies outside a cone's domain."""
-        ledger = self._ledger
-        if ledger.has_met_an_edge and ledger.excludes(box):
+        ledger, within = self._ledger, self._formulation.range_of(box)
+        if ledger.has_met_an_edge and ledger.excludes(within):
             return None
         relaxed = self._relaxation.solve(box, ledger.cutoff, start)
-        return None if relaxed.bound == -math.inf and ledger.excludes(box) else relaxed
+        return None if relaxed.bound == -math.inf and ledger.excludes(within) else relaxed
 
     def _children_of(self, unsolved: Node) -> list[Node]:
         node = self._solved(unsolved)
