@@ -3,6 +3,10 @@
 from libc.math cimport INFINITY
 
 
+class OutOfTime(Exception):
+    """The time limit has passed, so an analysis is not begun, or a factorisation is given up."""
+
+
 cdef class Counts:
     """`matvecs` are products with A or with A'. Work that `deadline`, by perf_counter, cuts short is the last."""
 

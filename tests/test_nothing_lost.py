@@ -139,6 +139,19 @@ def test_an_option_of_another_solver_gets_ours_as_a_hint(option, hint):
         solve(program([[-1]], [0], [1]), {"l": 1}, **{option: 1e-6})
 
 
+@pytest.mark.parametrize("smoothing", [True, False])
+def test_a_factorisation_past_the_time_limit_is_given_up_and_never_used(smoothing, monkeypatch):
+    rng, n = np.random.default_rng(0), 400
+    A, x = rng.standard_normal((n, 2 * n)) * (rng.random((n, 2 * n)) < 0.03), rng.standard_normal(2 * n)
+    monkeypatch.setattr("superscs.linsys.direct.system.GRACE", -1e4)
+    settings = {"smoothing": smoothing, "verbose": False, "time_limit_secs": 1e3}
+    solver = superscs.Solver(program(A, A @ x, -x, np.eye(2 * n)), {"z": n}, **settings)
+    info = solver.solve().info
+    solver.update(time_limit_secs=0)
+    assert (info.status, info.factorizations) == ("unfinished (reached time_limit_secs)", 0)
+    np.testing.assert_allclose(solver.solve(warm_start=False).x, x, atol=1e-5)
+
+
 def test_ctrl_c_in_cvxpy_keeps_the_work():
     rng, x, seen = np.random.default_rng(0), cp.Variable(20), []
     problem = cp.Problem(cp.Minimize(cp.norm(rng.standard_normal((30, 20)) @ x - 1) + cp.sum(cp.exp(x))))

@@ -4,6 +4,7 @@ import math
 from itertools import islice
 from typing import Any
 
+from superscs._counts import OutOfTime
 from superscs.conic.attempts.catalogue import ATTEMPTS, cold, has_run_off, is_over
 from superscs.conic.attempts.history import Ending, History, Recipe
 from superscs.conic.attempts.sifting import Sieve
@@ -15,7 +16,7 @@ from superscs.conic.settings import Settings
 from superscs.conic.stages.base import Stages
 from superscs.conic.stages.exact.stages import ExactStages
 from superscs.conic.stages.monitor import Monitor, Stop
-from superscs.conic.stages.plan import OutOfTime, Plan
+from superscs.conic.stages.plan import Plan
 from superscs.conic.stages.smoothed.stages import SmoothedStages
 from superscs.conic.verdict.claims import Claim
 from superscs.conic.verdict.diagnosis import open_test
@@ -117,7 +118,11 @@ class Search:
 
     def _make(self, name: str, recipe: Recipe, has_answer: bool) -> Ending:
         self._announce(name, recipe)
-        ending = self._run_stages(name, recipe, has_answer)
+        try:
+            ending = self._run_stages(name, recipe, has_answer)
+        except OutOfTime:
+            self._monitor.stop, judge = Stop.TIME_LIMIT, self._monitor.judge
+            ending = Ending(name, recipe, judge, judge.conclude())
         if self._settings.verbose:
             self._report.left_open(ending.claim, open_test(ending.model, ending.judge, ending.claim))
         return ending

@@ -9,6 +9,7 @@ from contextlib import suppress
 from time import perf_counter
 from typing import Any
 
+from superscs._counts import OutOfTime
 from superscs.conic.reductions.chain import Rule
 from superscs.conic.reductions.model import Model
 from superscs.conic.reductions.presolve import presolve
@@ -32,10 +33,6 @@ TRIAL = 0.2  # the share of the smoothed stages' predicted work that exact ones 
 # CG has had a trial: first a short one, and then in full. CG seldom suits an LP, which has no
 # such trial until its ordering has cost as much as a typical run of CG.
 EFFORT, HASTY, PATIENT, FOR_AN_LP = 1.5e7, 8.0, 400.0, 5000.0
-
-
-class OutOfTime(Exception):
-    """The time limit has passed, so no further analysis is begun."""
 
 
 class Plan:

@@ -5,9 +5,10 @@ the block of x.
 """
 
 cimport cython
+from cpython.time cimport perf_counter
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport allocate, copy, doubles, ints, longs, new_doubles, new_ints, same_ints
+from superscs._buffers cimport allocate, copy, doubles, ints, larger, longs, new_doubles, new_ints, same_ints
 from superscs._counts cimport Counts
 from superscs.linsys._csr cimport Csr
 from superscs.linsys.base cimport LinearSystem
@@ -19,10 +20,12 @@ from superscs.linsys.ldl.triangular cimport Sweep
 
 import numpy as np
 
+from superscs._counts import OutOfTime
 from superscs.linsys.ldl.analysis import analyse
 from superscs.linsys.ldl.shared import SharedFactors
 
 cdef int LONGEST_FOLDED = 3  # minimum degree would eliminate such rows first anyway
+GRACE = 0.2  # seconds past the time limit in which a factorisation may still end
 cdef double DENSE_SPEED = 25.0  # flops of a large factorisation in the time of one sparse multiplication
 
 
@@ -45,6 +48,7 @@ cdef class Direct(LinearSystem):
     cdef int term_count, first_extra, order
     cdef Py_ssize_t listed
     cdef double ldl_work
+    cdef double grace
     cdef Ldl ldl
     cdef Rows rows
     cdef Factorer factorer
@@ -59,7 +63,7 @@ cdef class Direct(LinearSystem):
         cdef Term term
         cdef int k
         self.A, self.P, self.workers, self.size = A, P, workers, A.columns + A.rows
-        self.terms, self.buffers = terms or [], []
+        self.terms, self.buffers, self.grace = terms or [], [], GRACE
         self.term_count = len(self.terms)
         self.term = <void**> allocate(self.buffers, self.term_count, sizeof(void*))
         for k in range(self.term_count):
@@ -183,6 +187,7 @@ cdef class Direct(LinearSystem):
         for k in range(self.term_count):
             (<Term> self.term[k]).fill(out, self.values + self.listed - self.order, self.least)
             out += (<Term> self.term[k]).listed
+        self.ldl.deadline, self.ldl.is_cut_short = larger(counts.deadline, perf_counter()) + self.grace, False
         self.ldl.load_from(self.listed, self.places, self.values)
         for k in range(self.term_count):
             (<Term> self.term[k]).add_to(self.ldl)
@@ -192,6 +197,8 @@ cdef class Direct(LinearSystem):
         else:
             with gil:
                 self.shared.factor()
+        if self.ldl.is_cut_short:
+            raise OutOfTime
         counts.factorizations += 1
         return 0
 

@@ -14,10 +14,11 @@ from scipy.linalg.cython_blas cimport daxpy, dgemm
 cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, carve, doubles, ints, length, new_ints, same_ints, zero_doubles
 from superscs.linsys._csr cimport Csr
-from superscs.linsys.ldl.storage cimport Ldl, Panel, find
+from superscs.linsys.ldl.storage cimport Ldl, Panel, find, is_late
 
 cdef enum:
     LANES = 8  # products that share one pass over the other matrices
+    LARGE_SIDE = 50  # from which one product takes long enough to look at the clock before it
 
 cdef double BLAS_GAIN = 14  # dense products are about this much faster than gathered ones
 
@@ -167,6 +168,8 @@ cdef class Complement:
         for k in range(self.blocks):
             last, side = self.block_start[k + 1], self.side[k]
             for j in range(self.block_start[k], last):
+                if side >= LARGE_SIDE and is_late(factor):
+                    return
                 hubs = self.factor_product(j, side, U, left, right)
                 wanted = self.entry_start[last] - self.entry_start[j]
                 if count or wanted * (hubs - 0.25) > 100 + side * (side * (hubs / BLAS_GAIN + 1)):

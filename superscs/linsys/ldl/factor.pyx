@@ -14,9 +14,11 @@ from scipy.linalg.cython_blas cimport dgemm
 
 cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, doubles, ints, larger, length
-from superscs.linsys.ldl.storage cimport BLAS_WORK, Ldl, Panel, Update
+from superscs.linsys.ldl.storage cimport BLAS_WORK, Ldl, Panel, Update, is_late
 
 PIVOT_NOISE = 4e-16  # a pivot below this share of what was added up to form it has no correct digit
+# Multiplications: a product with more than the first looks at the clock, and one with more than the second is split.
+cdef double WORTH_A_LOOK = 1e6, LONGEST_PRODUCT = 4e9
 
 cdef enum:
     BATCH = 160  # thin updates are packed side by side until they fill one matrix product
@@ -116,6 +118,9 @@ cdef class Factorer:
         cdef Update* update
         cdef Py_ssize_t u
         cdef int i
+        if self.ldl.is_cut_short:
+            self.batched = 0
+            return
         if target.width == 1 and target[1].updates == target.updates:  # a leaf
             self.divide(target, 0, 0)
             return
@@ -146,7 +151,15 @@ cdef class Factorer:
         Entries above the diagonal may be left out.
         """
         cdef int i, k, half = width // 16 * 8
-        cdef double minus = -1
+        cdef double minus = -1, work = <double> height * width * depth
+        if work > WORTH_A_LOOK and is_late(self.ldl):
+            return
+        if work > LONGEST_PRODUCT and depth > BATCH:
+            half = depth // 2
+            self.subtract(source, stride, pivots, height, width, half, target, target_stride, keep)
+            self.subtract(source + <Py_ssize_t> half * stride, stride, pivots + half, height, width, depth - half,
+                          target, target_stride, 1)
+            return
         if width >= WORTH_HALVING and height < 3 * width:
             self.subtract(source, stride, pivots, height, half, depth, target, target_stride, keep)
             self.subtract(source + half, stride, pivots, height - half, width - half, depth,

@@ -1,3 +1,5 @@
+from cpython.time cimport perf_counter
+
 cimport superscs._numpy as cnp
 
 
@@ -30,6 +32,8 @@ cdef inline int find(const Panel* panel, int row) noexcept nogil:
 
 
 cdef class Ldl:
+    cdef double deadline  # if it is set, a factorisation skips its large products from then on, and `is_cut_short`
+    cdef bint is_cut_short
     cdef readonly int size, panels
     cdef readonly cnp.ndarray ranks, stored
     cdef list buffers
@@ -49,3 +53,9 @@ cdef class Ldl:
 
 
 cdef Ldl one_panel(int size)
+
+
+cdef inline bint is_late(Ldl ldl) noexcept nogil:
+    if ldl.deadline and perf_counter() > ldl.deadline:
+        ldl.is_cut_short = True
+    return ldl.is_cut_short

@@ -165,11 +165,13 @@ cdef class SmoothedOperator(Map):
         cdef int p
         if self.equalities == self.m and self.factored_at == self.regularisation:  # that is all the metric then
             return 0
-        self.factored_at, self.is_lent = self.regularisation, False
+        self.factored_at, self.is_lent = 0, False
         mix_into(self.metric.down, self.wide, 1 / sqrt(self.regularisation), self.A.value)
         for p in range(self.P.nnz):
             self.P.value[p] = self.given_P.value[p] / self.regularisation
-        return self.system.refactor(self.counts)
+        self.system.refactor(self.counts)
+        self.factored_at = self.regularisation
+        return 0
 
     cdef int lend_factors(self, Counts counts) except -1 nogil:
         """Factor with the values that a face has written into A and P."""
