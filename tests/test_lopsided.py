@@ -100,3 +100,10 @@ def test_a_large_entry_hides_no_bad_P(large):
     ):
         with pytest.raises(ValueError, match="not symmetric"):
             solve({"P": lower, "c": np.ones(len(lower))}, {})
+
+
+@pytest.mark.parametrize("root", [1e3, 1e5, 123457, 1e6, 3e7])
+def test_a_constant_on_the_boundary_of_a_skewed_cone_is_never_called_infeasible(root):
+    b = [0, root**2 + 1, root**2 - 1, 2 * root]
+    info = solve(program([[-1], [0], [0], [0]], b, [1]), {"l": 1, "q": [3]}).info
+    assert info.status_val >= 0

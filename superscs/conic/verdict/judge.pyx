@@ -23,6 +23,7 @@ from superscs.conic.problem.program import Point
 cdef double UNSETTLED = 1e3  # ranks points with a collapsing tau behind the nearly acceptable
 cdef double NEAR = 1e-6  # the largest scaled residual of a point that b may be moved to
 cdef double NEAR_IF_RESCALED = 1e-4  # those units show all of a move, of which a skewed cone hides most
+cdef double ROUNDING_OF_B = 1e-15  # by the equilibration. Stretching a cone can turn that into a deep conflict
 
 
 cdef inline double ray_error(Status status, Measures measures, double eps) noexcept nogil:
@@ -155,6 +156,9 @@ cdef class Judge:
     cdef int take_certificate(self, Status status, Iterate point, bint decides) except -1 nogil:
         """Where the caller's units are far from the solution's, their norms show only the rounding of huge terms."""
         self.drafter.draft(status, point)
+        if status == INFEASIBLE and self.drafter.rescaled:
+            if self.drafter.original.depth(self.drafter.claim.vectors, True) < ROUNDING_OF_B:
+                return 0
         cdef double error = ray_error(status, self.drafter.claim.measures, self.criteria.tolerances.infeasible)
         if error <= 1 or (decides and self.is_beyond_norms and error < INFINITY):
             self.incumbent.take(self.drafter.claim)
