@@ -183,3 +183,8 @@ def test_a_highspy_that_fails_to_load_leads_to_the_tree(tmp_path, monkeypatch):
     problem = knapsack(10)[1]
     problem.solve(solver="SUPERSCS")
     assert (problem.status, info_of(problem).attempts) == ("optimal", ("branch",))
+
+
+@pytest.mark.parametrize("seed", [590, 614])
+def test_continuous_start_times_near_1e10_and_1e12_do_not_overlap(seed):
+    assert exacting.trial(seed) == ("jobs_in_turn", "right")

@@ -19,9 +19,11 @@ from superscs.integer.formulation import Box
 from superscs.integer.propagation import tolerances
 from superscs.integer.tightening import LARGEST_WHOLE
 from superscs.linsys._csr import Csr
+from superscs.linsys.operators import times
 
 ROUNDING = 2.3e-16  # of the sizes of a row's terms, for each of them
 GIVEN_ROUNDING = 4  # and so many times more for that of the data
+VISIBLE = 1e-6  # a row's miss, in the caller's units
 NO_ROOM = 1e-11  # of a variable's size
 
 
@@ -73,7 +75,8 @@ class Completion:
             return Completed(INFEASIBLE, math.inf)
 
         c = problem.c[free] + self._P @ values if len(free) else self._rest.c
-        result = self._solve(replace(self._rest, b=b[self._open], c=c), np.searchsorted(self._open, zeros))
+        rest, zeros = replace(self._rest, b=b[self._open], c=c), np.searchsorted(self._open, zeros)
+        result = self._refined(rest, zeros, self._solve(rest, zeros))
         status = result.info.status_val
         x, y, s = np.zeros(len(problem.c)), np.zeros(len(b)), np.zeros(len(b))
         if status != UNBOUNDED:
@@ -114,6 +117,18 @@ class Completion:
             span = slice(A.indptr[row], A.indptr[row + 1])
             b[row] = int(given[row]) - sum(int(a) * int(x) for a, x in zip(A.data[span], values[A.indices[span]]))
         return b, terms
+
+    def _refined(self, rest: ConeProgram, zeros: Indices, result: Result) -> Result:
+        """Solve again for a correction, if x is so large that the solver's last digits are a visible miss of a row."""
+        if result.info.status_val != SOLVED or result.info.res_pri <= VISIBLE:
+            return result
+        slack, gradient = rest.b - times(rest.A, result.x), rest.c + times(rest.P, result.x)
+        correction = self._solve(replace(rest, b=slack, c=gradient), zeros)
+        if correction.info.status_val != SOLVED or correction.info.res_pri >= result.info.res_pri:
+            return result
+        result.x, result.y, result.s = result.x + correction.x, correction.y, correction.s
+        result.info.res_pri = correction.info.res_pri
+        return result
 
     def _solve(self, rest: ConeProgram, zeros: Indices) -> Result:
         if not len(zeros):
