@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from cvxpy.lin_ops.lin_op import CONSTANT_ID
 
 from superscs._types import Vector
-from superscs.linsys.wrapping import wrapped
+from superscs.linalg.wrapping import wrapped
 
 _is_proved: WeakKeyDictionary[Any, bool] = WeakKeyDictionary()  # not on the program, which may be pickled
 

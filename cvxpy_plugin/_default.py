@@ -14,7 +14,7 @@ import cvxpy
 from cvxpy_plugin._interface import NAME
 from cvxpy_plugin._options import for_unnamed
 from superscs._checks import choice
-from superscs.conic.dialects import DIALECTS
+from superscs._dialects import DIALECTS
 
 
 class Default:

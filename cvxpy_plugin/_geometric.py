@@ -12,8 +12,8 @@ from cvxpy.error import SolverError
 from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
 
 from cvxpy_plugin._interface import SuperSCS
-from superscs._modelled import HAS_INTEGERS
-from superscs.conic.settings import DEFAULTS
+from superscs.interfaces.cvxpy_data import HAS_INTEGERS
+from superscs.settings import DEFAULTS
 
 
 def with_true_gap(usual: Any) -> Any:

@@ -9,10 +9,10 @@ from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ParamConeProg
 from cvxpy.reductions.reduction import Reduction
 
 from cvxpy_plugin._interface import GRADIENTS, NAME
-from superscs.conic.derivative.answers import Answer
-from superscs.conic.derivative.doubts import warn_of
-from superscs.conic.derivative.moves import Move
-from superscs.conic.derivative.sensitivity import Gradient
+from superscs.derivative.answers import Answer
+from superscs.derivative.doubts import warn_of
+from superscs.derivative.moves import Move
+from superscs.derivative.sensitivity import Gradient
 
 CALLER = 3  # the levels from a warning up to the caller of `backward` or `derivative`
 

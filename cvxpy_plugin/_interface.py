@@ -15,13 +15,12 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
 from cvxpy_plugin._data import data_of, release_engine
+from superscs import result
 from superscs._checks import NotConvex
-from superscs._modelled import HAS_INTEGERS, cvxpy_data
-from superscs.api import ModelledIntegerSolver
-from superscs.conic.keeper import Keeper
-from superscs.conic.problem.modelled import cvxpy_cone
-from superscs.conic.result import records as result
-from superscs.conic.solver import ModelledSolver, is_a_start
+from superscs._stored import Discarded as _Cached  # noqa: F401 (old pickles of a problem look for it here)
+from superscs.batch.cache import Keeper
+from superscs.interfaces.cvxpy_data import HAS_INTEGERS, cvxpy_cone, cvxpy_data
+from superscs.solver import is_a_start, modelled_solver
 
 NAME = "SUPERSCS"
 GRADIENTS = getattr(keys, "DERIV_CACHE", keys.DIFFCP)  # where CVXPY looks for them
@@ -40,25 +39,29 @@ class NotConvexError(SolverError, ValueError):
 
 
 @dataclass
-class _Cached:
+class _LastSolve:
     """A problem's solver, and the answer that its next solve may start from."""
 
-    keeper: Keeper = field(default_factory=lambda: Keeper(ModelledSolver))
+    keeper: Keeper = field(default_factory=lambda: Keeper(modelled_solver))
     start: dict[str, Any] = field(default_factory=dict)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Earlier releases pickled other fields with a problem. Its next solve then starts cold."""
-        vars(self).update(state if "keeper" in state else vars(_Cached()))
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle or a copy of the problem holds an empty dictionary in its place, and so starts cold."""
+        return dict, ()
 
 
 def _solve_with_integers(data: Any, warm_start: bool, options: dict[str, Any]) -> result.Result:
     """The search starts from the variables' values, which are those of the last solve unless the user set others."""
     arrays, cone = cvxpy_data(data)
     start = utilities.stack_vals(data[HAS_INTEGERS][0].variables, math.nan) if warm_start else None
-    return ModelledIntegerSolver(arrays, cone, **options).solve(x=start)
+    return modelled_solver(arrays, cone, **options).solve(x=start)
 
 
 class SuperSCS(SCS):
+    """The solver that CVXPY knows as "SUPERSCS"."""
+
+    __module__ = "cvxpy_plugin"  # its public name, for pickles
+
     MIP_CAPABLE = True
     MI_SUPPORTED_CONSTRAINTS = SCS.SUPPORTED_CONSTRAINTS
     REQUIRES_CONSTR = False
@@ -125,7 +128,7 @@ class SuperSCS(SCS):
         cache.pop(GRADIENTS, None)  # those of an earlier solve
         if HAS_INTEGERS in data:
             return _solve_with_integers(data, warm_start, options)
-        cached = cache.pop(NAME, None) or _Cached()
+        cached = cache.pop(NAME, None) or _LastSolve()
         solver = cached.keeper.solver_for(arrays, cvxpy_cone(data[self.DIMS]), options)
         start = cached.start if warm_start and cached.keeper.is_continued else {}
         cache[NAME] = cached

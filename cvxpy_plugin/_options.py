@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from superscs.conic.dialects import DIALECTS
-from superscs.conic.settings import ALIASES, CHECKS, SWITCHES
+from superscs._dialects import DIALECTS
+from superscs.settings import ALIASES, CHECKS, SWITCHES
 
 OWN = frozenset({*CHECKS, *ALIASES, *SWITCHES})
 

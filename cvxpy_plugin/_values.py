@@ -11,7 +11,7 @@ import numpy as np
 from cvxpy import settings as keys
 from cvxpy.error import SolverError
 
-from superscs.conic.result.records import Result
+from superscs.result import Result
 
 FEASIBLE = 1e-6  # the violation up to which a start counts as feasible
 

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 import superscs
 from superscs import diffcp
-from superscs.conic.problem.modelled import cvxpy_cone
+from superscs.interfaces.cvxpy_data import cvxpy_cone
 
 Pass = Callable[[list[dict[str, Any]], dict[str, Any], np.ndarray], Callable[[], Any]]
 

@@ -1,18 +1,20 @@
 """A solver for convex cone programs: Douglas-Rachford splitting, accelerated by SuperMann.
 
-The public API is `__all__` here and in the modules `splitting`, `diffcp` and `layers`. Every other module is private.
+The public API is what the manual shows: names from here, and from `splitting`, `diffcp` and `layers`.
 """
 
 import importlib as _importlib
 import typing as _typing
 
 from superscs import _built  # noqa: F401
-from superscs._cvxpy_hook import make_default
-from superscs._cvxpy_hook import register_with_cvxpy as _register_with_cvxpy
+from superscs._stored import install_old_names as _install_old_names
 from superscs._version import __version__
-from superscs.api import Solver, solve
-from superscs.conic.derivative.doubts import DerivativeError, DerivativeWarning
-from superscs.conic.result.records import (
+from superscs.cones.base import Cone
+from superscs.cones.kinds import register_cone
+from superscs.derivative.doubts import DerivativeError, DerivativeWarning
+from superscs.interfaces.cvxpy_hook import make_default
+from superscs.interfaces.cvxpy_hook import register_with_cvxpy as _register_with_cvxpy
+from superscs.result import (
     FAILED,
     INDETERMINATE,
     INFEASIBLE,
@@ -27,12 +29,13 @@ from superscs.conic.result.records import (
     Progress,
     Result,
 )
-from superscs.conic.settings import SETUP_SETTINGS, SOLVE_SETTINGS, LinearSolver
+from superscs.settings import SETUP_SETTINGS, SOLVE_SETTINGS, LinearSolver
+from superscs.solver import Solver, solve
 from superscs.supermann.interfaces import Direction
 
 if _typing.TYPE_CHECKING:
     from superscs import splitting as splitting
-    from superscs.batch import solve_many
+    from superscs.batch.many import solve_many
     from superscs.comparison.api import Comparison, compare
     from superscs.explanation.api import explain
     from superscs.explanation.records import Explanation
@@ -42,7 +45,7 @@ if _typing.TYPE_CHECKING:
 
 # The modules that load on first use, with their public names.
 _LATER = {
-    "batch": ("solve_many",),
+    "batch.many": ("solve_many",),
     "comparison.api": ("Comparison", "compare"),
     "explanation.api": ("explain",),
     "explanation.records": ("Explanation",),
@@ -69,6 +72,7 @@ __all__ = [
     "UNBOUNDED_INACCURATE",
     "UNFINISHED",
     "Comparison",
+    "Cone",
     "DerivativeError",
     "DerivativeWarning",
     "Direction",
@@ -88,6 +92,7 @@ __all__ = [
     "fixed_point",
     "make_default",
     "read",
+    "register_cone",
     "solve",
     "solve_many",
     "splitting",
@@ -108,4 +113,5 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__, "splitting"})
 
 
+_install_old_names(Solver)
 _register_with_cvxpy()

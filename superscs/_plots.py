@@ -10,7 +10,7 @@ from typing import Any
 
 from superscs._files import check_writable, write_atomically
 from superscs._text import printable
-from superscs.conic.result.records import Progress
+from superscs.result import Progress
 
 try:
     from matplotlib.backend_bases import FigureCanvasBase

@@ -15,16 +15,17 @@ from typing import Any
 import click
 import numpy as np
 
-from superscs import api
+from superscs import solver
 from superscs._files import check_writable, write_atomically
 from superscs._text import printable
 from superscs._version import __version__
 from superscs.comparison.runner import Runner
-from superscs.conic.result.records import INFEASIBLE, SIGINT, SOLVED, UNBOUNDED, Result
-from superscs.conic.settings import CHECKS, Settings, translate
 from superscs.io import npz
 from superscs.io.files import MAX_BYTES, format_of, read, rendered
 from superscs.io.problem import Problem
+from superscs.problem.integrality import has_integers
+from superscs.result import INFEASIBLE, SIGINT, SOLVED, UNBOUNDED, Result
+from superscs.settings import CHECKS, Settings, translate
 
 VERDICT, BAD_INPUT, LIMIT, INTERRUPTED = 0, 2, 3, 130
 SOLUTION_VERSION = 1
@@ -128,7 +129,7 @@ def solve(
         problem = read(file, relax=relax, max_bytes=max_bytes)
         _save_data(problem, settings)
         with redirect_stdout(sys.stderr if as_json else sys.stdout):
-            result = api.solve(problem.data, problem.cone, **settings)
+            result = solver.solve(problem.data, problem.cone, **settings)
         summary = _summary(problem, result)
         if out:
             _save_solution(out, problem, result, summary)
@@ -202,7 +203,7 @@ def _summary(problem: Problem, result: Result) -> dict[str, Any]:
     facts = {
         key: info[key] for key in ("status_val", "res_pri", "res_dual", "gap", "iter", "accuracy", "objective_error")
     }
-    if api.has_integers(problem.data):
+    if has_integers(problem.data):
         facts |= {"bound": problem.objective(info.bound), "mip_gap": info.mip_gap, "nodes": info.nodes}
     return head | {"sense": problem.sense} | facts | {"seconds": (info.setup_time + info.solve_time) / 1e3}
 

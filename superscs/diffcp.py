@@ -12,11 +12,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Vector
-from superscs.cones.product import Product
-from superscs.conic.derivative.answers import Answer
-from superscs.conic.derivative.batch import Batch, Solved, differentiate
-from superscs.conic.problem.checks import check_cone
-from superscs.conic.result.records import SOLVED, SOLVED_INACCURATE
+from superscs.batch.gradients import Batch, Solved, differentiate
+from superscs.cones.composite import Product
+from superscs.derivative.answers import Answer
+from superscs.linalg.triangle import triangle_size
+from superscs.problem.cone_dict import read_cone
+from superscs.result import SOLVED, SOLVED_INACCURATE
 
 __all__ = [
     "EXP",
@@ -59,12 +60,12 @@ class cones:
     def pi(x: Any, cones: Any, dual: bool = False) -> Vector:
         """Project onto a cone, given as `parse_cone_dict` returns it, or onto its dual."""
         point = np.array(x, float)
-        Product(check_cone(dict(cones), len(point))).project(point, dual)
+        Product(read_cone(dict(cones), len(point))).project(point, dual)
         return point
 
     @staticmethod
     def vec_psd_dim(dim: int) -> int:
-        return dim * (dim + 1) // 2
+        return int(triangle_size(dim))
 
     @staticmethod
     def psd_dim(size: Any) -> int:

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from superscs.conic.derivative.answers import Answer
-from superscs.conic.derivative.batch import Batch, Solved, differentiate
-from superscs.conic.derivative.moves import Move
-from superscs.conic.problem.modelled import cvxpy_cone
-from superscs.conic.result.records import SOLVED, SOLVED_INACCURATE
-from superscs.conic.solver import ModelledSolver
+from superscs.batch.gradients import Batch, Solved, differentiate
+from superscs.derivative.answers import Answer
+from superscs.derivative.moves import Move
 from superscs.diffcp import SolverError
-from superscs.linsys._csr import Csr
+from superscs.interfaces.cvxpy_data import cvxpy_cone
+from superscs.linalg.csr import Csr
+from superscs.result import SOLVED, SOLVED_INACCURATE
+from superscs.solver import modelled_solver
 
 try:
     from cvxpylayers.interfaces.base import SolverInterface
@@ -47,11 +47,14 @@ class LayerSolver(SolverInterface):
 
     def __init__(self, *, mu: float = 0.0, jobs: int = 0, **settings: Any) -> None:
         self._options: dict[str, Any] = {"verbose": False, "mu": mu, "jobs": jobs} | settings
-        self._batch = Batch(ModelledSolver)
+        self._batch = Batch(modelled_solver)
         self._A: _Entries | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_batch": Batch(ModelledSolver)}
+        return vars(self) | {"_batch": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _batch=Batch(modelled_solver))
 
     def setup(self, ctx: Any) -> None:
         if self._A is not None:

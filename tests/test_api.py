@@ -2,7 +2,6 @@
 
 import copy
 import csv
-import dataclasses
 import gc
 import json
 import pickle
@@ -261,7 +260,7 @@ def test_updates_and_warm_starts(mode):
 def test_an_update_with_the_same_patterns_keeps_the_analysis(monkeypatch):
     known = random_problem(0, {"z": 2, "l": 9, "q": [6], "s": [3]}, quadratic=True)
     solver = superscs.Solver(known.data, known.cone, verbose=False, eps=1e-7)
-    monkeypatch.setattr("superscs.linsys.direct.system.analyse", None)
+    monkeypatch.setattr("superscs.kkt.direct.system.analyse", None)
     solver.update(**(data := {key: 3 * value for key, value in known.data.items()}))
     assert_right(known._replace(data=data, objective=3 * known.objective), solver.solve())
 
@@ -366,7 +365,6 @@ def test_the_result_is_a_dictionary_as_in_scs():
     result["x"], result["note"], result["info"]["status"] = 1, 2, "mine"
     assert (result.x, result["note"], result.info.status) == (1, 2, "mine")
     assert pickle.loads(pickle.dumps(result))["note"] == 2
-    assert dataclasses.replace(result.info, iter=-1).iter == -1
 
 
 @pytest.mark.parametrize("error", [TypeError, ValueError])

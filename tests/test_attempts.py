@@ -5,17 +5,17 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.linalg import solve_continuous_lyapunov
-from superscs.conic.problem.checks import check_problem
-from superscs.conic.problem.convexity import definite_shift
+from superscs.problem.checks import check_problem
+from superscs.problem.convexity import definite_shift
 
 import superscs
 from problems import checker, engineering, lopsided, untidy
 from problems.sparse_sdp import banded
-from superscs.conic.attempts import catalogue, search
-from superscs.conic.reductions.chain import Chain
-from superscs.conic.reductions.presolve import presolve
-from superscs.conic.stages import plan
-from superscs.linsys._csr import Csr
+from superscs.driver import fallbacks, running
+from superscs.driver import setup as plan
+from superscs.linalg.csr import Csr
+from superscs.presolve.chain import Chain
+from superscs.presolve.linear.passes import presolve
 from tests import test_presolve
 from tests.support import assert_right, needs_new_cvxpy, program, random_problem, solve
 from tests.test_docs import ROOT
@@ -196,7 +196,7 @@ def test_unreduced_after_a_presolve_that_goes_wrong(monkeypatch):
             link.reduced.b += 1e-2 * np.cos(np.arange(len(link.reduced.b)))
             super().append(link)
 
-    monkeypatch.setattr("superscs.conic.reductions.presolve.Chain", Faulty)
+    monkeypatch.setattr("superscs.presolve.linear.passes.Chain", Faulty)
     known = test_presolve.network(0)
     result = solve(known.data, known.cone)
     assert_right(known, result)
@@ -210,8 +210,8 @@ def test_without_objective():
 
 def test_known_feasible(monkeypatch):
     """With no other way left, the path must follow the gain down while tau vanishes."""
-    kept = (catalogue.without_objective, catalogue.known_feasible)
-    monkeypatch.setattr("superscs.conic.attempts.search.ATTEMPTS", kept)
+    kept = [one for one in fallbacks.FALLBACKS if one.name in ("without objective", "known feasible")]
+    monkeypatch.setattr(fallbacks, "FALLBACKS", kept)
     solved_by("known feasible", *drawn("state_feedback"), 1e-4)
 
 
@@ -287,7 +287,7 @@ def mostly_idle_lp(seed, rows=700, columns=700, active=60):
 def test_sifted(seed, steps, monkeypatch):
     """The limit on a factor's size stands in for a large problem. After few steps, much must be put back."""
     monkeypatch.setattr(plan, "AUTO_ENTRIES", 2e5)
-    monkeypatch.setattr(search, "ROUGH_STEPS", steps)
+    monkeypatch.setattr(running, "ROUGH_STEPS", steps)
     data, cone, x = mostly_idle_lp(seed)
     result = solve(data, cone, eps=None)
     assert set(result.info.attempts) == {"first", "sifted"} and result.info.factorizations > 0
@@ -296,7 +296,7 @@ def test_sifted(seed, steps, monkeypatch):
 
 def test_cg_goes_on_where_even_a_sifted_lp_is_too_dear(monkeypatch):
     monkeypatch.setattr(plan, "AUTO_ENTRIES", 100)
-    monkeypatch.setattr(search, "ROUGH_STEPS", 20)
+    monkeypatch.setattr(running, "ROUGH_STEPS", 20)
     data, cone, x = mostly_idle_lp(0)
     sifted, plain = solve(data, cone, eps=1e-5), solve(data, cone, eps=1e-5, linear_solver="cg")
     assert (sifted.info.attempts, sifted.info.iter) == (("first", "sifted"), plain.info.iter)
@@ -325,5 +325,5 @@ def test_reductions_are_named_and_can_be_turned_off(problem, reduction, capsys):
 
 def test_the_manual_lists_the_attempts_in_their_order():
     text = (ROOT / "docs" / "algorithm.md").read_text(encoding="utf-8")
-    places = [text.index(f"| `{attempt.__name__.replace('_', ' ')}` |") for attempt in catalogue.ATTEMPTS]
+    places = [text.index(f"| `{fallback.name}` |") for fallback in fallbacks.FALLBACKS]
     assert places == sorted(places)

@@ -8,8 +8,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from superscs.cones.jacobian import Jacobian
-from superscs.conic.problem.checks import check_cone
+from superscs.cones.jacobian import ProductJacobian
+from superscs.problem.cone_dict import read_cone
 
 import superscs
 from problems import slopes
@@ -40,8 +40,8 @@ def slope(problem, parameter, change, variable, weights):
 
 @pytest.mark.parametrize("name", [name for name in CONES if name not in ("box", "hermitian", "all")])
 def test_the_jacobian_is_that_of_the_projection(name):
-    rng, layout = np.random.default_rng(0), check_cone(CONES[name])
-    jacobian, size = Jacobian(layout), sum(layout.counts().values())
+    rng, layout = np.random.default_rng(0), read_cone(CONES[name])
+    jacobian, size = ProductJacobian(layout), layout.size
     for z, dz in rng.standard_normal((100, 2, size)):
         y, margins = jacobian.at(z)
         np.testing.assert_allclose(y, project(z, CONES[name], True), atol=1e-12)

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from superscs.conic.problem.checks import check_problem
+from superscs.problem.checks import check_problem
 
 import superscs
 from problems.__main__ import main as problems_main
@@ -197,4 +197,4 @@ def test_a_specialist_is_verified_on_its_own_class_and_refuses_others(name, modu
     (row,) = superscs.compare(known.data, known.cone, solvers=name).rows
     assert row.verified and row.objective == pytest.approx(known.objective, rel=1e-4)
     (row,) = superscs.compare(*random_problem(0, {"ep": 2}, 3)[:2], solvers=name).rows
-    assert not row.verified and "takes no problem with 'ep'" in row.note
+    assert not row.verified and "takes no problem with exponential cones" in row.note

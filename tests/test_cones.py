@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
-from superscs.cones.blocks import Blocks
-from superscs.cones.metric import Metric
-from superscs.cones.product import Product
-from superscs.conic.problem.checks import check_cone
+from superscs.cones.barriers import Metric
+from superscs.cones.composite import Product
+from superscs.cones.psd.blocks import Blocks
+from superscs.problem.cone_dict import read_cone
 
 from problems import checker, random_cone
 from superscs import splitting
-from superscs.cones.interior import inner_point
 
 CONES = {
     "zero": {"z": 3},
@@ -55,7 +54,7 @@ def test_projection_is_moreaus_idempotent_and_nonexpansive(cone):
 def test_the_inner_point_has_room_in_every_cone():
     cone = {"l": 2, "bl": [-1.0, -np.inf, 2.0, -np.inf], "bu": [1.0, -2.0, np.inf, np.inf], "q": [1, 4], "s": [1, 3, 2]}
     cone |= {"cs": [3, 1, 2], "ep": 2, "ed": 1, "p": [0.3, -0.6]}
-    point, rng = inner_point(check_cone(cone)), np.random.default_rng(0)
+    point, rng = read_cone(cone).interior_point(), np.random.default_rng(0)
     assert all(checker.in_cone(point + rng.uniform(-0.1, 0.1, len(point)), cone, 0.0) for _ in range(50))
 
 
@@ -83,7 +82,7 @@ def test_psd_projection_for_each_share_of_negative_eigenvalues(side, negative):
     ],
 )
 def test_smoothed_projection_is_a_centred_pair_under_a_moving_metric(cone, degree):
-    rng, product = np.random.default_rng(0), Product(check_cone(cone))
+    rng, product = np.random.default_rng(0), Product(read_cone(cone))
     z, dual, slack, y = np.zeros((4, product.size))
     metric = Metric(product)
     metric.bind(z, dual, slack, np.zeros(product.size))
@@ -103,9 +102,9 @@ def test_smoothed_projection_is_a_centred_pair_under_a_moving_metric(cone, degre
 
 def test_pooled_row_scales_keep_the_cone():
     cone = {"l": 2, "q": [4], "s": [3, 4], "cs": [2], "ep": 1, "p": [0.4]}
-    rng, product = np.random.default_rng(0), Product(check_cone(cone))
+    rng, product = np.random.default_rng(0), Product(read_cone(cone))
     product.pool(logs := rng.standard_normal(product.size))
-    assert len(np.unique(logs[product.layout.rows()["s"]])) == 16
+    assert len(np.unique(logs[product.layout.runs()[1].rows])) == 16
     for _ in range(20):
         assert checker.in_cone(np.exp(logs) * splitting.cone(cone)(rng.standard_normal(product.size)), cone, 1e-12)
 
@@ -115,7 +114,7 @@ def test_pooled_row_scales_keep_the_cone():
 def test_a_large_block_is_smoothed_within_its_leeway(reach, leeway):
     rng, side, mu = np.random.default_rng(0), 70, 1e-14
     basis, values = np.linalg.qr(rng.standard_normal((side, side)))[0], reach * np.linspace(-0.8, 1, side) ** 3
-    (columns, rows), metric = np.triu_indices(side), Metric(Product(check_cone({"s": [side]})))
+    (columns, rows), metric = np.triu_indices(side), Metric(Product(read_cone({"s": [side]})))
     weights, total = np.where(rows == columns, 1, 2**0.5), np.zeros((side, side))
     dual, slack = np.zeros((2, len(rows)))
     metric.bind(mu**0.5 * weights * ((basis * values) @ basis.T)[rows, columns], dual, slack, np.zeros(len(rows)))

@@ -29,7 +29,7 @@ def test_cvxpys_own_helpers(helper):
     "imports",
     [
         "import superscs, sys, importlib.util; importlib.util.find_spec('cvxpy');"
-        "assert not {'cvxpy', 'scs', 'matplotlib', 'click', 'rich', 'superscs.io', 'superscs.batch'}"
+        "assert not {'cvxpy', 'scs', 'matplotlib', 'click', 'rich', 'superscs.io', 'superscs.batch.many'}"
         " & set(sys.modules);"
         "assert not {'superscs.comparison'} & set(sys.modules); import cvxpy",
         "import cvxpy, superscs",
@@ -104,7 +104,7 @@ def test_a_parametrised_problem_reuses_its_solver(monkeypatch):
     problem.solve(solver="SUPERSCS", eps=1e-7)
     cold = problem.solver_stats.extra_stats.info.linear_solves
     copy.deepcopy(problem._solver_cache)
-    monkeypatch.setattr("superscs.linsys.direct.system.analyse", None)
+    monkeypatch.setattr("superscs.kkt.direct.system.analyse", None)
     for parameter in (weight, A):
         parameter.value = parameter.value * 1.001
         value = problem.solve(solver="SUPERSCS", eps=1e-7)

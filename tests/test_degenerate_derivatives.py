@@ -49,8 +49,8 @@ def test_without_curvature_a_slope_is_right_or_refused(exponent, centre):
 
 
 def test_a_rough_derivative_is_an_error_unless_it_is_asked_for(monkeypatch):
-    monkeypatch.setattr("superscs.conic.derivative.doubts.ERROR", -1)
-    monkeypatch.setattr("superscs.conic.derivative.neighbours.STEPS", ())
+    monkeypatch.setattr("superscs.derivative.doubts.ERROR", -1)
+    monkeypatch.setattr("superscs.derivative.neighbours.STEPS", ())
     solver = solved(program([[-1]], [0], [-1], [[1]]), {"l": 1})
     with pytest.raises(DerivativeError, match="rough_derivatives=True") as caught:
         solver.adjoint([1])

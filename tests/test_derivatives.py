@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import root
 from scipy.sparse.linalg import aslinearoperator
-from superscs.conic.problem.checks import check_cone
+from superscs.problem.cone_dict import read_cone
 
 import superscs
 from superscs import diffcp
@@ -33,7 +33,7 @@ def project(z, cone, dual=False):
 
 def generic(seed, cone, quadratic, n=5, A=None):
     """Both it and its dual have an interior, so that nearby problems have solutions too."""
-    rng, m = np.random.default_rng(seed), sum(check_cone(cone).counts().values())
+    rng, m = np.random.default_rng(seed), read_cone(cone).size
     A = rng.standard_normal((m, n)) if A is None else A
     s, y = (np.mean([project(z, cone, dual) for z in rng.standard_normal((12, m))], 0) for dual in (False, True))
     F = rng.standard_normal((A.shape[1], 2)) * quadratic

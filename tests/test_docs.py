@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import superscs
-from superscs.conic.settings import ALIASES, CHECKS, SWITCHES
+from superscs.settings import ALIASES, CHECKS, SWITCHES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,7 +30,7 @@ def test_links_and_paths_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
         target = page.parent / name if name else page
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{name}#{anchor}"
-    places = [ROOT, ROOT / "superscs", ROOT / "superscs" / "conic"]
+    places = [ROOT, ROOT / "superscs"]
     paths = re.findall(r"`((?:superscs|problems|tests|examples|conic|\.ci|\.github)/[\w./-]+|\w+/[\w/]+\.pyx?)`", text)
     assert [path for path in paths if not any((place / path).exists() for place in places)] == []
 

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from superscs.conic.problem.checks import check_problem
+from superscs.problem.checks import check_problem
 
 import superscs
 from problems import exacting

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.linalg import null_space
-from superscs.conic.problem.checks import check_problem
+from superscs.problem.checks import check_problem
 
 from problems import checker
-from superscs.conic.reductions.faces import faces
+from superscs.presolve.psd.cones import psd_sides
+from superscs.presolve.psd.faces import faces
 from tests.support import solve
 
 
@@ -37,7 +38,7 @@ def test_the_bisection_of_a_cycle(side, waves):
     """Each wave that is shut out as well, by a variable of either sign, moves it on by an eigenvalue."""
     angles = 2 * np.pi * np.subtract.outer(np.arange(side), np.arange(side)) / side
     data, cone = bisection(side, [(-1) ** k * np.cos(k * angles) for k in range(1, waves + 1)])
-    assert faces(check_problem(data, cone)).reduced.layout.s.tolist() == [side - 1 - 2 * waves]
+    assert psd_sides(faces(check_problem(data, cone)).reduced).tolist() == [side - 1 - 2 * waves]
     result = solve(data, cone, eps=None)
     assert result.info.status == "solved" and checker.is_proved(data, cone, result, 1e-7)
     assert result.info.pobj == pytest.approx(-side * (2 - 2 * np.cos(2 * np.pi * (waves + 1) / side)), rel=1e-6)

@@ -12,17 +12,17 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
-from superscs.conic.problem.checks import check_cone
 from superscs.integer.propagation import Propagator
+from superscs.problem.cone_dict import read_cone
 
 import superscs
 from problems import checker, enumerated, random_cone
-from superscs.conic.result.records import UNFINISHED
 from superscs.integer import methods, relaxation
 from superscs.integer.formulation import Box
 from superscs.integer.outer.cuts import CutMaker
 from superscs.integer.outer.master import Answer, Master
-from superscs.linsys._csr import Csr
+from superscs.linalg.csr import Csr
+from superscs.result import UNFINISHED
 from tests.support import program
 
 each_method = pytest.mark.parametrize("method", ["branch", "outer"])
@@ -265,7 +265,7 @@ def test_bounds_that_close_in_on_zero_do_not_cross():
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
 def test_every_cut_holds_inside_the_cones(scale):
     rng, cone = np.random.default_rng(0), {"q": [1, 2, 3, 7], "s": [3], "ep": 2, "ed": 2, "p": [0.3, -0.6]}
-    maker, size = CutMaker(check_cone(cone), 0), sum(random_cone.block_sizes(cone))
+    maker, size = CutMaker(read_cone(cone), 0), sum(random_cone.block_sizes(cone))
     batches = maker.first_cuts()
     for _ in range(60):
         batches += maker.separating(rng.standard_normal(size) * scale ** rng.random(size))

@@ -5,20 +5,20 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from superscs._counts import Counts
-from superscs.cones.metric import Metric
-from superscs.cones.product import Product
-from superscs.conic.problem.checks import check_cone
-from superscs.linsys.direct.dense import Dense
-from superscs.linsys.direct.orthogonal import Orthogonal
-from superscs.linsys.direct.system import Direct, TooLarge
-from superscs.linsys.ldl.analysis import Limits, analyse
-from superscs.linsys.mixing import mix, widen
+from superscs.cones.barriers import Metric
+from superscs.cones.composite import Product
+from superscs.kkt.direct.dense import Dense
+from superscs.kkt.direct.orthogonal import Orthogonal
+from superscs.kkt.direct.system import Direct, TooLarge
+from superscs.linalg.ldl.analysis import Limits, analyse
+from superscs.linalg.mixing import mix, widen
+from superscs.problem.cone_dict import read_cone
 
 from problems.families import FAMILIES
 from superscs._threads import SERIAL, Workers
-from superscs.linsys._csr import Csr
-from superscs.linsys.cg.pendants import Pruned
-from superscs.linsys.cg.system import ConjugateGradients
+from superscs.kkt.cg.pendants import Pruned
+from superscs.kkt.cg.system import ConjugateGradients
+from superscs.linalg.csr import Csr
 
 
 def assert_solves(system, A, P, rng):
@@ -171,7 +171,7 @@ def test_threads_share_the_products_of_cg():
 )
 @pytest.mark.parametrize("kind", ["direct", "orthogonal"])
 def test_barrier_metric(cone, n, density, kind):
-    rng, product = np.random.default_rng(n), Product(check_cone(cone))
+    rng, product = np.random.default_rng(n), Product(read_cone(cone))
     A, P = random_data(rng, product.size, n, density)
     metric = Metric(product)
     metric.bind(rng.standard_normal(product.size), *np.zeros((3, product.size)))

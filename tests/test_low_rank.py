@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 import superscs
 from problems import checker
-from superscs.conic.stages.low_rank import trial
+from superscs.methods.low_rank import trial
 from tests.support import solve
 
 SIDE = 150

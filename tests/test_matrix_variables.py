@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 import superscs
 from problems import checker
-from superscs.linsys.eliminations.spectral import Spectral
+from superscs.kkt.matrix_variables import Spectral
 from tests.support import solve
 
 SIDE = 32

@@ -143,7 +143,7 @@ def test_an_option_of_another_solver_gets_ours_as_a_hint(option, hint):
 def test_a_factorisation_past_the_time_limit_is_given_up_and_never_used(smoothing, monkeypatch):
     rng, n = np.random.default_rng(0), 400
     A, x = rng.standard_normal((n, 2 * n)) * (rng.random((n, 2 * n)) < 0.03), rng.standard_normal(2 * n)
-    monkeypatch.setattr("superscs.linsys.direct.system.GRACE", -1e4)
+    monkeypatch.setattr("superscs.kkt.direct.system.GRACE", -1e4)
     settings = {"smoothing": smoothing, "verbose": False, "time_limit_secs": 1e3}
     solver = superscs.Solver(program(A, A @ x, -x, np.eye(2 * n)), {"z": n}, **settings)
     info = solver.solve().info

@@ -6,14 +6,14 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from cvxpy.reductions.solution import Solution
-from superscs.cones.product import Product
-from superscs.conic.problem.checks import check_problem
-from superscs.conic.verdict.sizes import Sizes
+from superscs.cones.composite import Product
+from superscs.problem.checks import check_problem
+from superscs.problem.sizes import Sizes
 
 import superscs
 from superscs._threads import Workers
-from superscs.conic.problem.program import Point
-from superscs.conic.verdict import parts
+from superscs.problem.program import Point
+from superscs.termination import componentwise as parts
 from tests.support import program, random_problem, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")

@@ -3,9 +3,9 @@
 import math
 
 import pytest
-from superscs.conic.stages.smoothed.policy import Decision
+from superscs.methods.path.policy import Decision
 
-from superscs.conic.stages.smoothed import policy
+from superscs.methods.path import policy
 
 
 def outcome(**fields):

@@ -3,17 +3,18 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from superscs.cones.product import Product
-from superscs.conic.problem.checks import check_problem
-from superscs.conic.reductions.equilibration import balance, equilibration
+from superscs.cones.composite import Product
+from superscs.presolve.scaling.equilibration import balance, equilibration
+from superscs.problem.checks import check_problem
+from superscs.problem.cone_dict import cone_dict
 
 from problems import checker, random_cone, rewrites
 from problems.sparse_sdp import banded
-from superscs.conic.problem.program import Point
-from superscs.conic.reductions import rules
-from superscs.conic.reductions.chain import Chain
-from superscs.conic.reductions.rescaling import Rescaling
-from tests import test_blocks, test_faces, test_hermitian, test_low_rank, test_matrix_variables, test_presolve
+from superscs.presolve import rules
+from superscs.presolve.chain import Chain
+from superscs.presolve.scaling.rescaling import Rescaling
+from superscs.problem.program import Point
+from tests import test_blocks, test_faces, test_hermitian, test_matrix_variables, test_presolve
 from tests.support import EVERY_CONE, random_problem, solve
 
 NO_BOX = {key: value for key, value in EVERY_CONE.items() if key not in ("bl", "bu")}
@@ -63,7 +64,6 @@ EXAMPLES = {
     "real_form": lambda: random_problem(2, NO_BOX)[:2],
     "substitution": lambda: test_matrix_variables.conic("bounds"),
     "hermitian": test_hermitian.conic,
-    "low_rank": test_low_rank.max_cut,
     "dual_form": matrix_variable,
     "equilibrated": lambda: random_problem(3, NO_BOX, quadratic=True)[:2],
     "rescaled": lambda: random_problem(4, NO_BOX, quadratic=True)[:2],
@@ -73,7 +73,7 @@ RULES = (*rules.FOR_ALL_STAGES, *rules.FOR_SMOOTHED_STAGES, equilibrated, rescal
 
 def plain(problem):
     data = {"A": problem.A.to_scipy(), "P": problem.P.to_scipy(), "b": problem.b, "c": problem.c}
-    return data, problem.layout.as_dict()
+    return data, cone_dict(problem.layout)
 
 
 def made_infeasible(data, cone):
@@ -107,8 +107,6 @@ def answer(problem):
 @pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule.__name__)
 def test_answers_map_both_ways(rule, feasible):
     example = EXAMPLES[rule.__name__]()
-    if rule is rules.low_rank and not feasible:
-        pytest.skip("a problem of that form always has a solution")
     problem = check_problem(*(example if feasible else made_infeasible(*example)))
     chain = Chain(problem, [rule])
     assert chain.links

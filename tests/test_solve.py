@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
-from superscs.conic.problem.checks import check_problem
+from superscs.problem.checks import check_problem
 
 from problems import campaign, checker, families, random_cone
 from superscs._threads import SERIAL
-from superscs.conic.reductions.dual_form import dual_form
-from superscs.conic.reductions.model import Model
+from superscs.presolve.presolved import Model
+from superscs.presolve.psd.dual_form import dual_form
 from tests.support import EVERY_CONE, assert_right, every_mode, random_problem, solve
 
 

@@ -163,3 +163,10 @@ def test_a_limit_gives_the_best_iterate_and_claims_only_what_it_has(mode):
         solve(known.data, known.cone, time_limit_secs=1e-9, **mode).info.status
         == "unfinished (reached time_limit_secs)"
     )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_plain_splitting_leaves_a_ray_that_gains_nothing(seed):
+    angle = np.random.default_rng(seed).uniform(0, 2 * np.pi)
+    data = program(-np.eye(3), np.zeros(3), [1, 3 * np.cos(angle), 3 * np.sin(angle)])
+    assert solve(data, {"q": [3]}, smoothing=False, max_iters=2000).info.status == "unbounded"

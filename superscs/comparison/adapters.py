@@ -11,9 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Vector
-from superscs.api import solve
-from superscs.conic.problem.program import ConeProgram
-from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED
+from superscs.problem.cone_dict import cone_dict, cones_beyond
+from superscs.problem.program import ConeProgram
+from superscs.result import INFEASIBLE, SOLVED, UNBOUNDED
+from superscs.solver import solve
 
 STATUSES = {SOLVED: "solved", INFEASIBLE: "infeasible", UNBOUNDED: "unbounded"}
 History = tuple[tuple[float, float], ...]  # seconds, and the largest of both residuals and the gap
@@ -43,7 +44,7 @@ def _like_scs(
         "time_limit_secs": limit,
         "max_iters": 10**9,
     } | settings
-    data, cone = _data(problem), problem.layout.as_dict()
+    data, cone = _data(problem), cone_dict(problem.layout)
     if integrality is not None:
         data |= {"integers": integrality.columns, "offset": integrality.offset}
     function({"A": sp.csc_matrix([[-1.0]]), "b": np.ones(1), "c": np.ones(1)}, {"l": 1}, verbose=False)  # loads it
@@ -63,6 +64,8 @@ def superscs(
 def scs(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any]) -> Answer:
     import scs as peer
 
+    if others := cones_beyond(problem.layout, ("z", "l", "bl", "q", "s", "cs", "ep", "ed", "p")):
+        raise ValueError(f"SCS has no {', '.join(others)}")
     return _like_scs(peer.solve, problem, eps, limit, {})[0]
 
 
@@ -70,13 +73,15 @@ def clarabel(problem: ConeProgram, eps: float, limit: float, settings: dict[str,
     import clarabel as peer
 
     layout, data, n = problem.layout, _data(problem), len(problem.c)
-    if len(layout.bl) or len(layout.cs) or layout.ed or not ((layout.p > 0) & (layout.p < 1)).all():
-        raise ValueError("Clarabel has no box, complex or dual cones")
-    cones = [peer.ZeroConeT(layout.z), peer.NonnegativeConeT(layout.l), *map(peer.SecondOrderConeT, layout.q.tolist())]
-    cones += [*map(peer.PSDTriangleConeT, layout.s.tolist()), *[peer.ExponentialConeT()] * layout.ep]
-    cones += map(peer.PowerConeT, layout.p.tolist())
-    order, at = np.arange(len(problem.b)), layout.z + layout.l + int(layout.q.sum())
-    for side in layout.s.tolist():  # it packs the lower triangle by rows
+    cone = {"q": [], "s": [], "ep": 0, "p": []} | cone_dict(layout)
+    others = cones_beyond(layout, ("z", "l", "q", "s", "ep", "p"))
+    if others or not all(0 < exponent < 1 for exponent in cone["p"]):
+        raise ValueError(f"Clarabel has no {', '.join(others) or 'dual or flat power cones'}")
+    cones = [peer.ZeroConeT(layout.z), peer.NonnegativeConeT(layout.l), *map(peer.SecondOrderConeT, cone["q"])]
+    cones += [*map(peer.PSDTriangleConeT, cone["s"]), *[peer.ExponentialConeT()] * cone["ep"]]
+    cones += map(peer.PowerConeT, cone["p"])
+    order, at = np.arange(len(problem.b)), layout.linear + sum(cone["q"])
+    for side in cone["s"]:  # it packs the lower triangle by rows
         columns, rows = np.triu_indices(side)
         order[at : at + len(rows)] = at + np.lexsort((columns, rows))
         at += len(rows)

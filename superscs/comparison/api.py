@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from superscs._files import write_atomically
-from superscs._modelled import cvxpy_data
 from superscs._text import printable
 from superscs.comparison.runner import Row, Runner
+from superscs.interfaces.cvxpy_data import cvxpy_data
 from superscs.io.problem import Problem, as_problem
 
 FORMAT_VERSION = 1

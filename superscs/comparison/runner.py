@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from superscs import _checks
-from superscs.api import integrality_of
 from superscs.comparison.adapters import ADAPTERS, History
 from superscs.comparison.specialists import MODULES, PACKAGES, SPECIALISTS
-from superscs.conic.problem.checks import check_problem
-from superscs.conic.settings import translate
 from superscs.io.problem import Problem
+from superscs.problem.checks import check_problem
+from superscs.problem.integrality import integrality_of
+from superscs.settings import translate
 
 GRACE = 10.0  # seconds beyond the limit, for a process to start and for its answer to be verified
 ONE_THREAD = dict.fromkeys(

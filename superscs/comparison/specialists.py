@@ -8,18 +8,22 @@ import scipy.sparse as sp
 
 from superscs._types import Vector
 from superscs.comparison.adapters import Answer
-from superscs.conic.problem.program import ConeProgram
+from superscs.problem.cone_dict import cone_dict, cones_beyond
+from superscs.problem.program import ConeProgram
 
 
 def _require(name: str, problem: ConeProgram, *allowed: str) -> None:
-    if others := sorted({*problem.layout.rows(), *["P"] * bool(problem.P.nnz)} - set(allowed)):
-        raise ValueError(f"{name} takes no problem with {', '.join(map(repr, others))}")
+    others = cones_beyond(problem.layout, allowed)
+    if problem.P.nnz and "P" not in allowed:
+        others.append("a quadratic objective ('P')")
+    if others:
+        raise ValueError(f"{name} takes no problem with {', '.join(others)}")
 
 
 def _answer(problem: ConeProgram, is_solved: bool, x: Vector, y: Vector, iterations: int, seconds: float) -> Answer:
     s, layout = problem.b - problem.stored_A.to_scipy() @ x, problem.layout
     s[: layout.z] = 0.0
-    np.maximum(s[: layout.z + layout.l], 0.0, out=s[: layout.z + layout.l])
+    np.maximum(s[: layout.linear], 0.0, out=s[: layout.linear])
     return Answer("solved" if is_solved else "limit", x, y, s, iterations, seconds)
 
 
@@ -99,7 +103,8 @@ def qoco(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any
     data: list[Any] = [sp.csc_matrix(problem.P.to_scipy()) if problem.P.nnz else None, problem.c]
     for rows in (slice(layout.z), slice(layout.z, None)):
         data += [sp.csc_matrix(A[rows]), b[rows]] if len(b[rows]) else [None, None]
-    sizes, cones = (len(problem.c), len(b) - layout.z, layout.z), (layout.l, len(layout.q), layout.q.tolist())
+    orders = cone_dict(layout).get("q", [])
+    sizes, cones = (len(problem.c), len(b) - layout.z, layout.z), (layout.l, len(orders), orders)
     began = perf_counter()
     peer.setup(*sizes, *data, *cones, abstol=eps, reltol=eps, verbose=0)
     found, seconds = peer.solve(), perf_counter() - began
@@ -113,13 +118,13 @@ def sdpa(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any
     import sdpap
 
     _require("SDPA", problem, "z", "l", "s")
-    layout, blocks = problem.layout, []
-    for side in layout.s.tolist():
+    layout, blocks, sides = problem.layout, [], cone_dict(problem.layout).get("s", [])
+    for side in sides:
         first, second = np.triu_indices(side)
         places = np.concatenate([first * side + second, second * side + first]), np.tile(np.arange(len(first)), 2)
         blocks.append(sp.csr_matrix((np.tile(np.where(first == second, 0.5, np.sqrt(0.5)), 2), places)))
-    full = sp.block_diag([sp.eye(layout.z + layout.l), *blocks], format="csr")
-    cones = sdpap.SymCone(f=layout.z, l=layout.l, s=tuple(layout.s.tolist())), sdpap.SymCone(f=len(problem.c))
+    full = sp.block_diag([sp.eye(layout.linear), *blocks], format="csr")
+    cones = sdpap.SymCone(f=layout.z, l=layout.l, s=tuple(sides)), sdpap.SymCone(f=len(problem.c))
     options = {"epsilonStar": eps, "epsilonDash": eps, "lowerBound": -1e30, "upperBound": 1e30, "numThreads": 1}
     matrix = sp.csc_matrix(-(full @ problem.stored_A.to_scipy()).T)
     y, x, _, _, facts = sdpap.solve(matrix, problem.c, full @ problem.b, *cones, options | {"print": "no"})

@@ -6,8 +6,8 @@ import numpy as np
 
 from superscs._types import Vector
 from superscs.comparison.adapters import Answer
-from superscs.cones.product import Product
-from superscs.conic.problem.program import ConeProgram
+from superscs.cones.composite import Product
+from superscs.problem.program import ConeProgram
 
 ROUNDING = 1.05  # solvers compute the same residuals in other ways
 CERTIFICATE = 1e-6
@@ -19,9 +19,8 @@ def _top(*vectors: Vector | float) -> float:
 
 def _outside(problem: ConeProgram, vector: Vector, dual: bool) -> float:
     """The largest distance of a block from its cone, relative to the block's size."""
-    cones, projected = Product(problem.layout), vector.copy()
-    (cones.project_dual if dual else cones.project)(projected)
-    return _top((projected - vector) / (1 + cones.sizes(vector))) if len(vector) else 0.0
+    cones = Product(problem.layout)
+    return _top(cones.violation(vector, dual) / (1 + cones.sizes(vector))) if len(vector) else 0.0
 
 
 def holds(problem: ConeProgram, answer: Answer, eps: float, integrality: Any = None) -> bool:

@@ -1,1 +1,1 @@
-"""Cones, one kind to a file, behind the interface of `base`. Private."""
+"""Cones, one kind to a file, behind the interface of `base`. `kinds` lists them."""

@@ -1,11 +1,25 @@
-from superscs.linsys.eliminations.base cimport Scaling
+from superscs.linalg.elimination cimport Scaling
+
+
+cdef struct AxisTable:  # what `Axes` holds for each row, and for each of its logarithms
+    int* first
+    int* second
+    int* mate
+    double* share
+    int* log
+    int* base
+    int* top
+    Py_ssize_t log_count
 
 
 cdef class Cone:
+    cdef public object entry
+    cdef object sizes
     cdef public Py_ssize_t size
     cdef public double work
 
     cdef int project_at(self, double* point, bint dual) except -1 nogil
+    cdef int write_axes(self, AxisTable* table, int first_row, const double* guide, bint dual) except -1
 
 
 cdef class Barrier(Scaling):

@@ -1,23 +1,131 @@
-"""What every cone offers: a projection for exact stages, and a barrier for smoothed ones.
+"""The interface of a cone, and of its barrier.
 
-An object stands for a run of cones of one kind, and its methods take just that run's rows.
+An object stands for a *run*: cones of one kind on consecutive rows. Its methods see only those rows.
 """
+
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
+from libc.math cimport fabs
+
 cimport superscs._numpy as cnp
-from superscs._buffers cimport doubles, same_ints, view
+from superscs._buffers cimport dot, doubles, ints, length, view
+
+from superscs import _costs as costs
+from superscs._floats import EPSILON
+from superscs.linalg.mixing import block_identity
+
+# A projection by the barrier follows its smoothed projection down to a mu of EPSILON^2.
+cdef double MU_FACTOR = 0.01  # for each level, which a few Newton steps can follow
+cdef int CALLS_PER_LEVEL = 3  # each goes on from the answer of the last
+
+
+class Form(Enum):
+    """Of a cone's entry in the dictionary."""
+
+    SIZES = auto()  # a whole number for each cone. Zeros are left out
+    NUMBERS = auto()  # a real number for each cone
+    COUNT = auto()
+
+
+class Means(NamedTuple):
+    """Inequalities u^share w^(1 - share) >= |s[start:stop]|, one to a line.
+
+    u and w are sums of the two entries of s in `rows`, with the weights `first` and `second`.
+    """
+
+    rows: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+    shares: np.ndarray
+    starts: np.ndarray
+    stops: np.ndarray
 
 
 cdef class Cone:
-    """`work` is that of one projection, in multiplications of a sparse product.
+    """A closed convex cone. To add a kind, subclass this and pass the class to `register_cone`.
 
-    A cone in Python writes `project`, and one that is compiled `project_at`. Smoothed stages take a cone that
-    has a `barrier`. The others are first mapped onto those.
+    A subclass sets `key` and `name`, and writes `interior_point` and `projection`. All else has a default. A problem
+    then lists the sizes of such cones under that key.
     """
 
+    key = None  # in the dictionary of cones, and in .npz files
+    name = None  # in logs, explanations and errors
+    form = Form.SIZES
+
+    def __init__(self, entry, sizes=None):
+        """`entry` is what the dictionary holds under the key. `sizes` are the rows of each cone, if it is not those."""
+        self.entry, self.sizes = entry, np.array(entry if sizes is None else sizes, np.int32)
+        self.size = self.sizes.sum(dtype=np.int64)
+        self.work = costs.python_projection(length(self.sizes), self.size)
+
+    # What a kind must state
+
+    def interior_point(self, size):
+        """A point well inside one cone of this size, with entries near 1."""
+        raise NotImplementedError
+
+    def projection(self, point):
+        """The nearest point in one cone. A kind that has a `barrier` may leave this out."""
+        raise NotImplementedError
+
+    # The run as a whole
+
+    @classmethod
+    def keys(cls):
+        """The constructor takes one argument for each."""
+        return (cls.key,)
+
+    def entries(self):
+        """Those arguments."""
+        return (self.entry,)
+
+    def __reduce__(self):
+        return type(self), self.entries()
+
+    def blocks(self):
+        """The number of rows of each cone."""
+        return self.sizes
+
+    def summary(self):
+        return f"{length(self.blocks())} {self.name}"
+
+    def select(self, chosen):
+        """The run of those cones that a mask or a slice picks."""
+        if self.form is Form.COUNT:
+            return type(self)(len(self.blocks()[chosen]))
+        return type(self)(self.entry[chosen])
+
+    def split(self, parts):
+        """The same rows as up to `parts` runs of like work, for as many threads."""
+        return [self]
+
+    def with_workspace(self):
+        """The same run for one solver's own use. A kind that keeps scratch space returns a new object."""
+        return self
+
+    def interior(self):
+        return np.concatenate([self.interior_point(size) for size in self.blocks().tolist()], dtype=float)
+
+    def dual(self):
+        """The run of the dual cones. If it is None, they are known by Moreau's decomposition alone."""
+        return None
+
+    # Projection
+
+    def project(self, points):
+        """Project all cones of the run, in place."""
+        if type(self).projection is Cone.projection:
+            return project_by_barrier(self, points)
+        start = 0
+        for size in self.blocks().tolist():
+            points[start:start + size] = self.projection(points[start:start + size].copy())
+            start += size
+
     cdef int project_at(self, double* point, bint dual) except -1 nogil:
-        """Project onto the cone or its dual, in place."""
+        """Onto the cone or its dual, in place. A compiled kind overrides this, and so needs no GIL."""
         with gil:
             vector = view(point, self.size, self)
             if dual:  # Moreau's decomposition
@@ -28,9 +136,19 @@ cdef class Cone:
                 self.project(vector)
         return 0
 
-    def blocks(self):
-        """The sizes of the groups of rows that can be scaled only together."""
-        return same_ints(self.size, 1)
+    def violation(self, cnp.ndarray points, bint dual=False):
+        """How far each entry is from the nearest point in the cone or its dual."""
+        cdef cnp.ndarray projected = np.array(points, float)
+        self.project_at(doubles(projected, self.size), dual)
+        return abs(projected - points)
+
+    def jacobian(self):
+        """The `Jacobian` of the projection onto the dual cone. If it is None, differences stand in."""
+        return None
+
+    # The scalings that keep the cone. Every cone is kept by one factor for all of its rows.
+
+    axes_follow_the_point = True  # whether `write_axes` reads its guide
 
     def pool(self, logs):
         """Move the logarithms of row scales, in place, to the nearest that keep the cone as it is."""
@@ -38,17 +156,73 @@ cdef class Cone:
         if len(sizes) < self.size:
             logs[:] = np.repeat(np.add.reduceat(logs, np.cumsum(sizes) - sizes) / sizes, sizes)
 
-    def split(self, parts):
-        """The same rows as up to `parts` runs of like work, for as many threads."""
-        return [self]
+    cdef int write_axes(self, AxisTable* table, int first_row, const double* guide, bint dual) except -1:
+        """Fill in these rows of the table. By default a cone has one axis: the entry that is largest in `guide`."""
+        cdef cnp.ndarray sizes = self.blocks()
+        cdef int* size = ints(sizes, 0)
+        cdef int k, i, axis, at = first_row
+        for k in range(length(sizes)):
+            axis = at
+            for i in range(at, at + size[k]):
+                if fabs(guide[i]) > fabs(guide[axis]):
+                    axis = i
+            for i in range(at, at + size[k]):
+                table.first[i] = table.second[i] = axis
+            at += size[k]
+        return 0
+
+    # Path following. A problem with a cone that has no barrier is solved by plain Douglas-Rachford.
+
+    has_barrier = False  # of its own, or through the cones that presolve turns it into
+    is_symmetric = False  # whether it is self-dual and homogeneous, so that its smoothed projection is in closed form
+    is_matrix_cone = False  # whether it has many eigenvalues, and so faces of many sizes and a dense Hessian
 
     def mixed_rows(self):
         """The sizes of the diagonal blocks of W that are multiplied into A."""
         return self.blocks()
 
     def barrier(self, down):
-        """A barrier that keeps those blocks of W^-T in `down`, or None if the rows are free."""
+        """A `Barrier` that keeps those blocks of W^-T in `down`, or None if the rows are free."""
         raise NotImplementedError
+
+    # Certificates that lie on an edge. Without `edge_signs` a cone is passed by.
+
+    edge_signs = None  # the sign that each of a cone's entries has along its own edge
+
+    def edges(self, sizes, bint is_slack):
+        """From the sizes of the entries of s or y, a cone to a line: the entry that will stay, and one that falls."""
+        raise NotImplementedError
+
+    # What an integer search can deduce from bounds. Each default deduces nothing.
+
+    dual_keeps_zeros = False  # whether a point of the dual cone stays in it if a faint entry of free sign becomes 0
+
+    def nonnegative_rows(self):
+        return np.zeros(0, int)
+
+    def dominated_rows(self):
+        """Rows i and j with |s_j| <= s_i."""
+        return np.zeros((2, 0), int)
+
+    def positive_pairs(self):
+        """Rows i and j such that s_j > 0 wherever s_i > 0."""
+        return np.zeros((2, 0), int)
+
+    def geometric_means(self):
+        """The `Means` that hold in these cones, or None."""
+        return None
+
+
+cdef project_by_barrier(Cone cone, cnp.ndarray points):
+    """The smoothed projection of z splits it into dual - slack, and so tends to that of -z onto the cone."""
+    cdef cnp.ndarray z = -points, dual = np.empty(cone.size)
+    cdef double mu = dot(cone.size, doubles(z, 0), doubles(z, 0)), least = EPSILON**2 * mu
+    cdef Barrier barrier = cone.barrier(block_identity(cone.mixed_rows()).data)
+    barrier.reset()
+    while mu > least:
+        for _ in range(CALLS_PER_LEVEL):
+            barrier.smooth(doubles(z, 0), mu, doubles(dual, 0), doubles(points, cone.size))
+        mu *= MU_FACTOR
 
 
 cdef class Barrier(Scaling):

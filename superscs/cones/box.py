@@ -4,13 +4,45 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.cones.base import Cone
+from superscs.cones.base import Cone, Form
+
+NO_BOUND = 1e15  # and beyond, as in scs
 
 
 class Box(Cone):
+    """A run is one cone. Presolve turns it into inequalities."""
+
+    key, name, form = "bl", "box", Form.NUMBERS
+    has_barrier = True
+
     def __init__(self, lower: Vector, upper: Vector) -> None:
+        if len(lower) != len(upper):
+            raise ValueError(f"cone['bl'] has {len(lower)} entries, but cone['bu'] has {len(upper)}")
+        lower, upper = np.where(lower <= -NO_BOUND, -np.inf, lower), np.where(upper >= NO_BOUND, np.inf, upper)
+        faulty = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)
+        if faulty.any():
+            at = faulty.argmax()
+            raise ValueError(f"the box cone is empty at entry {at}: bl is {lower[at]} and bu is {upper[at]}")
         self.lower, self.upper = lower, upper
         self.size, self.work = len(lower) + 1, 50.0 * len(lower)
+
+    @classmethod
+    def keys(cls) -> tuple[str, ...]:
+        return "bl", "bu"
+
+    def entries(self) -> tuple[Vector, Vector]:
+        return self.lower, self.upper
+
+    def summary(self) -> str:
+        return f"{len(self.lower)} box bounds"
+
+    def select(self, chosen: object) -> "Box":
+        return self
+
+    def interior(self) -> Vector:
+        low = np.where(self.lower > -np.inf, self.lower, np.minimum(self.upper, 1) - 2)
+        high = np.where(self.upper < np.inf, self.upper, low + 2)
+        return np.append(1.0, (low + high) / 2)
 
     def project(self, point: Vector) -> None:
         """The best t is the root of an increasing, piecewise linear function: find its piece."""

@@ -11,9 +11,11 @@ cimport cython
 from libc.math cimport INFINITY, exp, fabs
 
 from superscs._buffers cimport larger, same_ints, smaller
-from superscs.cones.base cimport Cone
+from superscs.cones.base cimport AxisTable, Cone
+from superscs.cones.triple_jacobian cimport TripleJacobian, is_flat, norm, on_smooth_boundary
 
 from superscs._threads import balanced
+from superscs.cones.base import Form
 from superscs.cones.triples import EXPONENTIAL, TripleBarrier
 
 CENTRE = (-0.827838399, 0.805102002, 1.290927710)  # the point that equals minus the barrier's gradient
@@ -72,19 +74,23 @@ cdef inline void project_one(double* point) noexcept nogil:
         point[0], point[1], point[2] = size * x, size * y, larger(size * z, point[2])
 
 
-@cython.final
 cdef class Exponential(Cone):
-    cdef Py_ssize_t count
-    cdef bint dual
+    key, name, form = "ep", "exponential", Form.COUNT
+    has_barrier, axes_follow_the_point, dual_keeps_zeros = True, False, True
+    edge_signs = (-1.0, 1.0, 1.0)
 
-    def __init__(self, Py_ssize_t count, bint dual=False):
-        self.count, self.dual, self.size, self.work = count, dual, 3 * count, 200.0 * count
+    cdef Py_ssize_t count
+    cdef bint is_dual
+
+    def __init__(self, Py_ssize_t count):
+        self.entry = self.count = count
+        self.size, self.work = 3 * count, 200.0 * count
 
     cdef int project_at(self, double* point, bint dual) except -1 nogil:
         cdef double polar[3]
         cdef Py_ssize_t i
         for _ in range(self.count):
-            if dual != self.dual:
+            if dual != self.is_dual:
                 for i in range(3):
                     polar[i] = -point[i]
                 project_one(polar)
@@ -99,7 +105,85 @@ cdef class Exponential(Cone):
         return same_ints(self.count, 3)
 
     def split(self, parts):
-        return [Exponential(run.stop - run.start, self.dual) for run in balanced(np.ones(self.count), parts)]
+        return [self.select(run) for run in balanced(np.ones(self.count), parts)]
+
+    def interior(self):
+        return np.tile([-1.0, 1.0, 1.0], self.count)
+
+    def dual(self):
+        return DualExponential(self.count)
+
+    def jacobian(self):
+        return ExponentialJacobian(self)
 
     def barrier(self, down):
-        return TripleBarrier(np.full(self.count, float(-EXPONENTIAL if self.dual else EXPONENTIAL)), CENTRE, down)
+        return TripleBarrier(np.full(self.count, float(-EXPONENTIAL if self.is_dual else EXPONENTIAL)), CENTRE, down)
+
+    cdef int write_axes(self, AxisTable* table, int first_row, const double* guide, bint dual) except -1:
+        """The axes are the base and the top. In the dual cone, the base and the logarithm change places."""
+        cdef int is_swapped = dual != self.is_dual, at = first_row
+        cdef Py_ssize_t k
+        for k in range(table.log_count, table.log_count + self.count):
+            table.log[k], table.base[k], table.top[k] = at + is_swapped, at + 1 - is_swapped, at + 2
+            table.first[table.log[k]] = table.second[table.log[k]] = table.base[k]
+            at += 3
+        table.log_count += self.count
+        return 0
+
+    def edges(self, sizes, bint is_slack):
+        """The logarithm stays, and the top falls."""
+        return np.full(self.count, int(is_slack == self.is_dual)), sizes[:, 2]
+
+    def nonnegative_rows(self):
+        return np.append(np.arange(1, self.size, 3), np.arange(2, self.size, 3))
+
+    def positive_pairs(self):
+        return np.array([np.arange(1, self.size, 3), np.arange(2, self.size, 3)])
+
+
+@cython.final
+cdef class DualExponential(Exponential):
+    key, name = "ed", "dual exponential"
+    dual_keeps_zeros = False
+
+    def __init__(self, Py_ssize_t count):
+        Exponential.__init__(self, count)
+        self.is_dual = True
+
+    def dual(self):
+        return Exponential(self.count)
+
+    def nonnegative_rows(self):
+        return np.arange(2, self.size, 3)
+
+    def positive_pairs(self):
+        return Cone.positive_pairs(self)
+
+
+@cython.final
+cdef class ExponentialJacobian(TripleJacobian):
+    cdef bint is_dual(self, Py_ssize_t k) noexcept nogil:
+        return (<Exponential> self.cone).is_dual
+
+    cdef double depth(self, Py_ssize_t k, const double* inside, const double* normal) noexcept nogil:
+        cdef double base = inside[1], top = inside[2], power = inside[0], growth
+        if not norm(inside):  # the polar's points, turned so that they lie in the cone
+            base, top, power = normal[0], -normal[2], normal[1] - normal[0]
+        if not base > 0:
+            return 0
+        growth = exp(power / base)
+        return smaller(base, fabs(top - base * growth) / (1 + growth * (1 + fabs(power / base))))
+
+    cdef double on_boundary(self, Py_ssize_t k, const double* inside, const double* normal, double* frame,
+                            double* weights) noexcept nogil:
+        """The tangent's weight is 1 / (1 + the multiplier of y exp(x / y) <= z, times that function's curvature)."""
+        cdef double ratio, pull, across
+        if is_flat(inside[1], inside):
+            weights[0], weights[1], weights[2] = inside[0] < 0, 0, inside[2] > 0
+            return smaller(smaller(fabs(inside[0] + normal[0]), fabs(normal[1])), fabs(inside[2] + normal[2]))
+        on_smooth_boundary(inside, normal, frame, weights)
+        ratio = inside[0] / inside[1]
+        pull = normal[0] if ratio > 0 else -normal[2] * exp(ratio)  # equal, but for rounding
+        across = frame[3] - ratio * frame[4]
+        weights[1] = 1 / (1 + fabs(pull) / inside[1] * across * across)
+        return smaller(norm(inside), norm(normal))

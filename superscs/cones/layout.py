@@ -1,55 +1,81 @@
-"""How many cones of each kind a problem has, in the row order of scs."""
+"""The cone of a problem: its linear rows first, and then runs of like cones."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from superscs._types import Indices, Vector
+from superscs._types import Mask, Vector
+from superscs.cones.base import Cone
 
-NO_SIZES, NO_NUMBERS = np.zeros(0, np.int32), np.zeros(0)
+NO_SIZES = np.zeros(0, np.int32)
+
+
+class Run(NamedTuple):
+    cone: Any
+    rows: slice
 
 
 @dataclass(eq=False)
 class Layout:
-    """The keys are those of scs. Every listed size is positive. A layout is never changed."""
+    """No run is empty, and no two are of one kind. A layout is never changed."""
 
     z: int = 0
-    l: int = 0  # noqa: E741
-    bl: Vector = field(default_factory=lambda: NO_NUMBERS)
-    bu: Vector = field(default_factory=lambda: NO_NUMBERS)
-    q: Indices = field(default_factory=lambda: NO_SIZES)
-    s: Indices = field(default_factory=lambda: NO_SIZES)
-    cs: Indices = field(default_factory=lambda: NO_SIZES)
-    ep: int = 0
-    ed: int = 0
-    p: Vector = field(default_factory=lambda: NO_NUMBERS)
+    l: int = 0
+    cones: tuple[Cone, ...] = ()
 
-    def counts(self) -> dict[str, int]:
-        """The number of rows of each kind."""
-        return {
-            "z": self.z,
-            "l": self.l,
-            "box": len(self.bl) and len(self.bl) + 1,
-            "q": sum(self.q.tolist()),
-            "s": sum([side * (side + 1) // 2 for side in self.s.tolist()]),
-            "cs": sum([side * side for side in self.cs.tolist()]),
-            "ep": 3 * self.ep,
-            "ed": 3 * self.ed,
-            "p": 3 * len(self.p),
-        }
+    @property
+    def linear(self) -> int:
+        return self.z + self.l
 
-    def rows(self) -> dict[str, slice]:
-        """The rows of each kind that occurs."""
-        at = 0
-        return {key: slice(at, at := at + count) for key, count in self.counts().items() if count}
+    @property
+    def size(self) -> int:
+        return self.linear + sum([cone.size for cone in self.cones])
 
-    def as_dict(self) -> dict[str, int | list[int] | list[float]]:
-        plain = {key: value if isinstance(value, int) else value.tolist() for key, value in vars(self).items()}
-        return {key: value for key, value in plain.items() if value}
+    @property
+    def has_matrix_cones(self) -> bool:
+        return any(cone.is_matrix_cone for cone in self.cones)
+
+    def runs(self) -> list[Run]:
+        found, start = [], self.linear
+        for cone in self.cones:
+            found.append(Run(cone, slice(start, start + cone.size)))
+            start += cone.size
+        return found
+
+    def run_of(self, kind: type[Cone]) -> Run | None:
+        start = self.linear
+        for cone in self.cones:
+            if type(cone) is kind:
+                return Run(cone, slice(start, start + cone.size))
+            start += cone.size
+        return None
+
+    def rows_where(self, is_wanted: Callable[[Cone], bool]) -> Mask:
+        marks = np.zeros(self.size, bool)
+        for cone, rows in self.runs():
+            marks[rows] = is_wanted(cone)
+        return marks
+
+    def replacing(self, old: Cone, new: Cone | None) -> "Layout":
+        cones = [new if cone is old else cone for cone in self.cones]
+        return Layout(self.z, self.l, tuple(cone for cone in cones if cone is not None and cone.size))
+
+    def select(self, chosen: Mask) -> "Layout":
+        """Of the cones that are marked. Each linear row counts as one."""
+        counts = [self.z, self.l, *(len(cone.blocks()) for cone in self.cones)]
+        equalities, inequalities, *others = np.split(chosen, np.cumsum(counts)[:-1])
+        cones = tuple(cone.select(marks) for cone, marks in zip(self.cones, others) if marks.any())
+        return Layout(int(equalities.sum()), int(inequalities.sum()), cones)
+
+    def interior_point(self) -> Vector:
+        """It is 0 on an equality and 1 on an inequality."""
+        return np.concatenate([np.zeros(self.z), np.ones(self.l), *(cone.interior() for cone in self.cones)])
 
     def is_like(self, other: "Layout") -> bool:
         return self is other or self._contents() == other._contents()
 
     def _contents(self) -> tuple[object, ...]:
-        lists = self.bl, self.bu, self.q, self.s, self.cs, self.p
-        return self.z, self.l, self.ep, self.ed, [one.tolist() for one in lists]
+        runs = [(type(cone), [np.asarray(entry).tobytes() for entry in cone.entries()]) for cone in self.cones]
+        return self.z, self.l, runs

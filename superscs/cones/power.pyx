@@ -10,12 +10,16 @@ cimport cython
 from libc.math cimport INFINITY, copysign, exp, fabs, log, pow
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport doubles, larger, length, same_ints
-from superscs.cones.base cimport Cone
+from superscs._buffers cimport doubles, larger, length, same_ints, smaller
+from superscs.cones.base cimport AxisTable, Cone
 from superscs.cones.spectral cimport smoothed
+from superscs.cones.triple_jacobian cimport TripleJacobian, is_flat, norm, on_smooth_boundary
 
 from superscs._threads import balanced
+from superscs.cones.base import Form, Means
 from superscs.cones.triples import TripleBarrier
+
+CENTRE = (1.2, 1.2, 0.0)  # near the point that equals minus the barrier's gradient
 
 cdef double FAR = 200
 cdef double NEGLIGIBLE = 1e-40
@@ -70,11 +74,17 @@ cdef inline void project_one(double a, double* point) noexcept nogil:
 
 @cython.final
 cdef class Power(Cone):
-    cdef cnp.ndarray exponents
+    key, name, form = "p", "power", Form.NUMBERS
+    has_barrier, axes_follow_the_point, dual_keeps_zeros = True, False, True
+    edge_signs = (1.0, 1.0, 1.0)
+
     cdef double* exponent
 
     def __init__(self, cnp.ndarray exponents):
-        self.exponents, self.exponent = exponents, doubles(exponents, 0)
+        is_valid = abs(exponents) <= 1
+        if not is_valid.all():
+            raise ValueError(f"cone['p'] must hold exponents from -1 to 1, not {exponents[is_valid.argmin()]}")
+        self.entry, self.exponent = exponents, doubles(exponents, 0)
         self.size, self.work = 3 * length(exponents), 400.0 * length(exponents)
 
     cdef int project_at(self, double* point, bint dual) except -1 nogil:
@@ -96,7 +106,67 @@ cdef class Power(Cone):
         return same_ints(self.size // 3, 3)
 
     def split(self, parts):
-        return [Power(self.exponents[run]) for run in balanced(np.ones_like(self.exponents), parts)]
+        return [self.select(run) for run in balanced(np.ones_like(self.entry), parts)]
+
+    def interior(self):
+        return np.tile([1.0, 1.0, 0.0], len(self.entry))
+
+    def dual(self):
+        return Power(-self.entry)
+
+    def jacobian(self):
+        return PowerJacobian(self)
 
     def barrier(self, down):
-        return TripleBarrier(self.exponents, (1.2, 1.2, 0.0), down)
+        return TripleBarrier(self.entry, CENTRE, down)
+
+    cdef int write_axes(self, AxisTable* table, int first_row, const double* guide, bint dual) except -1:
+        cdef int k, at
+        for k in range(self.size // 3):
+            at = first_row + 3 * k
+            table.first[at + 2], table.second[at + 2], table.share[at + 2] = at, at + 1, fabs(self.exponent[k])
+        return 0
+
+    def edges(self, sizes, bint is_slack):
+        """The larger factor stays, and the smaller falls."""
+        return sizes[:, :2].argmax(axis=1), sizes[:, :2].min(axis=1)
+
+    def nonnegative_rows(self):
+        return np.append(np.arange(0, self.size, 3), np.arange(1, self.size, 3))
+
+    def geometric_means(self):
+        chosen = np.flatnonzero((self.entry > 0) & (self.entry < 1))
+        first, second = (np.tile(weights, (len(chosen), 1)) for weights in np.eye(2))
+        return Means(3 * chosen[:, None] + [0, 1], first, second, self.entry[chosen], 3 * chosen + 2, 3 * chosen + 3)
+
+
+@cython.final
+cdef class PowerJacobian(TripleJacobian):
+    cdef bint is_dual(self, Py_ssize_t k) noexcept nogil:
+        return (<Power> self.cone).exponent[k] < 0
+
+    cdef double depth(self, Py_ssize_t k, const double* inside, const double* normal) noexcept nogil:
+        cdef double a = fabs((<Power> self.cone).exponent[k])
+        cdef double x = inside[0], y = inside[1], height = fabs(inside[2]), mean
+        if not norm(inside):
+            x, y = -normal[0] / larger(a, NEGLIGIBLE), -normal[1] / larger(1 - a, NEGLIGIBLE)
+            height = fabs(normal[2])
+        if not (x > 0 and y > 0):
+            return 0
+        mean = pow(x, a) * pow(y, 1 - a)
+        return fabs(mean - height) / (1 + mean * (a / x + (1 - a) / y))
+
+    cdef double on_boundary(self, Py_ssize_t k, const double* inside, const double* normal, double* frame,
+                            double* weights) noexcept nogil:
+        """On an edge, z is free if the vanishing entry has the smaller exponent."""
+        cdef double a = fabs((<Power> self.cone).exponent[k]), across, share
+        cdef int flat = inside[1] < inside[0]
+        if is_flat(inside[flat], inside):
+            share = 1 - a if flat else a
+            weights[flat], weights[1 - flat] = 0, 1
+            weights[2] = share < 0.5 if share != 0.5 else inside[1 - flat] / (inside[1 - flat] - 2 * normal[flat])
+        else:
+            on_smooth_boundary(inside, normal, frame, weights)
+            across = frame[3] / inside[0] - frame[4] / inside[1]
+            weights[1] = 1 / (1 + fabs(normal[2] * inside[2]) * a * (1 - a) * across * across)
+        return smaller(norm(inside), norm(normal))

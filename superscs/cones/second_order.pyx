@@ -8,17 +8,21 @@ with w_0^2 - |w_1|^2 = 1. A small cone's W is multiplied into A. A large one's w
 eta is, and H is applied to vectors.
 """
 
+import numpy as np
+
 cimport cython
 from libc.math cimport fabs, sqrt
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport clear, dot, doubles, ints, larger, length, new_doubles, new_ints, same_ints
-from superscs.cones.base cimport Barrier, Cone
+from superscs._buffers cimport clear, dot, doubles, ints, larger, length, new_doubles, new_ints, same_ints, smaller
+from superscs.cones.base cimport AxisTable, Barrier, Cone
+from superscs.cones.jacobian cimport Jacobian, slope
 from superscs.cones.spectral cimport smoothed
-from superscs.linsys.eliminations.low_rank cimport rotate
+from superscs.cones.second_order_term cimport rotate
 
 from superscs._threads import balanced
-from superscs.linsys.eliminations.low_rank import LowRank
+from superscs.cones.base import Means
+from superscs.cones.second_order_term import LowRank
 
 cdef int LARGEST_MIXED = 4  # beyond this size two more unknowns cost less than dense rows
 cdef double ROWS_PER_WEIGHT = 4.0
@@ -44,13 +48,16 @@ cdef inline double smooth_one(int size, const double* z, double mu, double* u, d
 
 @cython.final
 cdef class SecondOrder(Cone):
-    cdef cnp.ndarray sizes
+    key, name = "q", "second-order"
+    has_barrier = is_symmetric = True
+
     cdef int* size_of
     cdef Py_ssize_t count
 
     def __init__(self, cnp.ndarray sizes):
         cdef Py_ssize_t k
-        self.sizes, self.size_of, self.count = sizes, ints(sizes, 0), length(sizes)
+        self.entry = self.sizes = sizes
+        self.size_of, self.count = ints(sizes, 0), length(sizes)
         for k in range(self.count):
             self.size += self.size_of[k]
         self.work = 2.0 * self.size + 8.0 * self.count
@@ -68,11 +75,53 @@ cdef class SecondOrder(Cone):
             x += self.size_of[k]
         return 0
 
-    def blocks(self):
-        return self.sizes
-
     def split(self, parts):
-        return [SecondOrder(self.sizes[run]) for run in balanced(self.sizes + 4.0, parts)]
+        return [self.select(run) for run in balanced(self.sizes + 4.0, parts)]
+
+    def heads(self):
+        """The row of each t."""
+        return np.cumsum(self.sizes) - self.sizes
+
+    def interior(self):
+        return np.bincount(self.heads(), minlength=self.size).astype(float)
+
+    def dual(self):
+        return self
+
+    def jacobian(self):
+        return SecondOrderJacobian(self.sizes, self.size, 3 * self.count)
+
+    cdef int write_axes(self, AxisTable* table, int first_row, const double* guide, bint dual) except -1:
+        """The axes are t + v_k and t - v_k, which is how modelling languages write x^2 <= t. v_k is the largest."""
+        cdef int k, i, mate, size, at = first_row
+        for k in range(self.count):
+            size = self.size_of[k]
+            mate = at + (size > 1)
+            for i in range(at + 2, at + size):
+                if fabs(guide[i]) > fabs(guide[mate]):
+                    mate = i
+            for i in range(at + 1, at + size):
+                if i != mate:
+                    table.first[i], table.second[i] = at, mate
+            table.mate[at], table.mate[mate] = mate, at
+            at += size
+        return 0
+
+    def nonnegative_rows(self):
+        return self.heads()
+
+    def dominated_rows(self):
+        pairs = np.array([np.repeat(self.heads(), self.sizes), np.arange(self.size)])
+        return pairs[:, pairs[0] != pairs[1]]
+
+    def geometric_means(self):
+        """(t + v_k)(t - v_k) is at least the sum of the other squares. Models put that v_k first or last."""
+        heads, sizes = self.heads()[self.sizes >= 3], self.sizes[self.sizes >= 3]
+        ends = heads + sizes
+        rows = np.column_stack([np.tile(heads, 2), np.append(heads + 1, ends - 1)])
+        sums = np.ones(rows.shape)
+        starts, stops = np.append(heads + 2, heads + 1), np.append(ends, ends - 1)
+        return Means(rows, sums, sums * [1, -1], np.full(len(rows), 0.5), starts, stops)
 
     def mixed_rows(self):
         cdef cnp.ndarray out = same_ints(self.size, 1)
@@ -193,3 +242,39 @@ cdef class SecondOrderBarrier(Barrier):
         for k in range(self.large_count):
             rotate(self.large_size[k], self.w + self.large_start[k], -1, vector + self.large_start[k])
         return 0
+
+
+@cython.final
+cdef class SecondOrderJacobian(Jacobian):
+    """A cone's frame holds the unit vector e along v. Its weights are those of (1, e), of (1, -e), and of all else."""
+
+    cdef int move_to(self, const double* z, double* y, double* margins) except -1 nogil:
+        cdef double* axis = self.frames
+        cdef double* weights = self.weights
+        cdef double radius, high, low
+        cdef int k, i, size
+        for k in range(self.count):
+            size = self.sizes[k]
+            radius = sqrt(dot(size - 1, z + 1, z + 1))
+            high, low = z[0] + radius, z[0] - radius
+            weights[0], weights[1], weights[2] = high > 0, low > 0, slope(high, low)
+            y[0], margins[0] = 0.5 * (larger(high, 0) + larger(low, 0)), smaller(fabs(high), fabs(low))
+            for i in range(1, size):
+                axis[i], y[i], margins[i] = z[i] / radius if radius else 0, weights[2] * z[i], margins[0]
+            z, y, margins, axis, weights = z + size, y + size, margins + size, axis + size, weights + 3
+        return 0
+
+    cdef void times(self, const double* dz, double* dy) noexcept nogil:
+        cdef const double* axis = self.frames
+        cdef const double* weights = self.weights
+        cdef double along, high, low
+        cdef int k, i, size
+        for k in range(self.count):
+            size = self.sizes[k]
+            along = dot(size - 1, axis + 1, dz + 1)
+            high = 0.5 * (weights[0] - weights[2]) * (dz[0] + along)
+            low = 0.5 * (weights[1] - weights[2]) * (dz[0] - along)
+            dy[0] = weights[2] * dz[0] + (high + low)
+            for i in range(1, size):
+                dy[i] = weights[2] * dz[i] + (high - low) * axis[i]
+            dz, dy, axis, weights = dz + size, dy + size, axis + size, weights + 3

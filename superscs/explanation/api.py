@@ -12,8 +12,6 @@ import numpy as np
 
 from superscs import _checks
 from superscs._types import Vector
-from superscs.conic.result.records import INFEASIBLE, SOLVED, SOLVED_INACCURATE, UNBOUNDED
-from superscs.conic.settings import translate
 from superscs.explanation import integrality
 from superscs.explanation.causes import NEGLIGIBLE, causes, sparse_ray
 from superscs.explanation.conflict import Conflict
@@ -21,6 +19,8 @@ from superscs.explanation.conic import conic_parts
 from superscs.explanation.parts import Numbers, Parts, TimeIsUp
 from superscs.explanation.records import Cause, Explanation, Member, Runaway
 from superscs.io.problem import as_problem
+from superscs.result import INFEASIBLE, SOLVED, SOLVED_INACCURATE, UNBOUNDED
+from superscs.settings import translate
 
 STATUSES = {SOLVED: "solved", SOLVED_INACCURATE: "inaccurate"}
 SPARE_STEPS = 400  # a part that takes much longer than the whole is better left undecided

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Vector
-from superscs.conic.problem.program import INFINITE
-from superscs.conic.result.records import SOLVED, SOLVED_INACCURATE, Result
 from superscs.explanation.parts import ZERO, Numbers, Parts
+from superscs.problem.program import INFINITE
+from superscs.result import SOLVED, SOLVED_INACCURATE, Result
 
 WIDE, HUGE, NO_ROOM, NEGLIGIBLE = 1e8, 1e7, 1e-7, 1e-6
 Found = tuple[str, str, Numbers, Numbers]  # a kind, a sentence, and the items and the columns behind it

@@ -7,11 +7,11 @@ from typing import Any
 import cvxpy as cp
 from cvxpy.constraints import PSD
 
-from superscs._modelled import cvxpy_data
-from superscs.conic.result.records import INFEASIBLE, SOLVED
 from superscs.explanation.modelled import name_of
 from superscs.explanation.parts import Parts, TimeIsUp
 from superscs.explanation.records import Member
+from superscs.interfaces.cvxpy_data import cvxpy_data
+from superscs.result import INFEASIBLE, SOLVED
 
 # Attributes that leave no rows behind, since CVXPY builds them into the variable.
 PATTERNS, SYMMETRIES = ("diag", "sparsity", "imag"), ("symmetric", "hermitian", "PSD", "NSD")

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.linalg
 
 from superscs._types import Vector
-from superscs.conic.result.records import INFEASIBLE, SOLVED, SOLVED_INACCURATE
 from superscs.explanation.parts import LINEAR, ZERO, Numbers, Parts, TimeIsUp
+from superscs.result import INFEASIBLE, SOLVED, SOLVED_INACCURATE
 
 CUTS = (1e-4, 1e-6, 1e-8, 1e-10)  # of the largest multiplier: smaller ones are taken for 0, boldest first
 LARGEST_DENSE = 2000

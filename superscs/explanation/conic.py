@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from superscs.api import integrality_of
-from superscs.conic.problem.checks import check_problem
+from superscs.cones.layout import Layout
 from superscs.explanation.parts import LINEAR, Blocks, Parts, Source, Variable
 from superscs.io.problem import Problem
+from superscs.problem.checks import check_problem
+from superscs.problem.integrality import integrality_of
 
-NAMES = ("", "", "box", "second-order", "PSD", "complex PSD", "exponential", "dual exponential", "power")
 
-
-def _describe(blocks: Blocks, row_names: Any, block: int) -> Source:
+def _describe(layout: Layout, blocks: Blocks, row_names: Any, block: int) -> Source:
     first, kind = int(np.searchsorted(blocks.of_row, block)), blocks.kind[block]
     rows = range(first, first + int(blocks.size[block]))
     if kind > LINEAR:
-        return Source(f"{NAMES[kind]} cone, rows {first} to {rows[-1]}", "cone", rows)
+        return Source(f"{layout.cones[kind - LINEAR - 1].name} cone, rows {first} to {rows[-1]}", "cone", rows)
     name, word = row_names[first] if row_names else (f"row {first}", "row")
     return Source(name, word, rows)
 
@@ -42,7 +41,7 @@ def conic_parts(problem: Problem) -> Parts:
         source=every,
         entry=np.zeros(count, int),
         group=every,
-        describe=partial(_describe, blocks, row_names),
+        describe=partial(_describe, checked.layout, blocks, row_names),
         variables=variables or [Variable("x", None, columns, np.array)],
         c=checked.c,
         P=sp.csr_array(checked.P.to_scipy()),

@@ -1,15 +1,13 @@
 """What integer variables add to an explanation. The relaxation has been found feasible by then."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from superscs.api import ModelledIntegerSolver, Solver
-from superscs.conic.result.records import INFEASIBLE, SOLVED, Result
 from superscs.explanation.parts import Numbers, Parts, TimeIsUp
 from superscs.explanation.records import Member
+from superscs.result import INFEASIBLE, SOLVED, Result
 
 MOST_TRIED = 100  # variables that are tried as continuous ones, each of which takes a search
 MOST_NODES = 2000  # of a search with some constraints left out, which may free an integer to go on for ever
@@ -20,7 +18,7 @@ def search(parts: Parts, integers: Numbers, settings: dict[str, Any], has_object
     data |= {"integers": integers, "offset": parts.offset}
     if not has_objective:
         data |= {"c": np.zeros(len(parts.c)), "P": None}
-    return _with_integers(parts).solve(data, cone, **settings)
+    return parts.solve(data, cone, **settings)
 
 
 def blame(parts: Parts, settings: dict[str, Any]) -> tuple[tuple[Member, ...], Numbers, bool]:
@@ -63,8 +61,4 @@ def _needed_items(parts: Parts, integers: Numbers, settings: dict[str, Any]) -> 
 def _feasibility(parts: Parts, items: Numbers, integers: Numbers, settings: dict[str, Any]) -> int:
     rows, cone = parts.rows(items)
     data = {"A": parts.A[rows], "b": parts.b[rows], "c": np.zeros(len(parts.c)), "integers": integers}
-    return _with_integers(parts).solve(data, cone, **{"max_nodes": MOST_NODES} | settings).info.status_val
-
-
-def _with_integers(parts: Parts) -> Parts:
-    return replace(parts, solver=ModelledIntegerSolver if parts.solver._MODELLED else Solver)
+    return parts.solve(data, cone, **{"max_nodes": MOST_NODES} | settings).info.status_val

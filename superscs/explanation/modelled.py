@@ -15,10 +15,10 @@ import scipy.sparse as sp
 from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
 
 from superscs._types import Vector
-from superscs.conic.problem.checks import check_cone
-from superscs.conic.solver import ModelledSolver
 from superscs.explanation.parts import LINEAR, Blocks, Numbers, Parts, Source, Variable
 from superscs.explanation.tracing import ATTRIBUTE, OBJECTIVE, Traced, trace
+from superscs.problem.cone_dict import read_cone
+from superscs.solver import modelled_solver
 
 LONGEST_NAME = 70
 
@@ -95,7 +95,7 @@ class _Assembly:
 
     def __init__(self, problem: Any, variables: list[Any], stated: list[_Stated], traced: Traced) -> None:
         self._problem, self._variables, self._stated, self._data = problem, variables, stated, traced.data
-        self._A, self._layout = sp.csr_array(traced.data["A"]), check_cone(traced.cone)
+        self._A, self._layout = sp.csr_array(traced.data["A"]), read_cone(traced.cone)
         self._A.eliminate_zeros()
         self._blocks = blocks = Blocks.of(self._layout)
         self._starts = starts = np.cumsum(blocks.size) - blocks.size
@@ -199,5 +199,5 @@ class _Assembly:
             objective_items=np.flatnonzero(source == self._objective),
             integers=self._data.get("integers", ()),
             offset=self._data.get("offset", 0.0),
-            solver=ModelledSolver,
+            solver=modelled_solver,
         )

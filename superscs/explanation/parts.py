@@ -10,15 +10,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Vector
-from superscs.cones.interior import inner_point
 from superscs.cones.layout import Layout
-from superscs.conic.result.records import Result
-from superscs.conic.settings import DEFAULTS
-from superscs.conic.solver import ContinuousSolver
+from superscs.problem.cone_dict import cone_dict
+from superscs.result import Result
+from superscs.settings import DEFAULTS
+from superscs.solver import MakeSolver, Solver
 
 Numbers = np.ndarray
-KINDS = ("z", "l", "box", "q", "s", "cs", "ep", "ed", "p")
-ZERO, LINEAR = 0, 1
+ZERO, LINEAR = 0, 1  # the first kinds of block. The layout's runs follow
 
 
 class TimeIsUp(Exception):
@@ -26,27 +25,21 @@ class TimeIsUp(Exception):
 
 
 class Blocks(NamedTuple):
-    """For each row its cone, and for each cone its kind, its number of rows, and its order or exponent."""
+    """For each row its cone, and for each cone its kind and its number of rows."""
 
     of_row: Numbers
     kind: Numbers
     size: Numbers
-    number: Vector
 
     @staticmethod
     def of(layout: Layout) -> "Blocks":
-        sides, box = layout.s.astype(int), [len(layout.bl) + 1] * bool(len(layout.bl))
-        sizes: list[Any] = [[1] * layout.z, [1] * layout.l, box, layout.q]
-        sizes += [sides * (sides + 1) // 2, layout.cs.astype(int) ** 2]
-        sizes += [[3] * count for count in (layout.ep, layout.ed, len(layout.p))]
-        numbers = [*sizes[:4], layout.s, layout.cs, *sizes[6:8], layout.p]
-        size = np.concatenate(sizes).astype(int)
-        kind = np.repeat(np.arange(len(KINDS)), [len(run) for run in sizes])
-        return Blocks(np.repeat(np.arange(len(size)), size), kind, size, np.concatenate(numbers).astype(float))
+        sizes = [np.ones(layout.z), np.ones(layout.l), *(cone.blocks() for cone in layout.cones)]
+        size, kind = np.concatenate(sizes).astype(int), np.repeat(np.arange(len(sizes)), [len(run) for run in sizes])
+        return Blocks(np.repeat(np.arange(len(size)), size), kind, size)
 
     def loosening(self, layout: Layout) -> Any:
         """A column for each cone, with a point inside it: 1 on a linear row, and the identity in a symmetric cone."""
-        point = inner_point(layout)
+        point = layout.interior_point()
         point[: layout.z] = 1.0
         columns = sp.csc_array((point, (np.arange(len(point)), self.of_row)), shape=(len(point), len(self.kind)))
         columns.eliminate_zeros()
@@ -81,7 +74,7 @@ class Parts:
     A: Any
     b: Vector
     blocks: Blocks
-    layout: Layout  # for the bounds of its box
+    layout: Layout
     loosening: Any
     holds: Any
     shared: Any  # blocks by sources
@@ -97,7 +90,7 @@ class Parts:
     objective_items: Numbers  # that stand for all its blocks, where no domain of an atom explains their part
     integers: Any = ()  # columns
     offset: float = 0.0
-    solver: type[ContinuousSolver] = ContinuousSolver
+    solver: MakeSolver = Solver
     deadline: float = math.inf
     max_iters: int = DEFAULTS.max_iters
 
@@ -106,12 +99,7 @@ class Parts:
         blocks, marks = self.blocks, np.zeros(len(self.blocks.kind), bool)
         marks[self.holds[:, items].indices] = marks[self.shared[:, np.unique(self.source[items])].indices] = True
         marks[np.asarray(more, int)] = True
-        rows = np.flatnonzero(marks[blocks.of_row])
-        numbers = {key: blocks.number[marks & (blocks.kind == kind)] for kind, key in enumerate(KINDS)}
-        cone: dict[str, Any] = {key: len(numbers[key]) for key in ("z", "l", "ep", "ed")}
-        cone |= {key: numbers[key] for key in ("q", "s", "cs", "p")}
-        cone |= {"bl": self.layout.bl, "bu": self.layout.bu} if len(numbers["box"]) else {}
-        return rows[np.argsort(blocks.kind[blocks.of_row[rows]], kind="stable")], cone
+        return np.flatnonzero(marks[blocks.of_row]), {"z": 0, "l": 0} | cone_dict(self.layout.select(marks))
 
     def whole(self) -> tuple[Numbers, dict[str, Any], dict[str, Any]]:
         rows, cone = self.rows(np.flatnonzero(~self.implied), self.objective_blocks)

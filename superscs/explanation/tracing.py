@@ -11,7 +11,8 @@ import numpy as np
 from cvxpy.reductions.complex2real.complex2real import Complex2Real
 from cvxpy.reductions.cvx_attr2constr import CvxAttr2Constr
 
-from superscs._modelled import cvxpy_data
+from superscs.interfaces.cvxpy_data import cvxpy_data
+from superscs.linalg.triangle import triangle_size
 
 OBJECTIVE, ATTRIBUTE = -1, -2  # the owners of rows that come from no constraint
 
@@ -59,7 +60,7 @@ def _row_count(constraint: Any) -> int:
     """CVXPY before 1.9 leaves a PSD constraint square until it writes the rows of one triangle."""
     if isinstance(constraint, cp.constraints.PSD):
         order = constraint.shape[-1]
-        return int(constraint.size // order * (order + 1) // 2)
+        return int(constraint.size // order**2 * triangle_size(order))
     return int(constraint.size)
 
 

@@ -1,1 +1,1 @@
-"""Problems with integer variables. They are solved through `conic`, which knows nothing of this package."""
+"""Problems with integer variables. Their relaxations go to the driver, which knows nothing of this package."""

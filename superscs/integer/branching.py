@@ -65,5 +65,5 @@ def down_weights(formulation: Formulation) -> Vector:
     is_switch[integers] = (formulation.range.lower == 0) & (formulation.range.upper == 1) & (problem.c[integers] == 0)
     is_share = is_switch[A.indices] & (A.data > 0) & (2 * A.data <= problem.b[rows])
     is_budget = np.bincount(rows, ~is_share, A.rows) == 0
-    is_budget[problem.layout.z + problem.layout.l :] = False
+    is_budget[problem.layout.linear :] = False
     return np.where(np.isin(integers, A.indices[is_budget[rows]]), SWITCH_WEIGHT, 0.5)

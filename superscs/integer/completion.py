@@ -8,18 +8,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem.program import ConeProgram, Point
-from superscs.conic.reductions.chain import Chain
-from superscs.conic.reductions.rows import real_form
-from superscs.conic.reductions.rules import ON_ROWS
-from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED, Info, Result
 from superscs.integer.continuous import Series, Shared
 from superscs.integer.domains import Domains
 from superscs.integer.formulation import Box
 from superscs.integer.propagation import tolerances
 from superscs.integer.tightening import LARGEST_WHOLE
-from superscs.linsys._csr import Csr
-from superscs.linsys.operators import times
+from superscs.linalg.csr import Csr
+from superscs.linalg.operators import times
+from superscs.presolve.chain import Chain
+from superscs.presolve.psd.cones import real_form
+from superscs.presolve.rules import ON_ROWS
+from superscs.problem.program import ConeProgram, Point
+from superscs.result import INFEASIBLE, SOLVED, UNBOUNDED, Info, Result
 
 ROUNDING = 2.3e-16  # of the sizes of a row's terms, for each of them
 GIVEN_ROUNDING = 4  # and so many times more for that of the data
@@ -50,9 +50,9 @@ class Completion:
 
         rest, rows = A[:, free], np.arange(len(problem.b))
         rest.eliminate_zeros()
-        is_settled = (np.diff(rest.indptr) == 0) & (rows < layout.z + layout.l)
+        is_settled = (np.diff(rest.indptr) == 0) & (rows < layout.linear)
         self._settled, self._open = rows[is_settled], rows[~is_settled]
-        equalities, linear = np.searchsorted(self._open, [layout.z, layout.z + layout.l]).tolist()
+        equalities, linear = np.searchsorted(self._open, [layout.z, layout.linear]).tolist()
         rest, curvature = rest[self._open], P[free][:, free]
         if not len(free):  # the cones are still to be checked, and a problem needs a variable
             rest, curvature = sp.csr_array((len(self._open), 1)), sp.csr_array((1, 1))

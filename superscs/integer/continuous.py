@@ -8,14 +8,14 @@ from typing import Any
 
 from superscs._counts import Counts
 from superscs._threads import Workers
-from superscs.conic.problem.program import ConeProgram, Point
-from superscs.conic.reductions.chain import Rule
-from superscs.conic.reductions.model import Model
-from superscs.conic.reductions.rules import OPTIONAL
-from superscs.conic.result.records import Result
-from superscs.conic.run import Run
-from superscs.conic.settings import Settings
-from superscs.conic.stages.plan import Plan
+from superscs.driver import solve as driver
+from superscs.driver.context import Context
+from superscs.driver.setup import Plan, set_up
+from superscs.presolve.chain import Rule
+from superscs.presolve.presolved import Model
+from superscs.problem.program import ConeProgram, Point
+from superscs.result import Result
+from superscs.settings import Settings
 
 QUIET = {"verbose": False, "callback": None, "record_history": False, "log_csv_filename": None}
 # The work of a solve: its Python, and for each row and entry its set-up, each linear solve and each factorisation.
@@ -62,7 +62,7 @@ class Series:
 
     def __init__(self, shared: Shared, omitted: frozenset[Rule] = frozenset()) -> None:
         self._shared = shared
-        self._omitted = omitted if shared.settings.presolve else OPTIONAL
+        self._omitted = omitted
         self._plan: Plan | None = None
 
     @property
@@ -73,12 +73,10 @@ class Series:
     def solve(self, problem: ConeProgram, settings: Settings, start: Point | None = None) -> Result:
         shared, counts, previous = self._shared, self._shared.counts, self._plan
         if previous is None or previous.model.problem is not problem:
-            kept = previous.model if previous else None
-            model = Model(problem, settings.normalize, shared.workers, kept, self._omitted)
-            self._plan = Plan(model, settings, previous, counts.deadline)
+            self._plan = set_up(problem, settings, shared.workers, previous, counts.deadline, self._omitted)
 
         solves, factorisations = counts.linear_solves, counts.factorizations
-        result = Run(settings, settings.tolerances(shared.usual), 0.0, counts).solve(problem, self._plan, start)
+        result = driver.solve(problem, self._plan, start, Context(settings, shared.usual, counts))
         solves, factorisations = counts.linear_solves - solves, counts.factorizations - factorisations
         shared.steps += result.info.iter
         shared.work += OVERHEAD + problem.size * (SET_UP + LINEAR_SOLVE * solves + FACTORISATION * factorisations)

@@ -9,11 +9,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem.program import ConeProgram
+from superscs.cones.psd.semidefinite import Semidefinite
 from superscs.integer.formulation import Box
+from superscs.integer.means import geometric_means
 from superscs.integer.propagation import Propagator
 from superscs.integer.tightening import with_implied_rows
-from superscs.linsys._csr import Csr
+from superscs.linalg.csr import Csr
+from superscs.linalg.triangle import triangle_size
+from superscs.problem.program import ConeProgram
 
 ROUNDING = 2e-15  # of a sum's terms
 NO_LIMIT = 1e100
@@ -24,39 +27,28 @@ STRAY = 1e-9  # of a null vector's largest entry: what rounding leaves of a zero
 
 
 class Domains:
-    """A second-order cone says u w >= the sum of the other squares, with u and w its head plus and minus one entry.
-
-    So it and a power cone both say that a mean of two *factors* is at least a norm.
-    """
+    """It reads each cone's geometric means and positive pairs, and the null spaces of matrices."""
 
     def __init__(self, problem: ConeProgram, integers: Indices) -> None:
-        layout, rows = problem.layout, problem.layout.rows()
+        layout, means = problem.layout, geometric_means(problem.layout)
         self._problem, self._integers, self._A = problem, integers, sp.csr_array(problem.stored_A.to_scipy())
         self._linear, each = with_implied_rows(problem), sp.eye_array(len(problem.b), format="csr")
 
-        def firsts(key: str) -> Indices:
-            span = rows.get(key, slice(0, 0))
-            return np.arange(span.start, span.stop, 3)
-
-        sizes = layout.q
-        heads = (layout.z + layout.l + np.cumsum(sizes) - sizes)[sizes >= 3]
-        sizes, is_primal = sizes[sizes >= 3], (layout.p > 0) & (layout.p < 1)
-        powers, exponentials = firsts("p")[is_primal], firsts("ep")
-        pairs = np.append(heads, heads), np.append(heads + 1, heads + sizes - 1)
-        self._factors = [
-            self._sums(sp.vstack([each[pairs[0]] + sign * each[pairs[1]], each[powers + place]]))
-            for place, sign in enumerate((1, -1))
-        ]
-        self._shares = np.append(np.full(2 * len(heads), 0.5), layout.p[is_primal])
-        counts = np.concatenate([sizes - 2, sizes - 2, np.ones(len(powers), int)])
+        self._factors, self._shares = [self._sums(weights) for weights in means.factors], means.shares
+        counts = means.stops - means.starts
         self._owners = np.repeat(np.arange(len(counts)), counts)
-        starts = np.concatenate([heads + 2, heads + 1, powers + 2]) - (np.cumsum(counts) - counts)
+        starts = means.starts - (np.cumsum(counts) - counts)
         self._members = self._sums(each[starts[self._owners] + np.arange(counts.sum())])
-        self._bases, self._tops = self._sums(each[exponentials + 1]), self._sums(each[exponentials + 2])
 
-        entries = layout.s * (layout.s + 1) // 2
-        starts = rows.get("s", slice(0, 0)).start + np.cumsum(entries) - entries
-        self._matrices = [(at, side) for at, side in zip(starts.tolist(), layout.s.tolist()) if side <= LARGEST_ORDER]
+        pairs = [rows.start + cone.positive_pairs() for cone, rows in layout.runs()]
+        self._bases, self._tops = (self._sums(each[rows]) for rows in np.hstack([np.zeros((2, 0), int), *pairs]))
+
+        self._matrices: list[tuple[int, int]] = []
+        if run := layout.run_of(Semidefinite):
+            starts = run.rows.start + np.cumsum(run.cone.blocks()) - run.cone.blocks()
+            self._matrices = [
+                pair for pair in zip(starts.tolist(), run.cone.sides.tolist()) if pair[1] <= LARGEST_ORDER
+            ]
 
     def _sums(self, weights: sp.csr_array) -> "_Affine":
         """These sums of the slacks, without the terms that cancel."""
@@ -113,7 +105,7 @@ class Domains:
 
         The corners are its halves, in one of which CVXPY puts the argument of a log-determinant.
         """
-        count, is_fixed = side * (side + 1) // 2, lower == upper
+        count, is_fixed = triangle_size(side), lower == upper
         block = self._A[first : first + count]
         fixed = np.where(is_fixed, lower, 0.0)
         constant = self._problem.b[first : first + count] - block @ fixed

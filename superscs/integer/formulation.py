@@ -10,18 +10,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem.program import ConeProgram, Point
-from superscs.conic.reductions.chain import Chain, SamePoints
-from superscs.conic.reductions.linear_pass import LinearPass
-from superscs.conic.reductions.noise import noise
-from superscs.conic.reductions.presolve import PASSES
-from superscs.conic.reductions.refinement import Shift
-from superscs.conic.reductions.rows import DroppedRows, real_form
-from superscs.conic.reductions.rules import ON_ROWS
 from superscs.integer.parity import NoWholePoint, whole_solution
 from superscs.integer.propagation import Propagator
 from superscs.integer.tightening import SPARE, whole_step, with_implied_rows, with_small_multipliers, with_whole_sums
-from superscs.linsys._csr import Csr
+from superscs.linalg.csr import Csr
+from superscs.presolve.chain import Chain, SamePoints
+from superscs.presolve.linear.linear_pass import LinearPass
+from superscs.presolve.linear.passes import PASSES
+from superscs.presolve.noise import noise
+from superscs.presolve.psd.cones import real_form
+from superscs.presolve.repairs.refinement import Shift
+from superscs.presolve.rows import DroppedRows
+from superscs.presolve.rules import ON_ROWS
+from superscs.problem.program import ConeProgram, Point
 
 WELL_DOWN = 5.0  # the factor by which a big-M must shrink to be worth a new root
 FAR = 1e5  # a variable that cannot come nearer to 0 than this, in steps of 1, is counted from its bound
@@ -59,7 +60,7 @@ class Formulation:
             self._presolve()
 
         problem = self._chain.reduced
-        self._cones_from = problem.layout.z + problem.layout.l
+        self._cones_from = problem.layout.linear
         n, m = len(problem.c), len(problem.b)
         origin = self._chain.leave(Point(np.zeros(n), np.zeros(m), np.zeros(m))).x
         self.constant = original.objective(origin)
@@ -213,7 +214,7 @@ def _from_far_bounds(problem: ConeProgram, integers: Indices) -> Shift | None:
         return None
     origin = np.where(box.lower >= FAR, np.round(box.lower), np.where(box.upper <= -FAR, np.round(box.upper), 0.0))
     A = problem.stored_A
-    origin[A.indices[A.indptr[problem.layout.z + problem.layout.l] :]] = 0.0
+    origin[A.indices[A.indptr[problem.layout.linear] :]] = 0.0
     return Shift(problem, origin, np.zeros(len(problem.b)), integers[:0]) if origin.any() else None
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from superscs._types import Indices, Vector
-from superscs.conic.result.records import SOLVED
 from superscs.integer.formulation import Box, Formulation
-from superscs.integer.ledger import Ledger
+from superscs.integer.incumbent import Ledger
 from superscs.integer.relaxation import Relaxation, Relaxed
+from superscs.result import SOLVED
 
 WHOLE = 1e-6  # a value this near a whole number is tried as one
 MANY = 200  # integers, from which fixing them one by one takes longer than a solve

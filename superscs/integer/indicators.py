@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Vector
-from superscs.conic.problem.program import ConeProgram
 from superscs.integer.formulation import Box, Formulation
-from superscs.linsys._csr import Csr
+from superscs.linalg.csr import Csr
+from superscs.problem.program import ConeProgram
 
 BIG = 1e4  # times the other entries of its row, and times the most by which the root breaks any of these rows
 BROKEN = 1e-7  # of its terms: a row that a point misses by less holds
@@ -66,6 +66,6 @@ def indicators(problem: ConeProgram, formulation: Formulation) -> Indicators | N
     is_binary[formulation.integers] = upper - lower == 1
     rows, others = A.entry_rows(), np.zeros(A.rows)
     np.maximum.at(others, rows, np.where(is_binary[A.indices], 0.0, abs(A.data)))
-    is_inequality = (rows >= layout.z) & (rows < layout.z + layout.l)
+    is_inequality = (rows >= layout.z) & (rows < layout.linear)
     is_big = is_inequality & is_binary[A.indices] & (others[rows] > 0) & (abs(A.data) >= BIG * others[rows])
     return Indicators(problem, is_big) if is_big.any() else None

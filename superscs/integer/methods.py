@@ -6,17 +6,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from superscs.conic.result.records import SOLVED
 from superscs.integer.continuous import Shared, Stopped
 from superscs.integer.formulation import Formulation
 from superscs.integer.heuristics import by_rounding
-from superscs.integer.ledger import Ledger
+from superscs.integer.incumbent import Ledger
 from superscs.integer.norms import with_norm_cuts
 from superscs.integer.outer.lifting import Lifting, can_lift
 from superscs.integer.perspective import with_perspective
 from superscs.integer.relaxation import Relaxation, Relaxed
 from superscs.integer.squares import residuals_of, with_linear_squares
 from superscs.integer.tree import METHOD, Tree
+from superscs.result import SOLVED
 
 OLDEST_HIGHS = (1, 11)  # the callbacks of earlier ones do not give the whole solution
 HEAD_START = 4e8  # the work that the tree gets before a master is set up, which is about what that costs
@@ -42,7 +42,7 @@ def has_highs() -> bool:
 def logic_share(formulation: Formulation) -> float:
     """The share of the entries of A and P that lie in linear rows with an integer, and no residual."""
     problem = formulation.problem
-    linear = problem.stored_A.row_range(0, problem.layout.z + problem.layout.l)
+    linear = problem.stored_A.row_range(0, problem.layout.linear)
     integers_in_row = np.bincount(linear.entry_rows(), np.isin(linear.indices, formulation.integers), linear.rows)
     integers_in_row[residuals_of(formulation)[0]] = 0
     return float(np.diff(linear.indptr)[integers_in_row > 0].sum() / max(problem.A.nnz + problem.P.nnz, 1))

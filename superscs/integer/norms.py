@@ -11,11 +11,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.conic.result.records import SOLVED
+from superscs.cones.second_order import SecondOrder
 from superscs.integer.continuous import Shared
 from superscs.integer.formulation import Formulation
 from superscs.integer.relaxation import Relaxation, Relaxed
 from superscs.integer.tightening import with_inequalities
+from superscs.result import SOLVED
 
 LEAST_BINARIES = 3  # in one cone
 ROUNDS = 25
@@ -49,13 +50,15 @@ def with_norm_cuts(formulation: Formulation, root: Relaxed, shared: Shared) -> F
 
 def _norms(formulation: Formulation) -> list[Norm]:
     problem = formulation.problem
-    A, layout = problem.stored_A, problem.layout
+    A, run = problem.stored_A, problem.layout.run_of(SecondOrder)
+    if run is None:
+        return []
     single = np.flatnonzero((np.diff(A.indptr) == 1) & (problem.b == 0))
     factors = np.zeros(A.rows)
     factors[single] = -A.data[A.indptr[single]] * _values_when_on(formulation)[A.indices[A.indptr[single]]]
 
     norms = []
-    for head, size in zip((layout.z + layout.l + np.cumsum(layout.q) - layout.q).tolist(), layout.q.tolist()):
+    for head, size in zip((run.rows.start + run.cone.heads()).tolist(), run.cone.blocks().tolist()):
         if size > LEAST_BINARIES and (marks := factors[head + 1 : head + size] != 0).sum() >= LEAST_BINARIES:
             rows = np.arange(head + 1, head + size)
             norms.append(Norm(head, rows[marks], factors[rows[marks]], rows[~marks]))

@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem.program import ConeProgram
+from superscs.problem.program import ConeProgram
 
 NARROW = 8  # branching soon settles integers whose ranges are no wider
 LARGEST_DENOMINATOR = 10**4  # of an entry, such as 0.1, that is taken for the fraction which it rounds

@@ -11,11 +11,13 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem.program import ConeProgram, Point
+from superscs.cones.layout import Layout
+from superscs.cones.second_order import SecondOrder
 from superscs.integer.continuous import Shared
 from superscs.integer.formulation import Box, Formulation
 from superscs.integer.outer.lifting import LARGEST_CURVATURE, coupled
-from superscs.linsys._csr import Csr
+from superscs.linalg.csr import Csr
+from superscs.problem.program import ConeProgram, Point
 
 OFF = 1e-9  # a variable whose bounds shrink to this share, of at most 1, is switched off
 OPENING = 1e-3  # z is taken as at least this, which leaves each cone an inside
@@ -42,8 +44,7 @@ def with_perspective(formulation: Formulation, shared: Shared) -> Formulation | 
     entries = sp.vstack([t + z, t - z, sp.diags_array(2 / units) @ columns[chosen]], format="csr")
     by_cone = np.arange(3 * count).reshape(3, count).T.ravel()
 
-    layout = problem.layout
-    first = layout.z + layout.l + int(layout.q.sum())
+    layout, first = _with_rotated_cones(problem.layout, count)
     A = problem.stored_A.to_scipy() @ columns[:n]
     taken = sp.csr_array((diagonal[chosen], (chosen, chosen)), shape=(n, n))
     stronger = ConeProgram(
@@ -51,7 +52,7 @@ def with_perspective(formulation: Formulation, shared: Shared) -> Formulation | 
         Csr.from_scipy(columns[:n].T @ (problem.P.to_scipy() - taken) @ columns[:n]),
         np.insert(problem.b, first, np.tile([OPENING, -OPENING, 0.0], count)),
         np.append(problem.c, diagonal[chosen] * units**2 / 2),
-        replace(layout, q=np.append(layout.q, np.full(count, 3)).astype(np.int32)),
+        layout,
     )
 
     def extended(point: Point) -> Point:
@@ -60,7 +61,7 @@ def with_perspective(formulation: Formulation, shared: Shared) -> Formulation | 
         t = x**2 / z
         s = np.column_stack([t + z, t - z, 2 * x]) * point.tau
         y = s * [1, -1, -1] * (stronger.c[n:] / (2 * z))[:, None]
-        place = int(layout.q.sum())
+        place = first - layout.linear
         y, s = np.insert(point.y, place, y.ravel()), np.insert(point.s, place, s.ravel())
         return Point(np.append(point.x, t), y, s, point.tau)
 
@@ -68,6 +69,14 @@ def with_perspective(formulation: Formulation, shared: Shared) -> Formulation | 
     found = formulation.restated(stronger, Box(np.append(lower, np.zeros(count)), np.append(upper, [np.inf] * count)))
     found.extended = extended
     return found
+
+
+def _with_rotated_cones(layout: Layout, count: int) -> tuple[Layout, int]:
+    """And the first of their rows."""
+    new, run = np.full(count, 3, np.int32), layout.run_of(SecondOrder)
+    if run is None:
+        return replace(layout, cones=(SecondOrder(new), *layout.cones)), layout.linear
+    return layout.replacing(run.cone, SecondOrder(np.append(run.cone.blocks(), new))), run.rows.stop
 
 
 def _switches(formulation: Formulation, shared: Shared) -> Indices:

@@ -10,16 +10,18 @@ import scipy.sparse as sp
 from superscs._types import Indices, Vector
 from superscs.cones.layout import Layout
 from superscs.integer.formulation import Formulation
+from superscs.integer.means import geometric_means
 
 ROUNDING = 1e-13
 
 
 class Pinches:
-    """A *gauge* is a sum of a cone's entries in which only integers are left. Where it is 0, so are certain others."""
+    """A *gauge* is a factor of a geometric mean in which only integers are left. Where it is 0, so is the norm."""
 
     def __init__(self, formulation: Formulation, callers: Layout) -> None:
         problem, integers = formulation.problem, formulation.integers
-        sums, self._zeros = _gauges(problem.layout, len(problem.b)), _zeros(callers)
+        sums, own = sp.csr_array(sp.vstack(geometric_means(problem.layout).factors)), geometric_means(callers)
+        self._zeros = np.tile(np.column_stack([own.starts, own.stops]), (2, 1))
         A = problem.stored_A.to_scipy()
         gauges, terms = sums @ A, abs(sums) @ abs(A)
         is_continuous = ~np.isin(np.arange(len(problem.c)), integers)
@@ -34,26 +36,3 @@ class Pinches:
         rounding = ROUNDING * (self._sizes @ abs(assignment) + self._data_sizes)
         pinched = self._usable[abs(self._b - self._A @ assignment) <= rounding]
         return np.unique(np.concatenate([pinched[:0], *(np.arange(*self._zeros[one]) for one in pinched)]))
-
-
-def _cones(layout: Layout) -> tuple[Indices, Indices, Indices]:
-    """Where the second-order cones of three entries or more start and end, and where the primal power cones start."""
-    rows = layout.rows()
-    ends = rows.get("q", slice(0)).start + np.cumsum(layout.q) if len(layout.q) else np.zeros(0, int)
-    powers = rows["p"].start + 3 * np.flatnonzero((layout.p > 0) & (layout.p < 1)) if len(layout.p) else ends[:0]
-    return (ends - layout.q)[layout.q >= 3], ends[layout.q >= 3], powers
-
-
-def _gauges(layout: Layout, width: int) -> sp.csr_array:
-    """t plus or minus the first other entry, the same with the last, and each factor of a power cone."""
-    heads, ends, powers = _cones(layout)
-    rows = sp.eye_array(width, format="csr")
-    sums = [rows[heads] + sign * rows[other] for other in (heads + 1, ends - 1) for sign in (1, -1)]
-    return sp.csr_array(sp.vstack([*sums, rows[powers], rows[powers + 1]]))
-
-
-def _zeros(layout: Layout) -> np.ndarray:
-    """For each gauge, the range of rows that vanish with it."""
-    heads, ends, powers = _cones(layout)
-    ranges = [(heads + 2, ends)] * 2 + [(heads + 1, ends - 1)] * 2 + [(powers + 2, powers + 3)] * 2
-    return np.concatenate([np.column_stack(one) for one in ranges])

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, ceil, fabs, floor
 
 from superscs._buffers cimport allocate, doubles, ints, larger, length, smaller
-from superscs.linsys._csr cimport Csr
+from superscs.linalg.csr cimport Csr
 
 # A row may miss by a share of its terms that is rounding, and by what data printed to nine digits leave of small terms.
 cdef double ROUNDING = 1e-14, PRINTED = 1e-9, SMALL = 1e3

@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem import matrices
-from superscs.conic.problem.program import ConeProgram, Point
-from superscs.conic.reductions.chain import Chain
-from superscs.conic.reductions.rules import ON_ROWS
-from superscs.conic.verdict.certificates import proves_unbounded
-from superscs.linsys._csr import Csr
+from superscs.linalg.csr import Csr
+from superscs.presolve.chain import Chain
+from superscs.presolve.rules import ON_ROWS
+from superscs.problem import matrices
+from superscs.problem.program import ConeProgram, Point
+from superscs.termination.certificates import proves_unbounded
 
 TERMWISE = 1e-6  # the share of its own terms to which each equation of a ray must hold
 

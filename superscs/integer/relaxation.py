@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from superscs.conic.problem.program import ConeProgram, Point
-from superscs.conic.reductions.presolve import presolve
-from superscs.conic.result.records import INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Progress, Result
 from superscs.integer.continuous import Series, Shared
 from superscs.integer.formulation import Box, Formulation
 from superscs.integer.indicators import Indicators, indicators
 from superscs.integer.tightening import with_inequalities
-from superscs.linsys.operators import back, times
+from superscs.linalg.operators import back, times
+from superscs.presolve.linear.passes import presolve
+from superscs.problem.program import ConeProgram, Point
+from superscs.result import INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Progress, Result
 
 ROUGH = 1e-6  # the tolerance of a node, unless its bound is too near the cutoff to tell
 LEAST_STEPS, ROOT_STEPS = 200, 4  # a node that takes more steps than both this, and so many roots, is better branched
@@ -46,7 +46,7 @@ class Relaxation:
     def __init__(self, formulation: Formulation, shared: Shared) -> None:
         self._formulation, self._shared = formulation, shared
         problem, count = formulation.problem, len(formulation.integers)
-        first = problem.layout.z + problem.layout.l
+        first = problem.layout.linear
         self._upper, self._lower = slice(first, first + count), slice(first + count, first + 2 * count)
         picks = sp.eye_array(len(problem.c), format="csr")[formulation.integers]
         self._problem = with_inequalities(problem, sp.vstack([picks, -picks]), np.zeros(2 * count))

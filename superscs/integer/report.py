@@ -3,11 +3,11 @@
 import math
 from time import perf_counter
 
-from superscs.conic.problem.program import ConeProgram
-from superscs.conic.result.records import Info, Progress
-from superscs.conic.result.report import RULE, heading, show, write_log
+from superscs.driver.log import RULE, heading, show, write_log
 from superscs.integer.continuous import Shared
-from superscs.integer.ledger import Ledger
+from superscs.integer.incumbent import Ledger
+from superscs.problem.program import ConeProgram
+from superscs.result import Info, Progress
 
 COLUMNS = f"  {'nodes':>9} {'best solution':>16} {'best bound':>16} {'gap':>9} {'time (s)':>9}  method"
 INTERVAL = 2.0  # seconds between lines that have no new solution

@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from superscs._types import Vector
-from superscs.conic.problem.checks import impossible_row
-from superscs.conic.problem.program import ConeProgram, Point
-from superscs.conic.result.assembly import assemble
-from superscs.conic.result.records import INFEASIBLE, SIGINT, SOLVED, UNBOUNDED, UNFINISHED, Result
-from superscs.conic.stages.monitor import Monitor
-from superscs.conic.verdict.claims import Claim
+from superscs.driver.assembly import assemble
 from superscs.integer.continuous import Series, Shared, Stopped
-from superscs.integer.ledger import Ledger
+from superscs.integer.incumbent import Ledger
 from superscs.integer.methods import has_highs
-from superscs.integer.program import Integrality
 from superscs.integer.report import SearchReport
 from superscs.integer.search import Search
+from superscs.methods.monitor import Monitor
+from superscs.problem.checks import impossible_row
+from superscs.problem.integrality import Integrality
+from superscs.problem.program import ConeProgram, Point
+from superscs.result import INFEASIBLE, SIGINT, SOLVED, UNBOUNDED, UNFINISHED, Result
+from superscs.termination.candidates import Claim
 
 CERTIFICATE_STEPS = 200  # that the relaxation of an infeasible problem gets, to show that it is so too
 

@@ -7,19 +7,19 @@ from contextlib import suppress
 import numpy as np
 
 from superscs._types import Vector
-from superscs.conic.problem.checks import impossible_row
-from superscs.conic.problem.program import ConeProgram
-from superscs.conic.result.records import SOLVED, UNBOUNDED
 from superscs.integer.completion import Completed
 from superscs.integer.continuous import Shared
 from superscs.integer.formulation import Formulation
 from superscs.integer.heuristics import by_diving, fixed
-from superscs.integer.ledger import Ledger
+from superscs.integer.incumbent import Ledger
 from superscs.integer.methods import Methods
 from superscs.integer.parity import NoWholePoint
-from superscs.integer.program import Integrality
 from superscs.integer.rays import holds_termwise, whole_rays
 from superscs.integer.relaxation import Relaxation
+from superscs.problem.checks import impossible_row
+from superscs.problem.integrality import Integrality
+from superscs.problem.program import ConeProgram
+from superscs.result import SOLVED, UNBOUNDED
 
 RAY_NODES = 1000  # a ray with whole entries need not exist, so the search for one has an end
 

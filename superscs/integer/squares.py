@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from superscs._types import Indices, Vector
 from superscs.integer.formulation import Formulation
 from superscs.integer.perspective import SLIGHT, separable_part
-from superscs.linsys._csr import Csr
+from superscs.linalg.csr import Csr
 
 MOST_FILL = 3.0  # times the entries of A and P, that the new P may have
 

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem.program import ConeProgram
 from superscs.integer.propagation import tolerances
-from superscs.linsys._csr import Csr
+from superscs.linalg.csr import Csr
+from superscs.problem.program import ConeProgram
 
 LARGEST_WHOLE = 2.0**53  # beyond this, not every whole number is a float
 MANY = 100.0  # units, beside which one more does not count
@@ -25,7 +25,7 @@ def whole_step(entries: Vector) -> float:
 
 def with_inequalities(problem: ConeProgram, rows: sp.csr_array, bounds: Vector) -> ConeProgram:
     """With rows x <= bounds after its own linear rows."""
-    A, first = problem.stored_A.to_scipy(), problem.layout.z + problem.layout.l
+    A, first = problem.stored_A.to_scipy(), problem.layout.linear
     return replace(
         problem,
         A=Csr.from_scipy(sp.vstack([A[:first], rows, A[first:]], format="csr")),
@@ -37,18 +37,15 @@ def with_inequalities(problem: ConeProgram, rows: sp.csr_array, bounds: Vector) 
 def with_implied_rows(problem: ConeProgram) -> tuple[Csr, Vector]:
     """The linear rows, and inequalities that the cones imply: a ball's box, and the entries that cannot be negative."""
     layout, A = problem.layout, problem.stored_A.to_scipy()
-    linear, spans = layout.z + layout.l, layout.rows()
-    heads = linear + np.cumsum(layout.q) - layout.q
-    head_of = np.repeat(heads, layout.q)
-    members = linear + np.arange(len(head_of))
-    in_ball = (np.diff(A.indptr)[head_of] == 0) & (members != head_of)
+    signed, pairs = [np.arange(layout.linear)], [np.zeros((2, 0), int)]
+    for cone, span in layout.runs():
+        signed.append(span.start + cone.nonnegative_rows())
+        pairs.append(span.start + cone.dominated_rows())
+    heads, members = np.hstack(pairs)
+    in_ball = np.diff(A.indptr)[heads] == 0
 
-    signed = [np.arange(linear), heads]
-    for key, places in (("ep", (1, 2)), ("ed", (2,)), ("p", (0, 1))):
-        span = spans.get(key, slice(0, 0))
-        signed += [np.arange(span.start + place, span.stop, 3) for place in places]
     rows = sp.eye_array(len(problem.b), format="csr")
-    radii, entries = rows[head_of[in_ball]], rows[members[in_ball]]
+    radii, entries = rows[heads[in_ball]], rows[members[in_ball]]
     sums = sp.vstack([rows[np.concatenate(signed)], radii - entries, radii + entries], format="csr")
     return Csr.from_scipy(sums @ A), sums @ problem.b
 
@@ -56,7 +53,7 @@ def with_implied_rows(problem: ConeProgram) -> tuple[Csr, Vector]:
 def with_whole_sums(problem: ConeProgram, integers: Indices) -> ConeProgram | None:
     """A row of whole multiples of integers can only sum to a multiple of their divisor. None if one cannot hold."""
     A, b = problem.stored_A, problem.b.copy()
-    linear, entry_rows = problem.layout.z + problem.layout.l, A.entry_rows()
+    linear, entry_rows = problem.layout.linear, A.entry_rows()
     is_whole = (A.data == np.round(A.data)) & (abs(A.data) < LARGEST_WHOLE)
     is_other = ~(is_whole & np.isin(A.indices, integers)) & (A.data != 0)
     divisors = np.zeros(A.rows, np.int64)
@@ -88,7 +85,7 @@ def with_small_multipliers(problem: ConeProgram, integers: Indices, lower: Vecto
     rounding = tolerances(np.bincount(rows, abs(terms), A.rows))
     needed = (excess + rounding)[rows] * (1 + SPARE)
 
-    is_inequality = (rows >= layout.z) & (rows < layout.z + layout.l)
+    is_inequality = (rows >= layout.z) & (rows < layout.linear)
     is_broken_at_all = (excess > CLEARLY * rounding)[rows]
     shrinks = is_inequality & is_broken_at_all & np.isin(A.indices, integers) & (abs(A.data) > 1.01 * needed)
     if not shrinks.any():

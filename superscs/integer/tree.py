@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem.program import Point
-from superscs.conic.result.records import SOLVED
 from superscs.integer.branching import DOWN, UP, Move, PseudoCosts, down_weights, score
 from superscs.integer.continuous import Shared
 from superscs.integer.formulation import Box, Formulation
 from superscs.integer.heuristics import by_diving, by_rounding, fractional
-from superscs.integer.ledger import Ledger
+from superscs.integer.incumbent import Ledger
 from superscs.integer.relaxation import Relaxation, Relaxed
+from superscs.problem.program import Point
+from superscs.result import SOLVED
 
 METHOD = "branch"
 RELIABLE = 1  # trials on each side, after which a pseudo-cost is trusted

@@ -16,6 +16,7 @@ from superscs.io.assembly import Assembly
 from superscs.io.problem import Problem
 from superscs.io.scanner import Scanner
 from superscs.io.source import Source
+from superscs.linalg.triangle import triangle_sizes
 
 # The number of indices before the value, on the lines of each section that has only numbers.
 TABLES = {"OBJACOORD": 1, "BCOORD": 1, "ACOORD": 2, "OBJFCOORD": 3, "DCOORD": 3, "FCOORD": 4, "HCOORD": 4}
@@ -111,7 +112,7 @@ class _Reader:
             offset, sides = axis
             block = source.indices(column, 0, len(sides) - 1, lines, "the PSD block")
             i, j = (source.indices(k, 0, sides[block] - 1, lines, "a matrix index") for k in indices[-2:])
-            starts = offset + np.cumsum(packing.lengths(sides)) - packing.lengths(sides)
+            starts = offset + np.cumsum(triangle_sizes(sides)) - triangle_sizes(sides)
             found.append((starts[block] + packing.place(sides[block], i, j)).astype(np.int32))
             values = packing.read_values(values, i != j, spelled)
         return source.matrix(found[0], found[1] if found[1:] else np.zeros_like(lines), lines, values, shape)
@@ -119,7 +120,7 @@ class _Reader:
     def problem(self) -> Problem:
         source, var, con = self._source, self._sections.get("VAR", Cones()), self._sections.get("CON", Cones())
         n, m, var_sides, con_sides = var.size, con.size, self._sides("PSDVAR"), self._sides("PSDCON")
-        variables, rows = n + int(packing.lengths(var_sides).sum()), m + int(packing.lengths(con_sides).sum())
+        variables, rows = n + int(triangle_sizes(var_sides).sum()), m + int(triangle_sizes(con_sides).sum())
         source.check_used(var.line if n > m else con.line, n + m)
         source.check_size(None, variables + rows)
         lines, marked, _ = self._table("INT")
@@ -141,7 +142,7 @@ class _Reader:
                 members = np.arange(at, at := at + size * count, dtype=np.int32).reshape(count, size)
                 if not _add_cones(assembly, kind, members, powers):
                     raise source.error(line, f"there is no cone {kind[:40]!r} of size {size}")
-            assembly.add("s", np.arange(at, at + packing.lengths(sides).sum()), sizes=sides.tolist())
+            assembly.add("s", np.arange(at, at + triangle_sizes(sides).sum()), sizes=sides.tolist())
         constant, minimise = float(self._table("OBJBCOORD")[1].sum()), self._sections["OBJSENSE"] == "MIN"
         data, cone = assembly.build(G, h, c if minimise else -c)
         return Problem(data, cone, "minimize" if minimise else "maximize", constant)._with_integers(

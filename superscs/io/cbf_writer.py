@@ -5,18 +5,24 @@ from typing import Any
 import numpy as np
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem.program import ConeProgram
 from superscs.io import packing
 from superscs.io.problem import Problem
+from superscs.linalg.triangle import triangle_sizes
+from superscs.problem.cone_dict import cone_dict, cones_beyond
+from superscs.problem.program import ConeProgram
 
 
 def render(checked: ConeProgram, problem: Problem, integrality: Any) -> bytes:
     layout, (m, n) = checked.layout, (len(checked.b), len(checked.c))
-    if len(layout.bl) or len(layout.cs) or np.isin(abs(layout.p), (0, 1)).any():
-        raise ValueError("CBF cannot hold box cones, complex PSD cones, or exponents of 0 or 1; use .npz")
+    if others := cones_beyond(layout, ("z", "l", "q", "s", "ep", "ed", "p")):
+        raise ValueError(f"CBF cannot hold {', '.join(others)}; use .npz")
+    cone = {"q": [], "s": [], "ep": 0, "ed": 0, "p": []} | cone_dict(layout)
+    sides, powers = np.array(cone["s"], np.int32), np.array(cone["p"], float)
+    if np.isin(abs(powers), (0, 1)).any():
+        raise ValueError("CBF cannot hold power cones with exponents of 0 or 1; use .npz")
     sections: dict[str, list[str]] = {"VER": ["3"]}
     numbers: dict[float, str] = {}
-    for name, chosen in (("POWCONES", layout.p[layout.p > 0]), ("POW*CONES", layout.p[layout.p < 0])):
+    for name, chosen in (("POWCONES", powers[powers > 0]), ("POW*CONES", powers[powers < 0])):
         if exponents := np.unique(chosen).tolist():
             numbers |= {a: f"@{k}:{name[:-5]} 3" for k, a in enumerate(exponents)}
             sections[name] = [
@@ -24,11 +30,11 @@ def render(checked: ConeProgram, problem: Problem, integrality: Any) -> bytes:
                 *(f"2\n{abs(a)!r}\n{1 - abs(a)!r}" for a in exponents),
             ]
     cones = [f"{kind} {size}" for kind, size in (("L=", layout.z), ("L+", layout.l)) if size]
-    cones += [f"Q {size}" for size in layout.q] + ["EXP 3"] * layout.ep + ["EXP* 3"] * layout.ed
-    cones += [numbers[a] for a in layout.p.tolist()]
-    first, length = layout.z + layout.l + int(layout.q.sum()), int(packing.lengths(layout.s).sum())
+    cones += [f"Q {size}" for size in cone["q"]] + ["EXP 3"] * cone["ep"] + ["EXP* 3"] * cone["ed"]
+    cones += [numbers[a] for a in powers.tolist()]
+    first, length = layout.linear + sum(cone["q"]), int(triangle_sizes(sides).sum())
     scalar = np.concatenate([np.arange(first), np.full(length, -1), np.arange(first, m - length)])
-    triples = scalar[first + length : first + length + 3 * (layout.ep + layout.ed)].reshape(-1, 3)
+    triples = scalar[first + length : first + length + 3 * (cone["ep"] + cone["ed"])].reshape(-1, 3)
     triples[:] = triples[:, ::-1].copy()
 
     def counted(name: str, lines: list[str]) -> None:
@@ -38,7 +44,7 @@ def render(checked: ConeProgram, problem: Problem, integrality: Any) -> bytes:
     sections["OBJSENSE"] = [problem.sense[:3].upper()]
     sections["VAR"] = [f"{n} 1", f"F {n}"] if n else ["0 0"]
     counted("INT", packing.lines(integrality.columns) if integrality else [])
-    counted("PSDCON", packing.lines(layout.s))
+    counted("PSDCON", packing.lines(sides))
     sections["CON"] = [f"{m - length} {len(cones)}", *cones]
     c = checked.c if problem.sense == "minimize" else -checked.c
     counted("OBJACOORD", packing.lines(np.flatnonzero(c), c[c != 0]))
@@ -53,7 +59,7 @@ def render(checked: ConeProgram, problem: Problem, integrality: Any) -> bytes:
         counted(name, packing.lines(scalar[rows[plain]], *(j[plain] for j in columns), values[plain]))
     for _, name, rows, columns, values in tables:
         packed = scalar[rows] < 0
-        block, i, j = packing.entries(layout.s, rows[packed] - first)
+        block, i, j = packing.entries(sides, rows[packed] - first)
         counted(
             name,
             packing.lines(block, *(k[packed] for k in columns), i, j, packing.write_values(values[packed], i != j)),

@@ -11,11 +11,12 @@ import numpy as np
 
 from superscs import _checks
 from superscs._files import write_atomically
-from superscs.api import integrality_of
-from superscs.conic.problem.checks import check_problem
 from superscs.io import cbf, cbf_writer, lp, mps, npz, sdpa, sedumi, superscs_yaml
 from superscs.io.problem import FormatError, Problem, as_problem
 from superscs.io.source import MODULES, Source
+from superscs.problem.checks import check_problem
+from superscs.problem.cone_dict import cone_dict
+from superscs.problem.integrality import integrality_of
 
 FORMATS: dict[str, Any] = {
     ".npz": npz,
@@ -70,7 +71,7 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = 
     except MemoryError:
         raise source.error(None, "there is not enough memory to read it") from None
     source.warn()
-    return replace(problem, cone=checked.layout.as_dict())._with_row_names(problem._row_names)
+    return replace(problem, cone=cone_dict(checked.layout))._with_row_names(problem._row_names)
 
 
 def write(path: str | os.PathLike[str], problem: Any, cone: Mapping[str, Any] | None = None) -> None:

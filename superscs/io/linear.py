@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem.program import INFINITE
 from superscs.io.problem import Problem
+from superscs.problem.program import INFINITE
 
 
 class Linear(NamedTuple):

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from superscs.conic.problem.archive import PARTS, archive
-from superscs.conic.problem.program import ConeProgram
 from superscs.io.problem import Problem
 from superscs.io.source import Source
+from superscs.problem.archive import PARTS, archive
+from superscs.problem.program import ConeProgram
 
 VERSIONS = (1, 2)  # the second has integer variables
 
@@ -49,4 +49,4 @@ def _load(source: Source) -> dict[str, Any]:
 
 
 def render(checked: ConeProgram, problem: Problem, integrality: Any) -> bytes:
-    return archive(checked, problem.sense, problem.constant, problem.names, integrality and integrality.arrays())
+    return archive(checked, integrality, problem.sense, problem.constant, problem.names)

@@ -5,6 +5,7 @@ from decimal import Context, Decimal
 import numpy as np
 
 from superscs._types import Indices, Vector
+from superscs.linalg.triangle import triangle_place
 
 ROOT2 = float(np.sqrt(2.0))
 # Some doubles are no other double times sqrt(2). Such an entry is written with this many digits, and an
@@ -13,14 +14,10 @@ DIGITS = 26
 _DECIMAL = Context(prec=DIGITS + 4)
 
 
-def lengths(sides: Indices) -> Indices:
-    return sides.astype(np.int64) * (sides + 1) // 2
-
-
 def place(sides: Indices, i: Indices, j: Indices) -> Indices:
     """Where entry (i, j) of a matrix of this order lies in its packed block."""
     row, column = np.maximum(i, j), np.minimum(i, j).astype(np.int64)
-    return column * sides - column * (column + 1) // 2 + row
+    return triangle_place(sides, row, column)
 
 
 def entries(sides: Indices, places: Indices) -> tuple[Indices, Indices, Indices]:

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from superscs._public import public
 from superscs._text import printable
 
 
+@public
 class FormatError(ValueError):
     """A file that cannot be read. `line` counts from 1, and is None where no one line is at fault."""
 
@@ -18,6 +20,7 @@ class FormatError(ValueError):
         return printable(f"{self.path}{f', line {self.line}' if self.line else ''}: {self.cause}")
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """`data` and `cone` are as `solve` takes them, so a maximised objective is negated in `data`."""

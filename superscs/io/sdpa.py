@@ -7,11 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem.program import ConeProgram
 from superscs.io import packing
 from superscs.io.problem import Problem
 from superscs.io.scanner import Scanner
 from superscs.io.source import Source
+from superscs.linalg.triangle import triangle_sizes
+from superscs.problem.cone_dict import cone_dict, cones_beyond
+from superscs.problem.program import ConeProgram
 
 BATCH = 1 << 16  # lines
 RELAXABLE = re.compile(rb"(?i)\*[\s*]*(INTEGER|RANK1)[\s*]*$")  # SCIP-SDP's sections, which look like comments
@@ -22,11 +24,13 @@ def parse(source: Source) -> Problem:
     n, count = _count(source, scanner, "the number of variables"), _count(source, scanner, "the number of blocks")
     declared = np.clip(_header(source, scanner, count, "the block sizes"), -1e100, 1e100)
     source.check_size(
-        line := scanner.line, n + np.where(declared < 0, -declared, declared * (declared + 1) / 2).sum(), 40
+        line := scanner.line,
+        n + np.where(declared < 0, -declared, triangle_sizes(np.clip(declared, 0, 2**31))).sum(),
+        40,
     )
     sides, diagonal = source.indices(abs(declared), 1, 2**31, line, "a block's size"), declared < 0
     c = _header(source, scanner, n, "the objective")
-    lengths, order = np.where(diagonal, sides, packing.lengths(sides)), np.argsort(~diagonal, kind="stable")
+    lengths, order = np.where(diagonal, sides, triangle_sizes(sides)), np.argsort(~diagonal, kind="stable")
     starts = np.empty(count, np.int64)
     starts[order] = np.cumsum(lengths[order]) - lengths[order]
 
@@ -87,8 +91,9 @@ def _integers(source: Source, remarks: list[tuple[int, str]], count: int) -> Ind
 
 def render(checked: ConeProgram, problem: Problem, integrality: Any) -> bytes:
     layout, n = checked.layout, len(checked.c)
-    if others := sorted(layout.as_dict().keys() - {"l", "s"}):
-        raise ValueError(f"SDPA cannot hold the cones {', '.join(others)}; use .cbf or .npz")
+    if others := cones_beyond(layout, ("l", "s")):
+        raise ValueError(f"SDPA cannot hold {', '.join(others)}; use .cbf or .npz")
+    sides = np.array(cone_dict(layout).get("s", []), np.int32)
     if problem.sense != "minimize" or problem.constant or not (n and len(checked.b)):
         raise ValueError("SDPA holds only a minimisation with variables, constraints and no constant; use .cbf or .npz")
     both = sp.hstack([sp.csc_array(checked.b[:, None]), checked.stored_A.to_scipy()], format="csc").tocoo()
@@ -96,9 +101,9 @@ def render(checked: ConeProgram, problem: Problem, integrality: Any) -> bytes:
     if not (matrix == n).any():
         matrix, places, values = np.append(matrix, n), np.append(places, 0), np.append(values, 0.0)
     block, i, j, packed = np.zeros_like(places), places.copy(), places.copy(), places >= layout.l
-    block[packed], j[packed], i[packed] = packing.entries(layout.s, places[packed] - layout.l)
+    block[packed], j[packed], i[packed] = packing.entries(sides, places[packed] - layout.l)
     block += packed * (layout.l > 0)
-    sizes = [-layout.l] * (layout.l > 0) + layout.s.tolist()
+    sizes = [-layout.l] * (layout.l > 0) + sides.tolist()
     head = [str(n), str(len(sizes)), " ".join(map(str, sizes)), " ".join(map(repr, checked.c.tolist()))]
     body = packing.lines(matrix, block + 1, i + 1, j + 1, packing.write_values(values, i != j))
     if integrality:

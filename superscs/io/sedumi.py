@@ -13,11 +13,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices
-from superscs.conic.problem import matrices
 from superscs.io import packing
 from superscs.io.assembly import Assembly
 from superscs.io.problem import Problem
 from superscs.io.source import Source
+from superscs.linalg.triangle import triangle_size
+from superscs.problem import matrices
 
 MATRIX, COMPRESSED = 14, 15  # the element types of MAT-file version 5 that hold other elements
 VALUE_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -57,7 +58,7 @@ def parse(source: Source) -> Problem:
     for size in r.tolist():
         assembly.add_rotated(np.arange(at, at := at + size)[None])
     for side in s.tolist():
-        assembly.add("s", np.arange(at, at := at + side * (side + 1) // 2), sizes=[side])
+        assembly.add("s", np.arange(at, at := at + triangle_size(side)), sizes=[side])
     G = sp.vstack([-(A @ unpack), sp.eye_array(n)], format="csr")
     return Problem(*assembly.build(G, np.pad(b, (0, n)), unpack.T @ c))
 

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem.checks import check_cone
 from superscs.io.problem import Problem
 from superscs.io.scanner import Scanner
 from superscs.io.source import Source
+from superscs.problem.cone_dict import cone_dict, read_cone
 
 DEEPEST = 20  # of nested collections; the format needs 4
 LONGEST_REST = 1 << 24  # characters outside the long lists
@@ -35,7 +35,7 @@ def parse(source: Source) -> Problem:
         if key in ("f", "l", "q", "s", "ep", "ed", "p")
     }
     try:
-        return Problem(data, check_cone(cone, m).as_dict())
+        return Problem(data, cone_dict(read_cone(cone, m)))
     except ValueError as error:
         raise source.error(K.line, str(error)) from None
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from superscs import _checks
 from superscs._types import Vector
-from superscs.cones.product import Product
-from superscs.conic.problem import matrices
-from superscs.conic.problem.checks import check_cone
+from superscs.cones.composite import Product
+from superscs.problem import matrices
+from superscs.problem.cone_dict import read_cone
 
 Prox = Callable[..., Vector]
 
@@ -66,7 +66,7 @@ def _plane(normal: Any, offset: float) -> tuple[Vector, float]:
 
 def cone(sizes: Mapping[str, Any], dual: bool = False) -> Prox:
     """The projection onto a cone given as for `superscs.solve`, or onto its dual."""
-    layout = check_cone(sizes)
+    layout = read_cone(sizes)
 
     def project(v: Vector, step: float = 1.0) -> Vector:
         product = Product(layout)  # its workspace must not be shared between threads

@@ -4,6 +4,7 @@ A large second-order cone is split as s_i^2 <= e_i t with sum(e) <= t, and a PSD
 piece gets its own cut, which tells far more than their sum. A square of the objective is r >= f^2 / 2.
 """
 
+from collections.abc import Iterator
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -11,8 +12,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
-from superscs.cones.layout import Layout
-from superscs.cones.product import Product
+from superscs.cones.base import Cone
+from superscs.cones.composite import Product
+from superscs.cones.layout import NO_SIZES, Layout
+from superscs.cones.psd.semidefinite import Semidefinite
+from superscs.cones.second_order import SecondOrder
 
 FAINT = 1e-8  # the least entry of a cut, against its largest: HiGHS would drop a smaller one, and the cut be wrong
 FAINT_ROOT = FAINT**0.5
@@ -27,24 +31,45 @@ class Cuts(NamedTuple):
     lower: Vector | float = 0.0
 
 
+class _Group(NamedTuple):
+    """Cones of one kind and size that get a single cut each, a cone to a line."""
+
+    rows: np.ndarray
+    is_nonnegative: np.ndarray
+    dual_keeps_zeros: bool
+
+
+def _groups(cone: Cone, starts: Indices, first_row: int) -> Iterator[_Group]:
+    for size in np.unique(cone.blocks()).tolist():
+        rows = starts[cone.blocks() == size, None] + np.arange(size)
+        yield _Group(rows, np.isin(rows, first_row + cone.nonnegative_rows()), cone.dual_keeps_zeros)
+
+
 class CutMaker:
     """The master has the cones' entries s from column `first` on, and then the `shares` e of the large cones."""
 
     def __init__(self, layout: Layout, first: int) -> None:
-        self._layout, self._first, self._cones = layout, first, Product(layout)
+        self._first, self._cones = first, Product(layout)
         self.blocks: Indices = self._cones.blocks()
-        self._size = int(self.blocks.sum())
-        starts = np.cumsum(self.blocks) - self.blocks
-        self._starts, self._sides = starts[len(layout.q) :], layout.s
+        self._size = layout.size
+        heads = sizes = NO_SIZES
+        self._matrices: list[tuple[int, int]] = []  # the first row and the order of each
+        self._others: list[_Group] = []
+        for cone, rows in layout.runs():
+            starts = rows.start + np.cumsum(cone.blocks()) - cone.blocks()
+            if isinstance(cone, SecondOrder):
+                heads, sizes = starts, cone.blocks()
+            elif isinstance(cone, Semidefinite):
+                self._matrices = list(zip(starts.tolist(), cone.sides.tolist()))
+            else:
+                self._others += _groups(cone, starts, rows.start)
 
-        heads, sizes = starts[: len(layout.q)], layout.q
         self._small = {size: heads[sizes == size] for size in (1, 2, 3)}
         self._heads, counts = heads[sizes > 3], sizes[sizes > 3] - 1
         self._owner = np.repeat(np.arange(len(counts)), counts)
         self._tails = (
             self._heads[self._owner] + 1 + np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         )
-        self._triples = self._starts[len(layout.s) :]
         self.shares = len(self._tails)
 
     def sums_of_shares(self, width: int) -> Any:
@@ -61,10 +86,12 @@ class CutMaker:
             cuts.append(self._of_directions(sign * reach))
         for size in (1, 2):
             cuts += [self._rows(self._small[size], np.array([1.0, sign])[:size]) for sign in (-1.0, 1.0)]
-        for start, side in zip(self._starts.tolist(), self._sides.tolist()):
+        for start, side in self._matrices:
             cuts.append(self._of_vectors(start, np.eye(side)))
 
-        threes = np.append(self._small[3], self._triples)
+        threes = np.concatenate(
+            [self._small[3], *(group.rows[:, 0] for group in self._others if group.rows.shape[1] == 3)]
+        )
         sides = [np.array(one) for one in product((-1.0, 0.0, 1.0), repeat=3)]
         for outside in sides if len(threes) <= FEW_CONES else [one for one in sides if abs(one).sum() == 1]:
             s = np.zeros(self._size)
@@ -89,13 +116,13 @@ class CutMaker:
         entries[:, 0] = np.hypot(entries[:, 1], entries[:, 2])
         cuts.append(self._rows(self._small[3], _without_faint(entries, np.array([True, False, False]))))
 
-        entries, layout = y[self._triples[:, None] + np.arange(3)], self._layout
-        kinds = np.repeat([0, 1, 2], [layout.ep, layout.ed, len(layout.p)])
-        is_nonnegative = np.array([[False, True, True], [False, False, True], [True, True, False]])[kinds]
-        is_exact = (kinds != 1) | (abs(entries).min(axis=1) >= FAINT * abs(entries).max(axis=1))
-        cuts.append(self._rows(self._triples[is_exact], _without_faint(entries, is_nonnegative)[is_exact]))
+        for group in self._others:
+            entries = y[group.rows]
+            is_faint = (abs(entries) < FAINT * abs(entries).max(axis=1, keepdims=True)) & (entries != 0)
+            is_valid = group.dual_keeps_zeros | ~is_faint.any(axis=1)
+            cuts.append(self._rows(group.rows[is_valid, 0], _without_faint(entries, group.is_nonnegative)[is_valid]))
 
-        for start, side in zip(self._starts.tolist(), self._sides.tolist()):
+        for start, side in self._matrices:
             rows, columns = np.triu_indices(side)
             matrix = np.zeros((side, side))
             matrix[rows, columns] = y[start : start + len(rows)] * np.where(rows == columns, 1.0, 0.5**0.5)

@@ -11,9 +11,9 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from superscs._types import Indices, Vector
-from superscs.conic.problem.program import ConeProgram, Point
 from superscs.integer.formulation import Formulation
 from superscs.integer.outer.cuts import CutMaker, Cuts, tangents
+from superscs.problem.program import ConeProgram, Point
 
 OBJECTIVE = 1e3  # its size in the master, against which a tolerance of 1e-6 for each cut is slight
 DEAREST = 1e7  # unless a cost would be larger than this
@@ -49,7 +49,7 @@ class Lifting:
 
     def __init__(self, formulation: Formulation, root: Point, units: Vector, objective_size: float) -> None:
         self._formulation, problem = formulation, formulation.problem
-        n, linear = len(problem.c), problem.layout.z + problem.layout.l
+        n, linear = len(problem.c), problem.layout.linear
         self._units = _units_of_x(formulation, root.x, units)
         dearest = abs(problem.c * self._units).max(initial=0.0)
         self.weight = _power_of_two(min(OBJECTIVE / objective_size, DEAREST / dearest if dearest else np.inf))

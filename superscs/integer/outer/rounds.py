@@ -9,7 +9,7 @@ import numpy as np
 from superscs._types import Vector
 from superscs.integer.continuous import Shared
 from superscs.integer.formulation import Formulation
-from superscs.integer.ledger import Ledger
+from superscs.integer.incumbent import Ledger
 from superscs.integer.outer.cuts import Cuts
 from superscs.integer.outer.lifting import Lifting
 from superscs.integer.outer.master import Answer, Listener, Master

@@ -1,0 +1,1 @@
+"""Many solves at once, and the solvers that are kept between them."""

@@ -1,0 +1,18 @@
+cimport cython
+cimport superscs._numpy as cnp
+
+
+@cython.final
+cdef class Axes:
+    cdef readonly cnp.ndarray first, second, share, mates, logs, bases, tops
+    cdef Py_ssize_t rows, log_count
+    cdef int* first_of
+    cdef int* second_of
+    cdef int* mate
+    cdef double* share_of
+
+    cdef void measure(self, const double* vector, double* sizes) noexcept
+    cdef void turn_in_place(self, double* vector) noexcept nogil
+    cdef double mean_of_axes(self, const double* vector, Py_ssize_t i) noexcept nogil
+    cdef int drop_strays(self, double* vector) except -1
+    cdef int drop(self, double* vector, const int* marked) except -1

@@ -1,0 +1,124 @@
+"""Coordinates in which each entry of a point in the cones has a size of its own.
+
+A cone may be stretched along some of its entries, its *axes*, and stay the same cone, as a PSD block may along its
+diagonal. Every other entry takes its size from two axes, as |X_ij| <= sqrt(X_ii X_jj) does. Each kind of cone states
+its own in `write_axes`.
+"""
+
+cimport cython
+from libc.math cimport M_SQRT1_2, fabs, pow, sqrt
+
+cimport superscs._numpy as cnp
+from superscs._buffers cimport copy_of, doubles, ints, larger, length, new_doubles, new_ints, same_ints
+from superscs.cones.base cimport AxisTable, Cone
+from superscs.linalg.csr cimport Csr
+
+cdef double REACH = 2.5  # in no cone is an entry over twice the mean of its axes
+
+
+@cython.final
+cdef class Axes:
+    """Row i has the size of row `first[i]` to the power `share[i]`, times that of `second[i]` to the rest.
+
+    Two rows that are `mates` stand for their sum and their difference. A row in `logs` is bounded by base log(top / base).
+    `guide` is a point that chooses the axes where a cone has a choice. It is in the dual cone if `dual`.
+    """
+
+    def __init__(self, layout, cnp.ndarray guide, bint dual=False):
+        cdef int i, at = layout.linear
+        cdef Cone cone
+        self.rows = length(guide)
+        self.first, self.second, self.mates = new_ints(self.rows), new_ints(self.rows), new_ints(self.rows)
+        self.first_of, self.second_of, self.mate = ints(self.first, 0), ints(self.second, 0), ints(self.mates, 0)
+        self.share = new_doubles(self.rows)
+        self.share_of = doubles(self.share, 0)
+        for i in range(self.rows):
+            self.first_of[i] = self.second_of[i] = self.mate[i] = i
+            self.share_of[i] = 0.5
+
+        logs, bases, tops = [new_ints((self.rows - at) // 3) for _ in range(3)]
+        cdef AxisTable table = AxisTable(self.first_of, self.second_of, self.mate, self.share_of, ints(logs, 0),
+                                         ints(bases, 0), ints(tops, 0), 0)
+        for cone in layout.cones:
+            cone.write_axes(&table, at, doubles(guide, 0), dual)
+            at += cone.size
+        self.log_count = table.log_count
+        self.logs, self.bases, self.tops = logs[:self.log_count], bases[:self.log_count], tops[:self.log_count]
+
+    def turn(self, cnp.ndarray vector):
+        """The vector in these coordinates, or back from them."""
+        cdef cnp.ndarray out = copy_of(doubles(vector, self.rows), self.rows)
+        self.turn_in_place(doubles(out, 0))
+        return out
+
+    cdef void turn_in_place(self, double* vector) noexcept nogil:
+        cdef int i, k
+        for i in range(self.rows):
+            k = self.mate[i]
+            if i < k:
+                vector[i], vector[k] = M_SQRT1_2 * (vector[k] + vector[i]), M_SQRT1_2 * (vector[i] - vector[k])
+
+    def turn_rows(self, Csr A):
+        """The same for a matrix with sorted rows. What cancels in a sum or a difference does so exactly."""
+        cdef Py_ssize_t room = A.nnz
+        cdef int i, k, j, p, q, end, at = 0
+        cdef double own, other
+        for i in range(self.rows):
+            room += (A.start[i + 1] - A.start[i]) * (self.mate[i] != i)
+        cdef cnp.ndarray indptr = same_ints(self.rows + 1, 0), indices = new_ints(room), data = new_doubles(room)
+        cdef int* start = ints(indptr, 0)
+        cdef int* index = ints(indices, 0)
+        cdef double* value = doubles(data, 0)
+        for i in range(self.rows):
+            k = self.mate[i]
+            p, q, end = A.start[i], A.start[k], A.start[k + (k != i)]
+            while p < A.start[i + 1] or q < end:
+                j = min(A.index[p] if p < A.start[i + 1] else A.columns, A.index[q] if q < end else A.columns)
+                own = other = 0
+                if p < A.start[i + 1] and A.index[p] == j:
+                    own, p = A.value[p], p + 1
+                if q < end and A.index[q] == j:
+                    other, q = A.value[q], q + 1
+                index[at], value[at] = j, own if k == i else M_SQRT1_2 * (other + (own if i < k else -own))
+                at += value[at] != 0
+            start[i + 1] = at
+        return Csr(A.columns, indptr, indices[:at], data[:at])
+
+    cdef double mean_of_axes(self, const double* vector, Py_ssize_t i) noexcept nogil:
+        cdef double first = fabs(vector[self.first_of[i]]), second = fabs(vector[self.second_of[i]])
+        cdef double share = self.share_of[i]
+        return sqrt(first * second) if share == 0.5 else pow(first, share) * pow(second, 1 - share)
+
+    cdef void measure(self, const double* vector, double* sizes) noexcept:
+        cdef Py_ssize_t i
+        for i in range(self.rows):
+            sizes[i] = larger(fabs(vector[i]), self.mean_of_axes(vector, i))
+
+    cdef int drop_strays(self, double* vector) except -1:
+        """Zero the entries that exceed what their axes allow, as one can where rounding has wiped an axis out."""
+        cdef cnp.ndarray flags = same_ints(self.rows, 0)
+        cdef int* marked = ints(flags, 0)
+        cdef Py_ssize_t i
+        for i in range(self.rows):
+            marked[i] = self.first_of[i] != self.second_of[i] and fabs(vector[i]) > REACH * self.mean_of_axes(vector, i)
+        return self.drop(vector, marked)
+
+    cdef int drop(self, double* vector, const int* marked) except -1:
+        """Zero the marked entries, and as few others as keeps the vector in its cone."""
+        cdef cnp.ndarray flags = same_ints(self.rows, 0)
+        cdef int* dropped = ints(flags, 0)
+        cdef int* log = ints(self.logs, 0)
+        cdef int* base = ints(self.bases, 0)
+        cdef int* top = ints(self.tops, 0)
+        cdef Py_ssize_t i, k, first, second
+        for i in range(self.rows):
+            first, second = self.first_of[i], self.second_of[i]
+            dropped[first if fabs(vector[first]) <= fabs(vector[second]) else second] |= marked[i]
+        for k in range(self.log_count):
+            dropped[base[k]] |= dropped[top[k]]
+            if dropped[base[k]] and not marked[log[k]] and (vector[log[k]] < 0) == (log[k] < base[k]):
+                dropped[log[k]] = -1  # without its base it may stay, on this side of zero
+        for i in range(self.rows):
+            if dropped[i] >= 0 and (dropped[self.first_of[i]] or dropped[self.second_of[i]]):
+                vector[i] = 0
+        return 0

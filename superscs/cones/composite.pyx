@@ -1,0 +1,82 @@
+"""The runs of a layout, with the workspace and the threads of one solver."""
+
+import numpy as np
+
+cimport cython
+
+cimport superscs._numpy as cnp
+from superscs._buffers cimport allocate, doubles
+from superscs.cones.base cimport Cone
+
+from superscs._threads import SERIAL
+from superscs.cones.layout import NO_SIZES
+from superscs.cones.linear import Orthant, Zero
+
+cdef double LOPSIDED = 0.8  # the share of the work at which one part leaves too little for other threads
+
+
+cdef list cones_of(layout):
+    runs = [Zero(layout.z)] if layout.z else []
+    if layout.l:
+        runs.append(Orthant(layout.l))
+    return runs + [cone.with_workspace() for cone in layout.cones]
+
+
+@cython.final
+cdef class Product(Team):
+    """`runs` are the cones of each kind, cut further where that lets `workers` share their work."""
+
+    def __init__(self, layout, workers=SERIAL):
+        cdef Cone cone
+        cdef int part
+        self.layout, self.runs, self.buffers = layout, cones_of(layout), []
+        if workers.count > 1:
+            self.runs = [piece for cone in self.runs
+                         for piece in (cone.split(workers.count) if workers.pays(cone.work) else [cone])]
+        self.enlist(workers, len(self.runs))
+        self.cone = <void**> allocate(self.buffers, self.parts, sizeof(void*))
+        self.first_row = <Py_ssize_t*> allocate(self.buffers, self.parts, sizeof(Py_ssize_t))
+        for part in range(self.parts):
+            cone = self.runs[part]
+            self.cone[part], self.first_row[part] = <void*> cone, self.size
+            self.size, self.work = self.size + cone.size, self.work + cone.work
+        for cone in self.runs:
+            self.lopsided |= cone.work > LOPSIDED * self.work
+
+    cdef int work_on(self, int part) except -1 nogil:
+        return (<Cone> self.cone[part]).project_at(self.point + self.first_row[part], self.dual)
+
+    cdef int project_at(self, double* point, bint dual) except -1 nogil:
+        self.point, self.dual = point, dual
+        return self.run(self.work)
+
+    def project(self, cnp.ndarray point, bint dual=False):
+        """Project onto the cone or its dual, in place."""
+        cdef double* x = doubles(point, self.size)
+        with nogil:
+            self.project_at(x, dual)
+
+    def project_dual(self, cnp.ndarray point):
+        self.project(point, True)
+
+    def violation(self, points, bint dual=False):
+        """How far each entry is from the nearest point in the cone or its dual."""
+        cdef int part
+        found = np.empty(self.size)
+        for part, cone in enumerate(self.runs):
+            rows = slice(self.first_row[part], self.first_row[part] + cone.size)
+            found[rows] = cone.violation(points[rows], dual)
+        return found
+
+    def blocks(self):
+        return cnp.joined([NO_SIZES, *[cone.blocks() for cone in self.runs]])
+
+    def pool(self, logs):
+        cdef int part
+        for part, cone in enumerate(self.runs):
+            cone.pool(logs[self.first_row[part]:self.first_row[part] + cone.size])
+
+    def sizes(self, vector):
+        """For each row, the root mean square of its block."""
+        blocks = self.blocks()
+        return np.repeat(np.sqrt(np.add.reduceat(vector * vector, np.cumsum(blocks) - blocks) / blocks), blocks)

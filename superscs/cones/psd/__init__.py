@@ -1,0 +1,1 @@
+"""Positive semidefinite cones, real and complex, with their kernels and their Schur complement."""

@@ -1,1 +1,0 @@
-"""The attempts of one solve. `catalogue` lists them, and `search` makes them."""

@@ -1,4 +1,0 @@
-from superscs.conic.reductions.elimination cimport Elimination, Variable
-
-
-cdef int fix_dominated_columns(Elimination found, const Variable* variable) except -1

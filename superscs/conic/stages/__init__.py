@@ -1,1 +1,0 @@
-"""The stages that take a model to a verdict. `plan` chooses among them."""

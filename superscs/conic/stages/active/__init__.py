@@ -1,1 +1,0 @@
-"""Finish on the active set, where all rows are linear."""

@@ -1,1 +1,0 @@
-"""Exact stages: true projections, under a diagonal metric."""

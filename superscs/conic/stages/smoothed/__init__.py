@@ -1,1 +1,0 @@
-"""Smoothed stages: follow the central path, with one factorisation to a stage."""

@@ -1,1 +1,0 @@
-"""Decide what an iterate proves. `judge` is the way in."""

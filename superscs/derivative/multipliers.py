@@ -1,0 +1,40 @@
+"""Where active rows depend on one another, their multipliers are not unique, and the active set leaves some at 0.
+
+Likewise it leaves a variable that may lie anywhere in a range, like the t in abs(x) <= t <= 100, at an end of it. Such
+rows look like kinks. The end of the central path gives a multiplier, or a slack, to every row that can have one.
+"""
+
+import numpy as np
+
+from superscs.driver import solve as driver
+from superscs.driver.context import Context
+from superscs.driver.setup import Plan
+from superscs.presolve.linear.passes import presolve
+from superscs.presolve.presolved import Model
+from superscs.problem.program import Point
+from superscs.result import SOLVED
+from superscs.settings import DEFAULTS, TOLERANCE_OF_CVXPY
+
+WEAK = 1e-10  # a row whose scaled y and s are both under this share of the largest seems to be at a kink
+ROOMY = 1e4  # a row whose scaled s ends this far above its y can be slack. At a kink the two fall alike
+QUIET = DEFAULTS.changed({"verbose": False})
+
+
+def with_spread_multipliers(model: Model, solution: Point) -> Point:
+    """The solution, with the path's y or x if it has such rows. Any optimal y goes with any optimal x."""
+    layout = model.scaled.layout
+    if not (layout.l and model.scaled.is_polyhedral):
+        return solution
+    _, y, s, _ = model.chain.enter(solution)
+    sizes = np.abs(y - s)
+    weak = layout.z + np.flatnonzero(sizes[layout.z :] <= WEAK * sizes.max())
+    if not len(weak):
+        return solution
+    whole = Model(model.problem, True, model.cones.workers, None, model.omitted | {presolve})  # it too picks a vertex
+    plan = Plan(whole, QUIET, finishes=False)
+    result = driver.solve(model.problem, plan, None, Context(QUIET, TOLERANCE_OF_CVXPY))
+    if result.info.status_val != SOLVED:
+        return solution
+    found = Point(result.x, result.y, result.s)
+    _, y, s, _ = model.chain.enter(found)
+    return found if (s[weak] > ROOMY * y[weak]).any() else solution._replace(y=result.y)

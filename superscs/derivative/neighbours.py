@@ -1,0 +1,165 @@
+"""Settle a doubt about a derivative by solving the problem with its data moved a little, to either side.
+
+A cone form can lack a derivative where the solution has one, as when a norm is 0. The two sides then have the same
+slope, and the derivatives at the neighbours tend to it. At a kink their slopes differ.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from superscs._types import Vector
+from superscs.derivative.doubts import Check
+from superscs.derivative.moves import Move
+from superscs.derivative.sensitivity import Change, Sensitivity
+from superscs.problem.program import Point
+
+Value = TypeVar("Value", bound=tuple[Vector, ...])
+
+# Shares of the data's terms. A shorter step stays clear of other kinks, and a longer one of the solutions' own errors.
+STEPS = (1e-4, 1e-5, 1e-3, 1e-6)
+AGREED = 5e-5  # the share to which a derivative must match the mean of the two slopes
+SMOOTH = 3e-2  # and the share to which those must match each other
+ROUNDING = 1e-11  # of what is observed, in a difference of two solutions
+STEADY = 0.2  # at a kink, the difference of the slopes changes by less than this share from one step to another
+
+TILTS = (1e-5, 1e-3)  # of the costs
+WIDE = 1e-6  # of the largest entry: a narrower range of solutions may be their errors
+FLAT = 1.5  # the larger tilt moves a solution that is not unique by less than this many times as far as the smaller
+
+
+class Neighbour(Protocol):
+    point: Point  # as its solve left it
+    step: float  # along the move
+
+    @property
+    def sensitivity(self) -> Sensitivity: ...
+
+
+Pair = tuple[Neighbour, Neighbour]  # behind, and ahead
+
+
+@dataclass
+class Question(Generic[Value]):
+    """`find` takes a derivative. Along the `move`, the sums over the last axis of its `terms` are the slopes of what
+    is `observed` of a solution. `tilt` is a change of c that drives that along any direction in which it is free.
+    """
+
+    find: Callable[[Sensitivity], tuple[Value, Check]]
+    move: Move
+    terms: Callable[[Value], np.ndarray]
+    observed: Callable[[Point], Vector]
+    tilt: Move
+    rests_on_multipliers: bool = False  # that are not unique, so that one move could confirm it by chance
+    from_differences: Callable[[Pair], Value | None] = lambda pair: None
+
+
+class Finding(Enum):
+    CONFIRMED = auto()
+    NO_DERIVATIVE = auto()  # a kink, a solution that is not unique, or a side without any
+    REFUTED = auto()  # there is one, and it was not found
+    OPEN = auto()
+
+
+class Slopes:
+    """Of what is observed, from three points in a row. `bend` is how far those of the two sides are apart."""
+
+    def __init__(self, observed: Callable[[Point], Vector], points: tuple[Point, Point, Point], step: float) -> None:
+        behind, here, ahead = map(observed, points)
+        self.mean, self.bend = (ahead - behind) / (2 * step), _norm(ahead - 2 * here + behind) / step
+        self.noise, self.jump = ROUNDING * _norm(here) / step, self.bend * step
+
+    def match(self, terms: np.ndarray, share: float) -> bool:
+        return _norm(terms.sum(axis=-1) - self.mean) <= share * self._size(terms) + self.noise
+
+    def are_smooth(self, terms: np.ndarray) -> bool:
+        return self.bend <= SMOOTH * self._size(terms) + self.noise
+
+    def break_like(self, other: "Slopes") -> bool:
+        """Whether those of another step show the same kink, or the same jump."""
+        return abs(self.bend - other.bend) <= STEADY * self.bend or abs(self.jump - other.jump) <= STEADY * self.jump
+
+    def _size(self, terms: np.ndarray) -> float:
+        return max(_norm(self.mean), _norm(terms))
+
+
+class Neighbours:
+    """`start` is the solution as its solve left it. `solved` gives a neighbour, after a move by a share."""
+
+    _is_biased = False  # whether the solves' errors change smoothly too, so that differences agree and are wrong
+
+    def __init__(self, start: Point, here: Sensitivity, solved: Callable[[Move, float], Neighbour | None]) -> None:
+        self._start, self._here, self._solved = start, here, solved
+
+    def settle(self, question: Question[Value], value: Value, check: Check) -> tuple[Finding, Value]:
+        if check.is_loose and (self._here.is_sharp or self._is_flat(question)):
+            return Finding.NO_DERIVATIVE, value
+        finding, terms = Finding.OPEN, question.terms(value)
+        bent: list[Slopes] = []
+        smooth: list[Slopes] = []
+        for share in STEPS:
+            if (pair := self._pair(question.move, share)) is None:
+                return Finding.NO_DERIVATIVE if finding is Finding.OPEN else finding, value
+            slopes = Slopes(question.observed, (pair[0].point, self._start, pair[1].point), pair[1].step)
+            if not slopes.are_smooth(terms):
+                if not smooth and any(map(slopes.break_like, bent)):
+                    return Finding.NO_DERIVATIVE, value
+                bent.append(slopes)
+                continue
+            for candidate, against in self._candidates(question, value, pair, slopes, smooth):
+                if against.match(question.terms(candidate), AGREED):
+                    return Finding.CONFIRMED, candidate
+            is_steady = any(slopes.match(other.mean[:, None], SMOOTH) for other in smooth)
+            finding = Finding.REFUTED if is_steady and not slopes.match(terms, SMOOTH) else finding
+            smooth.append(slopes)
+        return finding, value
+
+    def _candidates(
+        self, question: Question[Value], value: Value, pair: Pair, slopes: Slopes, earlier: list[Slopes]
+    ) -> Iterator[tuple[Value, Slopes]]:
+        """Derivatives, the cheapest first, each with slopes that it does not rest on."""
+        if earlier or not question.rests_on_multipliers:
+            yield value, slopes
+        if earlier:
+            differences = None if self._is_biased else question.from_differences(pair)
+            yield from ((differences, other) for other in earlier if differences is not None)
+            return
+        behind, ahead = (one.sensitivity for one in pair)
+        exact = Slopes(question.observed, (behind.point, self._here.point, ahead.point), pair[1].step)
+        terms = slopes.mean[:, None]
+        self._is_biased = exact.are_smooth(terms) and not exact.match(terms, 2 * AGREED)
+        mean = _mean(question.find(behind)[0], question.find(ahead)[0])
+        yield from ((mean, exact), (mean, slopes), (value, exact), (value, slopes))
+
+    def _pair(self, move: Move, share: float) -> Pair | None:
+        behind = self._solved(move, -share)
+        ahead = behind and self._solved(move, share)
+        return (behind, ahead) if behind and ahead else None
+
+    def _is_flat(self, question: Question[Value]) -> bool:
+        """Whether the objective is truly flat, and not only to second order, as (x - p)^4 is."""
+        spans = []
+        for share in TILTS:
+            if (pair := self._pair(question.tilt, share)) is None:
+                return True
+            spans.append(abs(question.observed(pair[0].point) - question.observed(pair[1].point)))
+        is_wide = spans[0] > WIDE * abs(question.observed(self._here.point)).max()
+        return bool((is_wide & (spans[1] < FLAT * spans[0])).any())
+
+
+def differences(pair: Pair) -> Change:
+    (behind, ahead), width = pair, 2 * pair[1].step
+    with np.errstate(invalid="ignore"):  # an infinite slack does not change
+        return Change(*(np.nan_to_num(end - start) / width for start, end in zip(behind.point[:3], ahead.point[:3])))
+
+
+def _mean(first: Value, second: Value) -> Value:
+    means = [(one + other) / 2 for one, other in zip(first, second)]
+    return type(first)(*means)
+
+
+def _norm(values: np.ndarray) -> float:
+    return float(np.linalg.norm(values))

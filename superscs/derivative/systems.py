@@ -1,0 +1,171 @@
+"""The ways to find how (x, y) answers a change of (b, c) in an equilibrated problem. That map is symmetric."""
+
+import math
+from functools import reduce
+from typing import Protocol
+
+import numpy as np
+
+from superscs._types import Vector
+from superscs.cones.jacobian import ProductJacobian
+from superscs.derivative.doubts import INEXACT, Check
+from superscs.derivative.linearisation import Linearisation
+from superscs.derivative.weighing import weighing
+from superscs.driver.setup import Plan
+from superscs.linalg.operators import back, times
+from superscs.methods.path.method import SmoothedStages
+from superscs.presolve.chain import Chain, Reduction
+from superscs.presolve.presolved import Model
+from superscs.presolve.psd.cones import real_form
+from superscs.presolve.repairs.refinement import even_units
+from superscs.presolve.scaling.equilibration import Units
+from superscs.presolve.scaling.rescaling import Rescaling
+from superscs.problem.program import ConeProgram, Point
+from superscs.settings import Settings
+
+LSQR_TOLERANCE, LSQR_CONDITION, LSQR_STEPS = 1e-13, 1e10, 20  # the last for each unknown
+HIGH_GAIN = 1e7  # beyond this, rounding takes half of a derivative's digits
+UNCERTAIN = 100  # without Newton steps, z is known to so many times the solve's residual
+
+
+class System(Protocol):
+    point: Point
+    gain: float
+
+    def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]: ...
+
+    def free(self) -> tuple[Vector, Vector]:
+        """A change of x and y that keeps them optimal. Its entries are near 1 where they are not unique."""
+
+
+def system_for(plan: Plan, solution: Point, mu: float, settings: Settings) -> System:
+    """For a solution and a mu in the scaled problem's units.
+
+    Equilibration leaves a cone as skewed as its solution is, as log(x) at x = 1e-4, and one part as much heavier than
+    another. That can make the conditions look singular, so then they are also tried in the solution's own units.
+    """
+    model, stages = plan.model, plan.factored()
+    if not stages:
+        if mu:
+            raise ValueError(
+                "mu > 0 needs a factorisation, so neither CG nor a LinearOperator nor so large a problem, "
+                "and a barrier for every cone"
+            )
+        return ByProducts(model.scaled, solution)
+    system: System = ByFactors(stages, solution, mu)
+    if not mu and system.gain > HIGH_GAIN and not model.scaled.is_polyhedral:
+        system = _better(system, model, [Rescaling(model.scaled, system.point)], system.point, settings)
+    if not mu and system.gain > HIGH_GAIN and len(model.scaled.b):
+        units = even_units(model.scaled, solution)
+        weighed = weighing(units.reduced, model.cones.blocks(), units.enter(solution))
+        system = _better(system, model, [units, *weighed], solution, settings)
+    return system
+
+
+def _better(system: System, model: Model, links: list[Reduction], solution: Point, settings: Settings) -> System:
+    stages = Plan(reduce(Model.after, links, model), settings, None, -math.inf, finishes=False).factored()
+    rescaled = stages and Rescaled(model.scaled, links, stages, solution)
+    return rescaled if rescaled and rescaled.gain < system.gain else system
+
+
+class ByFactors:
+    """At mu = 0 `point` is the solution, made exact, and otherwise the central path's.
+
+    `gain` is about the norm of the map, or inf if its solves fall short of the exact conditions.
+    """
+
+    def __init__(self, stages: SmoothedStages, solution: Point, mu: float) -> None:
+        self._chain = chain = stages.chain
+        self._exact = Linearisation(chain.reduced, stages, chain.enter(solution), mu)
+        self.point = chain.leave(self._exact.solution())
+        is_sound = self._exact.inverse.is_sharp and self._exact.inexactness <= INEXACT
+        self.gain = self._exact.inverse.gain if is_sound else math.inf
+
+    def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
+        if not self._chain.links:
+            return self._exact.solve(db, dc)
+        chain = self._chain.for_vectors(db, dc)
+        dx, dy, check = self._exact.solve(chain.reduced.b, chain.reduced.c)
+        change = chain.leave(Point(dx, dy, chain.reduced.b - times(chain.reduced.A, dx)))
+        return change.x, change.y, check
+
+    def free(self) -> tuple[Vector, Vector]:
+        dx, dy = self._exact.null_vector()
+        if not self._chain.links:
+            return dx, dy
+        return self._chain.leave(Point(dx, dy, -times(self._chain.reduced.A, dx), 0.0))[:2]
+
+
+class Rescaled:
+    """Factors in units that are taken from the solution. A change is a point with tau = 0, which no shift moves."""
+
+    def __init__(self, problem: ConeProgram, links: list[Reduction], stages: SmoothedStages, solution: Point) -> None:
+        self._chain = chain = Chain(problem)
+        for link in links:
+            chain.append(link)
+        self._inner = ByFactors(stages, chain.enter(solution), 0.0)
+        self.point, self.gain = chain.leave(self._inner.point), self._inner.gain
+        self._of_costs = math.prod(link.x / link.cost for link in links if isinstance(link, Rescaling | Units))
+
+    def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
+        db = self._chain.enter(self.point._replace(s=db, tau=0.0)).s
+        dx, dy, check = self._inner.solve(db, dc * self._of_costs)
+        change = self._chain.leave(Point(dx, dy, db, 0.0))
+        return change.x, change.y, check
+
+    def free(self) -> tuple[Vector, Vector]:
+        return self._inner.free()
+
+
+class ByProducts:
+    """LSQR on [P, A'R; RA, RR - 1], for the root R of the projection's Jacobian, in dx and w. Then dy = Rw."""
+
+    gain = 1.0  # it is not estimated
+
+    def __init__(self, problem: ConeProgram, solution: Point) -> None:
+        self._chain, self.point = Chain(problem, [real_form]), solution
+        self._problem = problem = self._chain.reduced
+        x, y, s, _ = self._chain.enter(solution)
+        self._root, z = ProductJacobian(problem.layout), y - s
+        y, margins = self._root.at(z, root=True)
+        primal, dual = times(problem.A, x) + y - z - problem.b, times(problem.P, x) + back(problem.A, y) + problem.c
+        residual = np.concatenate([primal, dual])
+        self._kinks = margins <= UNCERTAIN * _top(residual)
+        self._inexactness = _top(residual) / (1 + max(_top(x), _top(z))) / UNCERTAIN
+
+    def _multiply(self, unknowns: Vector) -> Vector:
+        problem, root = self._problem, self._root
+        dx, w = np.split(np.ascontiguousarray(unknowns), [len(problem.c)])
+        dy = root @ w
+        return np.concatenate([times(problem.P, dx) + back(problem.A, dy), root @ (times(problem.A, dx) + dy) - w])
+
+    def _least_squares(self, rhs: Vector) -> tuple[Vector, Vector]:
+        """The unknowns, and what they leave of the right-hand side."""
+        from scipy.sparse.linalg import LinearOperator, lsqr
+
+        matrix = LinearOperator((len(rhs),) * 2, self._multiply, self._multiply, dtype=float)
+        limits = {"conlim": LSQR_CONDITION, "iter_lim": LSQR_STEPS * len(rhs)}
+        found = lsqr(matrix, rhs, atol=LSQR_TOLERANCE, btol=LSQR_TOLERANCE, **limits)[0]
+        return found, rhs - self._multiply(found)
+
+    def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
+        chain = self._chain.for_vectors(db, dc)
+        db = chain.reduced.b if chain.links else db
+        rhs = np.concatenate([-dc, self._root @ db])
+        found, left = self._least_squares(rhs)
+        dx, dy = found[: len(dc)], self._root @ found[len(dc) :]
+        ds = db - times(self._problem.A, dx)
+        residual, crossing = (
+            _top(left) / (_top(rhs) or 1),
+            _top((dy - ds)[self._kinks]) / (max(_top(found), _top(ds)) or 1),
+        )
+        return dx, chain.leave(Point(dx, dy, ds)).y, Check(residual, residual, 0.0, crossing, self._inexactness)
+
+    def free(self) -> tuple[Vector, Vector]:
+        """Only that of x is sought."""
+        n, m = len(self._problem.c), len(self._problem.b)
+        return self._least_squares(np.concatenate([np.cos(np.arange(n) ** 2), np.zeros(m)]))[1][:n], np.zeros(m)
+
+
+def _top(values: Vector) -> float:
+    return float(abs(values).max(initial=0.0))

@@ -1,0 +1,1 @@
+"""One continuous solve from top to bottom. Start reading at `solve`."""

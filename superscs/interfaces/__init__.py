@@ -1,0 +1,1 @@
+"""What connects superscs to CVXPY without importing it."""

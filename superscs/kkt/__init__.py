@@ -1,0 +1,1 @@
+"""Solvers for the KKT system of a stage, behind the interface of `base`."""

@@ -1,0 +1,1 @@
+"""The KKT system by a factorisation."""

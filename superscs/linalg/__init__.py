@@ -1,0 +1,1 @@
+"""Sparse matrices and their factors. Nothing here knows of cones."""

@@ -1,1 +1,0 @@
-"""What cones add to a factored system, where their metric is too dense to multiply into A."""

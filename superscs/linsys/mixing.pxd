@@ -1,4 +1,0 @@
-from superscs.linsys._csr cimport Csr
-
-
-cdef void mix_into(Csr T, Csr A, double factor, double* target) noexcept nogil

@@ -1,0 +1,1 @@
+"""The iterative methods. Each runs SuperMann on a Douglas-Rachford operator, or spares that work."""

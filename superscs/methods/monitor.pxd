@@ -1,0 +1,27 @@
+cimport cython
+
+from superscs._counts cimport Counts
+from superscs.termination.check cimport Judge
+
+
+cpdef enum Stop:
+    RUNNING
+    ANSWERED  # the attempt has its answer: the judge has decided, or what it has is not worth bettering
+    MAX_ITERS
+    TIME_LIMIT
+    CALLBACK
+
+
+@cython.final
+cdef class Monitor:
+    cdef readonly Judge judge
+    cdef readonly Counts counts
+    cdef readonly long long iterations
+    cdef public int stop
+    cdef public double patience_share, patience_steps
+    cdef bint has_answer  # from an earlier attempt
+    cdef long long steps[5]
+    cdef double max_iters, deadline_step, next_signal_check
+
+    cdef bint after(self, int kind) except -1 nogil
+    cdef bint must_stop(self) except -1 nogil

@@ -1,0 +1,1 @@
+"""Polishing: an exact solution on the active set, where all rows are linear."""

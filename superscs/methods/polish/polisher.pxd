@@ -1,0 +1,22 @@
+cimport cython
+
+from superscs.problem.iterate cimport Iterate
+from superscs.methods.polish.active_set cimport ActiveSet
+from superscs.methods.monitor cimport Monitor
+
+
+@cython.final
+cdef class Finish:
+    cdef ActiveSet search
+    cdef Monitor monitor
+    cdef Iterate guess, shown
+    cdef object leave
+    cdef double stage_work, pivots_per_stage, least_residual, tolerated, tolerance
+    cdef Py_ssize_t unclear
+    cdef bint is_curved, has_guess, is_done
+    cdef int failures
+
+    cdef void note(self, Iterate point, const double* z, double fall, double residual) noexcept nogil
+    cdef int between_stages(self) except -1 nogil
+    cdef int after_path(self) except -1 nogil
+    cdef int attempt(self, double stages) except -1 nogil

@@ -1,0 +1,1 @@
+"""Plain Douglas-Rachford: true projections, under a diagonal metric."""

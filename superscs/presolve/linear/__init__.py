@@ -1,0 +1,1 @@
+"""Presolve of the linear rows, as in an LP solver."""

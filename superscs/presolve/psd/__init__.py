@@ -1,0 +1,1 @@
+"""Reductions that use the structure of PSD cones."""

@@ -1,0 +1,1 @@
+"""Reductions that a fallback applies after a failed attempt."""

@@ -1,0 +1,1 @@
+"""Reductions that scale variables, rows and cones."""

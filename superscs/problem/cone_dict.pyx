@@ -1,0 +1,106 @@
+"""Between the dictionary in which scs lists cones, and a layout. Only callers, files and peers see the dictionary."""
+
+import warnings
+
+import numpy as np
+
+from libc.math cimport floor
+
+cimport superscs._numpy as cnp
+from superscs._buffers cimport doubles, ints, length, new_ints
+
+from superscs._checks import suggestion
+from superscs.cones.base import Form
+from superscs.cones.kinds import LINEAR_KEYS, kind_of_key, kinds
+from superscs.cones.layout import NO_SIZES, Layout
+from superscs.problem import matrices
+
+NO_NUMBERS = np.zeros(0)
+UNSUPPORTED_KEYS = ("pnd", "d", "nuc_m", "nuc_n", "ell1", "sl_n", "sl_k")  # harmless while empty
+
+
+def read_cone(cone, rows=None):
+    """The layout of a dictionary, which must have this many rows."""
+    listed = set()
+    for key, value in cone.items():
+        if key in kind_of_key:
+            if not (type(value) in (int, list) and not value):
+                listed.add(kind_of_key[key])
+        elif key in UNSUPPORTED_KEYS:
+            if value is not None and np.size(np.array(value, object)):
+                raise ValueError(f"the cone {key!r} is not supported")
+        elif key not in LINEAR_KEYS:
+            raise ValueError(f"unknown cone key {key!r}: {suggestion(key, [*LINEAR_KEYS, *kind_of_key])}")
+    if "f" in cone:
+        warnings.warn("the cone key 'f' is an old name for 'z'", DeprecationWarning, stacklevel=2)
+
+    runs = [_run(cone, kind) for kind in kinds if kind in listed]
+    runs = tuple([run for run in runs if run is not None])
+    layout = Layout(_count(cone, "z") + _count(cone, "f"), _count(cone, "l"), runs)
+    total = layout.size
+    if rows is not None and total != rows:
+        raise ValueError(f"the cone sizes add up to {total} rows, but A and b have {rows}")
+    if total > matrices.LARGEST_INDEX:
+        raise ValueError(f"the cone sizes add up to {total} rows, more than can be indexed")
+    return layout
+
+
+def cone_dict(layout):
+    """With plain values, and only the keys that are not empty."""
+    found = {"z": layout.z, "l": layout.l}
+    for cone in layout.cones:
+        found.update(zip(cone.keys(), [np.asarray(entry).tolist() for entry in cone.entries()]))
+    return {key: value for key, value in found.items() if value}
+
+
+def cones_beyond(layout, keys):
+    """The names of the layout's cones that have none of these keys, for a format or a peer to refuse."""
+    linear = [("z", "equalities", layout.z), ("l", "inequalities", layout.l)]
+    present = [(key, name) for key, name, count in linear if count]
+    present += [(cone.key, f"{cone.name} cones") for cone in layout.cones]
+    return [f"{name} ({key!r})" for key, name in present if key not in keys]
+
+
+cdef _run(cone, kind):
+    """None if it is empty."""
+    if kind.form is Form.COUNT:
+        count = _count(cone, kind.key)
+        if count > matrices.LARGEST_INDEX:
+            raise ValueError(f"cone[{kind.key!r}] is {count}, more than can be indexed")
+        return kind(count) if count else None
+    entries = [_sizes(cone, key) if kind.form is Form.SIZES else _numbers(cone, key) for key in kind.keys()]
+    return kind(*entries) if any(map(len, entries)) else None
+
+
+cdef _numbers(cone, key):
+    value = cone.get(key)
+    if value is None or (type(value) is list and not value):
+        return NO_NUMBERS
+    if type(value) is list and all([type(entry) is int and abs(entry) < 1e18 for entry in value]):
+        return np.array(value, float)
+    return matrices.vector(f"cone[{key!r}]", value)
+
+
+cdef _sizes(cone, key):
+    cdef cnp.ndarray numbers = _numbers(cone, key)
+    if not length(numbers):
+        return NO_SIZES
+    cdef cnp.ndarray sizes = new_ints(length(numbers))
+    cdef double* number = doubles(numbers, 0)
+    cdef int* size = ints(sizes, 0)
+    cdef Py_ssize_t k, count = 0, limit = matrices.LARGEST_INDEX
+    for k in range(length(numbers)):
+        if not 0 <= number[k] <= limit or number[k] != floor(number[k]):
+            raise ValueError(f"cone[{key!r}] must hold whole numbers from 0 to {limit}, not {number[k]:g}")
+        size[count] = <int> number[k]
+        count += size[count] > 0
+    return sizes[:count]
+
+
+cdef _count(cone, key):
+    value = cone.get(key, 0)
+    if type(value) is int and value >= 0:
+        return value
+    if len(_numbers(cone, key)) > 1:
+        raise ValueError(f"cone[{key!r}] must be one count, not a list")
+    return int(_sizes(cone, key).sum())

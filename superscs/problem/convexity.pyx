@@ -1,0 +1,144 @@
+# cython: wraparound=True
+"""Refuse a P that is not positive semidefinite: no verdict on such a problem could be trusted."""
+
+from bisect import bisect
+
+import numpy as np
+
+from libc.math cimport fabs, sqrt
+from scipy.linalg.cython_lapack cimport dpotrf
+
+cimport superscs._numpy as cnp
+from superscs._buffers cimport doubles, ints, larger, largest_entry, new_doubles, new_ints, smaller, zero_doubles
+from superscs.linalg.csr cimport Csr
+
+from superscs.linalg.ldl.analysis import Limits, analyse
+from superscs.linalg.ldl.factor import Factorer
+
+from superscs._checks import NotConvex
+
+# With P scaled to a unit diagonal, eigenvalues down to minus this share of its norm count as rounding.
+cdef double ROUNDING = 2e-6  # data printed to six digits needs that much
+cdef double VOUCHED = 3e-3  # for a P that its modeller has declared semidefinite, as one printed to three digits
+# On top of that a diagonal entry may be off by noise. It is a share of P's largest entry, though of no more than 1, and
+# a share of the largest diagonal entry that its row meets, whose rounding it may be. CVXPY lets more pass.
+cdef double NOISE = 2e-10, NEIGHBOURS_NOISE = 1e-14, MODELLED_NOISE = 2e-8
+cdef Py_ssize_t LARGEST_DENSE = 300
+MAX_FILL = 50  # times the entries of P; beyond that a Krylov search replaces the factorisation
+KRYLOV_STEPS = 300
+
+# Shifts that may make up for rounding, as shares of P's diagonal. A path's own regularisation covers the first.
+SHIFTS = 1e-10 * 2.0 ** np.arange(32)
+FAINTEST = 1e-6  # a diagonal entry counts as at least this share of the largest
+
+
+def convex(Csr P, bint modelled):
+    """P, which must be the caller's to change: diagonal entries that rounding has made negative become 0."""
+    cdef double top = largest_entry(P.nnz, P.value), widest = 1
+    if not top:
+        return P
+    cdef cnp.ndarray scales = new_doubles(P.rows), shifts = new_doubles(P.rows), diagonals = P.diagonal()
+    cdef double* scale = doubles(scales, 0)
+    cdef double* shift = doubles(shifts, 0)
+    cdef double* diagonal = doubles(diagonals, 0)
+    cdef cnp.ndarray noises = _noise(P, diagonal, top, modelled)
+    cdef double* noise = doubles(noises, 0)
+    cdef bint dominant = True
+    cdef int i, p
+    for i in range(P.rows):
+        if diagonal[i] < -noise[i]:
+            raise NotConvex(f"P is not positive semidefinite: P[{i}, {i}] is {diagonal[i]:.3g}")
+        for p in range(P.start[i], P.start[i + 1] if diagonal[i] < 0 else 0):
+            if P.index[p] == i:
+                P.value[p] = diagonal[i] = 0
+        scale[i] = 1 / sqrt(diagonal[i] + noise[i])
+    cdef Csr unit = P.scaled(scales, scales)
+    for i in range(P.rows):
+        shift[i] = 0
+        for p in range(unit.start[i], unit.start[i + 1]):
+            shift[i] += fabs(unit.value[p])
+        widest = larger(widest, shift[i])
+    cdef double rounding = (VOUCHED if modelled else ROUNDING) * min(widest, P.rows)
+    for i in range(P.rows):
+        dominant &= (2 * diagonal[i] + noise[i]) * scale[i] * scale[i] + rounding >= shift[i]
+        shift[i] = rounding + noise[i] * scale[i] * scale[i]
+    if not (dominant or _is_definite(unit, shifts)):
+        raise NotConvex("P is not positive semidefinite, so the problem is not convex")
+    return P
+
+
+cdef cnp.ndarray _noise(Csr P, const double* diagonal, double top, bint modelled):
+    cdef cnp.ndarray noises = new_doubles(P.rows)
+    cdef double* noise = doubles(noises, 0)
+    cdef double met
+    cdef int i, p
+    for i in range(P.rows):
+        met = 0
+        for p in range(P.start[i], P.start[i + 1]):
+            if P.value[p] != 0:
+                met = larger(met, diagonal[P.index[p]])
+        noise[i] = MODELLED_NOISE * larger(met, 1) if modelled else NOISE * smaller(top, 1) + NEIGHBOURS_NOISE * met
+    return noises
+
+
+def definite_shift(Csr P):
+    """About the least diagonal that makes P definite, or None if it needs none."""
+    diagonal = P.diagonal()
+    if P.nnz <= np.count_nonzero(diagonal):
+        return None
+    sizes = np.maximum(diagonal, FAINTEST * diagonal.max())
+    if _is_definite(P, SHIFTS[0] * sizes):
+        return None
+    least = bisect(SHIFTS, False, key=lambda share: _is_definite(P, share * sizes))
+    return SHIFTS[least] * sizes * (np.diff(P.indptr) > 0) if least < len(SHIFTS) else None
+
+
+cdef bint _is_definite(Csr P, cnp.ndarray shifts) except -1:
+    cdef cnp.ndarray places = new_ints(P.rows)
+    cdef int* place = ints(places, 0)
+    cdef double* shift = doubles(shifts, 0)
+    cdef int size = 0, i, p, info
+    for i in range(P.rows):
+        place[i] = size
+        size += P.start[i + 1] > P.start[i]
+    if size > LARGEST_DENSE and 8.0 * P.nnz <= <double> size * size:
+        return _factors(P, shifts)
+    cdef cnp.ndarray matrix = zero_doubles(<Py_ssize_t> size * size)
+    cdef double* dense = doubles(matrix, 0)
+    for i in range(P.rows):
+        for p in range(P.start[i], P.start[i + 1]):
+            dense[<Py_ssize_t> place[i] * size + place[P.index[p]]] = P.value[p]
+        if P.start[i + 1] > P.start[i]:
+            dense[<Py_ssize_t> place[i] * (size + 1)] += shift[i]
+    with nogil:
+        dpotrf("L", &size, dense, &size, &info)
+    return info == 0
+
+
+def _factors(P, shift):
+    rows = P.entry_rows()
+    upper, nodes = rows <= P.indices, np.arange(P.rows, dtype=np.int32)
+    entries = np.concatenate([rows[upper], nodes]), np.concatenate([P.indices[upper], nodes])
+    analysis = analyse(np.zeros_like(nodes), *entries, Limits(1e7 + MAX_FILL * P.nnz, 1e8 + MAX_FILL * P.nnz))
+    if analysis is None:
+        return _curves_upward(P, shift)
+    ldl = analysis.allocate()
+    ldl.load(ldl.locate(*entries), np.concatenate([P.data[upper], shift]))
+    return Factorer(ldl, 1e-6 * shift, 0.0).factor() == 0
+
+
+def _curves_upward(P, shift):
+    """Whether conjugate gradients from a random start meets no direction of negative curvature."""
+    residual = np.random.default_rng(0).standard_normal(P.rows)
+    search, image, size = residual.copy(), np.empty(P.rows), float(residual @ residual)
+    for _ in range(KRYLOV_STEPS):
+        P.multiply(search, image)
+        image += shift * search
+        if (curvature := float(search @ image)) <= 0:
+            return False
+        residual -= size / curvature * image
+        size, previous = float(residual @ residual), size
+        if size < 1e-16:
+            break
+        search = residual + size / previous * search
+    return True

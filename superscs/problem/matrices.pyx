@@ -1,0 +1,214 @@
+# cython: wraparound=True
+"""Turn the arrays that a caller may pass into checked private copies."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from libc.math cimport fabs, sqrt
+
+cimport superscs._numpy as cnp
+from superscs._buffers cimport doubles, ints, larger, largest_entry, length, new_doubles, new_ints, same_ints, smaller
+from superscs.linalg.csr cimport Csr
+
+from superscs._checks import WrongType
+from superscs.linalg.operators import Abstract
+
+LARGEST_INDEX = 2**31 - 2
+cdef double ASYMMETRY = 2e-5  # relative to sqrt(P_ii P_jj); CVXPY takes half as much for symmetric
+cdef double ASYMMETRY_NOISE = 1e-8  # relative to the largest entry, though to no more than 1
+cdef double ROUNDING = 1e-14  # relative to the larger of P_ii and P_jj
+COMPRESSED = {sp.csc_matrix: "csc", sp.csc_array: "csc", sp.csr_matrix: "csr", sp.csr_array: "csr"}
+
+
+cdef bint is_plain(value, int kind):
+    """Whether kernels can read this as a vector, as it is."""
+    return (type(value) is np.ndarray and cnp.PyArray_NDIM(value) == 1 and cnp.PyArray_TYPE(value) == kind
+            and cnp.PyArray_ISCARRAY_RO(value) and length(value) <= LARGEST_INDEX)
+
+
+cpdef Py_ssize_t first_beyond(cnp.ndarray values, double limit=1.7976931348623157e308) except -2:
+    """The place of the first entry that is NaN or larger in size than this, or -1."""
+    cdef double* value = doubles(values, 0)
+    cdef Py_ssize_t i
+    for i in range(length(values)):
+        if not fabs(value[i]) <= limit:
+            return i
+    return -1
+
+
+def real_array(name, value):
+    try:
+        array = np.asarray(value.toarray() if sp.issparse(value) else value)
+        if array.dtype.kind in "fiubO":
+            return np.array(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise WrongType(f"{name} must hold real numbers: {error}") from None
+    raise WrongType(f"{name} must hold real numbers, not {array.dtype}")
+
+
+def vector(name, value, size=None):
+    if is_plain(value, cnp.NPY_FLOAT64) and (size is None or size == len(value)):
+        return value.copy()
+    if size is None and max(getattr(value, "shape", ()), default=0) > LARGEST_INDEX:
+        raise ValueError(f"{name} has shape {value.shape}, beyond the largest index, {LARGEST_INDEX}")
+    array = real_array(name, value)
+    if array.ndim > 1 and array.size and max(array.shape) != array.size:
+        raise ValueError(f"{name} must be a vector, not of shape {array.shape}")
+    if size is not None and array.size != size:
+        raise ValueError(f"{name} must have {size} entries, not {array.size}")
+    return array.reshape(-1)
+
+
+def matrix(name, value, shape):
+    """A copy with sorted indices and summed duplicates. Stored zeros stay, as they shape updates."""
+    form = COMPRESSED.get(type(value))
+    if form is None and type(value) is not Csr:
+        value = _compress(name, value, shape)
+        form = value.format
+    _check_shape(name, value.shape if form else (value.rows, value.columns), shape)
+    if form is None:  # ours already
+        out = value
+    elif form == "csc":
+        out = _compressed(name, value, shape[1], shape[0]).transposed()
+    else:
+        out = _compressed(name, value, shape[0], shape[1]).transposed().transposed()
+    at = first_beyond(out.data)
+    if at >= 0:
+        raise ValueError(f"{name}[{out.entry_rows()[at]}, {out.indices[at]}] is {out.data[at]}")
+    return out
+
+
+def _compress(name, value, shape):
+    if not sp.issparse(value):
+        if len(getattr(value, "shape", ())) == 2:
+            _check_shape(name, value.shape, shape)
+        value = real_array(name, value)
+        if value.size == shape[0] * shape[1] and (value.size == 0 or (value.ndim < 2 and 1 in shape)):
+            value = value.reshape(shape)
+        _check_shape(name, value.shape, shape)
+        value = sp.csc_array(value)
+    _check_shape(name, value.shape, shape)
+    if value.format == "coo":
+        for axis, index in enumerate((value.row, value.col)):
+            if len(index) != len(value.data) or (len(index) and not 0 <= index.min() <= index.max() < shape[axis]):
+                raise ValueError(f"{name} is malformed: its coordinates do not fit its shape and values")
+    elif value.format == "bsr":
+        value.copy().check_format()
+    return value if value.format in ("csr", "csc") else value.tocsc()
+
+
+def _check_shape(name, found, shape):
+    if tuple(found) != shape:
+        source = "b and c" if name == "A" else "c"
+        raise ValueError(f"{name} has shape {tuple(found)}, but must have shape {shape} to match {source}")
+
+
+def _compressed(name, value, major, minor):
+    """The matrix as it is stored, which may share the caller's arrays."""
+    starts, indices, data = _narrow(name, value.indptr), _narrow(name, value.indices), value.data
+    if len(starts) != major + 1 or not (is_plain(data, cnp.NPY_FLOAT64) or np.ndim(data) == 1):
+        raise ValueError(f"{name} is malformed: indptr must have {major + 1} entries, and data must be a vector")
+    count = int(starts[-1])
+    if not 0 <= count <= min(len(indices), len(data)) or (count and not major):
+        raise ValueError(f"{name} is malformed: indptr does not count the entries that it stores")
+    if count > LARGEST_INDEX // 4:
+        raise ValueError(f"{name} has {count} entries, and at most {LARGEST_INDEX // 4} can be indexed")
+    out = Csr(minor, starts, indices, data if is_plain(data, cnp.NPY_FLOAT64) else real_array(name, data[:count]))
+    if fault := out.fault():
+        raise ValueError(f"{name} is malformed: {fault}")
+    return out
+
+
+def _narrow(name, indices):
+    """In 32 bits, in which an index that is too large stays too large."""
+    if is_plain(indices, cnp.NPY_INT32):
+        return indices
+    if not is_plain(indices, cnp.NPY_INT64):
+        indices = np.asarray(indices)
+        if indices.dtype.kind not in "iu" or indices.ndim != 1:
+            raise ValueError(f"{name} is malformed: its index arrays must be vectors of integers")
+        indices = np.array(indices, dtype=np.int64)
+    cdef cnp.int64_t* wide = <cnp.int64_t*> cnp.PyArray_DATA(indices)
+    cdef cnp.int64_t too_large = LARGEST_INDEX + 1
+    cdef cnp.ndarray narrowed = new_ints(length(indices))
+    cdef int* narrow = ints(narrowed, 0)
+    cdef Py_ssize_t i
+    for i in range(length(narrowed)):
+        narrow[i] = <int> min(max(wide[i], -1), too_large)
+    return narrowed
+
+
+def constraint_matrix(value, shape):
+    if value is None and 0 in shape:
+        return empty(*shape)
+    if not hasattr(value, "rmatvec"):
+        return matrix("A", value, shape)
+    _check_shape("A", value.shape, shape)
+    try:
+        images = value.matvec(np.ones(shape[1])), value.rmatvec(np.ones(shape[0]))
+    except NotImplementedError:
+        raise ValueError("a LinearOperator for A needs both matvec and rmatvec") from None
+    for image in images:
+        if not np.isfinite(real_array("the products of A", image)).all():
+            raise ValueError("the products of the LinearOperator A are not finite")
+    return Abstract(value)
+
+
+def empty(rows, columns):
+    return Csr(columns, same_ints(rows + 1, 0), new_ints(0), new_doubles(0))
+
+
+def symmetric_matrix(value, size, bint averaged=False):
+    """All of P, from its upper triangle or from the whole of it. If `averaged`, it is (value + value') / 2."""
+    if value is None:
+        return empty(size, size)
+    cdef Csr P = matrix("P", value, (size, size))
+    if averaged:
+        return P.plus_transpose(0.5)
+    cdef int i, p
+    for i in range(P.rows):
+        for p in range(P.start[i], P.start[i + 1]):
+            if P.index[p] < i and P.value[p] != 0:
+                _check_symmetry(P)
+                return P.plus_transpose(0.5)
+    return P.plus_transpose(1.0)
+
+
+def _check_symmetry(Csr P):
+    """A lower triangle alone is no rounded symmetric matrix, however its diagonal dwarfs it."""
+    cdef Csr mirror = P.transposed(), difference
+    if P.has_pattern_of(mirror):
+        difference = P.with_data(P.data - mirror.data)
+    else:
+        difference = Csr.from_scipy(P.to_scipy() - mirror.to_scipy())
+    diagonals = abs(P.diagonal())
+    cdef double* diagonal = doubles(diagonals, 0)
+    cdef double noise = ASYMMETRY_NOISE * smaller(largest_entry(P.nnz, P.value), 1), allowed
+    cdef bint is_triangle = not _has_entry_above_diagonal(P)
+    cdef int i, j, p
+    for i in range(P.rows):
+        for p in range(difference.start[i], difference.start[i + 1]):
+            j = difference.index[p]
+            if is_triangle:
+                allowed = ROUNDING * sqrt(diagonal[i] * diagonal[j])
+            else:
+                allowed = ASYMMETRY * sqrt(diagonal[i] * diagonal[j]) + ROUNDING * larger(diagonal[i], diagonal[j])
+            if fabs(difference.value[p]) > allowed + noise:
+                raise ValueError(f"P is not symmetric: P[{i}, {j}] and P[{j}, {i}] differ by "
+                                 f"{fabs(difference.value[p]):.3g}. Pass all of a symmetric P, or its upper triangle")
+
+
+cdef bint _has_entry_above_diagonal(Csr P) noexcept:
+    cdef int i, p
+    for i in range(P.rows):
+        for p in range(P.start[i], P.start[i + 1]):
+            if P.index[p] > i and P.value[p] != 0:
+                return True
+    return False
+
+
+def fingerprint(matrix):
+    """A copy of the contents, since the caller may change them in place. Other formats never compare equal."""
+    if type(matrix) is not Csr and COMPRESSED.get(type(matrix)) != "csc":
+        return None if matrix is None else object()
+    return matrix.indptr.tobytes(), matrix.indices.tobytes(), matrix.data.dtype.char, matrix.data.tobytes()

@@ -1,0 +1,1 @@
+"""Decide what an iterate proves. `check` is the way in."""
