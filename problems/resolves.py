@@ -76,7 +76,8 @@ def main(quick: bool) -> None:
             ("direct", _direct, superscs, scs),
             ("CVXPY", _through_cvxpy, "SUPERSCS", "SCS"),
         ):
-            solvers = [make(who, problem, key, warm) for who, warm in ((ours, False), (ours, True), (theirs, True))]  # type: ignore[arg-type]
+            # Type: ignore[arg-type].
+            solvers = [make(who, problem, key, warm) for who, warm in ((ours, False), (ours, True), (theirs, True))]
             seconds = np.zeros(3)
             for value in values:  # in turns, so that drift in the machine's speed hits all alike
                 optima = []

@@ -18,6 +18,9 @@ try:
 except ModuleNotFoundError:
     raise ModuleNotFoundError("plots need Matplotlib: pip install matplotlib") from None
 
+PANEL, MARGIN = (4.2, 3.3), (1.5, 0.4)  # inches, so that three panels and a legend fit across a laptop's screen
+DOTS_PER_INCH = 110
+
 
 def check_target(path: str | os.PathLike[str]) -> str:
     """The image format for a path that can be written."""
@@ -30,13 +33,13 @@ def check_target(path: str | os.PathLike[str]) -> str:
 def save(figure: Any, path: str | os.PathLike[str]) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-        figure.savefig(image := io.BytesIO(), format=check_target(path), dpi=110)
+        figure.savefig(image := io.BytesIO(), format=check_target(path), dpi=DOTS_PER_INCH)
     write_atomically(path, image.getvalue())
 
 
 def panels(count: int, across: int = 3) -> tuple[Any, list[Any]]:
     columns, rows = min(count, across), math.ceil(count / across)
-    figure = Figure(figsize=(1.5 + 4.2 * columns, 0.4 + 3.3 * rows), layout="constrained")
+    figure = Figure(figsize=(MARGIN[0] + PANEL[0] * columns, MARGIN[1] + PANEL[1] * rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
     for panel in axes:
         panel.grid(alpha=0.3)

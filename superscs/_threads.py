@@ -73,8 +73,10 @@ class _Blas:
                 self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
             if not self._solves:
                 self._callers = [(one, count) for one in self._libraries if (count := one.get_num_threads() or 1) > 1]
-            for library, _ in () if (thread := threading.get_ident()) in self._solves else self._callers:
-                _set_threads(library, 1)
+            thread = threading.get_ident()
+            if thread not in self._solves:
+                for library, _ in self._callers:
+                    _set_threads(library, 1)
             self._solves.append(thread)
 
     def leave(self) -> None:
@@ -83,14 +85,16 @@ class _Blas:
             self._restore()
 
     def _restore(self) -> None:
-        for library, count in () if self._solves else self._callers:
-            _set_threads(library, count)
+        if not self._solves:
+            for library, count in self._callers:
+                _set_threads(library, count)
 
     def widen(self, count: int) -> None:
         """Give BLAS this many threads, unless other solves are running on the cores."""
         with self._lock:
-            for library in self._libraries or () if count == 1 or len(set(self._solves)) == 1 else ():
-                _set_threads(library, count)
+            if count == 1 or len(set(self._solves)) == 1:
+                for library in self._libraries or ():
+                    _set_threads(library, count)
 
     def after_fork(self) -> None:
         """Only the forking thread lives on in a child, and another may have held the lock."""

@@ -18,6 +18,7 @@ from superscs.solver import solve
 
 STATUSES = {SOLVED: "solved", INFEASIBLE: "infeasible", UNBOUNDED: "unbounded"}
 History = tuple[tuple[float, float], ...]  # seconds, and the largest of both residuals and the gap
+MOST_POINTS = 500  # of a history, which is as many as a plot can show
 
 
 class Answer(NamedTuple):
@@ -118,7 +119,7 @@ def history(
                 (float(r["time"]), max(float(r[key]) for key in ("res_pri", "res_dual", "gap")))
                 for r in csv.DictReader(file)
             ]
-    return tuple(rows[:: len(rows) // 500 + 1])
+    return tuple(rows[:: len(rows) // MOST_POINTS + 1])
 
 
 ADAPTERS = {"superscs": superscs, "scs": scs, "clarabel": clarabel}

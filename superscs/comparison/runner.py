@@ -25,6 +25,8 @@ ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 
+OVERRUN = 1.2  # of its limit, which a solver may take before it is killed. Peers look at the clock seldom
+
 
 @dataclass(frozen=True)
 class Row:
@@ -69,7 +71,7 @@ class Runner:
             Path(folder, "job").write_bytes(pickle.dumps(job))
             command = [sys.executable, "-m", "superscs.comparison.worker", folder]
             environment = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-            patience = 1.2 * self.time_limit * (1 + self._history) + GRACE
+            patience = OVERRUN * self.time_limit * (1 + self._history) + GRACE
             try:
                 ended = subprocess.run(command, cwd=folder, env=environment, capture_output=True, timeout=patience)
                 failure = {

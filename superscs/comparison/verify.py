@@ -9,7 +9,7 @@ from superscs.comparison.adapters import Answer
 from superscs.cones.composite import Product
 from superscs.problem.program import ConeProgram
 
-ROUNDING = 1.05  # solvers compute the same residuals in other ways
+ALLOWANCE = 1.05  # solvers compute the same residuals in other ways
 CERTIFICATE = 1e-6
 
 
@@ -35,7 +35,7 @@ def holds(problem: ConeProgram, answer: Answer, eps: float, integrality: Any = N
             primal, dual = _top(Ax + s - b) / (1 + _top(Ax, s, b)), _top(Px + ATy + c) / (1 + _top(Px, ATy, c))
             if integrality is not None:
                 whole = x[integrality.columns]
-                return _top(primal, _outside(problem, s, False), whole - np.round(whole)) <= ROUNDING * eps
+                return _top(primal, _outside(problem, s, False), whole - np.round(whole)) <= ALLOWANCE * eps
             errors = (
                 primal,
                 dual,
@@ -43,7 +43,7 @@ def holds(problem: ConeProgram, answer: Answer, eps: float, integrality: Any = N
                 _outside(problem, s, False),
                 _outside(problem, y, True),
             )
-            return _top(*errors) <= ROUNDING * eps
+            return _top(*errors) <= ALLOWANCE * eps
         if status == "infeasible" and (size := -float(b[y != 0] @ y[y != 0])) > 0:
             return _top(ATy / size, _outside(problem, y / size, True)) <= CERTIFICATE
         if status == "unbounded" and (size := -float(c @ x)) > 0:

@@ -20,8 +20,8 @@ cdef double REACH = 2.5  # in no cone is an entry over twice the mean of its axe
 cdef class Axes:
     """Row i has the size of row `first[i]` to the power `share[i]`, times that of `second[i]` to the rest.
 
-    Two rows that are `mates` stand for their sum and their difference. A row in `logs` is bounded by base log(top / base).
-    `guide` is a point that chooses the axes where a cone has a choice. It is in the dual cone if `dual`.
+    Two rows that are `mates` stand for their sum and their difference. A row in `logs` is bounded by base log(top /
+    base). `guide` is a point that chooses the axes where a cone has a choice. It is in the dual cone if `dual`.
     """
 
     def __init__(self, layout, cnp.ndarray guide, bint dual=False):

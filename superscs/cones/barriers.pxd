@@ -31,7 +31,7 @@ cdef class Barriers(Team):
     cdef double* slack
     cdef double* total
 
-    cdef double each(self, Job job, double share) except? -1 nogil
+    cdef double each(self, Job job, double work) except? -1 nogil
 
 
 @cython.final

@@ -7,6 +7,8 @@ cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, doubles, larger
 from superscs.cones.base cimport Barrier
 from superscs.cones.composite cimport Product
+from superscs cimport _costs as costs
+from superscs._floats cimport TINY
 
 from superscs.cones.layout import NO_SIZES
 from superscs.linalg.mixing import block_identity
@@ -26,12 +28,12 @@ cdef class Barriers(Team):
         for part in range(self.parts):
             self.barrier[part], self.first_row[part] = <void*> <Barrier?> runs[part][0], runs[part][1]
 
-    cdef double each(self, Job job, double share) except? -1 nogil:
-        """The largest of the results. The job costs this share of a projection."""
+    cdef double each(self, Job job, double work) except? -1 nogil:
+        """The largest of the results."""
         cdef double result = 0
         cdef int part
         self.job = job
-        self.run(share * self.work)
+        self.run(work)
         for part in range(self.parts):
             result = larger(self.results[part], result)
         return result
@@ -94,7 +96,7 @@ cdef class Metric(Scaling):
         """For each PSD cone, a matrix R with U = R R'."""
         return [root for run, _ in self.barriers.runs if hasattr(run, "roots") for root in run.roots()]
 
-    def project(self, double mu, bint recentre=False, double least=1e-300, double equality=1.0, double leeway=0):
+    def project(self, double mu, bint recentre=False, double least=TINY, double equality=1.0, double leeway=0):
         """`smooth` or `recentre`, for Python code."""
         self.recentre(mu, least, equality, INFINITY) if recentre else self.smooth(mu, leeway)
 
@@ -119,7 +121,7 @@ cdef class Metric(Scaling):
 
     cdef int smooth(self, double mu, double leeway=0) except -1 nogil:
         self.barriers.mu, self.barriers.leeway = mu, leeway
-        self.barriers.each(SMOOTH, 1)
+        self.barriers.each(SMOOTH, self.barriers.work)
         return 0
 
     cdef int recentre(self, double mu, double least, double equality, double turn) except -1 nogil:
@@ -128,15 +130,15 @@ cdef class Metric(Scaling):
         for i in range(self.equalities):
             self.down.value[i] = 1 / sqrt(equality)
         self.barriers.mu, self.barriers.least, self.barriers.turn = mu, least, turn
-        return self.barriers.each(RECENTRE, 1) > 0
+        return self.barriers.each(RECENTRE, self.barriers.work) > 0
 
     cdef double mismatch(self, double mu) except? -1 nogil:
         self.barriers.mu = mu
-        return self.barriers.each(MISMATCH, 1)
+        return self.barriers.each(MISMATCH, self.barriers.work)
 
     cdef double largest(self, const double* vector) except? -1 nogil:
         self.barriers.vector = <double*> vector
-        return self.barriers.each(LARGEST, 1 / 30.0)
+        return self.barriers.each(LARGEST, costs.largest_norm(self.barriers.work))
 
     cdef void mend_slack(self, const double* scaled, double* slack) noexcept nogil:
         cdef Py_ssize_t part, at
@@ -148,11 +150,11 @@ cdef class Metric(Scaling):
         """Multiply in place by the implicit factors."""
         if self.implicit:
             self.barriers.vector, self.barriers.transposed = vector, transposed
-            self.barriers.each(APPLY, 0.25)
+            self.barriers.each(APPLY, costs.metric_product(self.barriers.work))
         return 0
 
     cdef int pull(self, double* vector, const int* starts) except -1 nogil:
         if self.implicit:
             self.barriers.vector, self.barriers.starts = vector, starts
-            self.barriers.each(PULL, 0.25)
+            self.barriers.each(PULL, costs.metric_product(self.barriers.work))
         return 0

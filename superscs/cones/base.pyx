@@ -12,9 +12,9 @@ from libc.math cimport fabs
 
 cimport superscs._numpy as cnp
 from superscs._buffers cimport dot, doubles, ints, length, view
+from superscs cimport _costs as costs
+from superscs._floats cimport EPSILON
 
-from superscs import _costs as costs
-from superscs._floats import EPSILON
 from superscs.linalg.mixing import block_identity
 
 # A projection by the barrier follows its smoothed projection down to a mu of EPSILON^2.

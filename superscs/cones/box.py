@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
+from superscs import _costs as costs
 from superscs._types import Indices, Vector
 from superscs.cones.base import Cone, Form
 
@@ -24,7 +25,7 @@ class Box(Cone):
             at = faulty.argmax()
             raise ValueError(f"the box cone is empty at entry {at}: bl is {lower[at]} and bu is {upper[at]}")
         self.lower, self.upper = lower, upper
-        self.size, self.work = len(lower) + 1, 50.0 * len(lower)
+        self.size, self.work = len(lower) + 1, costs.box_projection(len(lower))
 
     @classmethod
     def keys(cls) -> tuple[str, ...]:

@@ -13,6 +13,8 @@ from libc.math cimport INFINITY, exp, fabs
 from superscs._buffers cimport larger, same_ints, smaller
 from superscs.cones.base cimport AxisTable, Cone
 from superscs.cones.triple_jacobian cimport TripleJacobian, is_flat, norm, on_smooth_boundary
+from superscs cimport _costs as costs
+from superscs._floats cimport ROUNDOFF
 
 from superscs._threads import balanced
 from superscs.cones.base import Form
@@ -21,16 +23,23 @@ from superscs.cones.triples import EXPONENTIAL, TripleBarrier
 CENTRE = (-0.827838399, 0.805102002, 1.290927710)  # the point that equals minus the barrier's gradient
 
 cdef double FAR = 60  # beyond this |rho| a ray is on a flat face to all digits
-cdef double NEGLIGIBLE = 1e-40
+cdef double NEGLIGIBLE = 1e-40  # of the point: a smaller entry would overflow the bounds on rho
+
+# The safeguarded Newton's method that finds a projection
+cdef int MOST_STEPS = 200  # bisection alone needs fewer
+cdef int FREE_STEPS = 3  # after these, a step must shrink to this share of the last, or bisection replaces it:
+cdef double CONTRACTION = 0.7
+cdef double LAST_STEP = 1e-9  # it leaves an error of about its square
 
 
 cdef inline double find_ray(double r, double s, double t) noexcept nogil:
     cdef double low = 1 - s / r if r > 0 else -INFINITY, high = r / s if s > 0 else INFINITY
     cdef double rho, decay, a, b, q, value, slope, step, previous
     cdef int count
+    cdef bint is_shrinking
     low, high = larger(low, smaller(high, 0) - FAR), smaller(high, larger(low, 0) + FAR)
     rho, previous = smaller(larger(low, 0), high), INFINITY
-    for count in range(200):
+    for count in range(MOST_STEPS):
         decay, a, b, q = exp(-fabs(rho)), (rho - 1) * r + s, r - rho * s, rho * (rho - 1) + 1
         if rho >= 0:
             value = a - (b * decay + t * q) * decay
@@ -43,11 +52,12 @@ cdef inline double find_ray(double r, double s, double t) noexcept nogil:
         else:
             low = rho
         step = value / slope
-        if slope > 0 and fabs(step) < 1e-9:
+        if slope > 0 and fabs(step) < LAST_STEP:
             return rho - step
-        if high - low <= 4e-16 * (1 + fabs(rho)):
+        if high - low <= 4 * ROUNDOFF * (1 + fabs(rho)):
             break
-        if not (slope > 0 and low <= rho - step <= high and (count < 3 or fabs(step) < 0.7 * previous)):
+        is_shrinking = count < FREE_STEPS or fabs(step) < CONTRACTION * previous
+        if not (slope > 0 and low <= rho - step <= high and is_shrinking):
             step = rho - 0.5 * (low + high)
         rho, previous = rho - step, fabs(step)
     return rho
@@ -84,7 +94,7 @@ cdef class Exponential(Cone):
 
     def __init__(self, Py_ssize_t count):
         self.entry = self.count = count
-        self.size, self.work = 3 * count, 200.0 * count
+        self.size, self.work = 3 * count, costs.exponential_projection(count)
 
     cdef int project_at(self, double* point, bint dual) except -1 nogil:
         cdef double polar[3]

@@ -13,8 +13,8 @@ from libc.math cimport INFINITY, fabs, sqrt
 cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, clear, copy_of, dot, doubles, ints, length, new_doubles, view
 from superscs.cones.base cimport Cone
+from superscs._floats cimport EPSILON
 
-from superscs._floats import EPSILON
 
 cdef double STEP = EPSILON ** (1 / 3.0)  # of a cone's length: it balances a central difference's error and its rounding
 cdef double KINK = 0.01  # the two sides' slopes differ by about STEP where the boundary only curves
@@ -68,7 +68,8 @@ cdef class ByDifferences(Jacobian):
                 size = cone.size
                 projected, slopes, margin = differences(cone, copy_of(z + at, size))
                 values, vectors = np.linalg.eigh((slopes + slopes.T) / 2)
-                view(self.weights + at, size, self)[:] = np.where(values < FLAT, 0, np.where(values > 1 - FLAT, 1, values))
+                view(self.weights + at, size, self)[:] = np.where(values < FLAT, 0,
+                                                                  np.where(values > 1 - FLAT, 1, values))
                 view(frame, size * size, self)[:] = vectors.T.ravel()
                 view(y + at, size, self)[:] = projected
                 view(margins + at, size, self)[:] = margin

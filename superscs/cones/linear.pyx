@@ -6,6 +6,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from superscs._buffers cimport clear, larger, largest_entry, same_ints, smaller
 from superscs.cones.base cimport Barrier, Cone
 from superscs.cones.spectral cimport smoothed
+from superscs cimport _costs as costs
 
 cdef double FARTHEST = 10.0  # the most that a kept pair's product may exceed mu by
 
@@ -34,7 +35,7 @@ cdef class Zero(Linear):
 @cython.final
 cdef class Orthant(Linear):
     def __init__(self, Py_ssize_t size):
-        self.size, self.work = size, 0.5 * size
+        self.size, self.work = size, costs.orthant_projection(size)
 
     cdef int project_at(self, double* point, bint dual) except -1 nogil:
         cdef Py_ssize_t i

@@ -14,6 +14,8 @@ from superscs._buffers cimport doubles, larger, length, same_ints, smaller
 from superscs.cones.base cimport AxisTable, Cone
 from superscs.cones.spectral cimport smoothed
 from superscs.cones.triple_jacobian cimport TripleJacobian, is_flat, norm, on_smooth_boundary
+from superscs cimport _costs as costs
+from superscs._floats cimport ROUNDOFF
 
 from superscs._threads import balanced
 from superscs.cones.base import Form, Means
@@ -21,8 +23,14 @@ from superscs.cones.triples import TripleBarrier
 
 CENTRE = (1.2, 1.2, 0.0)  # near the point that equals minus the barrier's gradient
 
-cdef double FAR = 200
-cdef double NEGLIGIBLE = 1e-40
+cdef double FAR = 200  # beyond this |t| the height is at an end of its range to all digits
+cdef double NEGLIGIBLE = 1e-40  # of the point, or of an exponent's range
+
+# The safeguarded Newton's method that finds a projection
+cdef int MOST_STEPS = 200  # bisection alone needs fewer
+cdef int FREE_STEPS = 3  # after these, a step must shrink to this share of the last, or bisection replaces it:
+cdef double CONTRACTION = 0.7
+cdef double LAST_STEP = 1e-9  # it leaves an error of about its square
 
 
 cdef inline void project_one(double a, double* point) noexcept nogil:
@@ -48,7 +56,7 @@ cdef inline void project_one(double a, double* point) noexcept nogil:
     if x0 <= 0 and y0 <= 0 and pow(-x0 / a, a) * pow(-y0 / b, b) >= z0:
         point[0] = point[1] = point[2] = 0
         return
-    for count in range(200):
+    for count in range(MOST_STEPS):
         rest = exp(-t)
         share = 1 / (1 + rest)
         rest, r = rest * share, z0 * share
@@ -63,10 +71,10 @@ cdef inline void project_one(double a, double* point) noexcept nogil:
         else:
             high = t
         step = value / slope
-        if high - low < 1e-14 * (1 + fabs(t)) or value == 0:
+        if high - low < 100 * ROUNDOFF * (1 + fabs(t)) or value == 0:
             break
-        close = fabs(step) < 1e-9
-        if not (close or low < t - step < high and (count < 3 or fabs(step) < 0.7 * previous)):
+        close = fabs(step) < LAST_STEP
+        if not (close or low < t - step < high and (count < FREE_STEPS or fabs(step) < CONTRACTION * previous)):
             step = t - 0.5 * (low + high)
         t, previous = t - step, fabs(step)
     point[0], point[1], point[2] = size * x, size * y, copysign(size * r, point[2])
@@ -85,7 +93,7 @@ cdef class Power(Cone):
         if not is_valid.all():
             raise ValueError(f"cone['p'] must hold exponents from -1 to 1, not {exponents[is_valid.argmin()]}")
         self.entry, self.exponent = exponents, doubles(exponents, 0)
-        self.size, self.work = 3 * length(exponents), 400.0 * length(exponents)
+        self.size, self.work = 3 * length(exponents), costs.power_projection(length(exponents))
 
     cdef int project_at(self, double* point, bint dual) except -1 nogil:
         cdef double polar[3]

@@ -19,6 +19,7 @@ from superscs.cones.base cimport AxisTable, Barrier, Cone
 from superscs.cones.jacobian cimport Jacobian, slope
 from superscs.cones.spectral cimport smoothed
 from superscs.cones.second_order_term cimport rotate
+from superscs cimport _costs as costs
 
 from superscs._threads import balanced
 from superscs.cones.base import Means
@@ -60,7 +61,7 @@ cdef class SecondOrder(Cone):
         self.size_of, self.count = ints(sizes, 0), length(sizes)
         for k in range(self.count):
             self.size += self.size_of[k]
-        self.work = 2.0 * self.size + 8.0 * self.count
+        self.work = costs.second_order_projection(self.size, self.count)
 
     cdef int project_at(self, double* x, bint dual) except -1 nogil:
         cdef Py_ssize_t k, i
@@ -76,7 +77,8 @@ cdef class SecondOrder(Cone):
         return 0
 
     def split(self, parts):
-        return [self.select(run) for run in balanced(self.sizes + 4.0, parts)]
+        work = np.array([costs.second_order_projection(size, 1) for size in self.sizes.tolist()])
+        return [self.select(run) for run in balanced(work, parts)]
 
     def heads(self):
         """The row of each t."""

@@ -11,6 +11,10 @@ from libc.math cimport exp, fabs, log, sqrt
 cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, carve, copy, doubles, larger, length
 from superscs.cones.base cimport Barrier
+from superscs._floats cimport TINY
+
+cdef double LEVEL_FACTOR = 0.1  # by which mu falls between centres, when a cone must start again from its own
+
 
 cpdef enum:
     EXPONENTIAL = 2  # in place of a power cone's exponent; negated for the dual cone
@@ -195,9 +199,9 @@ cdef void start_over(Descent* one, const double* centre, double mu) noexcept nog
     cdef int i
     for i in range(3):
         one.point[i] = stretch * centre[i]
-    while mu < level < 1e300:
+    while mu < level < 1 / TINY:
         descend(one, 1, level, PATIENT_STEPS)
-        level *= 0.1
+        level *= LEVEL_FACTOR
     descend(one, 1, mu, PATIENT_STEPS)
 
 

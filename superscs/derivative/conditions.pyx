@@ -10,6 +10,7 @@ cimport cython
 from libc.math cimport sqrt
 
 from superscs._buffers cimport copy, dot, doubles, larger, new_doubles
+from superscs._floats cimport TINY
 
 cdef double SMOOTHING = 0.1  # the mu of the factors that stand for mu = 0, against their regularisation
 
@@ -62,7 +63,7 @@ cdef class Conditions(Equations):
         copy(self.m, z, self.spare)
         copy(self.m, self.y, self.dy)
         for k in range(count):
-            length = larger(sqrt(dot(blocks[k], z + at, z + at) / blocks[k]), 1e-300)
+            length = larger(sqrt(dot(blocks[k], z + at, z + at) / blocks[k]), TINY)
             for i in range(at, at + blocks[k]):
                 self.spare[i], self.dy[i] = z[i] / length, self.y[i] / length
             at += blocks[k]

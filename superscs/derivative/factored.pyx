@@ -13,6 +13,7 @@ from libc.math cimport INFINITY, sqrt
 
 from superscs._buffers cimport copy, doubles, new_doubles
 from superscs._counts cimport Counts
+from superscs._floats cimport TINY
 
 cdef double INACTIVE = -1e10
 cdef int ROUNDS = 4  # each takes the Newton steps of nonsymmetric cones further
@@ -29,8 +30,9 @@ cdef class Factored:
     cdef int smooth(self, const double* z, double mu) except -1 nogil:
         copy(self.m, z, self.operator.vectors.z + self.n)
         self.operator.metric.reset()
-        for _ in range(ROUNDS * self.operator.has_nonsymmetric_cones):
-            self.operator.metric.smooth(mu)
+        if self.operator.has_nonsymmetric_cones:
+            for _ in range(ROUNDS):
+                self.operator.metric.smooth(mu)
         return 0
 
     cdef int project(self, const double* z, double mu, double* y) except -1 nogil:
@@ -60,7 +62,7 @@ cdef class Factored:
     cdef int factor_here(self, double mu, double regularisation) except -1 nogil:
         self.operator.choose(False)
         self.operator.regularisation = regularisation
-        self.operator.metric.recentre(mu, 1e-300, regularisation, INFINITY)
+        self.operator.metric.recentre(mu, TINY, regularisation, INFINITY)
         return self.operator.factor_system()
 
     cdef int solve(self, const double* first, const double* second) except -1 nogil:

@@ -16,23 +16,25 @@ from libc.stdint cimport uint64_t
 
 from superscs._buffers cimport allocate, clear, copy, dot, larger, smaller
 from superscs.derivative.krylov cimport MET, UNREACHABLE
+from superscs._floats cimport ROUNDOFF, TINY
 
 cdef int FLAT_DIRECTIONS = 20, OUTER_DIRECTIONS = 100
 cdef double MOST_ENTRIES = 3e7  # of a Krylov basis, unless that leaves it fewer directions than this:
 cdef int FEWEST_DIRECTIONS = 8
 
-cdef double FINEST = 1e-15  # the least relative residual that is sought
+cdef double FINEST = 10 * ROUNDOFF  # the least relative residual that is sought
 cdef double INNER_FAILURE = 1e-6  # G is sought to the finest, since it magnifies its own error along the null space
 cdef double ASYMMETRY = 0.1  # or this share of the regularisation, in a filtered solve
 cdef double CLEAN = 1e-8  # what a method may leave of the probe, beside its part in the null space
 cdef double FLAT_GAIN = 0.01  # the most that FLAT takes, over the regularisation
 cdef double FLAT_RESIDUAL = 1e-4  # a probe would leave more in the null space, but for a rare chance
-cdef double NESTED_ROUNDING = 1e-13  # what NESTED may leave beyond CLEAN, for each unit of gain
+cdef double NESTED_ROUNDING = 1e3 * ROUNDOFF  # what NESTED may leave beyond CLEAN, for each unit of gain
 cdef double NESTED_GAIN = 1e13  # beyond this the steps have chased rounding
 cdef double PROBE_SHARE = 0.25  # about the probe's part along any one direction
 cdef double T_ROUNDING = 3e-8  # that of double precision, over the regularisation
 cdef double DRIFT = 1e-7  # the share of a nested answer that may lie in the null space
 cdef int PASSES = 4  # each takes what is unmet out of the right-hand side, but for its own rounding
+cdef double NEGLIGIBLE = 10 * FINEST  # a residual that no further pass would lower
 
 
 cdef inline double norm(Py_ssize_t size, const double* vector) noexcept nogil:
@@ -124,14 +126,14 @@ cdef class Inverse:
         self.gain = larger(norm(self.size, self.found) / PROBE_SHARE, 1)
         if method == FILTERED:
             self.leftover = self.outside_null_space()
-        return self.leftover / larger(norm(self.size, self.free), 1e-300) if self.leftover == self.leftover else 1
+        return self.leftover / larger(norm(self.size, self.free), TINY) if self.leftover == self.leftover else 1
 
     cdef int solve(self, const double* rhs, double tolerance) except -1 nogil:
         """Leaves (dx, dz) in `found`, and dy in the conditions. `tolerance` is the relative error that is sought.
 
         It sets the relative `residual` against the exact conditions, and its `leftover` beside the unmet part.
         """
-        cdef double length = larger(norm(self.size, rhs), 1e-300)
+        cdef double length = larger(norm(self.size, rhs), TINY)
         tolerance = larger(tolerance / self.gain, FINEST)
         clear(self.size, self.unmet)
         copy(self.size, rhs, self.goal)
@@ -153,7 +155,7 @@ cdef class Inverse:
 
     cdef double error(self) noexcept nogil:
         """An estimate for the last solve, relative to its answer."""
-        return self.gain * self.leftover / larger(norm(self.size, self.found), 1e-300)
+        return self.gain * self.leftover / larger(norm(self.size, self.found), TINY)
 
     cdef int times_T(self, const double* vector) except -1 nogil:
         """Leaves the product in `image`, and G times the vector in `spare`."""
@@ -193,7 +195,7 @@ cdef class Inverse:
         """G magnifies what is left of the null space in the right-hand side, and the answer drifts along it."""
         cdef Py_ssize_t i
         cdef int ending
-        cdef double negligible = 10 * FINEST * norm(self.size, self.goal), drift
+        cdef double negligible = NEGLIGIBLE * norm(self.size, self.goal), drift
         if self.outer is None:
             with gil:
                 self.outer = krylov_for(self.nested, OUTER_DIRECTIONS)

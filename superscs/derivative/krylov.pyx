@@ -4,14 +4,17 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 
 from superscs._buffers cimport allocate, clear, copy, dot, larger
+from superscs._floats cimport ROUNDOFF
 
 cdef int CYCLES = 6
 cdef double PROGRESS = 0.25  # a cycle must lower the residual to this share for another to follow
-cdef double ROUNDING = 1e-15  # the residual that the unknowns' own rounding leaves, for entries of the matrix near 1
+# The residual that the unknowns' own rounding leaves, for entries of the matrix near 1.
+cdef double RESIDUAL_FLOOR = 10 * ROUNDOFF
 cdef double STALL = 0.999  # after a step that leaves this share of the residual, the next direction would repeat it
 
 # A direction that changes the residual by a smaller share of it is rounding: of the arithmetic, or of an inner solve.
-cdef double NO_EFFECT = 1e-13, NO_EFFECT_IF_NESTED = 1e-5
+cdef double NO_EFFECT = 1e3 * ROUNDOFF, NO_EFFECT_IF_NESTED = 1e-5
+cdef double NEARLY = 10  # the true residual may exceed the recurrence's by this factor without another restart
 
 
 cdef inline double norm(Py_ssize_t size, const double* vector) noexcept nogil:
@@ -60,7 +63,7 @@ cdef class Krylov:
             self.residual_norm, out_norm = norm(size, self.residual), norm(size, out)
             if ending == UNREACHABLE and self.residual_norm > PROGRESS * before:
                 return UNREACHABLE
-            if self.residual_norm <= 10 * larger(enough, ROUNDING * out_norm):
+            if self.residual_norm <= NEARLY * larger(enough, RESIDUAL_FLOOR * out_norm):
                 return MET
             if not self.residual_norm < PROGRESS * before:
                 break
@@ -77,7 +80,7 @@ cdef class Krylov:
         cdef double no_effect = NO_EFFECT_IF_NESTED if self.is_nested else NO_EFFECT
         clear(size, self.step)
         for k in range(self.directions):
-            if left <= larger(enough, ROUNDING * larger(known_norm, norm(size, self.step))):
+            if left <= larger(enough, RESIDUAL_FLOOR * larger(known_norm, norm(size, self.step))):
                 return MET
             direction = self.basis + 2 * k * size
             image = direction + size

@@ -11,6 +11,7 @@ cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, copy, copy_of, dot, doubles, ints, larger, largest_entry, length
 from superscs.derivative.conditions cimport Conditions
 from superscs.derivative.inverse cimport NESTED, Inverse
+from superscs._floats cimport ROUNDOFF, TINY
 
 from superscs.derivative.doubts import Check
 from superscs.problem.program import Point
@@ -22,13 +23,13 @@ cdef double TOLERANCE = 1e-10  # the relative error that a derivative is solved 
 cdef double STEP_TOLERANCE = 1e-3
 cdef int EXACT_STEPS = 8, CENTRING_STEPS = 60, HALVINGS = 30
 cdef double DESCENT = 0.2  # the share of a centring step by which the residual's square must fall
-cdef double EXACT = 1e-14, NEARLY_EXACT = 1e-12  # residuals, against the point
+cdef double EXACT = 100 * ROUNDOFF, NEARLY_EXACT = 1e4 * ROUNDOFF  # residuals, against the point
 cdef double ASTRAY = 1e12  # steps that have raised the residual's square by this will not come back
 # By how much a step changes J, it is the last, or leaves only its square, or outdates the factors.
 cdef double LAST = 3e-5, SHORT = 1e-3, REFACTOR = 0.1
 
 # Kinks
-cdef double ZERO = 1e-12  # a margin below this share of the largest z is rounding
+cdef double ZERO = 1e4 * ROUNDOFF  # a margin below this share of the largest z is rounding
 cdef double NEAR_KINK = 1e-4  # below this share of its cone's z, the factors' smoothing covers it
 # A margin must exceed the uncertainty of z by this. On a curved cone, their ratio is the relative error of J.
 cdef double LINEAR_SAFETY = 10, CURVED_SAFETY = 1e4
@@ -197,7 +198,7 @@ cdef class Linearisation:
             if (z[i] > 0) != (z[i] + dz[i] > 0) and larger(fabs(z[i]), fabs(z[i] + dz[i])) > floor:
                 return 1
         for i in range(self.conditions.linear, self.m):
-            reach = larger(reach, fabs(dz[i]) / larger(self.conditions.jacobian.margin[i] + floor, 1e-300))
+            reach = larger(reach, fabs(dz[i]) / larger(self.conditions.jacobian.margin[i] + floor, TINY))
         return reach
 
     def solution(self):
@@ -239,4 +240,4 @@ cdef class Linearisation:
             near = floor + self.uncertainty[i] * (LINEAR_SAFETY if i < self.conditions.linear else CURVED_SAFETY)
             if self.conditions.jacobian.margin[i] <= near:
                 largest = larger(largest, fabs(dz[i] - (db[i] if self.is_idle(i) else 0)))
-        return largest / larger(largest_entry(self.size, self.inverse.found), larger(largest, 1e-300))
+        return largest / larger(largest_entry(self.size, self.inverse.found), larger(largest, TINY))

@@ -11,6 +11,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from superscs._floats import ROUNDOFF
 from superscs._types import Vector
 from superscs.derivative.doubts import Check
 from superscs.derivative.moves import Move
@@ -23,7 +24,7 @@ Value = TypeVar("Value", bound=tuple[Vector, ...])
 STEPS = (1e-4, 1e-5, 1e-3, 1e-6)
 AGREED = 5e-5  # the share to which a derivative must match the mean of the two slopes
 SMOOTH = 3e-2  # and the share to which those must match each other
-ROUNDING = 1e-11  # of what is observed, in a difference of two solutions
+DIFFERENCE_NOISE = 1e5 * ROUNDOFF  # of what is observed, in a difference of two solutions
 STEADY = 0.2  # at a kink, the difference of the slopes changes by less than this share from one step to another
 
 TILTS = (1e-5, 1e-3)  # of the costs
@@ -70,7 +71,7 @@ class Slopes:
     def __init__(self, observed: Callable[[Point], Vector], points: tuple[Point, Point, Point], step: float) -> None:
         behind, here, ahead = map(observed, points)
         self.mean, self.bend = (ahead - behind) / (2 * step), _norm(ahead - 2 * here + behind) / step
-        self.noise, self.jump = ROUNDING * _norm(here) / step, self.bend * step
+        self.noise, self.jump = DIFFERENCE_NOISE * _norm(here) / step, self.bend * step
 
     def match(self, terms: np.ndarray, share: float) -> bool:
         return _norm(terms.sum(axis=-1) - self.mean) <= share * self._size(terms) + self.noise

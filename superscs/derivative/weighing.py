@@ -7,13 +7,14 @@ variable by the root of its curvature. A flat row bends nothing, and its multipl
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.presolve.repairs.refinement import Shift
 from superscs.presolve.scaling.equilibration import Units
 from superscs.problem.program import ConeProgram, Point
 
 ORTHOGONAL = 1e-2  # the largest cosine between y and s of a cone that is active and not at its tip
-FAINTEST = 1e-14  # of the heaviest cone: a smaller multiplier is what a path leaves of 0
+FAINTEST = 100 * ROUNDOFF  # of the heaviest cone: a smaller multiplier is what a path leaves of 0
 
 
 def weighing(problem: ConeProgram, blocks: Indices, point: Point) -> tuple[Units, Shift]:

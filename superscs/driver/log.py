@@ -18,6 +18,9 @@ from superscs.termination.candidates import Claim
 RULE = "-" * 78
 COLUMNS = f"{'iter':>7} {'primal res':>11} {'dual res':>11} {'gap':>11} {'objective':>14} {'mu':>9} {'time (s)':>9}"
 
+# Off the central path, lines grow sparser with the steps, so that a long solve fills one screen and never seems hung.
+LINE_GROWTH, LINE_STEPS, LINE_SECONDS = 1.5, 20, 2
+
 
 class Report:
     """`began` is the clock's reading from which times count."""
@@ -71,7 +74,7 @@ class Report:
         shown, self._last = self._shown, progress
         if self._keeps:
             self.history.append(progress)
-        if not shown or progress.mu or progress.iter >= 1.5 * shown.iter + 20 or progress.time > shown.time + 2:
+        if not shown or progress.mu or _is_long_after(progress, shown):
             self._row(progress)
         return bool(self._settings.callback and self._settings.callback(progress))
 
@@ -104,6 +107,10 @@ class Report:
             if info.status_val == INFEASIBLE:
                 show("To see what conflicts, call superscs.explain(problem), or run: superscs explain FILE")
         write_log(self._settings, self.history)
+
+
+def _is_long_after(progress: Progress, shown: Progress) -> bool:
+    return progress.iter >= LINE_GROWTH * shown.iter + LINE_STEPS or progress.time > shown.time + LINE_SECONDS
 
 
 def heading(problem: ConeProgram) -> list[str]:

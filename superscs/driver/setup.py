@@ -9,6 +9,7 @@ from contextlib import suppress
 from time import perf_counter
 from typing import Any
 
+from superscs import _costs as costs
 from superscs._counts import OutOfTime
 from superscs._threads import Workers
 from superscs.kkt.direct.system import TooLarge
@@ -28,13 +29,16 @@ MAX_ENTRIES = 1e9  # of a factor that the settings demand: 8 GB
 AUTO_ENTRIES = 2e8  # of a factor that "auto" chooses
 TYPICAL_STEPS = 250  # of exact stages, on the problems that they suit
 CG_ODDS = 6.0  # CG often needs far more, so it must promise this gain
-CG_WORK = 20.0  # of a step under CG, for each entry of A and P
 TRIAL = 0.2  # the share of the smoothed stages' predicted work that exact ones get before they are judged
 
 # An ordering may take this effort, and so much more for each entry of A and P. If it needs more, it is put off until
 # CG has had a trial: first a short one, and then in full. CG seldom suits an LP, which has no
 # such trial until its ordering has cost as much as a typical run of CG.
 EFFORT, HASTY, PATIENT, FOR_AN_LP = 1.5e7, 8.0, 400.0, 5000.0
+
+# Plain Douglas-Rachford goes on while it promises to finish within the first multiple of a path's work, since it tends
+# to speed up, and has spent no more than the second.
+BENEFIT_OF_DOUBT, LONGEST_TRIAL = 1.5, 2
 
 
 def set_up(
@@ -83,8 +87,8 @@ class Plan:
             self._smoothing = False
         self._open = self._solver == "auto" and self._smoothing is not True  # whether CG is an option
         self.limits = Limits(AUTO_ENTRIES if self._open else MAX_ENTRIES)
-        self._step_work = model.cones.work + 6.0 * (A.nnz + P.nnz) + 40.0 * (A.rows + A.columns) + 4e4
-        self._cg_step_work = self._step_work + CG_WORK * (A.nnz + P.nnz + A.rows + A.columns)
+        sizes = model.cones.work, A.nnz + P.nnz, A.rows + A.columns
+        self._step_work, self._cg_step_work = costs.likely_splitting_step(*sizes), costs.likely_cg_step(*sizes)
         self._stages: dict[tuple[str, Limits | None], Stages | None] = {}
         if previous and previous.model.cones is model.cones:
             same = previous.model.problem.A is model.problem.A and previous.model.problem.P is model.problem.P
@@ -184,7 +188,7 @@ class Plan:
             while trail[half][0] < exact.spent / 2:
                 half += 1
             rate = (trail[half][1] - trail[-1][1]) / (exact.spent / 2 + 1)
-            is_promising = trail[-1][1] <= 1.5 * work * rate and exact.spent <= 2 * work
+            is_promising = trail[-1][1] <= BENEFIT_OF_DOUBT * work * rate and exact.spent <= LONGEST_TRIAL * work
             if exact.spent > TRIAL * work and not is_promising and not (work := next(rivals, 0.0)):
                 return
 

@@ -82,9 +82,10 @@ def explain(
             ray = sparse_ray(parts, ray)
         return Explanation("unbounded", runaways=_runaways(parts, ray), in_factors=gp)
     reasons = []
-    with suppress(TimeIsUp):
-        for kind, text, items, columns in causes(parts, result) if was_hard or status != SOLVED else ():
-            reasons.append(Cause(kind, text, _members(parts, items, {}), _names(parts, columns)))
+    if was_hard or status != SOLVED:
+        with suppress(TimeIsUp):
+            for kind, text, items, columns in causes(parts, result):
+                reasons.append(Cause(kind, text, _members(parts, items, {}), _names(parts, columns)))
     return Explanation(STATUSES.get(status, "unfinished"), causes=tuple(reasons))
 
 

@@ -13,6 +13,8 @@ from superscs.result import SOLVED, SOLVED_INACCURATE, Result
 WIDE, HUGE, NO_ROOM, NEGLIGIBLE = 1e8, 1e7, 1e-7, 1e-6
 Found = tuple[str, str, Numbers, Numbers]  # a kind, a sentence, and the items and the columns behind it
 NONE = np.zeros(0, int)
+TILT = 1.1  # of the last weight over the first. It breaks ties, so that the sparsest ray is a vertex
+INVOLVED = 1e-3  # of the largest multiplier: a smaller one is what a path leaves of zero
 
 
 def sparse_ray(parts: Parts, ray: Vector) -> Vector:
@@ -25,7 +27,7 @@ def sparse_ray(parts: Parts, ray: Vector) -> Vector:
     curved = parts.P[np.diff(parts.P.indptr) > 0]
     rows = [[sp.csr_array(parts.c[None]), None], [curved, None], [A[:z], None], [pick, -eye], [-pick, -eye]]
     matrix = sp.block_array([*rows, [A[finite[z:]], None]], format="csc")
-    b, weights = -1.0 * (np.arange(matrix.shape[0]) == 0), np.linspace(1, 1.1, len(columns))
+    b, weights = -1.0 * (np.arange(matrix.shape[0]) == 0), np.linspace(1, TILT, len(columns))
     cone |= {"z": z + 1 + curved.shape[0], "l": cone["l"] + 2 * len(columns) - (A.shape[0] - len(finite))}
     result = parts.solve({"A": matrix, "b": b, "c": np.append(np.zeros(n), weights)}, cone)
     return result.x[:n] if result.info.status_val == SOLVED else ray
@@ -85,4 +87,4 @@ def _no_interior(parts: Parts, items: Numbers) -> Iterator[Found]:
     if result.info.status_val in (SOLVED, SOLVED_INACCURATE) and result.info.pobj > -NO_ROOM:
         sizes *= tightened
         sentence = "There is no interior: these hold only on their boundary. State that as equalities"
-        yield "no interior", sentence, items[sizes > 1e-3 * sizes.max()], NONE
+        yield "no interior", sentence, items[sizes > INVOLVED * sizes.max()], NONE

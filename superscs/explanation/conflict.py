@@ -10,13 +10,15 @@ from contextlib import suppress
 import numpy as np
 import scipy.linalg
 
+from superscs._floats import ROUNDOFF, TINY
 from superscs._types import Vector
 from superscs.explanation.parts import LINEAR, ZERO, Numbers, Parts, TimeIsUp
 from superscs.result import INFEASIBLE, SOLVED, SOLVED_INACCURATE
 
 CUTS = (1e-4, 1e-6, 1e-8, 1e-10)  # of the largest multiplier: smaller ones are taken for 0, boldest first
 LARGEST_DENSE = 2000
-INDEPENDENT, DEPENDENT = 1e-10, 1e-13  # singular values against the largest
+INDEPENDENT, DEPENDENT = 1e-10, 1e3 * ROUNDOFF  # singular values against the largest
+SHRINKING = 0.9  # a round that leaves a larger share of the items is not worth repeating
 
 
 class Conflict:
@@ -71,7 +73,7 @@ class Conflict:
     def _narrow(self) -> None:
         """With uneven weights, the multipliers of linear rows are a vertex, whose support is irreducible."""
         parts, before = self._parts, math.inf
-        while 2 < len(self.items) < 0.9 * before:
+        while 2 < len(self.items) < SHRINKING * before:
             before, norms = len(self.items), np.sqrt((parts.A * parts.A).sum(axis=1))
             scales = norms @ abs(parts.loosening[:, self.items])
             weights = np.where(scales > 0, scales, 1.0) * self._rng.uniform(1, 2, len(self.items))
@@ -120,8 +122,8 @@ class Conflict:
             return False
         A, scales = A.toarray(), np.ones(len(rows))
         for _ in range(3):
-            A /= np.maximum(np.linalg.norm(A, axis=0), 1e-300)
-            A /= (norms := np.maximum(np.linalg.norm(A, axis=1), 1e-300))[:, None]
+            A /= np.maximum(np.linalg.norm(A, axis=0), TINY)
+            A /= (norms := np.maximum(np.linalg.norm(A, axis=1), TINY))[:, None]
             scales /= norms
         vectors, values, _ = scipy.linalg.svd(np.pad(A, ((0, 0), (0, max(len(A) - A.shape[1], 0)))), False)
         y, b = vectors[:, -1] * scales, parts.b[rows]

@@ -11,6 +11,7 @@ DOWN, UP = 0, 1
 SWITCH_WEIGHT = 0.9  # of the down side, in the score of a switch
 CONFLICT = 0.25  # what a side without a point counts for, against a trial
 SLIGHT = 1e-3  # a side that gains nothing counts for this share of the mean gain, so that the other still ranks
+LEAST_GAIN = 1e-100  # so that the product of two does not underflow
 
 
 class Move(NamedTuple):
@@ -49,7 +50,7 @@ class PseudoCosts:
 
 def score(gains: np.ndarray, mean: float, weights: Vector | float) -> Vector:
     """A geometric mean, since a split is good only if both sides gain. `weights` are those of the down side."""
-    down, up = gains + (SLIGHT * mean + 1e-100)
+    down, up = gains + (SLIGHT * mean + LEAST_GAIN)
     return down**weights * up ** (1 - weights)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._floats import EPSILON, ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.integer.continuous import Series, Shared
 from superscs.integer.domains import Domains
@@ -21,10 +22,9 @@ from superscs.presolve.rules import ON_ROWS
 from superscs.problem.program import ConeProgram, Point
 from superscs.result import INFEASIBLE, SOLVED, UNBOUNDED, Info, Result
 
-ROUNDING = 2.3e-16  # of the sizes of a row's terms, for each of them
-GIVEN_ROUNDING = 4  # and so many times more for that of the data
+GIVEN_ROUNDING = 4  # epsilons of a row's terms that the data carry, beside those of its sum
 VISIBLE = 1e-6  # a row's miss, in the caller's units
-NO_ROOM = 1e-11  # of a variable's size
+NO_ROOM = 1e5 * ROUNDOFF  # of a variable's size
 
 
 class Completed(NamedTuple):
@@ -46,7 +46,7 @@ class Completion:
         self._sizes, counts = abs(self._A), np.diff(self._A.indptr)
         fractions = np.bincount(np.repeat(np.arange(len(counts)), counts), self._A.data % 1 != 0, len(counts))
         self._is_whole = (fractions == 0) & (problem.b == np.floor(problem.b))
-        self._rounding = np.where(self._is_whole, 0.0, ROUNDING * (np.sqrt(counts) + GIVEN_ROUNDING))
+        self._rounding = np.where(self._is_whole, 0.0, EPSILON * (np.sqrt(counts) + GIVEN_ROUNDING))
 
         rest, rows = A[:, free], np.arange(len(problem.b))
         rest.eliminate_zeros()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
+from superscs import _costs as costs
 from superscs._counts import Counts
 from superscs._threads import Workers
 from superscs.driver import solve as driver
@@ -18,9 +19,7 @@ from superscs.result import Result
 from superscs.settings import Settings
 
 QUIET = {"verbose": False, "callback": None, "record_history": False, "log_csv_filename": None}
-# The work of a solve: its Python, and for each row and entry its set-up, each linear solve and each factorisation.
-OVERHEAD, SET_UP, LINEAR_SOLVE, FACTORISATION = 5e5, 60.0, 12.0, 45.0
-GRACE = 0.5  # seconds
+GRACE = 0.5  # seconds that completing a start may take, however short the limit
 
 
 class Stopped(Exception):
@@ -79,5 +78,5 @@ class Series:
         result = driver.solve(problem, self._plan, start, Context(settings, shared.usual, counts))
         solves, factorisations = counts.linear_solves - solves, counts.factorizations - factorisations
         shared.steps += result.info.iter
-        shared.work += OVERHEAD + problem.size * (SET_UP + LINEAR_SOLVE * solves + FACTORISATION * factorisations)
+        shared.work += costs.whole_solve(problem.size, solves, factorisations)
         return result

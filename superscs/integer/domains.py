@@ -8,6 +8,7 @@ the linear rows pass those on.
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.cones.psd.semidefinite import Semidefinite
 from superscs.integer.formulation import Box
@@ -18,11 +19,11 @@ from superscs.linalg.csr import Csr
 from superscs.linalg.triangle import triangle_size
 from superscs.problem.program import ConeProgram
 
-ROUNDING = 2e-15  # of a sum's terms
+SUM_ROUNDING = 20 * ROUNDOFF  # of a sum's terms
 NO_LIMIT = 1e100
 ROUNDS = 8  # each of which passes through one more level of nested cones
 LARGEST_ORDER = 100  # of a PSD cone whose null space is sought
-SINGULAR = 1e-13  # of the largest singular value, once rows and columns are evened out
+SINGULAR = 1e3 * ROUNDOFF  # of the largest singular value, once rows and columns are evened out
 STRAY = 1e-9  # of a null vector's largest entry: what rounding leaves of a zero
 
 
@@ -54,9 +55,9 @@ class Domains:
         """These sums of the slacks, without the terms that cancel."""
         weights = sp.csr_array(weights)
         slopes = -(weights @ self._A)
-        slopes = slopes.multiply(abs(slopes) > ROUNDING * (abs(weights) @ abs(self._A)))
+        slopes = slopes.multiply(abs(slopes) > SUM_ROUNDING * (abs(weights) @ abs(self._A)))
         constants = weights @ self._problem.b
-        constants[abs(constants) <= ROUNDING * (abs(weights) @ abs(self._problem.b))] = 0.0
+        constants[abs(constants) <= SUM_ROUNDING * (abs(weights) @ abs(self._problem.b))] = 0.0
         return _Affine(sp.csr_array(slopes), constants)
 
     def box_for(self, within: Box) -> Box | None:
@@ -95,10 +96,12 @@ class Domains:
         highest = np.maximum([factor.highest(lower, upper) for factor in self._factors], 0.0)
         shares = np.array([self._shares, 1 - self._shares])
         with np.errstate(all="ignore"):
-            least = np.minimum(norms * (norms / highest[::-1]) ** (1 / shares - 1) * (1 - ROUNDING / shares), NO_LIMIT)
+            least = np.minimum(
+                norms * (norms / highest[::-1]) ** (1 / shares - 1) * (1 - SUM_ROUNDING / shares), NO_LIMIT
+            )
             means = np.where(highest.all(axis=0), np.minimum((highest**shares).prod(axis=0), NO_LIMIT), 0.0)
         of_factors = np.where(norms > 0, np.where(highest[::-1] > 0, least, np.inf), 0.0)
-        return np.append(of_factors, np.tile(-(1 + ROUNDING) * means[self._owners], 2))
+        return np.append(of_factors, np.tile(-(1 + SUM_ROUNDING) * means[self._owners], 2))
 
     def _forced_zeros(self, first: int, side: int, lower: Vector, upper: Vector) -> sp.csr_array:
         """The weights of the slacks in S v = 0, for each v that a corner of the matrix S takes to 0 whatever x is.
@@ -109,7 +112,7 @@ class Domains:
         block = self._A[first : first + count]
         fixed = np.where(is_fixed, lower, 0.0)
         constant = self._problem.b[first : first + count] - block @ fixed
-        constant[abs(constant) <= ROUNDING * (abs(block) @ abs(fixed))] = 0.0
+        constant[abs(constant) <= SUM_ROUNDING * (abs(block) @ abs(fixed))] = 0.0
         places = np.zeros((side, side), int)
         places[np.triu_indices(side)] = np.arange(count)
         places, roots = np.maximum(places, places.T), np.where(np.eye(side), 1.0, 0.5**0.5)
@@ -153,7 +156,7 @@ class _Affine:
         terms = entries * np.where(entries > 0, upper[columns], lower[columns])
         total = self.constants + np.bincount(self._rows, terms, count)
         size = abs(self.constants) + np.bincount(self._rows, abs(terms), count)
-        return np.where(abs(total) < ROUNDING * size, 0.0, total)
+        return np.where(abs(total) < SUM_ROUNDING * size, 0.0, total)
 
     def lowest(self, lower: Vector, upper: Vector) -> Vector:
         return self.highest(upper, lower)

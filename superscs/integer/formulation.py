@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.integer.parity import NoWholePoint, whole_solution
 from superscs.integer.propagation import Propagator
@@ -96,7 +97,7 @@ class Formulation:
             kept = found.enter(Point(np.arange(len(problem.c)), rows, rows)).x
             stays = np.isin(self.integers, kept)
             fixed = found.leave(Point(np.zeros(n), np.zeros(m), np.zeros(m))).x[self.integers[~stays]]
-            if not n or (abs(fixed - np.round(fixed)) > 4e-16 * abs(fixed)).any():
+            if not n or (abs(fixed - np.round(fixed)) > 4 * ROUNDOFF * abs(fixed)).any():
                 return  # propagation will tell whether a fraction is rounding
 
             self._chain.append(found)

@@ -37,14 +37,15 @@ def with_norm_cuts(formulation: Formulation, root: Relaxed, shared: Shared) -> F
     """Cut the root's point off, round after round. Each cut is a sum of a cone's rows."""
     problem, norms = formulation.problem, _norms(formulation)
     A, cuts, found = problem.stored_A.to_scipy(), sp.csr_array((0, len(problem.b))), None
-    for _ in range(ROUNDS if norms else 0):
-        s = problem.b - A @ root.point.x
-        new = [cut for norm in norms if (cut := _deepest(norm, s)) is not None]
-        if root.status != SOLVED or not new:
-            break
-        cuts = sp.vstack([cuts[cuts @ s <= IDLE * (cuts.maximum(0) @ abs(s))], *new], format="csr")
-        found = formulation.restated(with_inequalities(problem, cuts @ A, cuts @ problem.b), formulation.box)
-        root = Relaxation(found, shared).root()
+    if norms:
+        for _ in range(ROUNDS):
+            s = problem.b - A @ root.point.x
+            new = [cut for norm in norms if (cut := _deepest(norm, s)) is not None]
+            if root.status != SOLVED or not new:
+                break
+            cuts = sp.vstack([cuts[cuts @ s <= IDLE * (cuts.maximum(0) @ abs(s))], *new], format="csr")
+            found = formulation.restated(with_inequalities(problem, cuts @ A, cuts @ problem.b), formulation.box)
+            root = Relaxation(found, shared).root()
     return found
 
 

@@ -10,16 +10,18 @@ from fractions import Fraction
 
 import numpy as np
 
+from superscs._floats import EPSILON, ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.problem.program import ConeProgram
 
 NARROW = 8  # branching soon settles integers whose ranges are no wider
 LARGEST_DENOMINATOR = 10**4  # of an entry, such as 0.1, that is taken for the fraction which it rounds
-ROUNDING = 1e-15
+FRACTION_ROUNDING = 10 * ROUNDOFF  # of an entry, which a few operations on that fraction leave
 MOST_STEPS = 200_000  # changes of an entry, which take about a tenth of a second
 
 Row = dict[int, int]
 RIGHT_SIDE = -1  # its key in a row
+MOST_ENTRIES = MOST_STEPS / 10  # an elimination changes each about ten times
 
 
 class NoWholePoint(Exception):
@@ -34,12 +36,12 @@ def whole_solution(problem: ConeProgram, integers: Indices, widths: Vector) -> V
         np.bincount(A.entry_rows(), marks[A.indices] & (A.data != 0), A.rows) for marks in (~is_integer, is_wide)
     )
     chosen = np.flatnonzero(others == 0)
-    if not wide[chosen].any() or np.diff(A.indptr)[chosen].sum() > MOST_STEPS / 10:
+    if not wide[chosen].any() or np.diff(A.indptr)[chosen].sum() > MOST_ENTRIES:
         return None
     spans = (slice(A.indptr[i], A.indptr[i + 1]) for i in chosen)
     rows = [_whole_row(A.indices[span], A.data[span], problem.b[i]) for i, span in zip(chosen, spans)]
     values = _solved([row for row in rows if row])
-    if values is None or max(map(abs, values.values()), default=0) >= 2**53:
+    if values is None or max(map(abs, values.values()), default=0) >= 2 / EPSILON:
         return None
     return np.array([values.get(column, np.nan) for column in integers.tolist()], float)
 
@@ -51,7 +53,9 @@ def _whole_row(columns: Indices, entries: Vector, right_side: float) -> Row | No
         return None
     fractions = [Fraction(number).limit_denominator(LARGEST_DENOMINATOR) for number in numbers]
     is_plain = all(one.denominator == 1 or abs(one) < LARGEST_DENOMINATOR for one in fractions)  # else any is near one
-    if not is_plain or any(abs(one - number) > ROUNDING * abs(number) for one, number in zip(fractions, numbers)):
+    if not is_plain or any(
+        abs(one - number) > FRACTION_ROUNDING * abs(number) for one, number in zip(fractions, numbers)
+    ):
         return None
     factor = math.lcm(*(one.denominator for one in fractions))
     return {key: int(one * factor) for key, one in zip([*columns.tolist(), RIGHT_SIDE], fractions) if one}

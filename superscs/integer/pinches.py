@@ -7,12 +7,13 @@ that it then stands for are stated beside it.
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.cones.layout import Layout
 from superscs.integer.formulation import Formulation
 from superscs.integer.means import geometric_means
 
-ROUNDING = 1e-13
+GAUGE_ROUNDING = 1e3 * ROUNDOFF  # of its terms, which presolve has added up
 
 
 class Pinches:
@@ -25,7 +26,7 @@ class Pinches:
         A = problem.stored_A.to_scipy()
         gauges, terms = sums @ A, abs(sums) @ abs(A)
         is_continuous = ~np.isin(np.arange(len(problem.c)), integers)
-        self._usable = np.flatnonzero(abs(gauges) @ is_continuous <= ROUNDING * (terms @ is_continuous))
+        self._usable = np.flatnonzero(abs(gauges) @ is_continuous <= GAUGE_ROUNDING * (terms @ is_continuous))
         self._A, self._b = gauges[self._usable][:, integers], (sums @ problem.b)[self._usable]
         self._sizes, self._data_sizes = terms[self._usable][:, integers], (abs(sums) @ abs(problem.b))[self._usable]
 
@@ -33,6 +34,6 @@ class Pinches:
         """The caller's rows whose s must be 0."""
         if not len(self._usable):
             return self._usable
-        rounding = ROUNDING * (self._sizes @ abs(assignment) + self._data_sizes)
+        rounding = GAUGE_ROUNDING * (self._sizes @ abs(assignment) + self._data_sizes)
         pinched = self._usable[abs(self._b - self._A @ assignment) <= rounding]
         return np.unique(np.concatenate([pinched[:0], *(np.arange(*self._zeros[one]) for one in pinched)]))

@@ -5,19 +5,23 @@ from libc.math cimport INFINITY, ceil, fabs, floor
 
 from superscs._buffers cimport allocate, doubles, ints, larger, length, smaller
 from superscs.linalg.csr cimport Csr
+from superscs._floats cimport EPSILON, ROUNDOFF
 
 # A row may miss by a share of its terms that is rounding, and by what data printed to nine digits leave of small terms.
-cdef double ROUNDING = 1e-14, PRINTED = 1e-9, SMALL = 1e3
-cdef double LAST_DIGIT = 2.3e-16
+cdef double ROW_ROUNDING = 100 * ROUNDOFF, PRINTED = 1e-9, SMALL = 1e3
 cdef double WORTHWHILE = 0.05  # the share of its range that a continuous bound must gain, or rows could creep for ever
-cdef double TINY = 1e-30  # bounds that close in on 0 stop about here, before underflow takes their tolerance
+cdef double NEAR_ZERO = 1e-30  # bounds that close in on 0 stop about here, before underflow takes their tolerance
 cdef double HUGE = 9e15  # beyond this, not every whole number is a float
 cdef int SWEEPS = 20  # the most work of one call, in passes over all entries
+
+# Whatever its range, a bound must move by well over what a row may miss by: without padding, and with it.
+cdef double LEAST_GAIN = 100 * ROW_ROUNDING
+cdef double LEAST_PADDED_GAIN = 10 * PRINTED, LEAST_PADDED_STEP = 1e6 * NEAR_ZERO
 
 
 def tolerances(sizes):
     """Of rows whose terms have these sizes in all."""
-    return ROUNDING * sizes + PRINTED * sizes.clip(max=SMALL)
+    return ROW_ROUNDING * sizes + PRINTED * sizes.clip(max=SMALL)
 
 
 @cython.final
@@ -92,15 +96,15 @@ cdef class Propagator:
             else:
                 room -= term
                 size += fabs(term)
-        cdef double tolerance = ROUNDING * size + PRINTED * smaller(size, SMALL)
+        cdef double tolerance = ROW_ROUNDING * size + PRINTED * smaller(size, SMALL)
         if unbounded > 1:
             return True
-        if room < -tolerance - TINY and not unbounded:
+        if room < -tolerance - NEAR_ZERO and not unbounded:
             return False
         if not self.is_strict:
-            room += tolerance + TINY
-        elif fabs(room) > LAST_DIGIT * size:
-            room += ROUNDING * size
+            room += tolerance + NEAR_ZERO
+        elif fabs(room) > EPSILON * size:
+            room += ROW_ROUNDING * size
         else:
             room = 0
 
@@ -121,10 +125,10 @@ cdef class Propagator:
         if self.is_integer[j]:
             value = floor(value) if side else ceil(value)
         elif fabs(old) < INFINITY and self.is_strict:
-            least = 100 * ROUNDING * fabs(old) + TINY
+            least = LEAST_GAIN * fabs(old) + NEAR_ZERO
         elif fabs(old) < INFINITY:
             least = WORTHWHILE * (fabs(old - other) if fabs(other) < INFINITY else fabs(old))
-            least = larger(least, 10 * PRINTED * fabs(old) + 1e6 * TINY)
+            least = larger(least, LEAST_PADDED_GAIN * fabs(old) + LEAST_PADDED_STEP)
         if inwards * (value - old) > least and fabs(value) < HUGE:
             self.bound[side][j] = value
             self.wake(j)

@@ -5,15 +5,17 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._floats import EPSILON
 from superscs._types import Indices, Vector
 from superscs.integer.propagation import tolerances
 from superscs.linalg.csr import Csr
 from superscs.problem.program import ConeProgram
 
-LARGEST_WHOLE = 2.0**53  # beyond this, not every whole number is a float
+LARGEST_WHOLE = 2 / EPSILON  # beyond this, not every whole number is a float
 MANY = 100.0  # units, beside which one more does not count
 CLEARLY = 1e3  # times its tolerance, by which a row must be breakable for its big-M to be cut down to that
 SPARE = 1e-6  # the share of its terms that a tightened row leaves for the tolerance in the bounds
+WORTH_CUTTING = 1.01  # times what is needed. A smaller entry stays as the caller wrote it
 
 
 def whole_step(entries: Vector) -> float:
@@ -87,7 +89,7 @@ def with_small_multipliers(problem: ConeProgram, integers: Indices, lower: Vecto
 
     is_inequality = (rows >= layout.z) & (rows < layout.linear)
     is_broken_at_all = (excess > CLEARLY * rounding)[rows]
-    shrinks = is_inequality & is_broken_at_all & np.isin(A.indices, integers) & (abs(A.data) > 1.01 * needed)
+    shrinks = is_inequality & is_broken_at_all & np.isin(A.indices, integers) & (abs(A.data) > WORTH_CUTTING * needed)
     if not shrinks.any():
         return problem
     data = A.data.copy()

@@ -24,6 +24,9 @@ PLUNGE = 0.4  # a child is taken next while its bound is within this share of th
 HEURISTIC_SHARE = 0.05  # of the work; until there is a solution, four times that
 KEPT_ENTRIES = 2e7  # the most numbers that open nodes may hold in points
 LESSONS = 30  # the first nodes, whose multipliers are kept for cuts
+MOST_STEPS_OF_ROOM = 1e6  # a price that leaves an integer more may be only the error of a zero
+LEAST_MOVE = 1e-3  # the gain over a shorter one is mostly the solves' error
+MOST_GAIN = 1e100  # so that the product of two does not overflow
 
 
 class Node(NamedTuple):
@@ -165,8 +168,8 @@ class Tree:
             return within
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             up, down = (np.floor(room / np.where(price > 0, price, 0.0)) for price in self._relaxation.prices(relaxed))
-            upper = np.fmin(within.upper, np.where(up < 1e6, within.lower + up, np.inf))
-            lower = np.fmax(within.lower, np.where(down < 1e6, within.upper - down, -np.inf))
+            upper = np.fmin(within.upper, np.where(up < MOST_STEPS_OF_ROOM, within.lower + up, np.inf))
+            lower = np.fmax(within.lower, np.where(down < MOST_STEPS_OF_ROOM, within.upper - down, -np.inf))
         if (lower != within.lower).any() or (upper != within.upper).any():
             self._closed_bound = min(self._closed_bound, self._ledger.cutoff)
         return Box(np.minimum(lower, upper), upper)
@@ -180,7 +183,7 @@ class Tree:
         else:
             within.lower[variable] = last_down + 1
         distance = value - last_down if side == DOWN else last_down + 1 - value
-        is_telling = node.relaxed.status == SOLVED and distance > 1e-3
+        is_telling = node.relaxed.status == SOLVED and distance > LEAST_MOVE
         move = Move(variable, side, distance, node.relaxed.objective) if is_telling else None
         return Node(node.bound, within, self._relaxation.start_from(node.relaxed), move)
 
@@ -214,7 +217,9 @@ class Tree:
             left = [side for side in sides if side is not None]
             if len(left) < 2:
                 return left
-            gains[:, place] = [min(side.bound - node.bound, 1e100) for side in left] if node.bound > -math.inf else 0.0
+            gains[:, place] = (
+                [min(side.bound - node.bound, MOST_GAIN) for side in left] if node.bound > -math.inf else 0.0
+            )
             idle += 1
             if (found := float(score(gains[:, place], mean, self._weights[variable]))) > best_score:
                 best, best_score, children, idle = place, found, left, 0

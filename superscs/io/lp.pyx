@@ -52,7 +52,7 @@ cdef class _Reader:
             self.section()
         if self.tokens.joined_line and self.tokens.has_spaced_sign:
             source.doubt(self.tokens.joined_line, f"{self.tokens.joined[:60]!r} is read as a difference or a sum, "
-                                                  "though it may be one name, since other signs stand between spaces")
+                         "though it may be one name, since other signs stand between spaces")
         if self.tokens.scanner.advance():
             source.doubt(self.tokens.scanner.line, "this line comes after End, so it and all that follows is ignored")
         while self.tokens.scanner.advance():  # to the end, where a corrupt archive shows

@@ -16,6 +16,7 @@ FREE, EQUAL, LESS, GREATER = map(ROW_KINDS.index, "NELG")
 # What each kind of bound sets each end to. NaN stands for the line's own value.
 LOWER = {"LO": np.nan, "FX": np.nan, "LI": np.nan, "FR": -np.inf, "MI": -np.inf}
 UPPER = {"UP": np.nan, "FX": np.nan, "UI": np.nan, "FR": np.inf, "PL": np.inf}
+PRINTED = 1e-9  # the share by which the two triangles of Q may differ, as when each was rounded for the file
 
 
 def parse(source: Source) -> Problem:
@@ -143,7 +144,7 @@ class _Reader:
         if section.upper() != "QMATRIX":
             return self._source.matrix(np.minimum(i, j), np.maximum(i, j), lines, values, (n, n))
         Q = self._source.matrix(i, j, lines, values, (n, n))
-        if (faulty := sp.coo_array(abs(Q - Q.T) > 1e-9 * abs(Q))).nnz:
+        if (faulty := sp.coo_array(abs(Q - Q.T) > PRINTED * abs(Q))).nnz:
             at = np.flatnonzero(np.isin(i, (faulty.row[0], faulty.col[0])) & (i + j == faulty.row[0] + faulty.col[0]))
             raise self._source.error(lines[at[0]], "QMATRIX must be symmetric, and this entry differs from its mirror")
         return sp.triu(Q)

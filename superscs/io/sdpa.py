@@ -17,6 +17,7 @@ from superscs.problem.program import ConeProgram
 
 BATCH = 1 << 16  # lines
 RELAXABLE = re.compile(rb"(?i)\*[\s*]*(INTEGER|RANK1)[\s*]*$")  # SCIP-SDP's sections, which look like comments
+MEMORY_PER_ROW = 40  # bytes that reading takes, for each row and variable
 
 
 def parse(source: Source) -> Problem:
@@ -26,7 +27,7 @@ def parse(source: Source) -> Problem:
     source.check_size(
         line := scanner.line,
         n + np.where(declared < 0, -declared, triangle_sizes(np.clip(declared, 0, 2**31))).sum(),
-        40,
+        MEMORY_PER_ROW,
     )
     sides, diagonal = source.indices(abs(declared), 1, 2**31, line, "a block's size"), declared < 0
     c = _header(source, scanner, n, "the objective")

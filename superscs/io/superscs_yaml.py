@@ -91,7 +91,9 @@ class _Node:
 
     def children(self) -> dict[str, Any]:
         found: dict[str, Any] = {}
-        for key, value in self._node.value if self._node and self._node.id == "mapping" else ():
+        is_mapping = self._node and self._node.id == "mapping"
+        pairs = self._node.value if is_mapping else ()
+        for key, value in pairs:
             if key.id != "scalar" or key.value in found:
                 line = self._document.line(key.start_mark)
                 raise self._source.error(line, f"a key of {self._name} is repeated or no word")

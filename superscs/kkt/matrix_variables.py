@@ -12,10 +12,11 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
+from superscs import _costs as costs
 from superscs._types import Indices, Vector
 from superscs.cones.layout import Layout
 from superscs.cones.psd.blocks import Blocks
-from superscs.cones.psd.semidefinite import Semidefinite, eigen_work
+from superscs.cones.psd.semidefinite import Semidefinite
 from superscs.linalg.csr import Csr
 from superscs.linalg.elimination import PythonTerm
 from superscs.linalg.excerpt import Excerpt, numbered, without_columns
@@ -116,9 +117,9 @@ class Spectral:
         lengths = np.diff(self._coupling.matrix.indptr)
         self._long = lengths > side / 4  # such rows are rotated whole, and the others entry by entry
         self.entries = float(self._long.sum()) * size + 3.0 * len(self.rows) ** 2
-        self.solve_cost = 0.5 * side**3 + 30.0 * size
-        self.cost = 3 * float(eigen_work(np.array([side]))[0]) + 0.15 * self._long.sum() * side**3
-        self.cost += size * (6.0 * lengths[~self._long].sum() + len(self.rows) ** 2 / 25) + 5e4 * side
+        self.solve_cost = costs.matrix_variable_solve(side)
+        short_entries = lengths[~self._long].sum()
+        self.cost = costs.matrix_variable_factorisation(side, self._long.sum(), short_entries, len(self.rows))
 
     def factor(self, root: Vector) -> Vector:
         """For U = root root', the dense complement on `rows`. The identity on x counts as uniform."""

@@ -10,6 +10,10 @@ from superscs._buffers cimport doubles, ints, length, new_doubles, new_ints, sam
 
 include "csr_products.pxi"
 
+cdef double RUN_OVERHEAD = 2  # in entries, of splitting a row's loop. Runs must cover that, beyond half of all entries
+cdef double LEAST_FOR_RUNS = 4  # entries in the mean row, below which they never do
+
+
 cdef enum:
     LONG_RUN = 16  # of entries in neighbouring columns, from which vector instructions pay
     MANY_ROWS = 200  # the processor learns the lengths of fewer
@@ -159,14 +163,14 @@ cdef class Csr:
                             run[0], run[1] = first, p
                         first = p
                 covered += run[1] - run[0]
-            self.shared[1] = (table, covered) if covered > self.nnz // 2 + 2.0 * self.rows else False
+            self.shared[1] = (table, covered) if covered > self.nnz // 2 + RUN_OVERHEAD * self.rows else False
         if self.shared[1] is not False:
             self.runs, self.is_full = ints(self.shared[1][0], 0), self.shared[1][1] == <double> self.rows * self.columns
         return 0
 
     cdef int sort_rows(self) except -1:
         """Let products take short rows in runs of one length, since their loops would be mispredicted."""
-        if self.nnz > 4.0 * self.rows and not self.runs:
+        if self.nnz > LEAST_FOR_RUNS * self.rows and not self.runs:
             self.find_runs()
         if self.runs or self.schedule or self.rows < MANY_ROWS or not 0 < self.nnz <= 2.0 * LONG_ROW * self.rows:
             return 0

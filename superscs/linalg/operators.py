@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from superscs import _costs as costs
 from superscs._threads import Workers, balanced
 from superscs._types import Vector
 from superscs.linalg.csr import Csr
 
 PROBES = 24  # random products behind each estimate of row or column norms
+ROW_OVERHEAD = 2.0  # in entries, of starting and ending a row's loop
 
 
 class Abstract:
@@ -17,7 +19,7 @@ class Abstract:
     def __init__(self, operator: Any, left: Vector | None = None, right: Vector | None = None) -> None:
         self.operator = operator
         self.rows, self.columns = operator.shape
-        self.nnz = 10 * (self.rows + self.columns)  # a guess at the work of a product
+        self.nnz = int(costs.operator_product(self.rows, self.columns))
         self.left = np.ones(self.rows) if left is None else left
         self.right = np.ones(self.columns) if right is None else right
 
@@ -62,7 +64,7 @@ class Striped:
 
     def __init__(self, A: Csr, workers: Workers) -> None:
         self._columns, self._workers = A.columns, workers
-        self._rows = balanced(np.diff(A.indptr) + 2.0, workers.count)
+        self._rows = balanced(np.diff(A.indptr) + ROW_OVERHEAD, workers.count)
         self._stripes = [A.row_range(rows.start, rows.stop) for rows in self._rows]
         self._shares = np.empty((len(self._rows), A.columns))
 

@@ -7,6 +7,8 @@ from cpython.time cimport perf_counter
 from superscs.supermann.scheme cimport START
 
 cdef double SIGNAL_INTERVAL = 0.05  # seconds between looks for Ctrl-C, each of which takes the GIL
+# The patience under a tolerance that the user has set, which is worth more.
+cdef double USUAL_SHARE = 1, USUAL_STEPS = 50
 
 
 @cython.final
@@ -22,7 +24,7 @@ cdef class Monitor:
         if self.stop == ANSWERED:
             self.stop = RUNNING
 
-    def set_patience(self, double share=1, double steps=50):
+    def set_patience(self, double share=USUAL_SHARE, double steps=USUAL_STEPS):
         self.patience_share, self.patience_steps = share, steps
 
     @property

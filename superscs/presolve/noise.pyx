@@ -11,6 +11,7 @@ from superscs._buffers cimport (copy_of, doubles, ints, larger, largest_entry, l
                                 smaller, zero_doubles)
 from superscs.linalg.csr cimport Csr
 from superscs.linalg.sizes cimport largest_in_row
+from superscs._floats cimport ROUNDOFF
 
 from superscs.problem.program import ConeProgram
 from superscs.presolve.chain import SamePoints
@@ -18,13 +19,13 @@ from superscs.presolve.rows import DroppedRows
 from superscs.linalg.sizes import column_sizes, row_sizes
 
 cdef double LOUDEST = 1e-9  # nothing larger is noise, or a big-M coefficient would turn its neighbours into it
-cdef double DUST = 5e-16  # what rounding leaves of numbers near 1
+cdef double DUST = 5 * ROUNDOFF  # what rounding leaves of numbers near 1
 cdef double FAINT = 1e-8  # noise changes a row or a column by less than this share
 
 # The largest entry of a row of noise, against that of its columns. An equality gets more room, since the imaginary
 # part of a Hermitian form is one, and carries the rounding of all that went into the matrix.
-cdef double EQUALITY_NOISE = 5e-14, INEQUALITY_NOISE = 5e-16
-cdef double VECTOR_NOISE = 5e-14  # an entry of b or c, against the largest
+cdef double EQUALITY_NOISE = 500 * ROUNDOFF, INEQUALITY_NOISE = 5 * ROUNDOFF
+cdef double VECTOR_NOISE = 500 * ROUNDOFF  # an entry of b or c, against the largest
 cdef double FELT = 1e-3  # an entry of A stays if a variable as large as b's largest entry would move its row by this
 
 

@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from superscs._floats import ROUNDOFF
 from superscs._threads import Workers
 from superscs._types import Indices, Vector
 from superscs.cones.composite import Product
@@ -22,7 +23,7 @@ from superscs.problem.matrices import first_beyond
 from superscs.problem.program import ConeProgram, Point
 
 FELT = 1e-3  # of the lightest cost
-ROUNDED = 1e-12  # in scaled units, the most that rounding leaves of a cost
+ROUNDED = 1e4 * ROUNDOFF  # in scaled units, the most that rounding leaves of a cost
 
 
 class Model:

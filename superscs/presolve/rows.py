@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.cones.box import Box
 from superscs.cones.layout import Layout, Run
@@ -16,6 +17,8 @@ from superscs.linalg.operators import Abstract, times
 from superscs.presolve.chain import Reduction
 from superscs.problem.matrices import first_beyond
 from superscs.problem.program import INFINITE, ConeProgram, Point
+
+CANCELLED = 100 * ROUNDOFF  # of its terms: a smaller sum is their rounding
 
 
 class RowMap(Reduction):
@@ -33,7 +36,7 @@ class RowMap(Reduction):
     def _times(self, data: Any) -> Any:
         """L data, without the rounding noise of sums that cancel. Equilibration would blow that up."""
         product = self.L @ data
-        return product * (abs(product) > 1e-14 * (abs(self.L) @ abs(data)))
+        return product * (abs(product) > CANCELLED * (abs(self.L) @ abs(data)))
 
     def for_vectors(self, b: Vector, c: Vector) -> "RowMap":
         other = copy(self)

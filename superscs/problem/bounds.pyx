@@ -59,8 +59,9 @@ def destinations(problem):
     for p in range(P.nnz):
         is_tied[P.index[p]] |= P.value[p] != 0
     for i in range(A.rows):
-        for p in range(A.start[i], A.start[i + 1] if i < equalities or bounds.variable_of[i] < 0 else 0):
-            is_tied[A.index[p]] |= A.value[p] != 0
+        if i < equalities or bounds.variable_of[i] < 0:
+            for p in range(A.start[i], A.start[i + 1]):
+                is_tied[A.index[p]] |= A.value[p] != 0
     for i in range(equalities, A.rows):
         j, slope = bounds.variable_of[i], bounds.slope_of[i]
         if j >= 0 and not is_tied[j] and c[j] * slope < 0:

@@ -11,6 +11,7 @@ from scipy.linalg.cython_lapack cimport dpotrf
 cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, ints, larger, largest_entry, new_doubles, new_ints, smaller, zero_doubles
 from superscs.linalg.csr cimport Csr
+from superscs._floats cimport ROUNDOFF
 
 from superscs.linalg.ldl.analysis import Limits, analyse
 from superscs.linalg.ldl.factor import Factorer
@@ -18,11 +19,11 @@ from superscs.linalg.ldl.factor import Factorer
 from superscs._checks import NotConvex
 
 # With P scaled to a unit diagonal, eigenvalues down to minus this share of its norm count as rounding.
-cdef double ROUNDING = 2e-6  # data printed to six digits needs that much
+cdef double PRINTED = 2e-6  # data printed to six digits needs that much
 cdef double VOUCHED = 3e-3  # for a P that its modeller has declared semidefinite, as one printed to three digits
 # On top of that a diagonal entry may be off by noise. It is a share of P's largest entry, though of no more than 1, and
 # a share of the largest diagonal entry that its row meets, whose rounding it may be. CVXPY lets more pass.
-cdef double NOISE = 2e-10, NEIGHBOURS_NOISE = 1e-14, MODELLED_NOISE = 2e-8
+cdef double NOISE = 2e-10, NEIGHBOURS_NOISE = 100 * ROUNDOFF, MODELLED_NOISE = 2e-8
 cdef Py_ssize_t LARGEST_DENSE = 300
 MAX_FILL = 50  # times the entries of P; beyond that a Krylov search replaces the factorisation
 KRYLOV_STEPS = 300
@@ -30,6 +31,9 @@ KRYLOV_STEPS = 300
 # Shifts that may make up for rounding, as shares of P's diagonal. A path's own regularisation covers the first.
 SHIFTS = 1e-10 * 2.0 ** np.arange(32)
 FAINTEST = 1e-6  # a diagonal entry counts as at least this share of the largest
+cdef double SPARSE = 1 / 8.0  # the share of its entries below which a sparse factor of P is the quicker
+cdef double CHEAP_ENTRIES = 1e7, CHEAP_EFFORT = 1e8  # a factor and an ordering that take well under a second
+cdef double LEAST_PIVOT = 1e-6  # of the shift. A semidefinite P leaves every pivot at least the shift itself
 
 
 def convex(Csr P, bint modelled):
@@ -48,9 +52,10 @@ def convex(Csr P, bint modelled):
     for i in range(P.rows):
         if diagonal[i] < -noise[i]:
             raise NotConvex(f"P is not positive semidefinite: P[{i}, {i}] is {diagonal[i]:.3g}")
-        for p in range(P.start[i], P.start[i + 1] if diagonal[i] < 0 else 0):
-            if P.index[p] == i:
-                P.value[p] = diagonal[i] = 0
+        if diagonal[i] < 0:
+            for p in range(P.start[i], P.start[i + 1]):
+                if P.index[p] == i:
+                    P.value[p] = diagonal[i] = 0
         scale[i] = 1 / sqrt(diagonal[i] + noise[i])
     cdef Csr unit = P.scaled(scales, scales)
     for i in range(P.rows):
@@ -58,7 +63,7 @@ def convex(Csr P, bint modelled):
         for p in range(unit.start[i], unit.start[i + 1]):
             shift[i] += fabs(unit.value[p])
         widest = larger(widest, shift[i])
-    cdef double rounding = (VOUCHED if modelled else ROUNDING) * min(widest, P.rows)
+    cdef double rounding = (VOUCHED if modelled else PRINTED) * min(widest, P.rows)
     for i in range(P.rows):
         dominant &= (2 * diagonal[i] + noise[i]) * scale[i] * scale[i] + rounding >= shift[i]
         shift[i] = rounding + noise[i] * scale[i] * scale[i]
@@ -101,7 +106,7 @@ cdef bint _is_definite(Csr P, cnp.ndarray shifts) except -1:
     for i in range(P.rows):
         place[i] = size
         size += P.start[i + 1] > P.start[i]
-    if size > LARGEST_DENSE and 8.0 * P.nnz <= <double> size * size:
+    if size > LARGEST_DENSE and P.nnz <= SPARSE * size * size:
         return _factors(P, shifts)
     cdef cnp.ndarray matrix = zero_doubles(<Py_ssize_t> size * size)
     cdef double* dense = doubles(matrix, 0)
@@ -119,12 +124,13 @@ def _factors(P, shift):
     rows = P.entry_rows()
     upper, nodes = rows <= P.indices, np.arange(P.rows, dtype=np.int32)
     entries = np.concatenate([rows[upper], nodes]), np.concatenate([P.indices[upper], nodes])
-    analysis = analyse(np.zeros_like(nodes), *entries, Limits(1e7 + MAX_FILL * P.nnz, 1e8 + MAX_FILL * P.nnz))
+    limits = Limits(CHEAP_ENTRIES + MAX_FILL * P.nnz, CHEAP_EFFORT + MAX_FILL * P.nnz)
+    analysis = analyse(np.zeros_like(nodes), *entries, limits)
     if analysis is None:
         return _curves_upward(P, shift)
     ldl = analysis.allocate()
     ldl.load(ldl.locate(*entries), np.concatenate([P.data[upper], shift]))
-    return Factorer(ldl, 1e-6 * shift, 0.0).factor() == 0
+    return Factorer(ldl, LEAST_PIVOT * shift, 0.0).factor() == 0
 
 
 def _curves_upward(P, shift):
@@ -138,7 +144,7 @@ def _curves_upward(P, shift):
             return False
         residual -= size / curvature * image
         size, previous = float(residual @ residual), size
-        if size < 1e-16:
+        if size < ROUNDOFF:
             break
         search = residual + size / previous * search
     return True

@@ -9,6 +9,8 @@ from libc.math cimport fabs, sqrt
 cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, ints, larger, largest_entry, length, new_doubles, new_ints, same_ints, smaller
 from superscs.linalg.csr cimport Csr
+from libc.float cimport DBL_MAX
+from superscs._floats cimport ROUNDOFF
 
 from superscs._checks import WrongType
 from superscs.linalg.operators import Abstract
@@ -16,7 +18,7 @@ from superscs.linalg.operators import Abstract
 LARGEST_INDEX = 2**31 - 2
 cdef double ASYMMETRY = 2e-5  # relative to sqrt(P_ii P_jj); CVXPY takes half as much for symmetric
 cdef double ASYMMETRY_NOISE = 1e-8  # relative to the largest entry, though to no more than 1
-cdef double ROUNDING = 1e-14  # relative to the larger of P_ii and P_jj
+cdef double DIAGONAL_ROUNDING = 100 * ROUNDOFF  # relative to the larger of P_ii and P_jj
 COMPRESSED = {sp.csc_matrix: "csc", sp.csc_array: "csc", sp.csr_matrix: "csr", sp.csr_array: "csr"}
 
 
@@ -26,7 +28,7 @@ cdef bint is_plain(value, int kind):
             and cnp.PyArray_ISCARRAY_RO(value) and length(value) <= LARGEST_INDEX)
 
 
-cpdef Py_ssize_t first_beyond(cnp.ndarray values, double limit=1.7976931348623157e308) except -2:
+cpdef Py_ssize_t first_beyond(cnp.ndarray values, double limit=DBL_MAX) except -2:
     """The place of the first entry that is NaN or larger in size than this, or -1."""
     cdef double* value = doubles(values, 0)
     cdef Py_ssize_t i
@@ -190,9 +192,10 @@ def _check_symmetry(Csr P):
         for p in range(difference.start[i], difference.start[i + 1]):
             j = difference.index[p]
             if is_triangle:
-                allowed = ROUNDING * sqrt(diagonal[i] * diagonal[j])
+                allowed = DIAGONAL_ROUNDING * sqrt(diagonal[i] * diagonal[j])
             else:
-                allowed = ASYMMETRY * sqrt(diagonal[i] * diagonal[j]) + ROUNDING * larger(diagonal[i], diagonal[j])
+                allowed = ASYMMETRY * sqrt(diagonal[i] * diagonal[j]) + DIAGONAL_ROUNDING * larger(diagonal[i],
+                                                                                                   diagonal[j])
             if fabs(difference.value[p]) > allowed + noise:
                 raise ValueError(f"P is not symmetric: P[{i}, {j}] and P[{j}, {i}] differ by "
                                  f"{fabs(difference.value[p]):.3g}. Pass all of a symmetric P, or its upper triangle")

@@ -9,10 +9,11 @@ cimport cython
 from libc.math cimport INFINITY, fabs, pow
 
 from superscs._buffers cimport allocate, carve, copy_of, doubles, larger, smaller
+from superscs._floats cimport ROUNDOFF
 
 cdef int LAYERS = 8  # a variable that is further than this from any right-hand side has the size of its unit
 cdef int UNREACHED = 1 << 30
-cdef double LEAST_SIZE = 1e-14  # of a variable, against its unit. An iterate shows nothing of a smaller one
+cdef double LEAST_SIZE = 100 * ROUNDOFF  # of a variable, against its unit. An iterate shows nothing of a smaller one
 
 
 @cython.final
@@ -67,8 +68,9 @@ cdef class Sizes:
             if self.row_layer[i] != UNREACHED:
                 continue
             is_reached = self.b[i] != 0
-            for p in range(self.A.start[i], self.A.start[i + 1] if layer else 0):
-                is_reached |= self.column_layer[self.A.index[p]] != UNREACHED and self.A.value[p] != 0
+            if layer:
+                for p in range(self.A.start[i], self.A.start[i + 1]):
+                    is_reached |= self.column_layer[self.A.index[p]] != UNREACHED and self.A.value[p] != 0
             self.rows[i] = self.terms(i)
             if is_reached:
                 self.row_layer[i] = layer
@@ -84,11 +86,13 @@ cdef class Sizes:
                     self.rows[i] = larger(self.rows[i], self.axes.mean_of_axes(self.rows, i))
                     self.row_layer[i] = layer + 1
                 continue
-            for _ in range(2 if axis != other and self.row_layer[i] <= layer else 0):
-                if self.row_layer[axis] > layer and share and self.rows[i]:
-                    needed = self.rows[i] * pow(self.rows[i] / larger(self.rows[other], self.rows[i]), 1 / share - 1)
-                    self.rows[axis], self.row_layer[axis] = larger(self.rows[axis], needed), layer + 1
-                axis, other, share = other, axis, 1 - share
+            if axis != other and self.row_layer[i] <= layer:
+                for _ in range(2):
+                    if self.row_layer[axis] > layer and share and self.rows[i]:
+                        needed = self.rows[i] * pow(self.rows[i] / larger(self.rows[other], self.rows[i]),
+                                                    1 / share - 1)
+                        self.rows[axis], self.row_layer[axis] = larger(self.rows[axis], needed), layer + 1
+                    axis, other, share = other, axis, 1 - share
         for i in range(self.linear, self.m):
             if self.row_layer[i] == layer + 1:
                 self.row_layer[i] = layer
@@ -98,10 +102,11 @@ cdef class Sizes:
         cdef Py_ssize_t i, j, count = 0
         cdef int p
         for i in range(self.m):
-            for p in range(self.A.start[i], self.A.start[i + 1] if self.row_layer[i] == layer else 0):
-                j = self.A.index[p]
-                if self.rows[i] < self.floors[j] * fabs(self.A.value[p]):
-                    self.floors[j] = self.rows[i] / fabs(self.A.value[p])
+            if self.row_layer[i] == layer:
+                for p in range(self.A.start[i], self.A.start[i + 1]):
+                    j = self.A.index[p]
+                    if self.rows[i] < self.floors[j] * fabs(self.A.value[p]):
+                        self.floors[j] = self.rows[i] / fabs(self.A.value[p])
         for j in range(self.n):
             if self.column_layer[j] == UNREACHED and self.floors[j] < INFINITY:
                 self.variables[j] = larger(fabs(x[j]), larger(smaller(self.floors[j], 1), LEAST_SIZE))

@@ -14,6 +14,9 @@ from superscs.splitting._proxes import Prox
 from superscs.supermann.fixed_point import FixedPointResult, fixed_point
 
 Gradient = Callable[[Vector], Vector]
+MARGIN, SAFE_SHARE = 1.01, 0.99  # default step sizes stay this far inside their bounds, which are strict
+# The power method may rest on a plateau at first. It ends once a step gains under this share, and is then too low.
+LEAST_POWER_STEPS, MOST_POWER_STEPS, SETTLED, NORM_MARGIN = 30, 300, 1e-5, 1.03
 
 
 class Splitting(ABC):
@@ -111,11 +114,11 @@ class VuCondat(Splitting):
         lipschitz = (_checks.SIZE if gradient is None else _checks.POSITIVE)("lipschitz", lipschitz)
         norm = _estimate_norm(self._L) if norm is None else _checks.POSITIVE("norm", norm)
         if tau is None:
-            tau = 1 / (lipschitz + (1.01 * _checks.POSITIVE("sigma", sigma) * norm**2 if sigma else norm))
+            tau = 1 / (lipschitz + (MARGIN * _checks.POSITIVE("sigma", sigma) * norm**2 if sigma else norm))
         self.tau = _checks.number(0, 2 / lipschitz if lipschitz else math.inf, "()")("tau", tau)
         most = (1 / self.tau - lipschitz / 2) / norm**2
         if sigma is None:
-            sigma = 0.99 * max(most - lipschitz / 2 / norm**2, most / 2)
+            sigma = SAFE_SHARE * max(most - lipschitz / 2 / norm**2, most / 2)
         self.sigma = _checks.number(0, most, "()")("sigma", sigma)
         self.alpha = 1 / (2 - lipschitz / 2 / (1 / self.tau - self.sigma * norm**2))  # Condat, Theorem 3.1
 
@@ -148,9 +151,9 @@ class VuCondat(Splitting):
 def _estimate_norm(L: Any) -> float:
     """The power method approaches the norm from below, so its answer gets a margin."""
     vector, square = np.random.default_rng(0).standard_normal(L.shape[1]), 0.0
-    for count in range(300):
+    for count in range(MOST_POWER_STEPS):
         vector = L.rmatvec(L.matvec(vector / np.linalg.norm(vector)))
         square, previous = float(np.linalg.norm(vector)), square
-        if square == 0 or (count > 30 and square < previous * (1 + 1e-5)):
+        if square == 0 or (count > LEAST_POWER_STEPS and square < previous * (1 + SETTLED)):
             break
-    return 1.03 * math.sqrt(square) or 1.0
+    return NORM_MARGIN * math.sqrt(square) or 1.0

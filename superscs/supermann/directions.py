@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._floats import ROUNDOFF
 from superscs._threads import Workers
 from superscs._types import Vector
 from superscs.supermann.bridge import PythonProposer
@@ -18,6 +19,8 @@ DEFAULT_MEMORY = {"anderson": 15, "broyden": 20}
 POWELL_THRESHOLD = 0.2  # the paper's theta bar
 ANDERSON_REGULARISATION = 1e-8  # added to the Gram matrix of unit columns: trades reach for stability
 LARGEST_FULL = 20_000  # unknowns; a full Broyden matrix of this order takes 3.2 GB
+FORCING = 1e-3  # of a Newton step's solve, which falls with the residual, and so keeps the rate quadratic
+GMRES_MEMORY, GMRES_RESTARTS = 50, 4  # an inexact direction is still safeguarded, so its work has a cap
 
 
 def secant_direction(
@@ -74,14 +77,15 @@ class Newton:
         size, norm, J = len(x), float(np.linalg.norm(residual)), self._jacobian(x)
         self._first = self._first or norm
         progress = min(norm / self._first, 1.0)
-        diagonal = 1 + max(self.FIRST_SHIFT * progress, 1e-15)
+        diagonal = 1 + max(self.FIRST_SHIFT * progress, 10 * ROUNDOFF)
         if np.shape(J) != (size, size):
             raise ValueError(f"the Jacobian must be {size} by {size}, not of shape {np.shape(J)}")
         if sp.issparse(J):
             return -np.atleast_1d(spsolve(sp.csc_matrix(diagonal * sp.eye(size) - J), residual))
         if isinstance(J, LinearOperator):
             system = LinearOperator(J.shape, lambda v: diagonal * v - J @ v, dtype=float)
-            return -gmres(system, residual, rtol=max(1e-3 * progress, 1e-12), restart=50, maxiter=4)[0]
+            tolerance = max(FORCING * progress, 1e4 * ROUNDOFF)
+        return -gmres(system, residual, rtol=tolerance, restart=GMRES_MEMORY, maxiter=GMRES_RESTARTS)[0]
         try:
             return -np.linalg.solve(diagonal * np.eye(size) - np.asarray(J, float), residual)
         except np.linalg.LinAlgError:

@@ -15,6 +15,7 @@ from superscs.supermann.directions import POWELL_THRESHOLD, SECANT_NAMES, Newton
 from superscs.supermann.interfaces import PARAMETER_CHECKS, STEP_KINDS, Direction, Operator, Parameters
 
 STRETCH = 1.001  # T is plainly expansive if it moves two iterates apart by this factor
+OWN_ERROR = 1e-6  # of the point, by which an operator in single precision or with inner solves may miss
 
 
 @dataclass(frozen=True)
@@ -183,10 +184,11 @@ def _iterate(
         pass
     counts = [kinds[kind] for kind in STEP_KINDS]
     facts_ = status == "converged", status, least, sum(counts), operator.evaluations
-    return FixedPointResult(operator.shaped(best), *facts_, *counts, history=tuple(history))  # type: ignore[misc, arg-type]
+    # Type: ignore[misc, arg-type].
+    return FixedPointResult(operator.shaped(best), *facts_, *counts, history=tuple(history))
 
 
 def _moves_apart(operator: Operator, a: tuple[Vector, Vector], b: tuple[Vector, Vector]) -> bool:
     """Each argument is a point with its image."""
     before, after, size = (math.sqrt(abs(operator.inner(v, v))) for v in (a[0] - b[0], a[1] - b[1], a[0]))
-    return after > STRETCH * before + 1e-6 * size
+    return after > STRETCH * before + OWN_ERROR * size

@@ -29,8 +29,9 @@ cdef class Map:
         cdef Py_ssize_t i
         for i in range(self.size):
             point[i] = x[i] + length * direction[i]
-        for i in range(self.size if length != 1 else 0):
-            scratch[i] = length * direction[i]
+        if length != 1:
+            for i in range(self.size):
+                scratch[i] = length * direction[i]
         self.evaluate(point, residual)
         return direction if length == 1 else scratch
 
@@ -124,8 +125,9 @@ cdef class SuperMann:
         cdef Py_ssize_t i
         self.directions.suggest(self.x, self.r, self.d)
         cdef double excess = norm_of(T, self.d) / (self.constants.direction_bound * self.norm)
-        for i in range(0 if excess <= 1 else self.size):
-            self.d[i] = self.d[i] / excess if isfinite(excess) else -self.r[i]
+        if not excess <= 1:  # also if it is NaN
+            for i in range(self.size):
+                self.d[i] = self.d[i] / excess if isfinite(excess) else -self.r[i]
         return 0
 
     cdef int move(self, Map T, double stride, const double* away) except -1 nogil:

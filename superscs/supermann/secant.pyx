@@ -9,6 +9,7 @@ cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, carve, dot, doubles, new_doubles
 from superscs._team cimport Team
 from superscs.supermann.scheme cimport Proposer
+from superscs._floats cimport ROUNDOFF
 
 cdef int CHUNK = 2048  # rows
 
@@ -164,7 +165,7 @@ cdef class Anderson(Proposer):
             for j in range(i):
                 L[i * n + j] = (self.gram[i * n + j] - dot(j, L + i * n, L + j * n)) / L[j * n + j]
             total = self.gram[i * n + i] - dot(i, L + i * n, L + i * n)
-            L[i * n + i] = sqrt(max(total, 0.0) + self.regularisation + 1e-15)
+            L[i * n + i] = sqrt(max(total, 0.0) + self.regularisation + 10 * ROUNDOFF)
             g[i] = (self.pairs.products[i] * self.scales[i] - dot(i, L + i * n, g)) / L[i * n + i]
         for i in range(self.pairs.count - 1, -1, -1):
             g[i] /= L[i * n + i]

@@ -9,21 +9,23 @@ from superscs._buffers cimport clear, copy_of, dot, doubles, ints, larger, large
 from superscs.termination.criteria cimport INFEASIBLE, SOLVED, UNBOUNDED
 from superscs.termination.residuals cimport unmeasured
 from superscs.problem.sizes cimport Sizes
+from superscs._floats cimport ROUNDOFF
 
 from superscs.problem.program import ConeProgram, Point
 from superscs.presolve.rows import infinite_bounds
 from superscs.termination.certificates import proves_infeasible, proves_unbounded
 
 # However large its terms, a linear row should hold to this, as LP solvers promise, unless rounding forbids it.
-cdef double ROW_LIMIT = 5e-7, ROW_NOISE = 1e-12
+cdef double ROW_LIMIT = 5e-7, ROW_NOISE = 1e4 * ROUNDOFF
 cdef double ROW_LEEWAY = 10  # in an acceptable point, a row may miss its own terms by this many acceptable tolerances
 # Whole numbers carry no rounding. Rows that have no others may miss by this much in all, beyond that of their sums.
-cdef double WHOLE_LIMIT = 0.1, WHOLE_ROUNDING = 4e-15
+cdef double WHOLE_LIMIT = 0.1, WHOLE_ROUNDING = 40 * ROUNDOFF
 cdef double PLAINLY_MET = 1e-4  # a residual under this share of the tolerance holds whatever the terms are
-cdef double SNAP = 4e-15, SNAP_IF_ACTIVE = 1e-10  # of a variable's size and unit, though of no unit beyond x's own size
+# Of a variable's size and unit, though of no unit beyond x's own size.
+cdef double SNAP = 40 * ROUNDOFF, SNAP_IF_ACTIVE = 1e-10
 cdef double SAME_GAIN = 0.1
 cdef double DATUM_SHARE = 1e-3  # the residual, against the smallest row with a right-hand side
-cdef double LEAST_DATUM = 1e-13  # in scaled units; a smaller one is noise
+cdef double LEAST_DATUM = 1e3 * ROUNDOFF  # in scaled units; a smaller one is noise
 
 
 @cython.final

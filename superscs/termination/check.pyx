@@ -13,23 +13,24 @@ from libc.math cimport INFINITY
 
 from superscs._buffers cimport clear, larger, smaller
 from superscs.termination.criteria cimport (INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Demands, Ray, demand_at_depth,
-                                              is_refuted, misses_of_parts, on_face, only_gap_is_open, ray_demands,
-                                              ray_distance, standing, with_parts, with_rows)
+                                            is_refuted, misses_of_parts, on_face, only_gap_is_open, ray_demands,
+                                            ray_distance, standing, with_parts, with_rows)
 from superscs.termination.componentwise cimport Scrutiny
 from superscs.termination.shortlist cimport Candidate
+from superscs._floats cimport ROUNDOFF, TINY
 
 from superscs.problem.program import Point
 
 cdef double UNSETTLED = 1e3  # ranks points with a collapsing tau behind the nearly acceptable
 cdef double NEAR = 1e-6  # the largest scaled residual of a point that b may be moved to
 cdef double NEAR_IF_RESCALED = 1e-4  # those units show all of a move, of which a skewed cone hides most
-cdef double ROUNDING_OF_B = 1e-15  # by the equilibration. Stretching a cone can turn that into a deep conflict
+cdef double ROUNDING_OF_B = 10 * ROUNDOFF  # by the equilibration. Stretching a cone can turn that into a deep conflict
 
 
 cdef inline double ray_error(Status status, Measures measures, double eps) noexcept nogil:
     cdef double residual = measures.res_infeas if status == INFEASIBLE else larger(measures.res_unbdd_a,
                                                                                    measures.res_unbdd_p)
-    return residual / larger(eps, 1e-300) if residual == residual else INFINITY
+    return residual / larger(eps, TINY) if residual == residual else INFINITY
 
 
 cdef inline double rank(Measures measures, Standing now) noexcept nogil:

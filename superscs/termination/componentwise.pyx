@@ -15,8 +15,9 @@ cimport cython
 from libc.math cimport INFINITY, exp, fabs, log
 
 from superscs._buffers cimport allocate, carve, copy, doubles, ints, larger, length, smaller
+from superscs._floats cimport ROUNDOFF
 
-cdef double ROUNDING = 4e-15  # of a part's weight
+cdef double WEIGHT_ROUNDING = 40 * ROUNDOFF  # of a part's weight
 cdef double FAINTEST = 1e-18  # a cost that is this share of the heaviest is not sought out
 # Among many costs some are far below the usual one by chance. They are sought out, but a verdict waits only for those
 # above this share of it. The share falls with the square of the number of costs, from this many down.
@@ -96,7 +97,7 @@ cdef class Parts:
                 error = fabs(slack - self.s[i])
                 note(&out.own, error, self.sizes.rows[i], ROW, i)
                 multiplier = fabs(self.y[i] - self.settled[i] if self.settled else self.y[i])
-                note_beside(out, multiplier * (error - ROUNDING * self.sizes.rows[i]), ROW, i)
+                note_beside(out, multiplier * (error - WEIGHT_ROUNDING * self.sizes.rows[i]), ROW, i)
 
     cdef void add_up_objective(self, const double* x, Scrutiny* out) noexcept nogil:
         """Start each column's sums with its cost and curvature, and find the lightest of those."""
@@ -166,7 +167,7 @@ cdef class Parts:
                 note(&out.own, error, weight, COLUMN, j)
             else:
                 note(&out.own, error, weight + least_weight, COLUMN, j)
-            note_beside(out, error - ROUNDING * (weight if self.settled else self.costs[j]), COLUMN, j)
+            note_beside(out, error - WEIGHT_ROUNDING * (weight if self.settled else self.costs[j]), COLUMN, j)
 
     cdef void check_cones(self, double least_weight, Scrutiny* out) noexcept nogil:
         cdef Py_ssize_t k, i, first = 0
@@ -178,7 +179,7 @@ cdef class Parts:
                 of_settled += self.settled[i] * self.s[i] if self.settled else 0
                 weight += self.multiplier_size(i) * self.sizes.rows[i]
             note(&out.own, fabs(error), weight + least_weight, CONE, first)
-            note_beside(out, fabs(error - of_settled) - ROUNDING * weight, CONE, first)
+            note_beside(out, fabs(error - of_settled) - WEIGHT_ROUNDING * weight, CONE, first)
             first += self.blocks[k]
 
     cdef double multiplier_size(self, Py_ssize_t row) noexcept nogil:

@@ -11,6 +11,7 @@ objective's estimated error is tested too.
 from libc.math cimport INFINITY, fabs
 
 from superscs._buffers cimport larger, smaller
+from superscs._floats cimport ROUNDOFF, TINY
 
 cdef double SCALED_SLACK = 10  # scaled units are ours, not the caller's, so their tests may miss by this factor
 cdef double OBJECTIVE_SLACK = 10  # tolerances that the objective of a verdict may be off by
@@ -22,12 +23,12 @@ cdef double NAMED_TOLERANCES = 100, NAMED_SHARE = 1e-3, DEFAULT_SHARE = 5e-5
 
 cdef double TINY_SHARE = 1e-5  # by default even a tiny objective is sought to this share of itself
 cdef double ZERO = 1e-21  # down to this share of its unit
-cdef double ROUNDING = 1e-13  # or to this share, on a face
+cdef double ZERO_IF_POLISHED = 1e3 * ROUNDOFF  # or to this share, on a face
 cdef double RESOLVED = 10  # an objective within this many times its error may be zero
 
 # Where one term swamps the objective, its error could hide a wrong x. Linear rows are finished on their active set.
 # Beside curved cones the error is sought to this share of each variable's own square, down to this of the objective.
-cdef double UNSWAMPED = 1e-4, LAST_DIGITS = 1e-15
+cdef double UNSWAMPED = 1e-4, LAST_DIGITS = 10 * ROUNDOFF
 
 # The parts. Each must hold to the first share of its own terms, and is sought to the second.
 cdef double OWN_SHARE = 1e-3, OWN_SOUGHT = 1e-5
@@ -49,8 +50,9 @@ cdef double STEADY = 0.01  # provided that the objective moves by less than this
 cdef double MARGIN = 1e-2  # one that decides a solve is this much better than eps_infeas in scaled units
 cdef double TERMWISE = 1e-4, LOOSELY_TERMWISE = 10  # times eps_infeas: on a path, and off it or only to be held
 cdef double DEEPER = 1e-3  # and at most this share of its depth, or what is left of its terms could make up that depth
-cdef double LEAST_DEPTH = 1e-12  # a shallower one proves only that the data were rounded
-cdef double LEAST_WHOLE_DEPTH = 2e-14, WHOLE_ROUNDING = 1e-15  # whole numbers were not, but their sums are
+cdef double LEAST_DEPTH = 1e4 * ROUNDOFF  # a shallower one proves only that the data were rounded
+# Whole numbers were not, but their sums are.
+cdef double LEAST_WHOLE_DEPTH = 200 * ROUNDOFF, WHOLE_ROUNDING = 10 * ROUNDOFF
 cdef double DECISIVE = 100  # a path reaches such digits almost freely, so its stages aim this far past the margin
 
 
@@ -59,7 +61,7 @@ cdef inline bint may_be_zero(double objective, double error) noexcept nogil:
 
 
 cdef inline double tolerance_of(Criteria criteria) noexcept nogil:
-    return larger(larger(criteria.tolerances.absolute, criteria.tolerances.relative), 1e-300)
+    return larger(larger(criteria.tolerances.absolute, criteria.tolerances.relative), TINY)
 
 
 cpdef Standing standing(Criteria criteria, Measures measures, double moved, double tau) noexcept nogil:
@@ -104,9 +106,9 @@ cpdef Standing on_face(Criteria criteria, Standing found, Measures measures, dou
 
     c'x is this `share` of its terms. Unless they cancel, a tiny objective may be one of tiny entries of x.
     """
-    cdef bint is_zero = fabs(share) <= ROUNDING or fabs(found.objective) <= ZERO * criteria.unit
+    cdef bint is_zero = fabs(share) <= ZERO_IF_POLISHED or fabs(found.objective) <= ZERO * criteria.unit
     if (is_zero and found.shortfall <= 1 and may_be_zero(found.objective, found.error)
-            and found.error <= ROUNDING * criteria.unit):
+            and found.error <= ZERO_IF_POLISHED * criteria.unit):
         found.distance = smaller(found.distance, residual_miss(criteria, measures))
     return found
 

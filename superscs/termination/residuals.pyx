@@ -4,9 +4,11 @@ cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 
 from superscs._buffers cimport carve, dot, doubles, larger, largest_entry, smaller, zero_doubles
+from superscs._floats cimport TINY
 
-cdef double TINY = 1e-300
 cdef double DOUBT = 1e3  # a certificate without kappa behind it must be this much better
+cdef double LEAST_KAPPA = 0.01  # that is, with less than this share of its gain in kappa
+cdef double LEAST_TAU = 1e-150  # the square of a smaller one underflows
 
 
 cdef Measures unmeasured() noexcept nogil:
@@ -92,15 +94,16 @@ cdef class Residuals:
             return out
 
         # A large solution looks like a certificate too, but its objectives cancel: it has no kappa.
-        cdef bint has_tau = tau > 1e-150
+        cdef bint has_tau = tau > LEAST_TAU
         xPx = xPx / tau if has_tau else 0
         cdef double kappa = -(xPx + cx + by), limit = larger(self.tolerances.infeasible, TINY)
         if by < 0:
             out.res_infeas = true_dual.second / cost / -by
-            out.infeasibility = dual.second / -by / limit * (1 if kappa > -0.01 * by else DOUBT)
+            out.infeasibility = dual.second / -by / limit * (1 if kappa > -LEAST_KAPPA * by else DOUBT)
         if cx < 0:
             out.res_unbdd_a, out.res_unbdd_p = true_primal.both / cost / -cx, true_dual.first / cost / -cx
-            out.unboundedness = larger(primal.both, dual.first) / -cx / limit * (1 if kappa > -0.01 * cx else DOUBT)
+            out.unboundedness = larger(primal.both,
+                                       dual.first) / -cx / limit * (1 if kappa > -LEAST_KAPPA * cx else DOUBT)
         if not has_tau:
             return out
 

@@ -19,8 +19,11 @@ from superscs.cones.psd.eigen cimport Eigen
 from superscs.cones.psd.packing cimport LARGEST_FULL, pack, product, unpack
 from superscs.cones.spectral cimport smoothed
 from superscs.linalg.triangle cimport triangle_size
+from superscs._floats cimport TINY
 
 cdef int LEAST_ROUGH = 48  # the order from which a rational function is quicker than eigenvalues
+cdef int POWER_STEPS = 5  # they give a norm to some tenths, which is all that a test of centring needs
+cdef double GOLDEN = 0.618034  # its multiples give a start that follows no pattern of the matrix
 
 
 cdef inline void gram(int side, int count, double* vectors, double* out) noexcept nogil:
@@ -62,7 +65,7 @@ cdef class Blocks:
             unpack(side, x, self.first)
             count = self.eigen.smaller_side(side, self.first, &values, &vectors)
             sign, kept = (-1 if count < 0 else 1), 0
-            for j in range(-count if count < 0 else count):
+            for j in range(max(count, -count)):
                 if not sign * values[j] <= 0:
                     root = sqrt(sign * values[j])
                     for i in range(side):
@@ -177,10 +180,10 @@ cdef class Blocks:
             if size > worst and side > 3:
                 unpack(side, x, self.first)
                 for i in range(side):
-                    probe[i] = 1 + (i * 0.618034) % 1
+                    probe[i] = 1 + (i * GOLDEN) % 1
                 size = sqrt(dot(side, probe, probe))
-                for _ in range(5):
-                    one = 1 / larger(size, 1e-300)
+                for _ in range(POWER_STEPS):
+                    one = 1 / larger(size, TINY)
                     dsymv("L", &side, &one, self.first, &side, probe, &step, &zero, image, &step)
                     size, probe, image = sqrt(dot(side, image, image)), image, probe
             worst = larger(worst, size)

@@ -16,17 +16,18 @@ from superscs._buffers cimport allocate, carve, doubles, ints, length, new_ints,
 from superscs.linalg.csr cimport Csr
 from superscs.linalg.ldl.storage cimport Ldl, Panel, find, is_late
 from superscs.linalg.triangle cimport triangle_size
+from superscs cimport _costs as costs
 
 cdef enum:
     LANES = 8  # products that share one pass over the other matrices
     LARGE_SIDE = 50  # from which one product takes long enough to look at the clock before it
 
-cdef double BLAS_GAIN = 14  # dense products are about this much faster than gathered ones
+cdef int LEAST_FOR_BLAS = 40  # entries of a vector, below which the call costs more than it saves
 
 
 cdef inline void add(int size, double weight, const double* source, double* target) noexcept nogil:
     cdef int i, one = 1
-    if size >= 40:
+    if size >= LEAST_FOR_BLAS:
         daxpy(&size, &weight, <double*> source, &one, target, &one)
     else:
         for i in range(size):
@@ -140,10 +141,10 @@ cdef class Complement:
                 first, hubs = self.entry_start[j], 1
                 for e in range(first + 1, self.entry_start[j + 1]):
                     hubs += self.hub[e] != self.hub[e - 1]
-                self.cost += 0.6 * (self.entry_start[j + 1] - first) * self.side[k]
-                self.cost += 4.0 * (self.block_start[k + 1] - j)
-                self.cost += min(2.0 * hubs * (total - first),
-                                 0.7 * (total - first) + self.side[k] ** 2 * (1 + hubs / BLAS_GAIN))
+                self.cost += costs.schur_terms(self.entry_start[j + 1] - first, self.side[k])
+                self.cost += costs.schur_row(self.block_start[k + 1] - j)
+                self.cost += min(costs.schur_by_terms(hubs, total - first),
+                                 costs.schur_by_product(hubs, total - first, self.side[k]))
 
     cdef int reserve(self) except -1:
         """Allocate what `add_to` needs, which an analysis that is not used does without."""
@@ -173,7 +174,7 @@ cdef class Complement:
                     return
                 hubs = self.factor_product(j, side, U, left, right)
                 wanted = self.entry_start[last] - self.entry_start[j]
-                if count or wanted * (hubs - 0.25) > 100 + side * (side * (hubs / BLAS_GAIN + 1)):
+                if count or costs.product_gain(hubs, wanted, side) > 0:
                     pack_product(side, hubs, left, right, full, lanes + count)
                     count += 1
                 else:

@@ -53,8 +53,9 @@ cdef void congruence(int side, double* G, bint transposed, double* x, double* fi
     cdef double one = 1, zero = 0
     cdef bint may_be_sparse = side >= LEAST_SPARSE and not transposed
     cdef Py_ssize_t i, filled = 0
-    for i in range(triangle_size(side) if may_be_sparse else 0):
-        filled += x[i] != 0
+    if may_be_sparse:
+        for i in range(triangle_size(side)):
+            filled += x[i] != 0
     if may_be_sparse and filled < SPARSE * triangle_size(side):
         sparse_congruence(side, G, x, first, second)
     elif side <= LARGEST_FULL:
@@ -73,8 +74,9 @@ cdef void congruence_at(int side, double* G, const int* starts, double* x, doubl
     """X = G' X G, at least in the entries whose rows of a matrix with these `starts` are not empty."""
     cdef Py_ssize_t i, j, wanted = 0
     cdef int step = 1
-    for i in range(triangle_size(side) if side >= LEAST_SPARSE else 0):
-        wanted += starts[i + 1] > starts[i]
+    if side >= LEAST_SPARSE:
+        for i in range(triangle_size(side)):
+            wanted += starts[i + 1] > starts[i]
     if side < LEAST_SPARSE or wanted >= SPARSE * triangle_size(side):
         congruence(side, G, True, x, first, second)
         return

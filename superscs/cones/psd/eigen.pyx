@@ -9,6 +9,7 @@ from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dormtr, dstedc, dstemr, dsterf, dsytrd
 
 from superscs._buffers cimport dot, doubles, ints, new_doubles, new_ints
+from superscs._floats cimport ROUNDOFF, TINY  # no-cython-lint: for the included file
 
 include "householder.pxi"
 
@@ -16,13 +17,16 @@ include "householder.pxi"
 cdef int LARGEST_PLAIN = 16 * vector_width()
 cdef int LARGEST_PLAIN_SIDE = max(10 * vector_width(), 32)  # where LAPACK may skip most eigenvectors
 cdef int FEW = 14  # one eigenvector in this many, or fewer, is quicker to compute by itself
+cdef int WORK_PER_ROW = 70, FIXED_WORK = 4200  # beyond the eigenvectors, so that LAPACK takes its blocked routines
+cdef int BLOCK = 16  # columns that the tridiagonalisation takes at a time, which the workspace given to it decides
+cdef double LEAST_PIVOT = 1e-250  # in Sturm's count, so that the next division does not overflow
 
 
 cdef class Eigen:
     """Workspace for orders up to `largest`. Results are left in `values` and `vectors`, in no order."""
 
     def __init__(self, Py_ssize_t largest):
-        self.work_size = max(largest * (largest + 70) + 4200, workspace(min(largest, LARGEST_PLAIN)))
+        self.work_size = max(largest * (largest + WORK_PER_ROW) + FIXED_WORK, workspace(min(largest, LARGEST_PLAIN)))
         self.index_size = 12 * largest + 10
         self.buffers = (new_doubles(largest * (largest + 4) + self.work_size),
                         new_ints(self.index_size + 2 * largest))
@@ -32,7 +36,7 @@ cdef class Eigen:
         self.work = self.vectors + largest * largest
 
     cdef bint reduce(self, int side, double* matrix) noexcept nogil:
-        cdef int info, i, work_size = min(self.work_size, 16 * side)
+        cdef int info, i, work_size = min(self.work_size, BLOCK * side)
         cdef double total = 0
         dsytrd("L", &side, matrix, &side, self.values, self.off, self.reflectors, self.work, &work_size,
                &info)
@@ -53,8 +57,9 @@ cdef class Eigen:
     cdef void check(self, int side, int info) noexcept nogil:
         """If LAPACK failed, spoil the eigenvalues, wherever they were put, so that no caller trusts them."""
         cdef int i
-        for i in range(2 * side if info else 0):
-            self.values[i] = NAN
+        if info:
+            for i in range(2 * side):
+                self.values[i] = NAN
 
     cdef void decompose(self, int side, double* matrix, bint with_vectors) noexcept nogil:
         cdef int info
@@ -83,7 +88,7 @@ cdef class Eigen:
             return side
         for i in range(side):  # Sturm's count
             pivot = self.values[i] - (self.off[i - 1] * self.off[i - 1] / pivot if i else 0)
-            pivot = pivot if fabs(pivot) > 1e-250 else 1e-250
+            pivot = pivot if fabs(pivot) > LEAST_PIVOT else LEAST_PIVOT
             negative += pivot < 0
         count = min(negative, side - negative)
         first = 1 if count == negative else negative + 1

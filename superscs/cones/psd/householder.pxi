@@ -3,6 +3,10 @@
 
 from superscs._vectors cimport vector_width, vectorised
 
+cdef double LEAST_NORM = 1e-140  # the square of a smaller one could underflow
+cdef int MOST_SWEEPS = 50  # of QR for each eigenvalue, where two or three are usual
+
+
 cdef enum:
     LANES = 8
 
@@ -61,7 +65,7 @@ cdef vectorised tridiagonalise(int n, Py_ssize_t stride, double* a, double* d, d
         v, top = a + k * stride, (k + 1) // LANES * LANES
         d[k], size = v[k], sqrt(dot(n - k - 1, v + k + 1, v + k + 1))
         e[k] = -copysign(size, v[k + 1]) if k + 2 < n else v[k + 1] if k + 1 < n else 0
-        if k + 2 >= n or size < 1e-140:
+        if k + 2 >= n or size < LEAST_NORM:
             continue
         v[k + 1] -= e[k]
         weight = 1 / sqrt(size * fabs(v[k + 1]))  # the reflection is I - vv'
@@ -88,8 +92,8 @@ cdef vectorised diagonalise(int n, Py_ssize_t stride, double* d, double* e, doub
     cdef Py_ssize_t high = n - 1, low, i, k, steps = 0
     cdef double small = 0, x, z, r, c, s, t, square, inverse
     for i in range(n):
-        small = max(small, 1e-16 * (fabs(d[i]) + fabs(e[i])))
-    while high > 0 and steps < 50 * n:
+        small = max(small, ROUNDOFF * (fabs(d[i]) + fabs(e[i])))
+    while high > 0 and steps < MOST_SWEEPS * n:
         if fabs(e[high - 1]) <= small:
             high -= 1
             continue
@@ -100,7 +104,7 @@ cdef vectorised diagonalise(int n, Py_ssize_t stride, double* d, double* e, doub
         x, z = d[low] - d[high] + z / (t + copysign(sqrt(t * t + z), t)), e[low]
         for k in range(low, high):
             square = x * x + z * z
-            if square < 1e-300:
+            if square < TINY:
                 break
             inverse, r = 1 / square, sqrt(square)  # side by side, since the next rotation waits for both
             c, s = x * inverse * r, z * inverse * r
@@ -114,8 +118,9 @@ cdef vectorised diagonalise(int n, Py_ssize_t stride, double* d, double* e, doub
             if q != NULL:
                 for i in range(stride // LANES):
                     rotate(c, s, q + k * stride + LANES * i, q + (k + 1) * stride + LANES * i)
-    for i in range(n if high > 0 else 0):  # it has not converged
-        d[i] = NAN
+    if high > 0:  # it has not converged
+        for i in range(n):
+            d[i] = NAN
 
 
 cdef void decompose(int n, const double* lower, double* values, double* vectors, double* work) noexcept nogil:
@@ -131,8 +136,9 @@ cdef void decompose(int n, const double* lower, double* values, double* vectors,
             a[j * stride + i] = a[i * stride + j] = lower[j * n + i]
     tridiagonalise(n, stride, a, values, off, q if vectors else NULL, off + stride)
     diagonalise(n, stride, values, off, q if vectors else NULL)
-    for j in range(n if vectors else 0):
-        memcpy(vectors + j * n, q + j * stride, n * sizeof(double))
+    if vectors:
+        for j in range(n):
+            memcpy(vectors + j * n, q + j * stride, n * sizeof(double))
 
 
 cdef inline Py_ssize_t workspace(Py_ssize_t n) noexcept nogil:

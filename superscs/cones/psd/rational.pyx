@@ -10,6 +10,12 @@ from libc.math cimport M_SQRT1_2, M_SQRT2, ceil, log2, sqrt
 from scipy.linalg.cython_blas cimport sdot, ssymv, ssyrk
 from scipy.linalg.cython_lapack cimport spotrf, spotri
 
+cdef int SAMPLES = 80  # of a range, for its fit. They crowd near 0, where the root bends most
+# Poles are spaced geometrically over the range, and reach a little past it.
+cdef double POLE_OFFSET = 0.6, POLE_REACH = 1.08
+cdef double LEAST_SINGULAR = 1e-8  # of the fit's largest: beyond this its weights would cancel in single precision
+
+
 cdef enum:
     MOST_POLES = 4
     RANGES = 15  # of the norm: up to 2^(k/2)
@@ -31,15 +37,17 @@ cdef int prepare() except -1:
     global is_prepared
     cdef int k, count, j
     cdef Fit* fit
-    for k in range(0 if is_prepared else RANGES):
-        squares = 2.0 ** k * np.sin(np.linspace(0, np.pi / 2, 80)) ** 4
-        for count in range(1, MOST_POLES + 1):
-            fit, poles = &fits[k][count - 1], 4 * (1 + 2.0 ** k / 4) ** (1.08 * (np.arange(count) + 0.6) / count)
-            basis = np.column_stack([np.ones(len(squares)), squares, 1 / (squares[:, None] + poles)])
-            found = np.linalg.lstsq(basis, np.sqrt(squares + 4), rcond=1e-8)[0]
-            fit.error, fit.constant, fit.slope = abs(basis @ found - np.sqrt(squares + 4)).max(), found[0], found[1]
-            for j in range(count):
-                fit.pole[j], fit.weight[j] = poles[j], found[2 + j]
+    if not is_prepared:
+        for k in range(RANGES):
+            squares = 2.0 ** k * np.sin(np.linspace(0, np.pi / 2, SAMPLES)) ** 4
+            for count in range(1, MOST_POLES + 1):
+                fit = &fits[k][count - 1]
+                poles = 4 * (1 + 2.0 ** k / 4) ** (POLE_REACH * (np.arange(count) + POLE_OFFSET) / count)
+                basis = np.column_stack([np.ones(len(squares)), squares, 1 / (squares[:, None] + poles)])
+                found = np.linalg.lstsq(basis, np.sqrt(squares + 4), rcond=LEAST_SINGULAR)[0]
+                fit.error, fit.constant, fit.slope = abs(basis @ found - np.sqrt(squares + 4)).max(), found[0], found[1]
+                for j in range(count):
+                    fit.pole[j], fit.weight[j] = poles[j], found[2 + j]
     is_prepared = True
     return 0
 

@@ -10,6 +10,7 @@ from superscs.linalg.elimination cimport ELSEWHERE, Scaling, Term
 from superscs.cones.psd.complement cimport Complement
 from superscs.linalg.ldl.storage cimport Ldl
 from superscs.linalg.triangle cimport triangle_size
+from superscs cimport _costs as costs
 
 cdef double COPY_COST = 3.0  # of clearing and adding one entry of a thread's own copy of the factor
 
@@ -38,12 +39,13 @@ cdef class _Run:
         for k in range(length(sides)):
             rows += triangle_size(side[k])
             self.area += <Py_ssize_t> side[k] * side[k]
-            self.work += 0.25 * side[k] * side[k] * side[k]
+            self.work += costs.congruence(side[k])
         self.A, self.scaling, self.first_row = A.row_range(first_row, first_row + rows), scaling, first_row
         self.complement = Complement(self.A if rest is A else rest.row_range(first_row, first_row + rows), sides)
 
     cdef int reserve(self, list buffers, Py_ssize_t copied) except -1:
-        cdef double* cursor = <double*> allocate(buffers, self.A.columns + self.A.rows + self.area + copied, 8)
+        cdef double* cursor = <double*> allocate(buffers, self.A.columns + self.A.rows + self.area + copied,
+                                                 sizeof(double))
         self.x, self.y = carve(&cursor, self.A.columns), carve(&cursor, self.A.rows)
         self.metrics, self.copy = carve(&cursor, self.area), cursor if copied else NULL
         self.A.sort_rows()
@@ -119,10 +121,11 @@ cdef class Schur(Term):
         cdef Py_ssize_t part, i
         self.job = ADD
         self.run(INFINITY if self.copies else 0)
-        for part in range(1, self.parts if self.copies else 0):
-            values = (<_Run> self.run_at[part]).copy
-            for i in range(ldl.entries):
-                ldl.values[i] += values[i]
+        if self.copies:
+            for part in range(1, self.parts):
+                values = (<_Run> self.run_at[part]).copy
+                for i in range(ldl.entries):
+                    ldl.values[i] += values[i]
         return 0
 
     cdef int reduce(self, double* rhs) except -1 nogil:

@@ -13,8 +13,8 @@ from superscs.cones.jacobian cimport Jacobian, slope
 from superscs.cones.psd.blocks cimport Blocks
 from superscs.cones.psd.eigen cimport Eigen
 from superscs.cones.psd.packing cimport mirror, pack, product, unpack
-from superscs.cones.spectral cimport eigen_cost
 from superscs.linalg.triangle cimport triangle_size
+from superscs cimport _costs as costs
 
 from superscs._threads import balanced
 from superscs.cones.psd.schur import Schur
@@ -23,7 +23,7 @@ cdef Py_ssize_t FAR_TOO_MANY = 1 << 62  # rows. The count stops here, so that it
 
 
 def eigen_work(sides):
-    return np.array([eigen_cost(side) for side in sides.tolist()])
+    return np.array([costs.eigendecomposition(side) for side in sides.tolist()])
 
 
 cdef class PackedMatrices(Cone):
@@ -41,7 +41,7 @@ cdef class PackedMatrices(Cone):
         for k in range(length(sides)):
             rows = side[k] + parts * triangle_size(side[k] - 1)
             size[k], self.size = rows, min(self.size + rows, FAR_TOO_MANY)
-            self.work += eigen_cost(side[k])
+            self.work += costs.eigendecomposition(side[k])
 
     @property
     def sides(self):

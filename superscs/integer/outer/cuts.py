@@ -21,6 +21,8 @@ from superscs.cones.second_order import SecondOrder
 FAINT = 1e-8  # the least entry of a cut, against its largest: HiGHS would drop a smaller one, and the cut be wrong
 FAINT_ROOT = FAINT**0.5
 FEW_CONES = 300  # with no more cones of three entries than this, each starts with cuts from all sides
+INSIDE = 1e-10  # of a cone's entries: a smaller violation is the projection's own error
+SLIGHT = 1e-6  # of a multiplier's largest eigenvalue: a smaller one is what a path leaves of zero
 
 
 class Cuts(NamedTuple):
@@ -103,7 +105,7 @@ class CutMaker:
         """The deepest cut for each block of s that lies outside its cone."""
         y = -s
         self._cones.project_dual(y)
-        y[self._cones.sizes(y) <= 1e-10 * self._cones.sizes(s)] = 0.0
+        y[self._cones.sizes(y) <= INSIDE * self._cones.sizes(s)] = 0.0
         return self.from_multipliers(y)
 
     def from_multipliers(self, y: Vector) -> list[Cuts]:
@@ -127,7 +129,7 @@ class CutMaker:
             matrix = np.zeros((side, side))
             matrix[rows, columns] = y[start : start + len(rows)] * np.where(rows == columns, 1.0, 0.5**0.5)
             values, vectors = np.linalg.eigh(matrix, "U")
-            cuts.append(self._of_vectors(start, vectors.T[values > 1e-6 * values[-1]]))
+            cuts.append(self._of_vectors(start, vectors.T[values > SLIGHT * values[-1]]))
         return cuts
 
     def _rows(self, starts: Indices, entries: np.ndarray) -> Cuts:

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.integer.formulation import Formulation
 from superscs.integer.outer.cuts import CutMaker, Cuts, tangents
@@ -21,6 +22,7 @@ SMALL, LARGE = 1e-2, 1e4  # a variable or a row of a size between these keeps it
 LARGEST_CURVATURE = 1000  # the most variables that P may couple, since their squares are dense
 FAINT_SHARE = 1e-4  # a cone whose entries are under this share of its data is at its tip, which shows no size
 NEGLIGIBLE = 1e-10  # a multiplier that moves the objective by less than this share gives no cut
+FIRST_TANGENTS = (-4.0, -1.0, -0.25, 0.25, 1.0, 4.0)  # times a square's typical root, which they bracket widely
 
 
 class Linear(NamedTuple):
@@ -101,7 +103,7 @@ class Lifting:
 
     def first_cuts(self) -> list[Cuts]:
         typical = (2 * OBJECTIVE / max(self._roots.shape[0], 1)) ** 0.5
-        levels = typical * np.array([-4.0, -1.0, -0.25, 0.25, 1.0, 4.0])
+        levels = typical * np.array(FIRST_TANGENTS)
         return self._maker.first_cuts() + [tangents(self._f, np.full(self._roots.shape[0], level)) for level in levels]
 
     def cuts_from(self, lesson: Point) -> list[Cuts]:
@@ -155,7 +157,7 @@ def _roots(problem: ConeProgram) -> Any:
         members = np.flatnonzero(groups == group)
         scales = np.sqrt(np.where(diagonal[members] > 0, diagonal[members], 1.0))
         values, vectors = np.linalg.eigh(P[members][:, members].toarray() / np.outer(scales, scales))
-        kept = values > 1e-13 * values[-1]
+        kept = values > 1e3 * ROUNDOFF * values[-1]
         rows = (vectors[:, kept] * values[kept] ** 0.5).T * scales
         parts.append(sp.csr_array(rows) @ sp.eye_array(n, format="csr")[members])
     return sp.vstack(parts, "csr")

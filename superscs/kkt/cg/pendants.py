@@ -11,6 +11,7 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
+from superscs import _costs as costs
 from superscs._counts import Counts
 from superscs._threads import Workers
 from superscs._types import Indices, Vector
@@ -56,7 +57,7 @@ class Pruned(LinearSystem):
         self._core = ConjugateGradients(self._G.matrix, self._inner_P.matrix, workers)
         self._rhs, self._solution = np.zeros((2, len(self._order)))
         self._sway, self._pull = np.empty(self._split), np.empty(len(core))
-        self._own_work = self._pendants.solve_work + 6.0 * len(self._order)
+        self._own_work = self._pendants.solve_work + costs.pendant_solve(len(self._order))
         self.factor_work = self._core.factor_work + self._pendants.factor_work
         self.solve_work = self._core.solve_work + self._own_work
 

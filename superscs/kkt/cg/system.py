@@ -9,7 +9,9 @@ from time import perf_counter
 
 import numpy as np
 
+from superscs import _costs as costs
 from superscs._counts import Counts
+from superscs._floats import ROUNDOFF
 from superscs._threads import Workers
 from superscs._types import Vector
 from superscs.kkt.base import LinearSystem
@@ -18,8 +20,11 @@ from superscs.linalg.csr import Csr
 from superscs.linalg.operators import PROBES, Abstract, striped
 
 RECYCLED = 24  # solutions kept; each costs two vectors of the length of x
-TIGHTEST = 1e-13  # relative error at which rounding ends all progress
+TIGHTEST = 1e3 * ROUNDOFF  # relative error at which rounding ends all progress
 TYPICAL_STEPS = 10
+SOLVES_PER_METRIC = 40  # that a new metric is taken to cost, since it loses the recycled solutions
+LEARNING_RATE = 0.05  # of the estimate of a solve's work, which so averages about 20 solves
+NEW_SHARE = 1e-4  # of its square: a solution with less outside the basis would bring in mostly its own error
 
 
 class ConjugateGradients(LinearSystem):
@@ -30,8 +35,9 @@ class ConjugateGradients(LinearSystem):
         self._products = striped(A, workers, A.nnz / 2)
         self._basis, self._images = np.empty((2, RECYCLED, n))  # orthonormal under M, and times M
         self._kept = 0
-        self._step_work = 2.0 * A.nnz + P.nnz + 3.0 * A.rows + 8.0 * n + 15e3
-        self.factor_work, self.solve_work = 40 * TYPICAL_STEPS * self._step_work, TYPICAL_STEPS * self._step_work
+        self._step_work = costs.cg_iteration(A.nnz, P.nnz, A.rows, n)
+        self.solve_work = TYPICAL_STEPS * self._step_work
+        self.factor_work = SOLVES_PER_METRIC * self.solve_work
         self._residual, self._search, self._image, self._spare, self._change, self._goal = np.empty((6, n))
 
     def _factor(self, counts: Counts) -> None:
@@ -54,7 +60,7 @@ class ConjugateGradients(LinearSystem):
         self._products.multiply(x, y)
         y += rhs[n : n + m]
         counts.matvecs += 2 * steps + 2
-        self.solve_work += 0.05 * ((steps + 1) * self._step_work - self.solve_work)
+        self.solve_work += LEARNING_RATE * ((steps + 1) * self._step_work - self.solve_work)
 
     def _iterate(self, allowed: float, deadline: float) -> tuple[int, Vector]:
         """Reduce the residual, until the error's square in the norm of M seems below `allowed`."""
@@ -86,6 +92,6 @@ class ConjugateGradients(LinearSystem):
         basis, images = self._basis[: self._kept], self._images[: self._kept]
         before, weights = float(vector @ image), images @ vector
         vector, image = vector - weights @ basis, image - weights @ images
-        if (square := float(vector @ image)) > 1e-4 * before > 0:
+        if (square := float(vector @ image)) > NEW_SHARE * before > 0:
             self._basis[self._kept], self._images[self._kept] = vector / square**0.5, image / square**0.5
             self._kept += 1

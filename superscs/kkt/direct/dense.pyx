@@ -14,12 +14,12 @@ from superscs.kkt.base cimport LinearSystem
 from superscs.linalg.ldl.factor cimport Factorer
 from superscs.linalg.ldl.storage cimport Ldl, one_panel
 from superscs.linalg.ldl.triangular cimport backward_wide, forward_wide
+from superscs cimport _costs as costs
 
 cdef int LONG_SHARE = 6  # a row with an entry for each so many columns is taken as full
 cdef double FULL = 0.4  # the share of the block of x that P, or long rows, must fill
-cdef int TINY = 12  # so few unknowns are not worth ordering, whatever their pattern
+cdef int FEW = 12  # so few unknowns are not worth ordering, whatever their pattern
 cdef int LARGEST = 1500, LARGEST_SHARED = 300  # unknowns; beyond these, panels save memory, or let threads share them
-cdef double DENSE_SPEED = 25.0, PRODUCT_SPEED = 5.0  # of a factorisation and of a solve, against a sparse product
 
 
 cdef inline bint is_long(Csr A, int row) noexcept nogil:
@@ -42,15 +42,16 @@ def suits(Csr A, Csr P, int equalities, workers):
         size = A.start[i + 1] - A.start[i]
         if is_long(A, i):
             filled, folded = max(filled, size * size), folded + size
-    if n + equalities > TINY and P.nnz < FULL * n * n and min(filled, folded) < FULL * n * n:
+    if n + equalities > FEW and P.nnz < FULL * n * n and min(filled, folded) < FULL * n * n:
         return False
 
     cdef list scratch = []
     cdef char* is_strong = <char*> allocate(scratch, n, 1)
     for i in range(n):
         is_strong[i] = not equalities or P.start[i + 1] > P.start[i]
-    for p in range(A.start[equalities], A.nnz if equalities else 0):
-        is_strong[A.index[p]] = True
+    if equalities:
+        for p in range(A.start[equalities], A.nnz):
+            is_strong[A.index[p]] = True
     for i in range(n):
         if not is_strong[i]:
             return False
@@ -85,16 +86,15 @@ cdef class Dense(LinearSystem):
             size = A.start[i + 1] - A.start[i]
             if is_long(A, i):
                 longs += 1
-                for p in range(n if size == n else 0):
-                    misplaced |= A.index[A.start[i] + p] ^ p
+                if size == n:
+                    for p in range(n):
+                        misplaced |= A.index[A.start[i] + p] ^ p
             else:
                 scattered, short_entries = scattered + size * size, short_entries + size
         self.is_sorted = not misplaced
         self.entries = <double> self.order * self.order / 2
-        self.solve_work = 2 * (self.entries + <double> longs * n) / PRODUCT_SPEED + 2 * short_entries + 5.0 * self.size
-        self.factor_work = ((self.order ** 3.0 / 3 + <double> longs * n * n) / DENSE_SPEED + 6 * self.entries
-                            + scattered
-                            + <double> longs * n)
+        self.solve_work = costs.dense_solve(self.entries + <double> longs * n, short_entries, self.size)
+        self.factor_work = costs.dense_factorisation(self.order, n, longs, scattered)
 
         least = new_doubles(self.order)
         for i in range(self.order):

@@ -15,6 +15,7 @@ from superscs._counts cimport Counts
 from superscs.linalg.csr cimport Csr
 from superscs.kkt.base cimport LinearSystem
 from superscs.linalg.elimination cimport Scaling
+from superscs cimport _costs as costs
 
 cdef int BLOCK = 64  # columns of LAPACK's workspace
 
@@ -50,15 +51,16 @@ cdef class Orthogonal(LinearSystem):
         self.A, self.P, self.scaling, self.size = A, P, scaling, A.columns + A.rows
         self.height = A.rows + A.columns * (2 if P.nnz else 1)
         self.entries = <double> self.height * A.columns
-        self.solve_work = 2.0 * self.entries
-        self.factor_work = self.entries * (A.columns / 8.0 + 10) + A.columns * cone_work / 6
+        self.solve_work = costs.qr_solve(self.entries)
+        self.factor_work = costs.qr_factorisation(self.entries, A.columns, cone_work)
 
     cdef int reserve(self) except -1:
         cdef Py_ssize_t n = self.A.columns, area = n * n if self.P.nnz else 0
         self.buffers = []
         self.order = <Row*> allocate(self.buffers, self.height, sizeof(Row))
         self.pivots = <int*> allocate(self.buffers, n, sizeof(int))
-        cdef double* cursor = <double*> allocate(self.buffers, self.height * (n + 1) + n * (BLOCK + 1) + area, 8)
+        cdef double* cursor = <double*> allocate(self.buffers, self.height * (n + 1) + n * (BLOCK + 1) + area,
+                                                 sizeof(double))
         self.reflectors, self.stacked = carve(&cursor, n), carve(&cursor, self.height)
         self.root, self.work, self.B = carve(&cursor, area), carve(&cursor, n * BLOCK), cursor
         return 0

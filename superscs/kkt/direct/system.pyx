@@ -17,6 +17,7 @@ from superscs.linalg.elimination cimport FOLDED, Term
 from superscs.linalg.ldl.factor cimport Factorer
 from superscs.linalg.ldl.storage cimport Ldl
 from superscs.linalg.ldl.triangular cimport Sweep
+from superscs cimport _costs as costs
 
 import numpy as np
 
@@ -26,7 +27,6 @@ from superscs.linalg.ldl.shared import SharedFactors
 
 cdef int LONGEST_FOLDED = 3  # minimum degree would eliminate such rows first anyway
 GRACE = 0.2  # seconds past the time limit in which a factorisation may still end
-cdef double DENSE_SPEED = 25.0  # flops of a large factorisation in the time of one sparse multiplication
 
 
 class TooLarge(MemoryError):
@@ -75,8 +75,8 @@ cdef class Direct(LinearSystem):
         if self.analysis is None or sum([term.entries for term in self.terms]) > limits.entries:
             raise TooLarge(f"the factor would need more than {8e-9 * limits.entries:.1f} GB")
         self.entries = self.analysis.entries
-        self.solve_work = 1.5 * self.entries + 10.0 * self.order + A.nnz
-        self.ldl_work = self.factor_work = self.analysis.flops / DENSE_SPEED + 12 * self.entries + 40.0 * self.order
+        self.solve_work = costs.sparse_solve(self.entries, self.order, A.nnz)
+        self.ldl_work = self.factor_work = costs.sparse_factorisation(self.analysis.flops, self.entries, self.order)
         for term in self.terms:
             self.factor_work += term.factor_work
             self.solve_work += term.solve_work
@@ -135,8 +135,9 @@ cdef class Direct(LinearSystem):
         for i in range(self.A.columns + equalities):
             weak[i] = 1
         for i in range(self.A.rows):
-            for p in range(self.A.start[i], self.A.start[i + 1] if node[i] < 0 else 0):
-                weak[self.A.index[p]] = 0
+            if node[i] < 0:
+                for p in range(self.A.start[i], self.A.start[i + 1]):
+                    weak[self.A.index[p]] = 0
         for p in range(self.P.nnz):
             weak[self.P.index[p]] = 0
         return marks
@@ -182,11 +183,12 @@ cdef class Direct(LinearSystem):
         for k in range(self.term_count):
             (<Term> self.term[k]).prepare()
         cdef double* out = self.values
-        for i in range(self.P.rows if self.P.nnz else 0):
-            for p in range(self.P.start[i], self.P.start[i + 1]):
-                if self.P.index[p] >= i:
-                    out[0] = self.P.value[p]
-                    out += 1
+        if self.P.nnz:
+            for i in range(self.P.rows):
+                for p in range(self.P.start[i], self.P.start[i + 1]):
+                    if self.P.index[p] >= i:
+                        out[0] = self.P.value[p]
+                        out += 1
         out = self.rows.fill(out)
         for k in range(self.term_count):
             (<Term> self.term[k]).fill(out, self.values + self.listed - self.order, self.least)

@@ -24,6 +24,11 @@ cdef double SECOND_ORDER_GAIN = 0.75  # it may take weak pivots early, so it mus
 # The entries of the factor, and the list entries that an ordering may read.
 Limits = namedtuple("Limits", ["entries", "effort"], defaults=[math.inf])
 
+# Nodes are set aside as dense down to a drop in the degrees, if they are at most so many times their own degree.
+cdef double DROP = 1.5, MOST_ASIDE = 4
+cdef double STEEP_DROP = 4, MOST_AFTER_STEEP = 16
+cdef double ALWAYS_DENSE = 10  # times the root of the number of nodes: the threshold of AMD
+
 
 cdef class Analysis:
     """The structure of a factor. Nothing of the factor's own size is allocated before `allocate`."""
@@ -156,10 +161,10 @@ def _dense_nodes(degrees):
     crowded = crowded[np.argsort(-degrees[crowded], kind="stable")]
     falling = degrees[crowded]
     following = np.append(falling[1:], degrees[degrees < CROWDED_DEGREE].max(initial=0))
-    stands_clear = (falling >= 1.5 * following) & (
-        np.where(falling > 4 * following, 16, 4) * falling > np.arange(len(falling))
+    stands_clear = (falling >= DROP * following) & (
+        np.where(falling > STEEP_DROP * following, MOST_AFTER_STEEP, MOST_ASIDE) * falling > np.arange(len(falling))
     )
-    ends = np.flatnonzero(stands_clear | (falling > 10 * len(degrees) ** 0.5))
+    ends = np.flatnonzero(stands_clear | (falling > ALWAYS_DENSE * len(degrees) ** 0.5))
     dense = crowded[: ends[-1] + 1 if len(ends) else 0]
     return dense[np.lexsort((dense, np.frexp(degrees[dense])[1]))]
 

@@ -15,10 +15,14 @@ from scipy.linalg.cython_blas cimport dgemm
 cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, doubles, ints, larger, length
 from superscs.linalg.ldl.storage cimport BLAS_WORK, Ldl, Panel, Update, is_late
+from superscs._floats cimport ROUNDOFF
 
-PIVOT_NOISE = 4e-16  # a pivot below this share of what was added up to form it has no correct digit
+PIVOT_NOISE = 4 * ROUNDOFF  # a pivot below this share of what was added up to form it has no correct digit
 # Multiplications: a product with more than the first looks at the clock, and one with more than the second is split.
 cdef double WORTH_A_LOOK = 1e6, LONGEST_PRODUCT = 4e9
+cdef int DEEP = 16  # an update of so many columns fills a product by itself, and needs no batch
+cdef int LEAST_WIDTH = 4, LEAST_AREA = 48  # of an update, below which packing it costs more than its own loops
+
 
 cdef enum:
     BATCH = 160  # thin updates are packed side by side until they fill one matrix product
@@ -53,9 +57,10 @@ cdef class Tasks:
 
     def __dealloc__(self):
         cdef int k
-        for k in range(self.count + 1 if self.lock else 0):
-            if self.lock[k]:
-                PyThread_free_lock(self.lock[k])
+        if self.lock:
+            for k in range(self.count + 1):
+                if self.lock[k]:
+                    PyThread_free_lock(self.lock[k])
 
     cdef int take(self) noexcept nogil:
         """The next task, with its lock held, or -1."""
@@ -213,9 +218,9 @@ cdef class Factorer:
         for k in range(depth):
             for j in range(width):
                 self.mass[rows[j] - target.first] += values[k * stride + j] * values[k * stride + j] * fabs(pivots[k])
-        if depth >= 16 and area == full:
+        if depth >= DEEP and area == full:
             self.subtract(values, stride, pivots, height, width, depth, target.values, height, 1)
-        elif width >= 4 and area >= 48 and (full - area) * depth < BLAS_GAIN * area:
+        elif width >= LEAST_WIDTH and area >= LEAST_AREA and (full - area) * depth < BLAS_GAIN * area:
             if self.batched + depth > BATCH:
                 self.flush(target)
             self.note_reach(Reach(local[rows[0]], local[rows[width - 1]], local[rows[height - 1]]))

@@ -14,6 +14,7 @@ cdef double MOST_PAIRS = 100  # of neighbours that may be joined, for each edge
 
 # The `leaves`, and then the graph that they leave behind, with the nodes that it skips and those that are still weak.
 Peeled = namedtuple("Peeled", ["leaves", "indptr", "indices", "skipped", "weak"])
+cdef double MOST_INDEXED = 1e9  # pairs, so that they and the other edges stay within 32 bits
 
 
 def peeled(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray skipped, cnp.ndarray weak, double worthwhile,
@@ -41,7 +42,7 @@ def peeled(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray skipped, cnp.nda
         if most >= CROWDED and least >= BUSIER * (start[i + 1] - start[i]):
             ints(leaves, 0)[count], leaf[i] = i, True
             count, spared, pairs = count + 1, spared + read, pairs + <double> degree * degree
-    if spared <= worthwhile * start[size] or pairs > min(MOST_PAIRS * start[size], most_effort, 1e9):
+    if spared <= worthwhile * start[size] or pairs > min(MOST_PAIRS * start[size], most_effort, MOST_INDEXED):
         return Peeled(leaves[:0], indptr, indices, skipped, weak)
     return Peeled(leaves[:count], *joined(indptr, indices, skipped, is_leaf, weak, pairs))
 
@@ -68,12 +69,13 @@ cdef tuple joined(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray skipped, 
                 seen[i] = size  # never new to any node
         for i in range(size):
             seen[i] = max(seen[i], i)
-            for p in range(start[i], start[i] if is_gone[i] else start[i + 1]):
-                j = index[p]
-                waits[i] &= not leaf[j]
-                for q in range(start[j] if leaf[j] else p, start[j + 1] if leaf[j] else p + 1):
-                    new_index[kept] = index[q]
-                    kept += seen[index[q]] < i
-                    seen[index[q]] = max(seen[index[q]], i)
+            if not is_gone[i]:
+                for p in range(start[i], start[i + 1]):
+                    j = index[p]
+                    waits[i] &= not leaf[j]
+                    for q in range(start[j] if leaf[j] else p, start[j + 1] if leaf[j] else p + 1):
+                        new_index[kept] = index[q]
+                        kept += seen[index[q]] < i
+                        seen[index[q]] = max(seen[index[q]], i)
             new_start[i + 1] = kept
     return new_indptr, new_indices[:kept], gone, still_weak

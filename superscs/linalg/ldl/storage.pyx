@@ -8,6 +8,9 @@ from libc.string cimport memset
 cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, doubles, ints, length, longs, new_doubles, new_ints
 from superscs._memory cimport new_array
+from superscs cimport _costs as costs
+
+cdef double PANEL_OVERHEAD = 10  # in entries, of visiting a panel however small
 
 
 @cython.final
@@ -67,22 +70,22 @@ cdef class Ldl:
 
     def tree(self):
         """For each panel: its first descendant, its entries, and about the work of forming it."""
-        cdef cnp.ndarray lowest = np.arange(self.panels, dtype=np.int32), costs = np.empty((2, self.panels))
+        cdef cnp.ndarray lowest = np.arange(self.panels, dtype=np.int32), prices = np.empty((2, self.panels))
         cdef int* low = ints(lowest, 0)
-        cdef double* entries = doubles(costs, 0)
+        cdef double* entries = doubles(prices, 0)
         cdef double* work = entries + self.panels
         cdef Panel* source
         cdef Update* update
         cdef Py_ssize_t s, u
         for s in range(self.panels):
-            entries[s] = <double> self.panel[s].height * self.panel[s].width + 10
-            work[s] = entries[s] * (3 + self.panel[s].width / 12.0)
+            entries[s] = <double> self.panel[s].height * self.panel[s].width + PANEL_OVERHEAD
+            work[s] = costs.panel_factorisation(entries[s], self.panel[s].width)
             for u in range(self.panel[s].updates, self.panel[s + 1].updates):
                 update = self.update + u
                 source, low[s] = self.panel + update.source, min(low[s], low[update.source])
-                work[s] += 20 + (source.height - update.begin) * (update.end - update.begin) * (
-                    1 + source.width / 12.0)
-        return lowest, costs[0], costs[1]
+                work[s] += costs.panel_update(<double> (source.height - update.begin) * (update.end - update.begin),
+                                              source.width)
+        return lowest, prices[0], prices[1]
 
     def locate(self, cnp.ndarray rows, cnp.ndarray columns):
         """Where `load` must put the entries at these places, all of them in the analysed pattern."""

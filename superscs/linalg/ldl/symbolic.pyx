@@ -6,6 +6,7 @@ from superscs._memory cimport new_array
 
 cdef int MAX_WIDTH = 160  # wider panels waste more of their upper triangle than BLAS gains
 cdef double MAX_PADDING = 0.12  # the share of stored zeros that a supernode may take on to grow
+cdef int LEAST_PADDED = 8  # rows; a shorter supernode is not solved by BLAS, so zeros would gain it nothing
 
 
 def elimination_tree(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray order, double max_entries):
@@ -80,7 +81,7 @@ def supernodes(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray order, cnp.n
     for k in range(size):
         stored = (width + 1) * (count[k] + 0.5 * width)
         if k and parent[k - 1] == k and width < MAX_WIDTH and (
-            stored - nonzeros - count[k] <= MAX_PADDING * stored * (count[k] + width > 8)
+            stored - nonzeros - count[k] <= MAX_PADDING * stored * (count[k] + width > LEAST_PADDED)
         ):
             width, nonzeros = width + 1, nonzeros + count[k]
         else:

@@ -12,6 +12,9 @@ cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, clear, dot, doubles, gathered_dot, ints, length, same_ints
 from superscs.linalg.ldl.storage cimport BLAS_WORK, Ldl, Panel
 
+cdef int WIDEST_PLAIN = 32  # up to this, plain loops solve a triangle sooner than BLAS does
+
+
 cdef enum:
     WIDE = -1  # in place of a length, for a panel that BLAS takes whole
     LONG = 32  # longer columns are not sorted
@@ -31,7 +34,7 @@ cdef void forward_wide(Panel* panel, double* x, double* gathered) noexcept nogil
     cdef int* rows = panel.rows
     cdef int i, j, below = panel.height - panel.width, one = 1
     cdef double weight, unit = 1, zero = 0
-    if panel.width > 32:
+    if panel.width > WIDEST_PLAIN:
         dtrsv("L", "N", "U", &panel.width, column, &panel.height, own, &one)
     else:
         for j in range(panel.width - 1):
@@ -57,7 +60,7 @@ cdef void backward_wide(Panel* panel, const double* inverse, double* x, double* 
             gathered[i] = x[panel.rows[panel.width + i]]
         dgemv("T", &below, &panel.width, &minus, panel.values + panel.width, &panel.height, gathered, &one, &unit,
               own, &one)
-    if panel.width > 32:
+    if panel.width > WIDEST_PLAIN:
         dtrsv("L", "T", "U", &panel.width, panel.values, &panel.height, own, &one)
     else:
         for j in range(panel.width - 2, -1, -1):
@@ -222,10 +225,11 @@ cdef class Sweep:
         cdef double* values = self.values
         cdef Py_ssize_t r, k, i
         for r in range(self.runs):
-            for k in range(self.run[r].count if self.run[r].length > 0 else 0):
-                for i in range(self.run[r].length):
-                    values[i] = source[k][i]
-                values += self.run[r].length
+            if self.run[r].length > 0:
+                for k in range(self.run[r].count):
+                    for i in range(self.run[r].length):
+                        values[i] = source[k][i]
+                    values += self.run[r].length
             source += self.run[r].count
 
     cdef void forward(self, double* x) noexcept nogil:
@@ -301,10 +305,11 @@ cdef class Sweep:
         cdef double* x = doubles(vector, self.ldl.size)
         cdef Panel* panel
         cdef int k, i
-        for k in range(self.count if other.owed else 0):
-            panel = self.ldl.panel + self.chosen[k]
-            for i in range(panel.first, panel.first + panel.width):
-                x[i], other.owed[i] = x[i] + other.owed[i], 0
+        if other.owed:
+            for k in range(self.count):
+                panel = self.ldl.panel + self.chosen[k]
+                for i in range(panel.first, panel.first + panel.width):
+                    x[i], other.owed[i] = x[i] + other.owed[i], 0
 
     def solve(self, cnp.ndarray vector, bint with_forward):
         cdef double* x = doubles(vector, self.ldl.size)

@@ -9,12 +9,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.blas import daxpy
 
+from superscs._floats import ROUNDOFF
 from superscs._types import Vector
 from superscs.methods.low_rank.spheres import Spheres
 
 FORCING = 0.1  # CG stops at this share of the gradient, and at a smaller one near the minimum
 POOR, GOOD = 0.25, 0.75  # shares of the predicted gain, at which the radius shrinks and grows
-ROUNDING = 1e-14  # of the objective
+OBJECTIVE_ROUNDING = 100 * ROUNDOFF  # of the objective
 SPENT = 1e-2  # a singular value of V under this share of the largest is on its way to 0
 SPARE_COLUMNS = 2  # such values are kept, as a minimum of full rank may be only a local one
 
@@ -51,7 +52,7 @@ class Descent:
         """One step, or a smaller radius. It seeks no smaller `error` than the goal."""
         step, predicted, is_at_edge = self._newton_step(max(min(FORCING, self.error**0.5) * self.error, goal / 2))
         trial, objective = self._on_spheres(self.V + step), self.multipliers.sum()
-        noise = ROUNDING * abs(self.multipliers).sum()
+        noise = OBJECTIVE_ROUNDING * abs(self.multipliers).sum()
         share = ((objective - np.vdot(trial, self._W @ trial)) / 2 + noise) / (predicted + noise)
         if not share > POOR:
             self._radius = float(np.linalg.norm(step)) / 3

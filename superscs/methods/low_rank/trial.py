@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from superscs import _costs as costs
+from superscs._floats import ROUNDOFF
 from superscs.methods.low_rank.descent import Descent
 from superscs.methods.low_rank.spheres import Spheres
 from superscs.methods.monitor import Monitor
@@ -11,10 +13,8 @@ from superscs.presolve.chain import Chain
 from superscs.supermann.interfaces import STEP_KINDS
 
 SHARE = 0.3  # of the path's predicted work
-MOST_STEPS = 100
-SURPLUS, ROUNDING = 1e-2, 1e-14  # the error that is sought first: this share of the tolerance, down to this
-SPARSE_SPEED, DENSE_SPEED = 2.5, 10.0  # of a product with all of V's columns, against a sparse one with a vector
-VECTOR_WORK, CALL_WORK = 2.5, 2e4  # for each entry of V, and for a step of CG however small
+MOST_STEPS = 100  # Newton's method takes a few tens where it converges
+SURPLUS, LEAST_ERROR = 1e-2, 100 * ROUNDOFF  # the error that is sought first: this share of the tolerance, down to this
 
 
 class Trial:
@@ -23,15 +23,14 @@ class Trial:
     def __init__(self, spheres: Spheres, chain: Chain, monitor: Monitor, path_work: float) -> None:
         self._spheres, self._chain, self._monitor, self._budget = spheres, chain, monitor, SHARE * path_work
         W, rows = spheres.W, len(spheres.groups)
-        product = W.size / (DENSE_SPEED if isinstance(W, np.ndarray) else SPARSE_SPEED)
-        self._column_work = product + VECTOR_WORK * rows
+        self._entries = (0, W.size) if isinstance(W, np.ndarray) else (W.size, 0)  # sparse, and dense
 
         # With r (r + 1) / 2 above the number of constraints, almost every W has no minimum but the global one.
         rank = math.ceil(math.sqrt(2 * (spheres.groups.max() + 1))) + 1
         self._descent = Descent(spheres, np.random.default_rng(0).standard_normal((rows, rank)), self._spend)
 
     def _spend(self) -> bool:
-        self._budget -= self._descent.V.shape[1] * self._column_work + CALL_WORK
+        self._budget -= costs.low_rank_iteration(*self._entries, *self._descent.V.shape)
         self._monitor.counts.matvecs += 1
         return self._budget > 0 and not self._monitor.count()
 
@@ -39,7 +38,7 @@ class Trial:
         """A point that the judge finds lacking is taken to rounding, once."""
         judge = self._monitor.judge
         tolerance = max(judge.tolerances["absolute"], judge.tolerances["relative"])
-        for goal in (max(SURPLUS * tolerance, ROUNDING), ROUNDING):
+        for goal in (max(SURPLUS * tolerance, LEAST_ERROR), LEAST_ERROR):
             if judge.decided or not self._descend_to(goal):
                 return
             judge.examine(self._chain.leave(self._spheres.point(self._descent.V, self._descent.multipliers)))

@@ -1,5 +1,6 @@
 """Smoothed stages for a model: their reductions, their operator, and a path."""
 
+from superscs import _costs as costs
 from superscs.cones.composite import Product
 from superscs.linalg.ldl.analysis import Limits
 from superscs.methods.base import Stages, directions
@@ -14,14 +15,13 @@ from superscs.presolve.rules import FOR_SMOOTHED_STAGES, LINEAR_IN_VECTORS
 from superscs.problem.program import ConeProgram, Point
 from superscs.settings import Settings
 
-MEMORY = 8
+MEMORY = 8  # of the directions. A stage seldom takes more steps
 
 WARM_RESIDUAL, WARM_MU = 0.3, 0.02  # a start with a smaller residual is used, at this times it as mu
 LEAST_WARM_MU = 1e-10
 # By default, once a point is acceptable, more digits may cost this share of the steps so far, and so many more
 # steps. A solve of more than this work gets fewer.
 SPARE_SHARE, SPARE_STEPS, SPARE_WORK = 0.6, 80, 4e8
-TYPICAL_STAGES, TYPICAL_EVALUATIONS = 6, 50
 
 
 class SmoothedStages(Stages):
@@ -42,7 +42,7 @@ class SmoothedStages(Stages):
             cones = Product(self.chain.reduced.layout, cones.workers)
         self.cones = cones
         self.operator = operator = SmoothedOperator(self.chain.reduced, cones, limits)
-        self.work = TYPICAL_STAGES * operator.direct.factor_work + TYPICAL_EVALUATIONS * operator.work
+        self.work = costs.typical_path(operator.direct.factor_work, operator.work)
         self._finish = None
         if finishes and problem.is_polyhedral:
             self._finish = Finish(self.chain.reduced, operator.direct, operator.work)

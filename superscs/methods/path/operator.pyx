@@ -20,6 +20,8 @@ from libc.math cimport INFINITY, M_SQRT2, fabs, sqrt
 cimport superscs._numpy as cnp
 from superscs._buffers cimport carve, clear, copy, dot, doubles, larger, largest_entry, new_doubles, view
 from superscs.linalg.mixing cimport mix_into
+from superscs cimport _costs as costs
+from superscs._floats cimport ROUNDOFF
 
 from superscs.kkt.direct import dense
 from superscs.kkt.direct.orthogonal import Orthogonal
@@ -29,9 +31,10 @@ from superscs.linalg.mixing import widen
 from superscs.supermann.secant import Anderson
 
 cdef double LEAST_METRIC = 1e-13  # on an inequality; it bounds the growth in the factors
-cdef double OVERHEAD = 4e4  # added to the work of an evaluation, so that a small problem counts its factors as cheap
 cdef int REFINEMENTS = 6  # the most corrections to one solve
 cdef double REFINED = 1e-3  # the relative size of a correction that ends them
+# A start that is nearly feasible must not make every solve look inexact beside its offset.
+cdef double LEAST_OFFSET = 1e-3
 
 
 @cython.final
@@ -68,7 +71,7 @@ cdef class SmoothedOperator(Map):
         self.offset, self.mixed, self.spare = carve(&cursor, self.size), carve(&cursor, self.size), cursor
         self.metric.bind(view(own.z + self.n, self.m, own), view(own.u + self.n, self.m, own),
                          view(own.v + self.n, self.m, own), view(own.total + self.n, self.m, own))
-        self.work = self.direct.solve_work + 2.0 * (cones.work + self.A.nnz + self.P.nnz) + 20.0 * self.size + OVERHEAD
+        self.work = costs.path_step(self.direct.solve_work, cones.work, self.A.nnz + self.P.nnz, self.size)
 
     cdef int bind(self, problem, Csr wide) except -1:
         self.problem, self.given_A, self.given_P, self.wide = problem, problem.A, problem.P, wide
@@ -107,7 +110,8 @@ cdef class SmoothedOperator(Map):
             for i in range(m):
                 z[n + i] = (start.y[i] - start.s[i]) * (M_SQRT2 if i < self.equalities else 1)
             self.vectors.take(z, mu, 1)
-            for _ in range(2 * self.has_nonsymmetric_cones):  # their Newton steps stop early, and a warm start needs every digit
+            if self.has_nonsymmetric_cones:  # their Newton steps stop early, and a warm start needs every digit
+                self.metric.smooth(mu)
                 self.metric.smooth(mu)
         z[n + m] = 1 - mu
         self.recentre(z, regularisation, 0, INFINITY)
@@ -125,7 +129,7 @@ cdef class SmoothedOperator(Map):
             self.offset[n + i] = (image[n + i] + room.s[i] - room.tau * self.b[i]) / mu
         self.offset_tau = 1 / room.tau + (dot(n, self.c, room.x) + dot(m, self.b, room.y)
                                           + dot(n, room.x, Px) / room.tau) / mu
-        self.offset_size = larger(largest_entry(n + m, self.offset), 1e-3)
+        self.offset_size = larger(largest_entry(n + m, self.offset), LEAST_OFFSET)
         return 0
 
     cdef int recentre(self, const double* z, double regularisation, double resolvent_tau, double turn) except -1 nogil:
@@ -221,8 +225,9 @@ cdef class SmoothedOperator(Map):
         self.products.both(u, u + self.n, defect + self.n, defect)
         self.vectors.complete_Q(u, mu, minus_v and not implicit)
         self.metric.apply(defect + self.n, False)
-        for i in range(self.n, self.size - 1 if minus_v and implicit else 0):
-            defect[i] -= self.vectors.v[i]
+        if minus_v and implicit:
+            for i in range(self.n, self.size - 1):
+                defect[i] -= self.vectors.v[i]
         return u
 
     cdef int solve(self, const double* rhs, double* out) except -1 nogil:
@@ -238,7 +243,8 @@ cdef class SmoothedOperator(Map):
         cdef int count
         with gil:
             if self.refiner is None:
-                self.refinement_space, self.refiner = new_doubles(5 * self.size), Anderson(size, REFINEMENTS, 1, 1e-14)
+                self.refinement_space = new_doubles(5 * self.size)
+                self.refiner = Anderson(size, REFINEMENTS, 1, 100 * ROUNDOFF)
             cursor = doubles(self.refinement_space, 0)
         cdef double* goal = carve(&cursor, self.size)
         cdef double* trial = carve(&cursor, self.size)
@@ -254,8 +260,9 @@ cdef class SmoothedOperator(Map):
                 self.vectors.defect[i] = self.vectors.defect[i] + trial[i] - goal[i]
             self.system.solve_for(self.vectors.defect, error, self.counts)
             square = dot(size, error, error)
-            for i in range(size if square < least else 0):
-                out[i] = trial[i] - error[i]
+            if square < least:
+                for i in range(size):
+                    out[i] = trial[i] - error[i]
             least = min(least, square)
             if not square > REFINED * REFINED * dot(size, out, out):
                 break

@@ -10,6 +10,9 @@ from superscs._buffers cimport larger, smaller
 # The predictor
 cdef double WIDTH = 12.0  # how far a prediction may stray; wider means fewer stages, and more steps in each
 cdef double FIRST_SIGMA = 0.02, LEAST_SIGMA = 1e-4, MOST_SIGMA = 0.9
+cdef double USUAL_PRICE = 10, WIDENING = 0.3  # dearer factors than this widen it by that power, to need fewer
+cdef double STEEPEST = 1e6  # beyond this mismatch no sigma below 1 fits, and its square could overflow
+cdef double FIT_BELOW = 0.6, FIT_ABOVE = 1.65  # the mismatch keeps its form over this range of powers of sigma
 cdef double BOLDEST_FIT = 30  # one look at the mismatch lowers sigma by at most this factor
 cdef double AIM = 0.3  # of the mu that the tolerance needs
 cdef double EFFORTLESS = 0.1, EFFORTLESS_AIM = 0.01  # after a stage that ends this close, digits are nearly free
@@ -22,7 +25,11 @@ cdef double CENTRED = 2.0  # ends a stage
 cdef double PRECISE = 0.3  # ends one that starts from a point that already passes
 cdef double ACCEPTABLE = 5.0  # a stage that ends farther off than this retreats to a larger mu
 cdef double HOPELESS = 50.0  # even a retreat that ends this far off is no base for a new metric
-cdef double DIVERGED = 1e4
+cdef double DIVERGED = 1e4  # no further step comes back from here
+cdef double WELL_CENTRED = 0.7  # a stage that is closer still carries no further on the same factors
+cdef double CLOSER = 5  # how much closer a point must come that passes until it is moved into the cones
+cdef double ON_PATH = 1.5 * CENTRED  # a centre within this saves the next stage a correcting solve
+cdef double LONG_REACH = 10  # a stage that moved more times as far as predicted has magnified its distance as much
 cdef int MOST_RETREATS = 3
 cdef double SHORT = 0.5  # a stage with a larger sigma hardly lowers mu
 cdef double EVALUATIONS = 6.0, PER_PRICE = 0.2  # for one try to centre, and more for each that a factorisation costs
@@ -88,15 +95,17 @@ cpdef double fit_sigma(Pace pace, double sigma, double mismatch) noexcept nogil:
 
     The mismatch is close to a multiple of (1 - sigma) / sqrt(sigma).
     """
-    cdef double width = pace.trust * WIDTH * pow(1 + pace.price / 10, 0.3) * (CAREFUL_WIDTH if pace.is_careful else 1)
+    cdef double width = pace.trust * WIDTH * pow(1 + pace.price / USUAL_PRICE, WIDENING)
+    if pace.is_careful:
+        width *= CAREFUL_WIDTH
     cdef double slope = mismatch * sqrt(sigma) / (1 - sigma) / width
-    cdef double root = 2 * slope / (1 + sqrt(1 + 4 * slope * slope)) if slope < 1e6 else 1
+    cdef double root = 2 * slope / (1 + sqrt(1 + 4 * slope * slope)) if slope < STEEPEST else 1
     return smaller(larger(larger(root * root, aim(pace)), sigma / BOLDEST_FIT), MOST_SIGMA)
 
 
 cpdef bint is_good_fit(double sigma, double previous) noexcept nogil:
     """Whether the mismatch was taken near enough to the fitted sigma to need no second look."""
-    return 0.6 < log(sigma) / log(previous) < 1.65
+    return FIT_BELOW < log(sigma) / log(previous) < FIT_ABOVE
 
 
 cpdef Outcome first_outcome(Pace pace, double sigma) noexcept nogil:
@@ -137,9 +146,9 @@ cpdef double further(Pace pace, Outcome outcome) noexcept nogil:
 
 cpdef (double, double) finishing(Pace pace, Outcome outcome) noexcept nogil:
     """The sigma and the goal with which the same factors may reach a verdict, or zeros."""
-    cdef double off = larger(outcome.off, 0.7)
+    cdef double off = larger(outcome.off, WELL_CENTRED)
     if outcome.distance <= 1:  # only leaving the cones can have kept it from one
-        return outcome.sigma, outcome.off / 5
+        return outcome.sigma, outcome.off / CLOSER
     if outcome.distance < (NEAR_WARM if pace.warm_mu else NEAR) / (off * off):
         return share_needed(outcome) * outcome.sigma, CENTRED / 2
     return 0, 0
@@ -152,7 +161,7 @@ cpdef double damping(Outcome outcome, double reach) noexcept nogil:
 
 cpdef bint is_off_path(Outcome outcome, double reach) noexcept nogil:
     """Whether the next centre is too far off the path to be taken as on it."""
-    return outcome.off * larger(1, reach / 10) > 1.5 * CENTRED
+    return outcome.off * larger(1, reach / LONG_REACH) > ON_PATH
 
 
 cpdef Pace adapt(Pace pace, Outcome outcome) noexcept nogil:

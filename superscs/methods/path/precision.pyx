@@ -11,7 +11,7 @@ from superscs._buffers cimport larger, smaller
 
 cdef double FIRST = 1e-9, LEAST = 1e-13, STEP = 30.0  # of the regularisation
 cdef double BELOW_MU = 1e-5  # a regularisation that stability does not ask for stays this far below mu
-cdef double POOR = 0.01, USELESS = 0.5  # relative errors of a solve
+cdef double GOOD = 0.001, POOR = 0.01, USELESS = 0.5  # relative errors of a solve
 cdef double LINEAR_ERROR = 0.1  # the share of the residuals that inexact solves may cause
 cdef int MAX_FAILURES = 4
 cdef double QR_ENTRIES = 8e6
@@ -48,7 +48,7 @@ cdef class Precision:
             return 0
         if self.operator.uses_qr or (self.operator.matrix_cones and self.operator.is_definite):
             self.regularisation = smaller(self.regularisation, BELOW_MU * self.operator.mu)
-        elif inexact and self.error < POOR / 10:
+        elif inexact and self.error < GOOD:
             self.regularisation = larger(self.regularisation / STEP, LEAST)
         return 0
 

@@ -5,6 +5,9 @@ from libc.math cimport M_SQRT1_2, M_SQRT2, fabs, sqrt
 
 from superscs._buffers cimport carve, clear, copy, dot, doubles, larger, zero_doubles
 from superscs.cones.spectral cimport smoothed
+from superscs._floats cimport ROUNDOFF
+
+cdef double LEAST_SLOPE = 0.1  # of what it would be with exact factors. Below this it has lost its digits
 
 
 @cython.final
@@ -93,7 +96,7 @@ cdef class Resolvent:
             self.kPk = larger(dot(self.n, self.k, self.Pk), 0)
         cdef double expected = dot(self.size, self.ray, self.ray) + self.kPk
         cdef double error = fabs(self.slope - expected) / expected
-        if not self.slope > 0.1 * expected:
+        if not self.slope > LEAST_SLOPE * expected:
             self.slope = expected
         return error
 
@@ -113,7 +116,7 @@ cdef class Resolvent:
             for i in range(self.n):
                 e[i] = self.u[i] - t * self.centre[i] - self.r[i]
             self.P.times(e, Pe)
-            a = larger(self.slope - self.kPk, 1e-12 * self.slope)
+            a = larger(self.slope - self.kPk, 1e4 * ROUNDOFF * self.slope)
             b, c = constant - self.slope * t - 2 * dot(self.n, e, self.Pk), -constant * t - dot(self.n, e, Pe)
             root = sqrt(larger(b * b - 4 * a * c, 0))
             theta = 2 * c / (root - b) if b < 0 else -(b + root) / (2 * a)

@@ -13,17 +13,18 @@ from scipy.linalg.cython_blas cimport daxpy
 from superscs._buffers cimport allocate, carve, copy, dot, larger, largest_entry, smaller
 from superscs.methods.monitor cimport ANSWERED
 from superscs.supermann.scheme cimport PLAIN
+from superscs._floats cimport ROUNDOFF
 
 from superscs.supermann.secant import Anderson
 
-cdef double NEARLY_EXACT = 1e-11  # a relative residual that will do once the rounds gain no more
+cdef double NEARLY_EXACT = 1e5 * ROUNDOFF  # a relative residual that will do once the rounds gain no more
 cdef double GAIN = 0.5  # a round that leaves more of the residual has gained nothing
 cdef double SLOWEST = 0.1  # rounds are taken to close at least this share of what is left
 cdef int MOST_ROUNDS = 24
 cdef int MOST_IDLE = 3, MOST_IDLE_FOR_X = 6  # rounds without gain; the second where only x has yet to settle
 
 # An open unknown is negative beyond these shares of the point, and of the step.
-cdef double ROUNDING = 1e-15, SOLVE_ERROR = 1e-11
+cdef double POINT_ERROR = 10 * ROUNDOFF, SOLVE_ERROR = 1e5 * ROUNDOFF
 
 # With curvature in a smaller share of the directions that the equalities leave, a QP acts as an LP.
 cdef double BENT = 0.5
@@ -199,7 +200,7 @@ cdef class ActiveSet:
             self.steady = 0
         self.find_open()
         monitor.after(PLAIN)
-        self.noise = ROUNDING * self.size + SOLVE_ERROR * largest_entry(self.n + self.m, self.face.step)
+        self.noise = POINT_ERROR * self.size + SOLVE_ERROR * largest_entry(self.n + self.m, self.face.step)
         cdef int wrong = self.count_wrong()
         if wrong:
             self.setbacks += wrong >= self.fewest_wrong
@@ -305,7 +306,7 @@ cdef class ActiveSet:
         if self.steady > PLAIN_ROUNDS:
             if self.mixer is None:
                 with gil:
-                    self.mixer = Anderson(size, MEMORY, 1, 1e-14)
+                    self.mixer = Anderson(size, MEMORY, 1, 100 * ROUNDOFF)
                     self.memory = <double*> allocate(self.buffers, 2 * size, sizeof(double))
             if self.steady == PLAIN_ROUNDS + 1:
                 self.mixer.forget()

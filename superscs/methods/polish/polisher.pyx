@@ -8,8 +8,9 @@ from libc.math cimport INFINITY, fabs
 
 from superscs._buffers cimport clear, larger
 from superscs.methods.monitor cimport ANSWERED
+from superscs cimport _costs as costs
+from superscs._floats cimport ROUNDOFF
 
-cdef double EVALUATIONS = 8  # of a typical stage, beside its factorisation
 cdef double BEFORE = 2, BETWEEN = 2, AFTER = 5  # the stages' worth of work that an attempt may take
 cdef double BETWEEN_IF_FLAT = 1  # without curvature, a guess that needs more is seldom near
 
@@ -20,7 +21,8 @@ cdef double WARIER = 0.2  # and what each failure leaves of that
 cdef int MOST_FAILURES = 2  # after which the face is degenerate, and the path is left to finish
 cdef double COLD_ROWS = 3  # with no guess at all, an exchange for every row may cost so many stages
 
-cdef double SURPLUS = 1e-6, ROUNDING = 2e-15  # the residual that is sought: this share of the tolerance, down to this
+# The residual that is sought: this share of the tolerance, down to this.
+cdef double SURPLUS = 1e-6, LEAST_RESIDUAL = 20 * ROUNDOFF
 cdef double X_SHARE = 3e-10  # of x itself, where every variable has curvature, so that x is likely unique
 cdef double EXACT_FROM = 1e-8  # a caller who names a looser tolerance pays for no exact point,
 cdef double NEGLIGIBLE = 100  # unless a stage costs as much as this many exchanges
@@ -32,7 +34,7 @@ cdef class Finish:
 
     def __init__(self, problem, system, double step_work):
         self.search, self.guess = ActiveSet(problem, system), Iterate(len(problem.c), len(problem.b))
-        self.stage_work = system.factor_work + EVALUATIONS * step_work
+        self.stage_work = costs.typical_stage(system.factor_work, step_work)
         self.is_curved = problem.P.nnz >= self.guess.n and problem.P.diagonal().all()
         self.pivots_per_stage = self.stage_work / self.search.face.solve_work
 
@@ -96,7 +98,7 @@ cdef class Finish:
         return 0
 
     cdef int attempt(self, double stages) except -1 nogil:
-        cdef double goal = larger(SURPLUS * self.tolerance, ROUNDING)
+        cdef double goal = larger(SURPLUS * self.tolerance, LEAST_RESIDUAL)
         cdef double x_goal = X_SHARE if self.is_curved and self.tolerance <= EXACT_FROM else INFINITY
         self.search.face.is_stubborn = self.has_guess and x_goal < INFINITY
         self.has_guess = False

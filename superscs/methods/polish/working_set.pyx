@@ -17,17 +17,16 @@ from scipy.linalg.cython_blas cimport daxpy
 
 cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, clear, copy, doubles, larger, largest_entry, new_doubles, smaller
+from superscs cimport _costs as costs
+from superscs._floats cimport ROUNDOFF
 
 cdef double STIFFNESS = 1e-7, SOFTNESS = 1e-7  # d and e: their product must stay well above a double's rounding
 cdef double FIRM = 1e-3, LEAST_SOFTNESS = 1e-11  # a diagonal P of at least this does d's part, so e can be less
 cdef double LEAST_PRODUCT = 1e-14  # of e and such a diagonal, which a face that `is_stubborn` goes down to
 cdef double LEAST_CURVATURE = 1e-5  # d falls with P's diagonal, down to this, or a faint objective would drown in it
-cdef double SAME = 1e-13  # matrices that differ by less than this share are one matrix, equilibrated twice
+cdef double SAME = 1e3 * ROUNDOFF  # matrices that differ by less than this share are one matrix, equilibrated twice
 cdef double MOST_WEIGHT = 30  # by which the objective may be rescaled to keep the factors
 cdef int FIRST_ROOM = 16  # for exchanges
-cdef double CARRY_WORK = 0.2  # for each entry of an exchange's column
-cdef double SCAN_WORK = 4  # for each inequality, of choosing the rows for an exchange
-cdef double CALL_WORK = 300  # of a solve or a factorisation, however small
 
 
 cdef cnp.ndarray grown(cnp.ndarray old, Py_ssize_t used, Py_ssize_t size):
@@ -57,8 +56,8 @@ cdef class Face:
         self.scaled_A = self.A.with_data(new_doubles(self.A.nnz))
         self.scaled_P = self.P.with_data(new_doubles(self.P.nnz))
         self.weight = 1
-        self.factor_work = system.factor_work + 2.0 * (self.A.nnz + self.P.nnz) + CALL_WORK
-        self.solve_work = system.solve_work + self.A.nnz + 3.0 * (self.n + self.m) + CALL_WORK
+        self.factor_work = costs.polishing_factorisation(system.factor_work, self.A.nnz + self.P.nnz)
+        self.solve_work = costs.polishing_solve(system.solve_work, self.A.nnz, self.n + self.m)
         self.is_active = <char*> allocate(self.buffers, 2 * self.m, 1)
         self.was_active = self.is_active + self.m
         self.answer_of = <int*> allocate(self.buffers, self.m, sizeof(int))
@@ -90,14 +89,15 @@ cdef class Face:
         self.is_factored = False
 
     cdef double carrying_work(self, int exchanges) noexcept nogil:
-        return CARRY_WORK * exchanges * self.inequalities
+        return costs.carrying(exchanges, self.inequalities)
 
     cdef double suitable_softness(self) noexcept nogil:
         """Rounds close the directions slowly in which the active rows have singular values under its root."""
         cdef double least = self.P.nnz == self.n
         cdef int i
-        for i in range(self.n if least else 0):
-            least = smaller(least, self.weight * self.P.value[i] if self.P.index[i] == i else 0)
+        if least:
+            for i in range(self.n):
+                least = smaller(least, self.weight * self.P.value[i] if self.P.index[i] == i else 0)
         if least < FIRM:
             return SOFTNESS
         return LEAST_PRODUCT / least if self.is_stubborn else LEAST_SOFTNESS
@@ -194,7 +194,7 @@ cdef class Face:
                 amount = -values[place] / column[place]
                 daxpy(&size, &amount, column, &one, values, &one)
                 values[place] = amount
-                self.spent += CARRY_WORK * size
+                self.spent += costs.carrying(1, size)
 
     cdef double* answer(self, Py_ssize_t row) except NULL nogil:
         """The step for a unit of the unknown that the factors hold at 0 in this row. It is kept with them."""
@@ -244,4 +244,4 @@ cdef class Face:
         self.exchanged[self.exchanges] = row - self.equalities
         self.is_active[row] = not self.is_active[row]
         self.exchanges += 1
-        self.spent += SCAN_WORK * self.inequalities + CALL_WORK
+        self.spent += costs.exchange(self.inequalities)

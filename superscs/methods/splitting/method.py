@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from superscs._floats import EPSILON
+from superscs._floats import EPSILON, TINY
 from superscs._types import Vector
 from superscs.cones.composite import Product
 from superscs.linalg.csr import Csr
@@ -27,7 +27,12 @@ from superscs.supermann.interfaces import STEP_KINDS
 RHO_TAU = 300.0  # the least metric on tau
 PER_DATUM = 0.1  # that metric for each entry of b and c, which are near 1
 CHECK_EVERY = 5  # steps, and sooner once the residual says that a verdict is near
-FIRST_STAGE, GROWTH, MOST_GROWTH = 5, 1.3, 20  # steps; short stages adapt sooner, but restart directions
+FIRST_STAGE, GROWTH, MOST_GROWTH = 5.0, 1.3, 20  # steps; short stages adapt sooner, but restart directions
+FIRST_STAGE_OF_CG = 10.0  # since a new metric also loses the recycled solutions
+FORESIGHT = 1.3  # a check comes early once the residual is within this factor of where it should pass
+SOLVE_SHARE = 1e-3  # of the tolerance, for the one solve by CG that enters every step
+MOST_SCALE, MOST_IMBALANCE = 1e6, 1e8  # beyond these the factors lose their digits, or one residual is only rounding
+LEAST_LENGTH = 1e-6  # the squared length of y or of s counts as at least this share of both, or the scale would run off
 SCALE_GAIN, WEIGHT_GAIN = 0.35, 0.3  # the share of the way that each moves at a time
 LENGTH_GAIN, LEAN = 0.5, 0.3  # that share for the lengths, and the log of the length of s over that of y
 MATRIX_BALANCE = 1.0  # the log of the primal residual over the dual one that suits matrix cones
@@ -83,7 +88,9 @@ class ExactStages(Stages):
         operator.counts, self.distance, self.spent = counts, math.inf, 0.0
         if start is None or not self.scale or not settings.adaptive_scale:
             self.scale, self._weights[:], self._age = settings.scale, 0.0, 0
-        operator.accuracy = 1e-3 * max(tolerances["absolute"], tolerances["relative"]) * tolerances["leeway"] ** 0.5
+        operator.accuracy = (
+            SOLVE_SHARE * max(tolerances["absolute"], tolerances["relative"]) * tolerances["leeway"] ** 0.5
+        )
         operator.set_metric(self._metric(settings))
         if tolerances["named"]:
             monitor.set_patience()
@@ -91,7 +98,7 @@ class ExactStages(Stages):
             share = SPARE_SHARE_OF_CG if operator.system.iterative else SPARE_SHARE
             monitor.set_patience(share, min(SPARE_WORK / operator.work, SPARE_STEPS))
         w = operator.position(start or Point(np.zeros(n), np.zeros(m), np.zeros(m)))
-        length = FIRST_STAGE * (2.0 if operator.system.iterative else 1.0)  # CG also loses its recycled solutions
+        length = FIRST_STAGE_OF_CG if operator.system.iterative else FIRST_STAGE
         aim = MATRIX_BALANCE * sum(cone.size for cone in self._cones.layout.cones if cone.is_matrix_cone) / max(m, 1)
         is_accelerated = True
         while not monitor.count():
@@ -106,7 +113,7 @@ class ExactStages(Stages):
                 continue
             self._age += 1
             change = SCALE_GAIN * (imbalance - aim) if operator.system.iterative else self._evening()
-            self.scale = min(max(self.scale * math.exp(change), 1e-6), 1e6)
+            self.scale = min(max(self.scale * math.exp(change), 1 / MOST_SCALE), MOST_SCALE)
             if settings.adaptive_diag_scale and m > operator.problem.layout.z:
                 self._reweigh(point)
             length = min(GROWTH * length, length + MOST_GROWTH)
@@ -141,8 +148,8 @@ class ExactStages(Stages):
             if count >= checked + CHECK_EVERY or step.norm <= foreseen:
                 outlook = monitor.judge.examine(point := operator.point())
                 self.distance = outlook["shortfall"]
-                checked, foreseen = count, 1.3 * step.norm / max(outlook["distance"], 1.0)
-                balances.append(math.log(min(max(outlook["balance"], 1e-8), 1e8)))
+                checked, foreseen = count, FORESIGHT * step.norm / max(outlook["distance"], 1.0)
+                balances.append(math.log(min(max(outlook["balance"], 1 / MOST_IMBALANCE), MOST_IMBALANCE)))
             if monitor.count(KINDS[step.kind]):
                 if monitor.stop != Stop.ANSWERED and count != checked:
                     monitor.judge.examine(operator.point())
@@ -159,7 +166,7 @@ class ExactStages(Stages):
     def _evening(self) -> float:
         """The logarithm of a factor on the scale that takes y and s towards equal lengths."""
         y, s = self.operator.squared_lengths()
-        floor = 1e-6 * (y + s) + 1e-300
+        floor = LEAST_LENGTH * (y + s) + TINY
         return LENGTH_GAIN * (LEAN + 0.5 * math.log((y + floor) / (s + floor)))
 
     def _metric(self, settings: Settings) -> Vector:
@@ -173,7 +180,7 @@ class ExactStages(Stages):
     def _reweigh(self, point: Point) -> None:
         z, weights = self.operator.problem.layout.z, self._weights
         y, s = (self._cones.sizes(vector)[z:] for vector in (point.y, point.s))
-        ratios = np.log((y + SMALL * y.mean() + 1e-300) / (s + SMALL * s.mean() + 1e-300))
+        ratios = np.log((y + SMALL * y.mean() + TINY) / (s + SMALL * s.mean() + TINY))
         weights[z:] += WEIGHT_GAIN * (ratios - ratios.mean() - weights[z:])
         np.clip(weights, -self._shape.width, self._shape.width, out=weights)
         self._cones.pool(weights)

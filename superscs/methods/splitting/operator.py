@@ -10,7 +10,9 @@ from time import perf_counter
 
 import numpy as np
 
+from superscs import _costs as costs
 from superscs._counts import Counts
+from superscs._floats import TINY
 from superscs._threads import Workers
 from superscs._types import Vector
 from superscs.cones.composite import Product
@@ -26,6 +28,7 @@ from superscs.supermann.interfaces import Operator
 
 CG_SHARE = 0.05  # the error of an iterative solve, against the last residual; more spoils the directions
 LOOSEST, TIGHTENINGS = 1e-3, 8  # the largest error, for a w of unit length; and the most tries at a first solve
+LOOSEST_COLUMN = 1e-6  # the relative error of that one solve which enters every evaluation
 
 
 class ExactOperator(Operator):
@@ -52,7 +55,7 @@ class ExactOperator(Operator):
 
     @property
     def work(self) -> float:
-        return self.system.solve_work + self._cones.work + 2 * self._P.nnz + 25.0 * len(self._w) + 4e4
+        return costs.splitting_step(self.system.solve_work, self._cones.work, self._P.nnz, len(self._w))
 
     def rebind(self, problem: ConeProgram) -> bool:
         """Take new data, if its patterns are those that were analysed."""
@@ -71,11 +74,11 @@ class ExactOperator(Operator):
         problem.P.scaled(scale[:n], scale[:n], self._P)
         self.system.factor(self.counts)
         h = np.concatenate([problem.c, problem.b]) * scale[:-1] * scale[-1]
-        self.system.solve(h, self._column, self.counts, 1e-3 * float(np.linalg.norm(h)))
+        self.system.solve(h, self._column, self.counts, LOOSEST * float(np.linalg.norm(h)))
         if self.system.iterative:  # again, now that the solution's size is known
             self._column[-1] = 0.0
             self.system.solve(
-                h, self._column, self.counts, min(self.accuracy, 1e-6) * float(np.linalg.norm(self._column))
+                h, self._column, self.counts, min(self.accuracy, LOOSEST_COLUMN) * float(np.linalg.norm(self._column))
             )
         self._column[-1] = -1.0
         self._curvature, self._tolerance = float(self._column @ self._column), math.inf
@@ -116,7 +119,8 @@ class ExactOperator(Operator):
 
     def residual(self, x: Vector, out: Vector) -> None:
         is_first = self.system.iterative and self._tolerance == math.inf
-        for _ in range(TIGHTENINGS if is_first else 1):  # a warm start may be far better than a loose solve
+        tries = TIGHTENINGS if is_first else 1  # a warm start may be far better than a loose solve
+        for _ in range(tries):
             used = min(self._tolerance, LOOSEST)
             self._solve(x)
             self._finish(x, out)
@@ -129,7 +133,7 @@ class ExactOperator(Operator):
         The linear solve is linear, so all shorter trials follow from those at x and at the first trial.
         """
         before, after = self._across(vectors.squares, (length,), x, direction)
-        stretch = math.sqrt(before / max(after, 1e-300))
+        stretch = math.sqrt(before / max(after, TINY))
         self._across(vectors.advance, (length, stretch), x, direction, point, self._step)
         if length == 1:
             self._near, self._solution, self._stretch, self._is_far = self._solution, self._near, stretch, True

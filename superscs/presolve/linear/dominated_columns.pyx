@@ -60,13 +60,14 @@ cdef class _Columns:
                 if self.variable[j].bound_row[p] >= 0:
                     self.counts[self.variable[j].bound_row[p]] = False
         for i in range(self.A.rows):
-            for p in range(self.A.start[i], self.A.start[i + 1] if self.counts[i] else 0):
-                if self.A.value[p]:
-                    one = self.summary + self.A.index[p]
-                    if not one.entries:
-                        one.lead, one.row = self.A.value[p], i
-                    one.entries += 1
-                    one.digest += entry_digest(i, self.A.value[p] / one.lead)
+            if self.counts[i]:
+                for p in range(self.A.start[i], self.A.start[i + 1]):
+                    if self.A.value[p]:
+                        one = self.summary + self.A.index[p]
+                        if not one.entries:
+                            one.lead, one.row = self.A.value[p], i
+                        one.entries += 1
+                        one.digest += entry_digest(i, self.A.value[p] / one.lead)
 
     cdef bint find_leaders(self) except -1:
         """By their digests. Returns whether any column has another."""
@@ -123,16 +124,19 @@ cdef class _Columns:
         cdef int* best
         for j in range(self.A.columns):
             best = self.summary[self.summary[j].leader].best
-            for way in range(2 if self.is_candidate(j) else 0):
-                if self.variable[j].bound_row[self.side_for(j, way)] < 0:
-                    if best[way] < 0 or self.price(j, way) < self.price(best[way], way):
-                        best[way] = j
+            if self.is_candidate(j):
+                for way in range(2):
+                    if self.variable[j].bound_row[self.side_for(j, way)] < 0:
+                        if best[way] < 0 or self.price(j, way) < self.price(best[way], way):
+                            best[way] = j
         for j in range(self.A.columns):
             best = self.summary[self.summary[j].leader].best
-            for way in range(2 if j != best[0] and j != best[1] else 0):
-                if best[way] >= 0 and self.is_candidate(j):
-                    if without_noise(self.price(j, way) - self.price(best[way], way), fabs(self.price(j, way))) >= 0:
-                        self.fix(j, self.side_for(j, 1 - way))
+            if j != best[0] and j != best[1]:
+                for way in range(2):
+                    if best[way] >= 0 and self.is_candidate(j):
+                        if without_noise(self.price(j, way) - self.price(best[way], way),
+                                         fabs(self.price(j, way))) >= 0:
+                            self.fix(j, self.side_for(j, 1 - way))
 
     cdef bint bound_multipliers(self, double* lowest, double* highest) noexcept nogil:
         """Without an upper bound a reduced cost is not negative, and without a lower one not positive.
@@ -173,12 +177,13 @@ cdef class _Columns:
         for i in range(self.A.rows):
             if lowest[i] > highest[i]:  # the dual is infeasible, which the stages must prove
                 return
-            for p in range(self.A.start[i], self.A.start[i + 1] if self.counts[i] else 0):
-                if self.A.value[p]:
-                    j, one, other = self.A.index[p], self.A.value[p] * lowest[i], self.A.value[p] * highest[i]
-                    one, other = smaller(one, other), larger(one, other)
-                    least[j] += one - MARGIN * fabs(one)
-                    most[j] += other + MARGIN * fabs(other)
+            if self.counts[i]:
+                for p in range(self.A.start[i], self.A.start[i + 1]):
+                    if self.A.value[p]:
+                        j, one, other = self.A.index[p], self.A.value[p] * lowest[i], self.A.value[p] * highest[i]
+                        one, other = smaller(one, other), larger(one, other)
+                        least[j] += one - MARGIN * fabs(one)
+                        most[j] += other + MARGIN * fabs(other)
         for j in range(n):
             if self.is_candidate(j) and (least[j] > 0 or most[j] < 0):
                 self.fix(j, most[j] < 0)

@@ -1,4 +1,5 @@
 from superscs.linalg.csr cimport Csr
+from superscs._floats cimport ROUNDOFF
 
 cdef enum Fate:
     STAYS
@@ -60,4 +61,4 @@ cdef class Elimination:
 
 cdef inline double without_noise(double total, double size) noexcept nogil:
     """A sum, or 0 if it is rounding against the size of its terms."""
-    return total if total > 1e-14 * size or total < -1e-14 * size else 0
+    return total if total > 100 * ROUNDOFF * size or total < -100 * ROUNDOFF * size else 0

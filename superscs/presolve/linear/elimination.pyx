@@ -111,9 +111,10 @@ cdef class Elimination:
                     continue
                 term = sign * M.value[p] * one.offset
                 total, size = total + term, size + fabs(term)
-                for q in range(self.A.start[one.row], self.A.start[one.row + 1] if one.fate == SOLVED else 0):
-                    if self.column[self.A.index[q]].fate == STAYS:
-                        add(&row, self.column[self.A.index[q]].place, M.value[p] * one.slope * self.A.value[q])
+                if one.fate == SOLVED:
+                    for q in range(self.A.start[one.row], self.A.start[one.row + 1]):
+                        if self.column[self.A.index[q]].fate == STAYS:
+                            add(&row, self.column[self.A.index[q]].place, M.value[p] * one.slope * self.A.value[q])
             start[k + 1], out[k] = row.end, without_noise(total, size)
         return Csr(self.n, indptr, indices[:row.end], data[:row.end])
 

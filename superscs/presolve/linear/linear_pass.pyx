@@ -15,6 +15,8 @@ cdef double CONIC_FILL = 4  # beside curved cones, whose factors lose digits to 
 cdef double GROWTH = 1e3  # of rounding errors, along a chain of equalities that each fix a variable
 cdef int SWEEPS = 12
 cdef int LONG = 100  # a longer row is not measured anew for each of its variables
+cdef double SLOW_SWEEP = 0.005  # of the rows: a sweep that removes no more is the last
+cdef double TIE_BREAK = 1e-9  # of two variables that add no entries, the one in fewer rows goes first
 
 
 cdef struct Activity:  # of a row's open terms, at their lowest and at their highest
@@ -64,7 +66,7 @@ cdef class LinearPass(Elimination):
                     if not self.is_gone[i]:
                         self.examine(i)
                 self.fix_by_cost()
-                if 200 * (self.removed - before) <= self.A.rows:
+                if self.removed - before <= SLOW_SWEEP * self.A.rows:
                     break
         if self.linear == self.A.rows:
             fix_dominated_columns(self, self.variable)
@@ -177,11 +179,12 @@ cdef class LinearPass(Elimination):
             one, p = self.variable + j, self.P.start[j + 1] - self.P.start[j]
             one.locks[0], one.locks[1], one.entries = p + (self.c[j] < 0), p + (self.c[j] > 0), 0
         for i in range(self.A.rows):
-            for p in range(self.A.start[i], 0 if self.is_gone[i] else self.A.start[i + 1]):
-                one, side = self.variable + self.A.index[p], self.A.value[p] > 0
-                one.locks[side] += one.bound_row[side] != i
-                one.locks[1 - side] += not self.equalities <= i < self.linear
-                one.entries, one.is_in_cone = one.entries + 1, i >= self.linear
+            if not self.is_gone[i]:
+                for p in range(self.A.start[i], self.A.start[i + 1]):
+                    one, side = self.variable + self.A.index[p], self.A.value[p] > 0
+                    one.locks[side] += one.bound_row[side] != i
+                    one.locks[1 - side] += not self.equalities <= i < self.linear
+                    one.entries, one.is_in_cone = one.entries + 1, i >= self.linear
         for j in range(self.A.columns):
             for side in range(2):
                 one = self.variable + j
@@ -201,14 +204,15 @@ cdef class LinearPass(Elimination):
         cdef int p = 0, side, count
         cdef Variable* one
         cdef double rest = self.rest_of(row, &count, &p)
-        for p in range(self.A.start[row], self.A.start[row + 1] if count > 1 else 0):
-            one = self.variable + self.A.index[p]
-            if bounds_of(one) and self.is_open(p) and (count <= LONG or one.entries == 1 + bounds_of(one)):
-                others = whole
-                self.count_term(&others, p, -1)
-                for side in range(2):
-                    if self.implies_bound(row, &others, rest, p, side):
-                        one.implied_by[side] = row
+        if count > 1:
+            for p in range(self.A.start[row], self.A.start[row + 1]):
+                one = self.variable + self.A.index[p]
+                if bounds_of(one) and self.is_open(p) and (count <= LONG or one.entries == 1 + bounds_of(one)):
+                    others = whole
+                    self.count_term(&others, p, -1)
+                    for side in range(2):
+                        if self.implies_bound(row, &others, rest, p, side):
+                            one.implied_by[side] = row
 
     cdef void drop_second_bounds(self, int row) noexcept nogil:
         """Those that the row implies from the bounds across from them. No variable becomes free."""
@@ -217,12 +221,13 @@ cdef class LinearPass(Elimination):
         if whole.unbounded[end]:
             return
         cdef double rest = self.rest_of(row, &count, &p)
-        for p in range(self.A.start[row], self.A.start[row + 1] if count > 1 else 0):
-            if bounds_of(self.variable + self.A.index[p]) == 2 and self.is_open(p):
-                others, side = whole, (self.A.value[p] > 0) != end
-                self.count_term(&others, p, -1)
-                if self.implies_bound(row, &others, rest, p, side):
-                    self.drop_bound(self.variable + self.A.index[p], side)
+        if count > 1:
+            for p in range(self.A.start[row], self.A.start[row + 1]):
+                if bounds_of(self.variable + self.A.index[p]) == 2 and self.is_open(p):
+                    others, side = whole, (self.A.value[p] > 0) != end
+                    self.count_term(&others, p, -1)
+                    if self.implies_bound(row, &others, rest, p, side):
+                        self.drop_bound(self.variable + self.A.index[p], side)
 
     cdef inline void drop_bound(self, Variable* one, int side) noexcept nogil:
         self.drop(one.bound_row[side])
@@ -256,7 +261,7 @@ cdef class LinearPass(Elimination):
                     or fabs(self.A.value[p]) < PIVOT * largest or (one.is_in_cone and count > 2)):
                 continue
             implied = (one.implied_by[0] >= 0) + (one.implied_by[1] >= 0)
-            added = (one.entries - 1.0 - implied) * (count - 2 + 1e-9) - count - implied
+            added = (one.entries - 1.0 - implied) * (count - 2 + TIE_BREAK) - count - implied
             is_free = count == 2 or implied >= bounds_of(one)
             if added > (CONIC_FILL if self.linear < self.A.rows else FREE_FILL if is_free else FILL) + 0.5:
                 continue

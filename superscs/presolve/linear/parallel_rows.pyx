@@ -73,15 +73,16 @@ cdef int drop_parallel_rows(Elimination found, Csr A) except -1 nogil:
             continue
         lead[row] = leading_entry(A, row)
         key = digests[row] = digest(A, row, lead[row])
-        for at in range(PROBES if lead[row] else 0):
-            other = table[key + at & slots - 1]
-            if other >= 0 and digests[other] == key and not found.is_gone[other] and is_multiple(
-                    A, row, other, lead[row] / lead[other], zeros):
-                compare(found, row, other, lead[row] / lead[other])
-            if found.is_gone[row]:
-                break
-            if other < 0 or found.is_gone[other]:
-                table[key + at & slots - 1] = row
-                break
+        if lead[row]:
+            for at in range(PROBES):
+                other = table[key + at & slots - 1]
+                if other >= 0 and digests[other] == key and not found.is_gone[other] and is_multiple(
+                        A, row, other, lead[row] / lead[other], zeros):
+                    compare(found, row, other, lead[row] / lead[other])
+                if found.is_gone[row]:
+                    break
+                if other < 0 or found.is_gone[other]:
+                    table[key + at & slots - 1] = row
+                    break
     free(zeros)
     return 0

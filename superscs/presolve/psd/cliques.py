@@ -6,13 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgesvd
 
+from superscs import _costs as costs
+from superscs._floats import TINY
 from superscs._types import Indices, Vector
 from superscs.linalg.ldl.ordering import adjacency, minimum_degree
 from superscs.linalg.ldl.symbolic import elimination_tree
 from superscs.linalg.triangle import triangle_place, triangle_size
-from superscs.presolve.psd.merging import merge, price
+from superscs.presolve.psd.merging import merge
 
 GAIN = 1.5  # a path through many cones is longer
+STRIPE = 64  # columns of a completed matrix that one product writes. Wider ones waste more above the diagonal
+SHIFT = 1e-9  # of the largest entry, which keeps the pivots of a split away from zero
 
 
 class Clique(NamedTuple):
@@ -80,15 +84,15 @@ class CliqueTree:
             left, _, right, _ = dgesvd(root[own:].T.dot(V[indices[own:]]), full_matrices=False)
             V[indices[:own]] = root[:own].dot(left).dot(right)
         at, scaled = 0, np.sqrt(2) * V
-        for first in range(0, self.side, 64):
-            for k, column in enumerate(V[first : first + 64] @ scaled[first:].T):
+        for first in range(0, self.side, STRIPE):
+            for k, column in enumerate(V[first : first + STRIPE] @ scaled[first:].T):
                 column[k] /= np.sqrt(2)
                 out[at : (at := at + len(column) - k)] = column[k:]
 
     def split(self, whole: Vector) -> Vector:
         """PSD matrices on the cliques that add up to this one, by block elimination from the leaves."""
         entries = np.where(self.is_own, whole[self.places], 0.0)
-        bounds, floor = np.searchsorted(self.shared, self.starts), 1e-9 * abs(entries).max() + 1e-300
+        bounds, floor = np.searchsorted(self.shared, self.starts), SHIFT * abs(entries).max() + TINY
         for number, (indices, own, _) in enumerate(self.cliques):
             (rows, columns), mine = self._lower[len(indices)], entries[self.starts[number] : self.starts[number + 1]]
             weights, matrix = np.where(rows == columns, 1, np.sqrt(2)), np.zeros((len(indices),) * 2)
@@ -116,7 +120,7 @@ def clique_tree(side: int, filled: Indices, weights: Vector | None, variables: i
     ranks = np.argsort(order)
     data = np.bincount(np.minimum(ranks[rows], ranks[columns]), weights, side).astype(float)
     merged, total = merge(parents, counts - 1, data, -1 if weights is None else variables)
-    if not GAIN * total < price(side, variables):
+    if not GAIN * total < costs.clique(side, variables):
         return None
     tops = merged.tolist()
     members: dict[int, list[int]] = {}

@@ -10,6 +10,7 @@ from superscs.linalg.triangle cimport triangle_size
 from superscs.presolve.psd.cones import psd_cones
 
 cdef double GAIN = 2.0  # the dual's complements must be this much cheaper to factor, as it may have more rows
+IN_SIDE = 6  # the power of its side by which factoring a whole packed matrix grows
 
 # For each block. `is_variable` says whether it holds a matrix variable, which no earlier block shares.
 Orders = namedtuple("Orders", ["primal", "dual", "is_variable"])

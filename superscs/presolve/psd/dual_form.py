@@ -19,7 +19,7 @@ from superscs.cones.layout import Layout
 from superscs.linalg.csr import Csr
 from superscs.linalg.operators import back
 from superscs.presolve.chain import Reduction
-from superscs.presolve.psd.complement_orders import complement_orders, is_smaller, work_of
+from superscs.presolve.psd.complement_orders import IN_SIDE, complement_orders, is_smaller, work_of
 from superscs.presolve.psd.cones import psd_cones, psd_sides
 from superscs.problem.matrices import empty
 from superscs.problem.program import ConeProgram, Point
@@ -99,7 +99,9 @@ class DualForm(Reduction):
 
 def dual_form(problem: ConeProgram) -> DualForm | None:
     """The dual form, if its Schur complements are the smaller ones."""
-    if work_of(psd_sides(problem), 6) < SMALLEST_SIDE**6 or any(cone.dual() is None for cone in problem.layout.cones):
+    if work_of(psd_sides(problem), IN_SIDE) < SMALLEST_SIDE**IN_SIDE or any(
+        cone.dual() is None for cone in problem.layout.cones
+    ):
         return None
     orders = complement_orders(problem)
     if orders is None or not is_smaller(orders.dual, orders.primal):

@@ -10,6 +10,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf, dpstrf
 
+from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.linalg.csr import Csr
 from superscs.linalg.triangle import triangle_place, triangle_size
@@ -19,8 +20,14 @@ from superscs.problem.program import ConeProgram, Point
 
 SMALLEST_SIDE = 30  # below this, a longer path costs less than the search
 MOST_ENTRIES = 2e7  # of the map that restates the cone's rows
-ROUNDING = 1e-12  # of N's largest entry
+RANK_TOLERANCE = 1e4 * ROUNDOFF  # of N's largest entry
 SHIFT = 1e-9  # of the slack's largest entry: what S may miss the cone by, which bounds the variable
+SHIFT_GROWTH = 10  # until the shifted matrix has a Cholesky factor
+ROOT_ERROR = 10 * RANK_TOLERANCE  # what the pivots that were left out may add up to
+# The search for a direction into the cones is a cheap trial: by least squares, aimed at their identity.
+MOST_STEPS = 100
+ROOM = 0.5  # any point this near to the identity is inside, in each symmetric cone
+EQUALITY_MISS = 1e-9  # in scaled units, which is far below any tolerance
 
 
 class Face(Reduction):
@@ -130,9 +137,9 @@ def _semidefinite_columns(problem: ConeProgram, number: int) -> tuple[Indices, V
 
 def _root(N: np.ndarray) -> np.ndarray | None:
     """L of full column rank with N = L L', if there is one."""
-    factor, pivots, rank, _ = dpstrf(N, ROUNDING * N.max(), lower=True)
+    factor, pivots, rank, _ = dpstrf(N, RANK_TOLERANCE * N.max(), lower=True)
     root = np.tril(factor[:, :rank])[np.argsort(pivots)]
-    return root if abs(root @ root.T - N).max() <= 10 * ROUNDING * N.max() else None
+    return root if abs(root @ root.T - N).max() <= ROOT_ERROR * N.max() else None
 
 
 def _has_interior(problem: ConeProgram) -> bool:
@@ -143,8 +150,8 @@ def _has_interior(problem: ConeProgram) -> bool:
     if not all(cone.is_symmetric for cone in layout.cones):
         return False
     A, centre = problem.stored_A.to_scipy(), layout.interior_point()
-    missed = A @ lsqr(A, centre, atol=1e-12, btol=1e-12, iter_lim=100)[0] - centre
-    return bool(np.linalg.norm(missed) < 0.5 and abs(missed[: layout.z]).max(initial=0) < 1e-9)
+    missed = A @ lsqr(A, centre, atol=RANK_TOLERANCE, btol=RANK_TOLERANCE, iter_lim=MOST_STEPS)[0] - centre
+    return bool(np.linalg.norm(missed) < ROOM and abs(missed[: layout.z]).max(initial=0) < EQUALITY_MISS)
 
 
 def _null_space(root: np.ndarray) -> sp.csr_array:
@@ -157,7 +164,7 @@ def _null_space(root: np.ndarray) -> sp.csr_array:
 
 def _wavelets(vector: Vector) -> sp.csr_array:
     """The complement of one vector: each basis vector sets a run of its entries against the next run."""
-    is_zero = abs(vector) <= ROUNDING * abs(vector).max()
+    is_zero = abs(vector) <= RANK_TOLERANCE * abs(vector).max()
     support, zeros = np.flatnonzero(~is_zero), np.flatnonzero(is_zero)
     parts = [(np.ones(len(zeros)), zeros, len(support) - 1 + np.arange(len(zeros)))]
     for level in range((len(support) - 1).bit_length()):
@@ -193,7 +200,7 @@ def _least_amount(inner: np.ndarray, across: np.ndarray, corner: np.ndarray, gra
             half = scipy.linalg.solve_triangular(factor, across, lower=True)
             corner = corner - half.T @ half
             break
-        shift *= 10
+        shift *= SHIFT_GROWTH
     return float(scipy.linalg.eigvalsh(-corner, gram)[-1]) if np.isfinite(corner).all() else 0.0
 
 

@@ -3,7 +3,7 @@
 Not under a squared Frobenius norm: there exact stages are quicker than the spectral elimination at twice the order.
 """
 
-from superscs.presolve.psd.complement_orders import complement_orders, is_smaller, work_of
+from superscs.presolve.psd.complement_orders import IN_SIDE, complement_orders, is_smaller, work_of
 from superscs.presolve.psd.cones import psd_sides
 from superscs.presolve.psd.untying import Untied, hermitian_variables
 from superscs.problem.program import ConeProgram
@@ -13,7 +13,7 @@ WORTHWHILE = 26  # complements that cost less than that of one real form of this
 
 
 def hermitian(problem: ConeProgram) -> Untied | None:
-    if work_of(psd_sides(problem), 6) < WORTHWHILE**6:
+    if work_of(psd_sides(problem), IN_SIDE) < WORTHWHILE**IN_SIDE:
         return None
     if not (ties := hermitian_variables(problem, SMALLEST_SIDE)):
         return None

@@ -6,21 +6,17 @@ from libc.math cimport INFINITY
 
 cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, ints, length, smaller
-from superscs.cones.spectral cimport eigen_cost
 from superscs.linalg.triangle cimport triangle_size
+from superscs cimport _costs as costs
 
-cdef double PROJECTIONS = 100, FACTORS = 10  # in a typical solve
-cdef double PER_CLIQUE = 3e4  # the work that any clique causes, most of it in Python
-
-
-cpdef double price(double side, double variables) noexcept:
-    """Of a cone of this order, whose Schur complement has so many variables."""
-    return PROJECTIONS * eigen_cost(side) + FACTORS * (variables / 75 + 6) * variables**2 + PER_CLIQUE
+cdef double CAP_GROWTH = 1.5  # from one trial to the next. The total price is flat near its least
 
 
 cdef inline double cost(double own, double shared, double below, double held, double most) noexcept:
     """A clique has a variable for each entry that it shares with its parent or a child. If most < 0, for all."""
-    return price(own + shared, triangle_size(<int> (own + shared)) if most < 0 else triangle_size(<int> shared) + below + smaller(held, most))
+    if most < 0:
+        return costs.clique(own + shared, triangle_size(<int> (own + shared)))
+    return costs.clique(own + shared, triangle_size(<int> shared) + below + smaller(held, most))
 
 
 def merge(cnp.ndarray parents, cnp.ndarray shared, cnp.ndarray data, double most):
@@ -34,7 +30,7 @@ def merge(cnp.ndarray parents, cnp.ndarray shared, cnp.ndarray data, double most
         total = merge_up_to(cap, parents, ints(shared, length(parents)), data.copy(), most, ints(tops, 0))
         if total < least:
             best, least = tops, total
-        cap *= 1.5
+        cap *= CAP_GROWTH
     return best, least
 
 

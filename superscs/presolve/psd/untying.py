@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.cones.psd.hermitian_packing import twins
 from superscs.linalg.csr import Csr
@@ -20,7 +21,7 @@ from superscs.presolve.psd.cones import psd_cones, psd_sides
 from superscs.problem.matrices import empty
 from superscs.problem.program import ConeProgram, Point
 
-ROUNDING = 4e-16  # the share by which twins may differ
+TWIN_ROUNDING = 4 * ROUNDOFF  # the share by which twins may differ
 
 
 class Ties(NamedTuple):
@@ -73,7 +74,7 @@ def _has_equal_twins(problem: ConeProgram, ties: Ties) -> np.ndarray:
     first, second = A.indptr[ties.first], A.indptr[ties.second]
     are_equal = (A.indices[first] == A.indices[second]) & (A.data[first] != 0)
     for one, other in ((A.data[first], A.data[second]), (b[ties.first], b[ties.second])):
-        are_equal &= abs(one - ties.signs * other) <= ROUNDING * abs(one)
+        are_equal &= abs(one - ties.signs * other) <= TWIN_ROUNDING * abs(one)
     return are_equal.all(axis=1) & ~b[ties.hollow].any(axis=1)
 
 

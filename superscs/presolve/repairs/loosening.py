@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from superscs._counts import Counts
+from superscs._floats import ROUNDOFF
 from superscs._threads import Workers
 from superscs.kkt.direct.system import Direct
 from superscs.linalg.ldl.analysis import Limits
@@ -17,7 +18,7 @@ STIFFNESS = 1e4  # singular values of the equilibrated equalities count as 0 fro
 LEAST_SHARE = 1e-3  # each entry of b moves in proportion to its size, down to this share of the largest
 REFINEMENTS = 6
 CURVED_SHARE, ROOM = 0.1, 1.2  # the least share of a conflict that cones take over, and how amply they then move
-LEAST_MOVE, MOST_MOVE = 1e-14, 1e-6  # against b's largest entry: less is rounding, and more is a real conflict
+LEAST_MOVE, MOST_MOVE = 100 * ROUNDOFF, 1e-6  # against b's largest entry: less is rounding, and more is a real conflict
 
 
 class Consistent(SamePoints):

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.cones.composite import Product
 from superscs.presolve.chain import Reduction
@@ -21,9 +22,9 @@ from superscs.problem.sizes import Sizes
 HEAVY = 1e2  # times the lightest cost and the point's error: a part that weighs less hides nothing
 ACTIVE = 1e5  # times its own y s: an inequality that weighs more is surely active
 FIXED = 1e2  # times the first: if all heavy rows are so far above it, no light multiplier can undo one of them
-LEAST_ERROR = 1e-13  # of the heaviest part, which a projection onto its cone leaves
+LEAST_ERROR = 1e3 * ROUNDOFF  # of the heaviest part, which a projection onto its cone leaves
 HELD = 1e7  # times that error, which moves a curved cone that keeps such a weight by the inverse of this
-CANCELLED = 1e-15  # of its terms: what is left of a shifted cost is then rounding
+CANCELLED = 10 * ROUNDOFF  # of its terms: what is left of a shifted cost is then rounding
 PUSHED = 0.1  # a variable whose dual residual is this share of its terms is on its way to a bound
 
 
@@ -99,8 +100,8 @@ def _travel(problem: ConeProgram, point: Point) -> Vector:
 def _of_curved_cones(problem: ConeProgram, cones: Product, point: Point, kept: float) -> Vector:
     """The part of each cone's multiplier that is above the weight which it has `kept`.
 
-    The face of a matrix cone may have heavy and light directions, so each eigenvalue is taken on its own. That of another
-    cone is a ray, onto which the multiplier is moved.
+    The face of a matrix cone may have heavy and light directions, so each eigenvalue is taken on its own. That of
+    another cone is a ray, onto which the multiplier is moved.
     """
     layout, weights = problem.layout, cones.sizes(point.y)
     is_matrix = layout.rows_where(lambda cone: cone.is_matrix_cone)

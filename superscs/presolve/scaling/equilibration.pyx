@@ -8,6 +8,7 @@ from libc.string cimport memcpy, memset
 cimport superscs._numpy as cnp
 from superscs._buffers cimport copy_of, doubles, ints, larger, largest_entry, length, new_doubles, smaller
 from superscs.linalg.csr cimport Csr
+from superscs._floats cimport EPSILON
 
 from superscs.problem.bounds import destinations
 from superscs.problem.program import ConeProgram, Point
@@ -22,6 +23,10 @@ cdef double SPAN = 10.0  # bits by which an entry may lie below its row's larges
 cdef double P_VOTE = 0.02  # against 1 for each entry of A
 cdef double CURVATURE = 0.1  # the share of |P| |x| that Px is taken to reach, as its terms partly cancel
 cdef double FAR = 1e3  # an inequality whose bound is this far beyond the others is scaled down to that
+# Of a row with one entry, which any factor suits. It decides only for a column in no other row.
+cdef double LONE_VOTE = 1e-6
+# Of a double, less half the largest error of reading its mantissa as a logarithm.
+cdef double EXPONENT_BIAS = 1023 - 0.043
 
 
 cdef cnp.ndarray times(double factor, cnp.ndarray vector, cnp.ndarray other=None):
@@ -140,9 +145,10 @@ cdef double typical(cnp.ndarray values) except -1:
     cdef double* value = doubles(values, 0)
     cdef double top = largest_entry(length(values), value), total = 0
     cdef Py_ssize_t i, count = 0
-    for i in range(length(values) if top else 0):
-        total += (value[i] / top) * (value[i] / top)
-        count += value[i] != 0
+    if top:
+        for i in range(length(values)):
+            total += (value[i] / top) * (value[i] / top)
+            count += value[i] != 0
     return top * sqrt(total / count) if count else 1
 
 
@@ -162,7 +168,7 @@ cdef inline double rough_log2(double value) noexcept nogil:
     """log2 |value| to within 0.09, read off its bits."""
     cdef cnp.uint64_t bits
     memcpy(&bits, &value, 8)
-    return <cnp.int64_t> (bits & 0x7FFFFFFFFFFFFFFFULL) * 2.220446049250313e-16 - 1022.957
+    return <cnp.int64_t> (bits & 0x7FFFFFFFFFFFFFFFULL) * EPSILON - EXPONENT_BIAS
 
 
 cdef geometric(Csr A, cnp.ndarray curvatures, cnp.ndarray blocks, int passes, double span,
@@ -192,18 +198,19 @@ cdef geometric(Csr A, cnp.ndarray curvatures, cnp.ndarray blocks, int passes, do
                 if diagonal[j] > 0:
                     total[j], weight[j] = P_VOTE * (0.5 * rough_log2(diagonal[j]) + right[j]), P_VOTE
                     mean, entries = mean + total[j], entries + P_VOTE
-            for j in range(n if entries else 0):
-                total[j] -= weight[j] * mean / entries
+            if entries:
+                for j in range(n):
+                    total[j] -= weight[j] * mean / entries
             first = 0
             for k in range(count):
-                mean, entries, least = 0, 0, -1e4
+                mean, entries, least = 0, 0, -INFINITY
                 for p in range(A.start[first], A.start[first + size[k]]):
                     least = larger(least, rough_log2(A.value[p]) + right[A.index[p]] - span)
                 for p in range(A.start[first], A.start[first + size[k]]):
                     if A.value[p] != 0:
                         mean += larger(rough_log2(A.value[p]) + right[A.index[p]], least)
                         entries += 1
-                mean, share = -mean / larger(entries, 1), 1 if entries > 1 else 1e-6
+                mean, share = -mean / larger(entries, 1), 1 if entries > 1 else LONE_VOTE
                 for p in range(A.start[first], A.start[first + size[k]]):
                     if A.value[p] != 0:
                         j = A.index[p]

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._floats import ROUNDOFF
 from superscs._types import Vector
 from superscs.cones.automorphisms import Axes
 from superscs.linalg.csr import Csr
@@ -10,7 +11,7 @@ from superscs.presolve.chain import Reduction
 from superscs.problem.program import ConeProgram, Point
 
 REACH = 1e12  # the most that one rescaling moves a row
-NOISE = 1e-14  # of the largest entry
+NOISE = 100 * ROUNDOFF  # of the largest entry
 FIT, FIT_STEPS = 1e-8, 500  # the tolerance and the limit of the least squares for a balance
 
 
