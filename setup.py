@@ -60,7 +60,7 @@ COLD = [
     "termination/certificates",
     "termination/check",
     "termination/criteria",
-    "termination/leads",
+    "termination/evidence",
     "termination/shortlist",
     "termination/trend",
     "io/lp",

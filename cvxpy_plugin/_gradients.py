@@ -67,7 +67,7 @@ class _Maps:
         return np.flatnonzero(self._program.split_adjoint(weights))
 
     def _finite(self, db: Any) -> Any:
-        return np.where(self._answer.model.problem.is_infinite, 0.0, db)  # CVXPY has multiplied those by 0
+        return np.where(self._answer.presolved.problem.is_infinite, 0.0, db)  # CVXPY has multiplied those by 0
 
     def _probe(self) -> Move:
         """A seeded move of each parameter, in proportion to its entries. A zero moves too, unless it has a sign."""
@@ -112,7 +112,7 @@ def solve_method(problem: Any, *args: Any, requires_grad: bool = False, mu: floa
         program = problem._cache.param_prog
         if getattr(program, "P", None) is not None:
             program.__class__ = _WithCurvature
-        maps = _Maps(problem, cached.keeper.solver._answer, mu)
+        maps = _Maps(problem, cached.solvers.solver._answer, mu)
         problem._solver_cache[GRADIENTS] = {
             "s": problem.solver_stats.extra_stats.s,
             "D": maps.forward,

@@ -18,7 +18,7 @@ from cvxpy_plugin._data import data_of, release_engine
 from superscs import result
 from superscs._checks import NotConvex
 from superscs._stored import Discarded as _Cached  # noqa: F401 (old pickles of a problem look for it here)
-from superscs.batch.cache import Keeper
+from superscs.batch.cache import SolverCache
 from superscs.interfaces.cvxpy_data import HAS_INTEGERS, cvxpy_cone, cvxpy_data
 from superscs.solver import is_a_start, modelled_solver
 
@@ -42,7 +42,7 @@ class NotConvexError(SolverError, ValueError):
 class _LastSolve:
     """A problem's solver, and the answer that its next solve may start from."""
 
-    keeper: Keeper = field(default_factory=lambda: Keeper(modelled_solver))
+    solvers: SolverCache = field(default_factory=lambda: SolverCache(modelled_solver))
     start: dict[str, Any] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -129,8 +129,8 @@ class SuperSCS(SCS):
         if HAS_INTEGERS in data:
             return _solve_with_integers(data, warm_start, options)
         cached = cache.pop(NAME, None) or _LastSolve()
-        solver = cached.keeper.solver_for(arrays, cvxpy_cone(data[self.DIMS]), options)
-        start = cached.start if warm_start and cached.keeper.is_continued else {}
+        solver = cached.solvers.solver_for(arrays, cvxpy_cone(data[self.DIMS]), options)
+        start = cached.start if warm_start and cached.solvers.is_continued else {}
         cache[NAME] = cached
         try:
             answer = solver.solve(warm_start=bool(start), **start)

@@ -76,8 +76,8 @@ def main(quick: bool) -> None:
             ("direct", _direct, superscs, scs),
             ("CVXPY", _through_cvxpy, "SUPERSCS", "SCS"),
         ):
-            # Type: ignore[arg-type].
-            solvers = [make(who, problem, key, warm) for who, warm in ((ours, False), (ours, True), (theirs, True))]
+            entrants: list[tuple[Any, bool]] = [(ours, False), (ours, True), (theirs, True)]
+            solvers = [make(who, problem, key, warm) for who, warm in entrants]
             seconds = np.zeros(3)
             for value in values:  # in turns, so that drift in the machine's speed hits all alike
                 optima = []

@@ -43,7 +43,7 @@ def _solve(family: str, size: int, package: str, settings: dict[str, Any]) -> Ru
     status = "solved" if info["status_val"] == superscs.SOLVED else "limit"
     factor = None
     if package == "superscs":
-        factor = solver._plan.first().operator.system.entries
+        factor = solver._setup.first().operator.system.entries
         if status == "solved" and not checker.is_proved(problem.data, problem.cone, result, EPS):
             status = "refuted"
     steps = info.get("projections", info["iter"])

@@ -37,7 +37,7 @@ FILE = click.Path(dir_okay=False, path_type=Path)
 def main() -> None:
     """Solve cone programs from files, and compare solvers on them.
 
-    Exit codes: 0 for a verdict, 2 for bad input, 3 for a limit, 130 for Ctrl-C.
+    Exit codes: 0 for solved, infeasible or unbounded, 2 for bad input, 3 for a limit, 130 for Ctrl-C.
     """
 
 

@@ -75,7 +75,7 @@ class LayerSolver(SolverInterface):
         assert entries is not None
         b[entries.rest] = A[entries.count :]
         dP = None if P is None else self._P.matrix(P).plus_transpose(0.5)
-        return Move(entries.matrix(-A), np.where(answer.model.problem.is_infinite, 0.0, b), q[:-1], dP)
+        return Move(entries.matrix(-A), np.where(answer.presolved.problem.is_infinite, 0.0, b), q[:-1], dP)
 
     def solve_numpy_batch(
         self, P: Any, q: Any, A: Any, dims: Any, solver_args: dict[str, Any], needs_grad: bool

@@ -15,12 +15,12 @@ from superscs._public import public
 from superscs._stored import SOLVER_VERSION, solver_state
 from superscs._threads import Workers, available_cores
 from superscs._types import Vector
-from superscs.derivative.answers import Answer, Workshop
+from superscs.derivative.answers import Answer, Lineariser
 from superscs.derivative.doubts import warn_of
 from superscs.derivative.patterns import Patterns
 from superscs.driver import solve as driver
 from superscs.driver.context import Context
-from superscs.driver.setup import Plan, set_up
+from superscs.driver.setup import Setup, set_up
 from superscs.linalg.csr import Csr
 from superscs.problem import matrices
 from superscs.problem.archive import archive
@@ -44,6 +44,8 @@ class Solver:
     """The relative residual of the last call to `derivative` or `adjoint`."""
 
     _is_modelled = False  # whether the data come from CVXPY, which has passed P as convex
+    _problem: ConeProgram
+    _patterns: Patterns
 
     def __init__(self, data: Mapping[str, Any], cone: Mapping[str, Any], **settings: Any) -> None:
         began = perf_counter()
@@ -57,7 +59,7 @@ class Solver:
         self._workers = Workers(settings.threads or available_cores())
         self._lock = threading.RLock()
         self._integrality: Integrality | None = None
-        self._plan: Plan | None = None
+        self._setup: Setup | None = None
         self._setup_seconds = 0.0  # since the last solve
         self._counts: Counts | None = None  # of the solve that is running
 
@@ -66,7 +68,7 @@ class Solver:
 
         self._patterns = Patterns()
         self._answer: Answer | str = "solve has not been called"  # or why there is none
-        self._workshop = Workshop(settings, self._workers, self._lock)
+        self._lineariser = Lineariser(settings, self._workers, self._lock)
 
     def solve(self, warm_start: bool = True, x: Any = None, y: Any = None, s: Any = None) -> Result:
         """Solve, starting from x, y and s where they are given, and else from the last answer.
@@ -78,12 +80,12 @@ class Solver:
                 return self._search(self._integrality, warm_start, x)
             start = self._start(x, y, s) if warm_start else None
             self._answer = "the last solve was interrupted"
-            self._workshop.forget()
+            self._lineariser.forget()
             result = self._solve(start)
             point, info = Point(result.x.copy(), result.y.copy(), result.s.copy()), result.info
             self._last = point if is_a_start(result) else None
-            if self._plan and info.status_val in (SOLVED, SOLVED_INACCURATE):
-                self._answer = Answer(self._plan.model, self._patterns, point, self._workshop)
+            if self._setup and info.status_val in (SOLVED, SOLVED_INACCURATE):
+                self._answer = Answer(self._setup.presolved, self._patterns, point, self._lineariser)
             else:
                 self._answer = f"the last solve ended as {info.status}"
             return result
@@ -105,7 +107,7 @@ class Solver:
                 self._adopt(check_update(self._problem, A, P, b, c, self._is_modelled), changed, began)
                 self._patterns = self._patterns.after(A, P, len(self._problem.c))
                 self._answer = "the data were updated after the last solve"
-            self._settings = self._workshop.settings = changed
+            self._settings = self._lineariser.settings = changed
 
     def derivative(
         self, dA: Any = None, db: Any = None, dc: Any = None, dP: Any = None, *, mu: float = 0.0
@@ -173,16 +175,16 @@ class Solver:
             check_entries(problem)
         if settings.write_data_filename is not None:
             write_atomically(settings.write_data_filename, archive(problem, self._integrality))
-        plan, previous = None, self._plan
-        self._workshop.forget()
+        setup, previous = None, self._setup
+        self._lineariser.forget()
         if self._integrality is None and impossible_row(problem) is None:
             try:
-                plan = set_up(problem, settings, self._workers, previous, self._deadline(settings, began))
+                setup = set_up(problem, settings, self._workers, previous, self._deadline(settings, began))
             except BaseException:
                 if previous:  # its methods may already hold the refused data
-                    self._plan = self._workshop.plan = Plan(previous.model, self._settings, previous)
+                    self._setup = self._lineariser.setup = Setup(previous.presolved, self._settings, previous)
                 raise
-        self._problem, self._plan, self._workshop.plan = problem, plan, plan
+        self._problem, self._setup, self._lineariser.setup = problem, setup, setup
         self._setup_seconds += perf_counter() - began
 
     def _deadline(self, settings: Settings, now: float) -> float:
@@ -199,7 +201,7 @@ class Solver:
     def _solve(self, start: Point | None) -> Result:
         context = Context(self._settings, *self._begin())
         try:
-            return driver.solve(self._problem, self._plan, start, context)
+            return driver.solve(self._problem, self._setup, start, context)
         except BaseException:
             self._last = context.best_point() or self._last
             raise

@@ -11,8 +11,7 @@ from superscs.problem.convexity import definite_shift
 import superscs
 from problems import checker, engineering, lopsided, untidy
 from problems.sparse_sdp import banded
-from superscs.driver import fallbacks, running
-from superscs.driver import setup as plan
+from superscs.driver import fallbacks, running, setup
 from superscs.linalg.csr import Csr
 from superscs.presolve.chain import Chain
 from superscs.presolve.linear.passes import presolve
@@ -286,7 +285,7 @@ def mostly_idle_lp(seed, rows=700, columns=700, active=60):
 @pytest.mark.parametrize(("seed", "steps"), [(0, 20), (1, 20), (2, 5), (3, 5)])
 def test_sifted(seed, steps, monkeypatch):
     """The limit on a factor's size stands in for a large problem. After few steps, much must be put back."""
-    monkeypatch.setattr(plan, "AUTO_ENTRIES", 2e5)
+    monkeypatch.setattr(setup, "AUTO_ENTRIES", 2e5)
     monkeypatch.setattr(running, "ROUGH_STEPS", steps)
     data, cone, x = mostly_idle_lp(seed)
     result = solve(data, cone, eps=None)
@@ -295,7 +294,7 @@ def test_sifted(seed, steps, monkeypatch):
 
 
 def test_cg_goes_on_where_even_a_sifted_lp_is_too_dear(monkeypatch):
-    monkeypatch.setattr(plan, "AUTO_ENTRIES", 100)
+    monkeypatch.setattr(setup, "AUTO_ENTRIES", 100)
     monkeypatch.setattr(running, "ROUGH_STEPS", 20)
     data, cone, x = mostly_idle_lp(0)
     sifted, plain = solve(data, cone, eps=1e-5), solve(data, cone, eps=1e-5, linear_solver="cg")

@@ -58,7 +58,7 @@ def test_a_rescaling_keeps_it():
     y, s = 10 ** rng.uniform(-4, 4, (2, 8))
     rescaling = Rescaling(checked, Point(10 ** rng.uniform(-4, 4, 8), y, project(s)))
     for _ in range(20):
-        moved = rescaling.enter(Point(np.zeros(8), y, project(rng.standard_normal(8)))).s
+        moved = rescaling.presolve(Point(np.zeros(8), y, project(rng.standard_normal(8)))).s
         np.testing.assert_allclose(project(moved), moved, rtol=1e-12)
 
 

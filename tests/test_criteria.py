@@ -8,9 +8,9 @@ from superscs.termination.trend import Trend
 from superscs.termination import criteria as rules
 
 INF = math.inf
-DEFAULT = {"absolute": 1e-8, "relative": 1e-8, "infeasible": 1e-7, "leeway": 1e4, "named": False}
+DEFAULT = {"absolute": 1e-8, "relative": 1e-8, "infeasible": 1e-7, "leeway": 1e4, "is_user_set": False}
 CRITERIA = {"tolerances": DEFAULT, "has_objective": True, "unit": 1.0, "blur": 0.0, "fine": 1e-3}
-NAMED = CRITERIA | {"tolerances": DEFAULT | {"leeway": 1.0, "named": True}}
+NAMED = CRITERIA | {"tolerances": DEFAULT | {"leeway": 1.0, "is_user_set": True}}
 UNUSED = "res_pri res_dual gap dobj res_infeas res_unbdd_a res_unbdd_p accuracy infeasibility unboundedness balance"
 
 
@@ -25,12 +25,12 @@ def measures(**changes):
     )
 
 
-def standing(criteria=CRITERIA, moved=0.0, tau=1.0, **changes):
-    return rules.standing(criteria, measures(**changes), moved, tau)
+def accuracy_of(criteria=CRITERIA, moved=0.0, tau=1.0, **changes):
+    return rules.accuracy_of(criteria, measures(**changes), moved, tau)
 
 
 def verdict(found):
-    return "solved" if found["distance"] <= 1 else "acceptable" if found["shortfall"] <= 1 else "neither"
+    return "solved" if found["full_ratio"] <= 1 else "acceptable" if found["reduced_ratio"] <= 1 else "neither"
 
 
 @pytest.mark.parametrize(
@@ -52,41 +52,43 @@ def verdict(found):
     ],
 )
 def test_what_is_solved(changes, by_default, if_named):
-    assert (verdict(standing(**changes)), verdict(standing(NAMED, **changes))) == (by_default, if_named)
+    assert (verdict(accuracy_of(**changes)), verdict(accuracy_of(NAMED, **changes))) == (by_default, if_named)
 
 
 def test_without_an_objective_the_scaled_tests_get_no_slack():
-    assert verdict(standing(CRITERIA | {"has_objective": False}, scaled_error=9)) == "acceptable"
+    assert verdict(accuracy_of(CRITERIA | {"has_objective": False}, scaled_error=9)) == "acceptable"
 
 
 def test_each_linear_row_counts_by_default_and_bounds_always():
     loose, outside = (
-        {"distance": 1e6, "shortfall": 2, "is_outside": False},
-        {"distance": 0, "shortfall": 0, "is_outside": True},
+        {"full_ratio": 1e6, "reduced_ratio": 2, "is_outside": False},
+        {"full_ratio": 0, "reduced_ratio": 0, "is_outside": True},
     )
-    found = [verdict(rules.with_rows(one, standing(), rows)) for rows in (loose, outside) for one in (CRITERIA, NAMED)]
+    found = [
+        verdict(rules.with_rows(one, accuracy_of(), rows)) for rows in (loose, outside) for one in (CRITERIA, NAMED)
+    ]
     assert found == ["neither", "solved", "neither", "neither"]
 
 
 def test_what_refutes_an_acceptable_point():
-    held, finer = standing(scaled_residual=1e-6), {"scaled_residual": 1e-9}
-    assert not rules.is_refuted(CRITERIA, held, standing(pobj=1 + 1e-5, **finer))
-    assert rules.is_refuted(CRITERIA, held, standing(pobj=1.01, **finer))
-    assert rules.is_refuted(CRITERIA, held, standing(moved=INF, **finer))
-    assert not rules.is_refuted(CRITERIA, held, standing(moved=INF, tau=1e-3, scaled_residual=0.1))
+    held, finer = accuracy_of(scaled_residual=1e-6), {"scaled_residual": 1e-9}
+    assert not rules.is_refuted(CRITERIA, held, accuracy_of(pobj=1 + 1e-5, **finer))
+    assert rules.is_refuted(CRITERIA, held, accuracy_of(pobj=1.01, **finer))
+    assert rules.is_refuted(CRITERIA, held, accuracy_of(moved=INF, **finer))
+    assert not rules.is_refuted(CRITERIA, held, accuracy_of(moved=INF, tau=1e-3, scaled_residual=0.1))
 
 
 @pytest.mark.parametrize("tau", [0.01, -1.0])
 def test_a_fall_of_tau_refutes_a_point_that_was_too_coarse_for_the_smallest_datum(tau):
-    held, later = standing(scaled_residual=1e-6), standing(tau=tau)
+    held, later = accuracy_of(scaled_residual=1e-6), accuracy_of(tau=tau)
     assert rules.is_refuted(CRITERIA | {"fine": 1e-10}, held, later)
     assert not rules.is_refuted(CRITERIA, held, later)
 
 
 def test_an_objective_that_passed_for_zero_is_refuted_once_it_is_resolved():
-    held = standing(pobj=1e-9)
-    assert rules.is_refuted(CRITERIA, held, standing(pobj=1e-9, objective_error=1e-12))
-    assert not rules.is_refuted(CRITERIA, held, standing(pobj=1e-13, objective_error=1e-12))
+    held = accuracy_of(pobj=1e-9)
+    assert rules.is_refuted(CRITERIA, held, accuracy_of(pobj=1e-9, objective_error=1e-12))
+    assert not rules.is_refuted(CRITERIA, held, accuracy_of(pobj=1e-13, objective_error=1e-12))
 
 
 @pytest.mark.parametrize(

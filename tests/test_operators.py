@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from superscs.cones.composite import Product
 from superscs.linalg.ldl.analysis import Limits
-from superscs.methods.path.operator import SmoothedOperator
+from superscs.methods.path.operator import PathOperator
 from superscs.problem.checks import check_problem
 from superscs.supermann.bridge import supermann
 
 from problems import checker, cones, random_cone
 from superscs import splitting
 from superscs._threads import SERIAL
-from superscs.methods.splitting.operator import ExactOperator
+from superscs.methods.splitting.operator import SplittingOperator
 from superscs.supermann.directions import secant_direction
 from superscs.supermann.interfaces import Parameters
 from tests.support import random_problem
@@ -25,7 +25,7 @@ def exact_operator(known, uneven=False):
     problem = check_problem(known.data, known.cone)
     product, logs = Product(problem.layout), np.random.default_rng(0).standard_normal(sum(known.data["A"].shape) + 1)
     product.pool(logs[len(problem.c) : -1])
-    operator = ExactOperator(problem, product, Limits(1e8), SERIAL)
+    operator = SplittingOperator(problem, product, Limits(1e8), SERIAL)
     operator.set_metric(np.exp(logs * uneven))
     return operator, np.eye(len(logs))[-1]
 
@@ -51,7 +51,7 @@ def test_exact_operator_is_firmly_nonexpansive(quadratic):
 def test_smoothed_operator_is_nonexpansive(quadratic):
     known = random_problem(0, {"z": 2, "l": 6, "q": [3, 6], "s": [3]}, quadratic=quadratic)
     problem, rng = check_problem(known.data, known.cone), np.random.default_rng(1)
-    operator = SmoothedOperator(problem, Product(problem.layout), Limits(1e8))
+    operator = PathOperator(problem, Product(problem.layout), Limits(1e8))
     z = operator.first_stage(1e-2, 0.1)
     for _ in range(200):
         points = z + 10 ** rng.uniform(-3, 0.5) * rng.standard_normal((2, len(z)))

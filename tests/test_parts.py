@@ -27,7 +27,7 @@ def scrutiny_of(x, y, rows=1.0, columns=1.0):
     A, b, c = (A * columns) * np.reshape(rows, (-1, 1)), b * rows, c * columns
     problem, x = check_problem(program(A, b, c), {"l": 5}), np.array(x, float) / columns
     slack, blocks = np.maximum(b - A @ x, 0), Product(problem.layout, Workers(1)).blocks()
-    return parts.Parts(problem, blocks, Sizes(problem, slack)).of(Point(x, np.array(y, float) / rows, slack))
+    return parts.Componentwise(problem, blocks, Sizes(problem, slack)).of(Point(x, np.array(y, float) / rows, slack))
 
 
 def test_an_exact_solution_misses_nothing():

@@ -82,7 +82,7 @@ def test_slacks_implied_bounds_and_parallel_rows_go(seed):
     data, cone = flows(seed)
     A, b, z = data["A"].toarray(), data["b"], cone["z"]
     reduced = presolve(check_problem(data, cone)).reduced
-    assert reduced.layout.z < z - 25 and len(reduced.b) < len(b) - 80
+    assert reduced.layout.equalities < z - 25 and len(reduced.b) < len(b) - 80
     wanted, result = linprog(data["c"], A[z:], b[z:], A[:z], b[:z], (None, None)), solve(data, cone, eps=None)
     assert checker.is_proved(data, cone, result, 1e-7)
     np.testing.assert_allclose(result.x, wanted.x, atol=1e-4)

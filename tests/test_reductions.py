@@ -68,7 +68,7 @@ EXAMPLES = {
     "equilibrated": lambda: random_problem(3, NO_BOX, quadratic=True)[:2],
     "rescaled": lambda: random_problem(4, NO_BOX, quadratic=True)[:2],
 }
-RULES = (*rules.FOR_ALL_STAGES, *rules.FOR_SMOOTHED_STAGES, equilibrated, rescaled)
+RULES = (*rules.FOR_ALL_METHODS, *rules.FOR_PATH_FOLLOWING, equilibrated, rescaled)
 
 
 def plain(problem):
@@ -114,6 +114,6 @@ def test_answers_map_both_ways(rule, feasible):
     assert bool(given.tau) == bool(found.tau) == feasible
     before = [vector.copy() for vector in (*given[:3], *found[:3])]
     if feasible or rule is not rules.presolve:  # a certificate may lean on rows that presolve finds redundant
-        assert_optimal(chain.reduced, chain.enter(given))
-    assert_optimal(problem, chain.leave(found))
+        assert_optimal(chain.reduced, chain.presolve(given))
+    assert_optimal(problem, chain.postsolve(found))
     np.testing.assert_array_equal(np.concatenate(before), np.concatenate([*given[:3], *found[:3]]))

@@ -8,7 +8,7 @@ from superscs.problem.checks import check_problem
 
 from problems import campaign, checker, families, random_cone
 from superscs._threads import SERIAL
-from superscs.presolve.presolved import Model
+from superscs.presolve.presolved import Presolved
 from superscs.presolve.psd.dual_form import dual_form
 from tests.support import EVERY_CONE, assert_right, every_mode, random_problem, solve
 
@@ -104,7 +104,7 @@ def test_a_matrix_variable_among_other_cones_is_solved_in_the_dual_form(status):
     elif status == "unbounded":
         A[:, size], data["c"][size] = 0.0, -1.0
     data["A"] = sp.csc_matrix(A)
-    assert dual_form(Model(check_problem(data, cone), True, SERIAL).scaled) is not None
+    assert dual_form(Presolved(check_problem(data, cone), True, SERIAL).scaled) is not None
     assert_right(
         known._replace(status=status, objective=known.objective if status == "solved" else None),
         solve(data, cone, smoothing=True),

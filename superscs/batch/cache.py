@@ -11,7 +11,7 @@ from superscs.problem.matrices import fingerprint
 from superscs.solver import MakeSolver, Solver
 
 
-class Keeper:
+class SolverCache:
     """Threads that may share one hold its `lock` for as long as they use its solver."""
 
     solver: Solver | None = None

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from superscs._threads import available_cores
-from superscs.batch.cache import Keeper
+from superscs.batch.cache import SolverCache
 from superscs.batch.pool import Unshared, share
 from superscs.derivative.answers import Answer
 from superscs.derivative.doubts import Check, warn_of
@@ -28,7 +28,7 @@ class Batch:
     """Keeps a solver for each thread from call to call. A problem starts cold unless its data hold a start."""
 
     def __init__(self, kind: MakeSolver = Solver) -> None:
-        self._keepers: dict[int, Keeper] = defaultdict(partial(Keeper, kind))
+        self._caches: dict[int, SolverCache] = defaultdict(partial(SolverCache, kind))
 
     def solve(
         self,
@@ -39,9 +39,9 @@ class Batch:
     ) -> list[Solved]:
         def solve_one(pool: Unshared, thread: int, place: int) -> Solved:
             data, cone = problem(place)
-            keeper = self._keepers[thread]
-            with keeper.lock:
-                solver = keeper.solver_for(data, cone, settings)
+            cache = self._caches[thread]
+            with cache.lock:
+                solver = cache.solver_for(data, cone, settings)
                 start = {key: data[key] for key in "xys" if data.get(key) is not None}
                 return Solved(pool.solve(solver, bool(start), **start), solver._answer, solver._problem.size)
 

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 from superscs import _checks
 from superscs._threads import Workers, available_cores
-from superscs.batch.cache import Keeper
+from superscs.batch.cache import SolverCache
 from superscs.batch.pool import Pool, Unshared
 from superscs.io.problem import as_problem
 from superscs.problem.integrality import has_integers
@@ -146,20 +146,20 @@ def _solve_chunk(
     pool: Unshared,
 ) -> dict[int, Outcome]:
     outcomes: dict[int, Outcome] = {}
-    keeper, current = Keeper(), None
+    cache, current = SolverCache(), None
     with Workers(1):  # BLAS is limited once, and not for each solve
         for place, group, vectors in chunk:
             if pool.is_abandoned:
                 break
             A, P, cone = matrices[group]
             if group != current:
-                keeper, current = Keeper(), group
+                cache, current = SolverCache(), group
             try:
                 data = vectors | {"A": A, "P": P}
                 solver = (
                     Solver(data, cone, **settings)
                     if has_integers(data)
-                    else keeper.solver_for(data, cone, settings, same_matrices=True)
+                    else cache.solver_for(data, cone, settings, same_matrices=True)
                 )
                 outcomes[place] = pool.solve(solver, x=vectors.get("x"), y=vectors.get("y"), s=vectors.get("s"))
             except Exception as error:

@@ -78,7 +78,11 @@ def clarabel(problem: ConeProgram, eps: float, limit: float, settings: dict[str,
     others = cones_beyond(layout, ("z", "l", "q", "s", "ep", "p"))
     if others or not all(0 < exponent < 1 for exponent in cone["p"]):
         raise ValueError(f"Clarabel has no {', '.join(others) or 'dual or flat power cones'}")
-    cones = [peer.ZeroConeT(layout.z), peer.NonnegativeConeT(layout.l), *map(peer.SecondOrderConeT, cone["q"])]
+    cones = [
+        peer.ZeroConeT(layout.equalities),
+        peer.NonnegativeConeT(layout.inequalities),
+        *map(peer.SecondOrderConeT, cone["q"]),
+    ]
     cones += [*map(peer.PSDTriangleConeT, cone["s"]), *[peer.ExponentialConeT()] * cone["ep"]]
     cones += map(peer.PowerConeT, cone["p"])
     order, at = np.arange(len(problem.b)), layout.linear + sum(cone["q"])

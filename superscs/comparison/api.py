@@ -32,7 +32,7 @@ class Comparison:
     def summary(self) -> dict[str, dict[str, float]]:
         """For each solver: its problems, those solved, and the shifted geometric mean of the seconds.
 
-        A problem without a verified verdict costs the time limit.
+        A problem without a verified answer costs the time limit.
         """
         summary = {}
         for solver in dict.fromkeys(row.solver for row in self.rows):

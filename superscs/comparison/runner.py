@@ -30,7 +30,7 @@ OVERRUN = 1.2  # of its limit, which a solver may take before it is killed. Peer
 
 @dataclass(frozen=True)
 class Row:
-    """`verified` says that the solver's verdict came within the time limit and passed our check."""
+    """`verified` says that the solver's answer came within the time limit and passed our check."""
 
     problem: str
     solver: str

@@ -22,7 +22,7 @@ def _require(name: str, problem: ConeProgram, *allowed: str) -> None:
 
 def _answer(problem: ConeProgram, is_solved: bool, x: Vector, y: Vector, iterations: int, seconds: float) -> Answer:
     s, layout = problem.b - problem.stored_A.to_scipy() @ x, problem.layout
-    s[: layout.z] = 0.0
+    s[: layout.equalities] = 0.0
     np.maximum(s[: layout.linear], 0.0, out=s[: layout.linear])
     return Answer("solved" if is_solved else "limit", x, y, s, iterations, seconds)
 
@@ -31,7 +31,7 @@ class _WithBounds:
     """Linear rows, of which each variable's tightest own inequalities have become its bounds."""
 
     def __init__(self, problem: ConeProgram) -> None:
-        bounds, b, z = problem.bounds, problem.b, problem.layout.z
+        bounds, b, z = problem.bounds, problem.b, problem.layout.equalities
         single = z + np.flatnonzero(bounds.variables[z:] >= 0)
         self.rows = np.setdiff1d(np.flatnonzero(~problem.is_infinite), single)
         self.A, self.b, self._size = sp.csr_array(problem.stored_A.to_scipy())[self.rows], b[self.rows], len(b)
@@ -60,7 +60,7 @@ def highs(problem: ConeProgram, eps: float, limit: float, settings: dict[str, An
     form, peer, n = _WithBounds(problem), highspy.Highs(), len(problem.c)
     for name, value in {"output_flag": False, "threads": 1, "time_limit": float(limit)}.items():
         peer.setOptionValue(name, value)
-    lower, began = np.where(form.rows < problem.layout.z, form.b, -np.inf), perf_counter()
+    lower, began = np.where(form.rows < problem.layout.equalities, form.b, -np.inf), perf_counter()
     peer.addVars(n, *form.limits)
     peer.changeColsCost(n, np.arange(n), problem.c)
     peer.addRows(len(lower), lower, form.b, form.A.nnz, form.A.indptr, form.A.indices, form.A.data)
@@ -83,7 +83,7 @@ def piqp(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any
     import piqp as module
 
     _require("PIQP", problem, "z", "l", "P")
-    form, peer, z = _WithBounds(problem), module.SparseSolver(), problem.layout.z
+    form, peer, z = _WithBounds(problem), module.SparseSolver(), problem.layout.equalities
     options = peer.settings
     options.eps_abs = options.eps_rel = options.eps_duality_gap_abs = options.eps_duality_gap_rel = eps
     P, equal, unequal = map(sp.csc_matrix, (problem.P.to_scipy(), form.A[:z], form.A[z:]))
@@ -101,16 +101,19 @@ def qoco(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any
     _require("QOCO", problem, "z", "l", "q", "P")
     A, b, layout, peer = problem.stored_A.to_scipy(), problem.b, problem.layout, module.QOCO()
     data: list[Any] = [sp.csc_matrix(problem.P.to_scipy()) if problem.P.nnz else None, problem.c]
-    for rows in (slice(layout.z), slice(layout.z, None)):
+    for rows in (slice(layout.equalities), slice(layout.equalities, None)):
         data += [sp.csc_matrix(A[rows]), b[rows]] if len(b[rows]) else [None, None]
     orders = cone_dict(layout).get("q", [])
-    sizes, cones = (len(problem.c), len(b) - layout.z, layout.z), (layout.l, len(orders), orders)
+    sizes, cones = (
+        (len(problem.c), len(b) - layout.equalities, layout.equalities),
+        (layout.inequalities, len(orders), orders),
+    )
     began = perf_counter()
     peer.setup(*sizes, *data, *cones, abstol=eps, reltol=eps, verbose=0)
     found, seconds = peer.solve(), perf_counter() - began
     y, is_solved = np.concatenate([found.y, found.z]), found.status == "QOCO_SOLVED"
     answer = _answer(problem, is_solved, np.array(found.x), y, found.iters, seconds)
-    return answer._replace(s=np.concatenate([np.zeros(layout.z), found.s]))
+    return answer._replace(s=np.concatenate([np.zeros(layout.equalities), found.s]))
 
 
 def sdpa(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any]) -> Answer:
@@ -124,7 +127,10 @@ def sdpa(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any
         places = np.concatenate([first * side + second, second * side + first]), np.tile(np.arange(len(first)), 2)
         blocks.append(sp.csr_matrix((np.tile(np.where(first == second, 0.5, np.sqrt(0.5)), 2), places)))
     full = sp.block_diag([sp.eye(layout.linear), *blocks], format="csr")
-    cones = sdpap.SymCone(f=layout.z, l=layout.l, s=tuple(sides)), sdpap.SymCone(f=len(problem.c))
+    cones = (
+        sdpap.SymCone(f=layout.equalities, inequalities=layout.inequalities, s=tuple(sides)),
+        sdpap.SymCone(f=len(problem.c)),
+    )
     options = {"epsilonStar": eps, "epsilonDash": eps, "lowerBound": -1e30, "upperBound": 1e30, "numThreads": 1}
     matrix = sp.csc_matrix(-(full @ problem.stored_A.to_scipy()).T)
     y, x, _, _, facts = sdpap.solve(matrix, problem.c, full @ problem.b, *cones, options | {"print": "no"})

@@ -17,7 +17,7 @@ cdef double REACH = 2.5  # in no cone is an entry over twice the mean of its axe
 
 
 @cython.final
-cdef class Axes:
+cdef class Automorphisms:
     """Row i has the size of row `first[i]` to the power `share[i]`, times that of `second[i]` to the rest.
 
     Two rows that are `mates` stand for their sum and their difference. A row in `logs` is bounded by base log(top /

@@ -2,7 +2,7 @@ cimport cython
 
 from superscs._team cimport Team
 from superscs.linalg.csr cimport Csr
-from superscs.linalg.elimination cimport Scaling
+from superscs.linalg.elimination cimport ImplicitFactor
 
 
 cdef enum Job:
@@ -35,7 +35,7 @@ cdef class Barriers(Team):
 
 
 @cython.final
-cdef class Metric(Scaling):
+cdef class Metric(ImplicitFactor):
     cdef readonly Csr down
     cdef Barriers barriers
     cdef Py_ssize_t size, equalities

@@ -61,12 +61,12 @@ cdef class Barriers(Team):
 
 
 @cython.final
-cdef class Metric(Scaling):
+cdef class Metric(ImplicitFactor):
     """W^-T is `down` followed by the barriers' implicit factors. The methods are those of a barrier."""
 
     def __init__(self, Product cones):
         cdef int part
-        self.size, self.equalities = cones.size, cones.layout.z
+        self.size, self.equalities = cones.size, cones.layout.equalities
         self.down = block_identity(cnp.joined([NO_SIZES, *[run.mixed_rows() for run in cones.runs]]))
         self.down.sort_rows()
         runs = []

@@ -1,7 +1,7 @@
-from superscs.linalg.elimination cimport Scaling
+from superscs.linalg.elimination cimport ImplicitFactor
 
 
-cdef struct AxisTable:  # what `Axes` holds for each row, and for each of its logarithms
+cdef struct AxisTable:  # what `Automorphisms` holds for each row, and for each of its logarithms
     int* first
     int* second
     int* mate
@@ -22,7 +22,7 @@ cdef class Cone:
     cdef int write_axes(self, AxisTable* table, int first_row, const double* guide, bint dual) except -1
 
 
-cdef class Barrier(Scaling):
+cdef class Barrier(ImplicitFactor):
     cdef Py_ssize_t size
     cdef object buffers
     cdef double* down

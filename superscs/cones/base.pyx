@@ -225,7 +225,7 @@ cdef project_by_barrier(Cone cone, cnp.ndarray points):
         mu *= MU_FACTOR
 
 
-cdef class Barrier(Scaling):
+cdef class Barrier(ImplicitFactor):
     """A cone's barrier f and its current metric W'W. Vectors are scaled: y to W y, and s to W^-T s.
 
     W^-T is `down` followed by the `implicit` factor, if there is one.

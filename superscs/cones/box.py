@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from superscs import _costs as costs
+import superscs._costs as costs
 from superscs._types import Indices, Vector
 from superscs.cones.base import Cone, Form
 

@@ -16,9 +16,9 @@ cdef double LOPSIDED = 0.8  # the share of the work at which one part leaves too
 
 
 cdef list cones_of(layout):
-    runs = [Zero(layout.z)] if layout.z else []
-    if layout.l:
-        runs.append(Orthant(layout.l))
+    runs = [Zero(layout.equalities)] if layout.equalities else []
+    if layout.inequalities:
+        runs.append(Orthant(layout.inequalities))
     return runs + [cone.with_workspace() for cone in layout.cones]
 
 

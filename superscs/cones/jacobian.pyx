@@ -93,7 +93,7 @@ cdef differences(Cone cone, cnp.ndarray z):
 cdef class ProductJacobian:
     def __init__(self, layout):
         cdef Py_ssize_t k
-        self.buffers, self.equalities, self.linear, self.size = [], layout.z, layout.linear, layout.size
+        self.buffers, self.equalities, self.linear, self.size = [], layout.equalities, layout.linear, layout.size
         self.weights = <double*> allocate(self.buffers, self.linear + 2 * self.size, sizeof(double))
         self.y, self.margin = self.weights + self.linear, self.weights + self.linear + self.size
         self.parts = [cone.jacobian() or ByDifferences(cone.with_workspace()) for cone in layout.cones]

@@ -21,13 +21,13 @@ class Run(NamedTuple):
 class Layout:
     """No run is empty, and no two are of one kind. A layout is never changed."""
 
-    z: int = 0
-    l: int = 0
+    equalities: int = 0
+    inequalities: int = 0
     cones: tuple[Cone, ...] = ()
 
     @property
     def linear(self) -> int:
-        return self.z + self.l
+        return self.equalities + self.inequalities
 
     @property
     def size(self) -> int:
@@ -60,22 +60,26 @@ class Layout:
 
     def replacing(self, old: Cone, new: Cone | None) -> "Layout":
         cones = [new if cone is old else cone for cone in self.cones]
-        return Layout(self.z, self.l, tuple(cone for cone in cones if cone is not None and cone.size))
+        return Layout(
+            self.equalities, self.inequalities, tuple(cone for cone in cones if cone is not None and cone.size)
+        )
 
     def select(self, chosen: Mask) -> "Layout":
         """Of the cones that are marked. Each linear row counts as one."""
-        counts = [self.z, self.l, *(len(cone.blocks()) for cone in self.cones)]
+        counts = [self.equalities, self.inequalities, *(len(cone.blocks()) for cone in self.cones)]
         equalities, inequalities, *others = np.split(chosen, np.cumsum(counts)[:-1])
         cones = tuple(cone.select(marks) for cone, marks in zip(self.cones, others) if marks.any())
         return Layout(int(equalities.sum()), int(inequalities.sum()), cones)
 
     def interior_point(self) -> Vector:
         """It is 0 on an equality and 1 on an inequality."""
-        return np.concatenate([np.zeros(self.z), np.ones(self.l), *(cone.interior() for cone in self.cones)])
+        return np.concatenate(
+            [np.zeros(self.equalities), np.ones(self.inequalities), *(cone.interior() for cone in self.cones)]
+        )
 
     def is_like(self, other: "Layout") -> bool:
         return self is other or self._contents() == other._contents()
 
     def _contents(self) -> tuple[object, ...]:
         runs = [(type(cone), [np.asarray(entry).tobytes() for entry in cone.entries()]) for cone in self.cones]
-        return self.z, self.l, runs
+        return self.equalities, self.inequalities, runs

@@ -21,11 +21,11 @@ from superscs.derivative.patterns import Patterns
 from superscs.derivative.sensitivity import Change, Gradient, Sensitivity
 from superscs.driver import solve as driver
 from superscs.driver.context import Context
-from superscs.driver.setup import Plan, set_up
+from superscs.driver.setup import Setup, set_up
 from superscs.linalg.csr import Csr
 from superscs.presolve.chain import Rule
 from superscs.presolve.far_bounds import far_bounds
-from superscs.presolve.presolved import Model
+from superscs.presolve.presolved import Presolved
 from superscs.presolve.rules import UNFIT_FOR_DERIVATIVES
 from superscs.problem import matrices
 from superscs.problem.program import ConeProgram, Point
@@ -38,11 +38,11 @@ AFRESH = {  # the settings that the solves of neighbours do not take over
 }
 
 
-class Workshop:
-    """Where one solver's answers are linearised, one at a time. It borrows the solver's `plan` if that fits."""
+class Lineariser:
+    """Where one solver's answers are linearised, one at a time. It borrows the solver's `setup` if that fits."""
 
-    plan: Plan | None = None
-    _own_plan: Plan | None = None
+    setup: Setup | None = None
+    _own_setup: Setup | None = None
     _last: tuple[Point, Sensitivity] | None = None
 
     def __init__(self, settings: Settings, workers: Workers, lock: RLock) -> None:
@@ -63,43 +63,43 @@ class Workshop:
             yield self._last[1]
 
     def _linearised(self, answer: "Answer", mu: float) -> Sensitivity:
-        model, point = self._model_for(answer, bool(mu))
-        plan = self._plan_for(model)
-        if not mu and plan.factored():
-            point = with_spread_multipliers(model, point)
-        return Sensitivity(plan, point, mu, answer.point.x, self.settings)
+        presolved, point = self._presolved_for(answer, bool(mu))
+        setup = self._setup_for(presolved)
+        if not mu and setup.factored():
+            point = with_spread_multipliers(presolved, point)
+        return Sensitivity(setup, point, mu, answer.point.x, self.settings)
 
     def neighbour(self, answer: "Answer", move: Move, share: float) -> "Moved | None":
         """After a move by this share of the data's terms, if that leaves a solution."""
-        step, settings = share / (move.share(answer.model, answer.point) or 1.0), self.settings.changed(AFRESH)
-        problem = move.applied_to(answer.model.problem, step)
-        other = Workshop(settings, self._workers, self._lock)
-        other.plan = set_up(problem, settings, self._workers, omitted=answer.model.omitted)
-        result = driver.solve(problem, other.plan, None, Context(settings, TOLERANCE_OF_CVXPY))
+        step, settings = share / (move.share(answer.presolved, answer.point) or 1.0), self.settings.changed(AFRESH)
+        problem = move.applied_to(answer.presolved.problem, step)
+        other = Lineariser(settings, self._workers, self._lock)
+        other.setup = set_up(problem, settings, self._workers, omitted=answer.presolved.omitted)
+        result = driver.solve(problem, other.setup, None, Context(settings, TOLERANCE_OF_CVXPY))
         if result.info.status_val != SOLVED:
             return None
-        return Moved(Answer(other.plan.model, answer.patterns, Point(result.x, result.y, result.s), other), step)
+        return Moved(Answer(other.setup.presolved, answer.patterns, Point(result.x, result.y, result.s), other), step)
 
-    def _model_for(self, answer: "Answer", is_smoothed: bool) -> tuple[Model, Point]:
+    def _presolved_for(self, answer: "Answer", is_smoothed: bool) -> tuple[Presolved, Point]:
         """One with only such reductions as hold for all nearby data, in units that suit the solution."""
-        model, point, omitted = answer.model, answer.point, UNFIT_FOR_DERIVATIVES
-        if model.far_bounds is not None and model.far_bounds.are_broken_by(2 * point.x):
+        presolved, point, omitted = answer.presolved, answer.point, UNFIT_FOR_DERIVATIVES
+        if presolved.far_bounds is not None and presolved.far_bounds.are_broken_by(2 * point.x):
             omitted |= {far_bounds}
-        if not omitted.isdisjoint(model.chain.applied):
-            model = self._new_model(model.problem, omitted)
-        if not is_smoothed and (nearer := with_bounds_nearer(model, point)):
-            return self._new_model(nearer[0], omitted), nearer[1]
-        return model, point
+        if not omitted.isdisjoint(presolved.chain.applied):
+            presolved = self._presolve(presolved.problem, omitted)
+        if not is_smoothed and (nearer := with_bounds_nearer(presolved, point)):
+            return self._presolve(nearer[0], omitted), nearer[1]
+        return presolved, point
 
-    def _new_model(self, problem: ConeProgram, omitted: frozenset[Rule]) -> Model:
-        previous = self._own_plan.model if self._own_plan else None
-        return Model(problem, self.settings.normalize, self._workers, previous, omitted)
+    def _presolve(self, problem: ConeProgram, omitted: frozenset[Rule]) -> Presolved:
+        previous = self._own_setup.presolved if self._own_setup else None
+        return Presolved(problem, self.settings.normalize, self._workers, previous, omitted)
 
-    def _plan_for(self, model: Model) -> Plan:
-        if self.plan is not None and self.plan.model is model:
-            return self.plan
-        self._own_plan = Plan(model, self.settings, self._own_plan, -math.inf)
-        return self._own_plan
+    def _setup_for(self, presolved: Presolved) -> Setup:
+        if self.setup is not None and self.setup.presolved is presolved:
+            return self.setup
+        self._own_setup = Setup(presolved, self.settings, self._own_setup, -math.inf)
+        return self._own_setup
 
 
 class Moved:
@@ -110,7 +110,7 @@ class Moved:
 
     @property
     def sensitivity(self) -> Sensitivity:
-        with self._answer.workshop.sensitivity(self._answer, 0.0) as found:
+        with self._answer.lineariser.sensitivity(self._answer, 0.0) as found:
             return found
 
 
@@ -120,10 +120,10 @@ class Answer(NamedTuple):
     Unless a method is `strict`, a change that is not finite gives NaN, as a scaled loss in PyTorch expects.
     """
 
-    model: Model
+    presolved: Presolved
     patterns: Patterns
     point: Point
-    workshop: Workshop
+    lineariser: Lineariser
 
     def move(self, dA: Any, db: Any, dc: Any, dP: Any, strict: bool = False) -> Move:
         m, n = len(self.point.y), len(self.point.x)
@@ -136,7 +136,7 @@ class Answer(NamedTuple):
     ) -> tuple[Change, Check]:
         """`watched` are the entries of x that must be unique."""
         move = self.move(dA, db, dc, dP, strict)
-        with self.workshop.sensitivity(self, mu) as here:
+        with self.lineariser.sensitivity(self, mu) as here:
             change, check = here.forward(move, watched)
             if mu or not check.doubts():
                 return change, check
@@ -162,13 +162,13 @@ class Answer(NamedTuple):
         m, n = len(self.point.y), len(self.point.x)
         dx, dy = _change("dx", dx, n, strict), _change("dy", dy, m, strict)
         ds = None if ds is None else _change("ds", ds, m, strict)
-        with self.workshop.sensitivity(self, mu) as here:
+        with self.lineariser.sensitivity(self, mu) as here:
             gradient, check = here.backward(dx, dy, ds)
             if mu or not (check.doubts() or here.has_free_multipliers(of_equalities=probe is not None)):
                 return gradient, check
-            if not isinstance(self.model.problem.A, Csr):
+            if not isinstance(self.presolved.problem.A, Csr):
                 return gradient, check
-            move = probe() if probe else any_move(self.model, self.point)
+            move = probe() if probe else any_move(self.presolved, self.point)
             unmet = here.forward(move, [])[1].unmet
             if not (check.doubts() or unmet > UNMET):
                 return gradient, check
@@ -194,8 +194,8 @@ class Answer(NamedTuple):
 
     def _settled(self, here: Sensitivity, question: Question[Value], value: Value, check: Check) -> tuple[Value, Check]:
         finding = Finding.OPEN
-        if isinstance(self.model.problem.A, Csr) and all(np.isfinite(part).all() for part in value):
-            finding, value = Neighbours(self.point, here, partial(self.workshop.neighbour, self)).settle(
+        if isinstance(self.presolved.problem.A, Csr) and all(np.isfinite(part).all() for part in value):
+            finding, value = Neighbours(self.point, here, partial(self.lineariser.neighbour, self)).settle(
                 question, value, check
             )
         if finding is Finding.CONFIRMED:
@@ -205,11 +205,11 @@ class Answer(NamedTuple):
         may_be_wrong = finding is not Finding.NO_DERIVATIVE and (
             check.is_rough or (check.is_loose and not here.is_sharp)
         )
-        return value, check._replace(is_refused=may_be_wrong and not self.workshop.settings.rough_derivatives)
+        return value, check._replace(is_refused=may_be_wrong and not self.lineariser.settings.rough_derivatives)
 
     def in_callers_forms(self, gradient: Gradient, with_P: bool = True) -> tuple[Any, Vector, Vector, Any]:
         dP = self.patterns.dP(gradient) if with_P else None
-        return self.patterns.dA(gradient, self.model.problem.A), gradient.b, gradient.c, dP
+        return self.patterns.dA(gradient, self.presolved.problem.A), gradient.b, gradient.c, dP
 
 
 def _change(name: str, given: Any, size: int, strict: bool) -> Vector:

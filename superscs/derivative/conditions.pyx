@@ -25,7 +25,7 @@ cdef class Conditions(Equations):
     def __init__(self, problem, operator, double mu):
         self.A, self.P, self.mu = problem.A, problem.P, mu
         self.n, self.m, self.size = self.A.columns, self.A.rows, self.A.columns + self.A.rows
-        self.equalities, self.linear = problem.layout.z, problem.layout.linear
+        self.equalities, self.linear = problem.layout.equalities, problem.layout.linear
         self.factored, self.jacobian = Factored(operator), ProductJacobian(problem.layout)
         self.buffers = problem, new_doubles(self.size + 3 * self.m)
         self.b, self.c = doubles(problem.b, self.m), doubles(problem.c, self.n)

@@ -1,12 +1,12 @@
 cimport cython
 
 from superscs.problem.iterate cimport Iterate
-from superscs.methods.path.operator cimport SmoothedOperator
+from superscs.methods.path.operator cimport PathOperator
 
 
 @cython.final
 cdef class Factored:
-    cdef SmoothedOperator operator
+    cdef PathOperator operator
     cdef Iterate answer
     cdef object buffer
     cdef double* goal

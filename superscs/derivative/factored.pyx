@@ -1,4 +1,4 @@
-"""A smoothed stage's metric and factors, put to use on the linearised optimality conditions.
+"""A path's metric and factors, put to use on the linearised optimality conditions.
 
 With the metric H = mu Hess f(s) and a regularisation r, they solve
 
@@ -23,7 +23,7 @@ cdef int ROUNDS = 4  # each takes the Newton steps of nonsymmetric cones further
 cdef class Factored:
     """Takes over the operator's metric and factors, until its next path begins."""
 
-    def __init__(self, SmoothedOperator operator not None):
+    def __init__(self, PathOperator operator not None):
         self.operator, self.n, self.m, self.buffer = operator, operator.n, operator.m, new_doubles(operator.size)
         self.answer, self.goal, operator.counts = Iterate(operator.n, operator.m), doubles(self.buffer, 0), Counts()
 

@@ -12,7 +12,7 @@ from superscs._types import Vector
 from superscs.cones.composite import Product
 from superscs.linalg.csr import Csr
 from superscs.linalg.operators import back, times
-from superscs.presolve.presolved import Model
+from superscs.presolve.presolved import Presolved
 from superscs.problem.matrices import first_beyond
 from superscs.problem.program import INFINITE, ConeProgram, Point
 
@@ -22,19 +22,19 @@ ROOM = 10.0  # what such cones are left, in sizes of the solution
 UNMOVED = 1e-3  # the share of that room by which a projection may move a point that lies in its cone
 
 
-def with_bounds_nearer(model: Model, solution: Point) -> tuple[ConeProgram, Point] | None:
+def with_bounds_nearer(presolved: Presolved, solution: Point) -> tuple[ConeProgram, Point] | None:
     """The caller's problem and solution, with those bounds moved to the solution's own size, and those variables to 0.
 
     None if the units suit the solution as they are.
     """
-    problem, x_sizes = model.problem, abs(solution.x / model.x_unit)
+    problem, x_sizes = presolved.problem, abs(solution.x / presolved.x_scale)
     counts = problem.c != 0
     if problem.P.nnz:
         counts |= problem.P.diagonal() != 0
     if first_beyond(x_sizes[counts], SMALL) >= 0 or not isinstance(problem.A, Csr):
         return None
 
-    cones, x_size = _Cones(model, problem.A, solution), x_sizes[counts].max(initial=0.0)
+    cones, x_size = _Cones(presolved, problem.A, solution), x_sizes[counts].max(initial=0.0)
     while True:
         is_idle = cones.have_room(ROOM * x_size)
         counts |= cones.variables_of(~is_idle)
@@ -60,13 +60,13 @@ def with_bounds_nearer(model: Model, solution: Point) -> tuple[ConeProgram, Poin
 class _Cones:
     """The caller's cones at a solution. Each row has the size of its cone's largest, where the scaled x is 1."""
 
-    def __init__(self, model: Model, A: Csr, solution: Point) -> None:
-        self._layout, self._slack = model.problem.layout, solution.s
+    def __init__(self, presolved: Presolved, A: Csr, solution: Point) -> None:
+        self._layout, self._slack = presolved.problem.layout, solution.s
         self._cones, self._magnitudes = Product(self._layout), A.with_data(abs(A.data))
         self._blocks = self._cones.blocks()
         self.inside = self._layout.interior_point()
-        self.sizes = self._largest(times(self._magnitudes, model.x_unit))
-        self._multipliers = self._largest(abs(solution.y)) * self.sizes / model.cost
+        self.sizes = self._largest(times(self._magnitudes, presolved.x_scale))
+        self._multipliers = self._largest(abs(solution.y)) * self.sizes / presolved.cost
 
     def _largest(self, values: Vector) -> Vector:
         """For each row, the largest value in its cone."""
@@ -77,7 +77,7 @@ class _Cones:
         depth = np.maximum(share, self._multipliers) * self.sizes
         lowered = np.minimum(self._slack, INFINITE) - depth * self.inside
         has_room = self._largest(self._cones.violation(lowered)) < UNMOVED * depth
-        has_room[: self._layout.z] = False
+        has_room[: self._layout.equalities] = False
         return has_room
 
     def variables_of(self, rows: np.ndarray) -> np.ndarray:

@@ -53,12 +53,12 @@ cdef class Linearisation:
     cdef double square, regularisation
     cdef readonly double inexactness
 
-    def __init__(self, problem, stages, solution, double mu):
+    def __init__(self, problem, method, solution, double mu):
         cdef Py_ssize_t i
-        self.conditions = Conditions(problem, stages.operator, mu)
+        self.conditions = Conditions(problem, method.operator, mu)
         self.inverse, self.regularisation = Inverse(self.conditions), REGULARISATION
         self.n, self.m, self.size = self.conditions.n, self.conditions.m, self.conditions.size
-        self.buffers = [stages.cones.blocks() if self.m > self.conditions.linear else None]
+        self.buffers = [method.cones.blocks() if self.m > self.conditions.linear else None]
         if self.buffers[0] is not None:
             self.blocks = ints(self.buffers[0], 0) + self.conditions.linear
             self.curved = length(self.buffers[0]) - self.conditions.linear

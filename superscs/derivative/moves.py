@@ -8,7 +8,7 @@ import numpy as np
 from superscs._types import Vector
 from superscs.linalg.csr import Csr
 from superscs.linalg.operators import back, times
-from superscs.presolve.presolved import Model
+from superscs.presolve.presolved import Presolved
 from superscs.problem.program import ConeProgram, Point
 
 VANISHED = 1e-6  # of its unit: a row or a column with smaller terms has no size of its own
@@ -34,28 +34,32 @@ class Move(NamedTuple):
         )
         return replace(problem, A=A, P=P, b=problem.b + step * self.b, c=problem.c + step * self.c)
 
-    def share(self, model: Model, solution: Point) -> float:
+    def share(self, presolved: Presolved, solution: Point) -> float:
         """The largest by which it changes a row's terms, or a variable's cost."""
-        changes, sizes = np.concatenate(self.at(solution.x, solution.y)), np.concatenate(_sizes(model, solution))
+        changes, sizes = np.concatenate(self.at(solution.x, solution.y)), np.concatenate(_sizes(presolved, solution))
         return float((abs(changes) / sizes).max())
 
 
-def any_move(model: Model, solution: Point) -> Move:
+def any_move(presolved: Presolved, solution: Point) -> Move:
     """A seeded change of b and c, under which equalities that depend on one another stay consistent."""
-    problem, rng = model.problem, np.random.default_rng(0)
-    rows, columns = _sizes(model, solution)
+    problem, rng = presolved.problem, np.random.default_rng(0)
+    rows, columns = _sizes(presolved, solution)
     db = np.where(problem.is_infinite, 0.0, rows * rng.uniform(-1, 1, len(rows)))
-    db[: problem.layout.z] = times(problem.A, solution.x * rng.uniform(-1, 1, len(columns)))[: problem.layout.z]
+    db[: problem.layout.equalities] = times(problem.A, solution.x * rng.uniform(-1, 1, len(columns)))[
+        : problem.layout.equalities
+    ]
     has_cost = (problem.c != 0) | (problem.P.diagonal() != 0)
     return Move(None, db, has_cost * columns * rng.uniform(-1, 1, len(columns)), None)
 
 
-def _sizes(model: Model, solution: Point) -> tuple[Vector, Vector]:
-    problem, x = model.problem, abs(solution.x)
+def _sizes(presolved: Presolved, solution: Point) -> tuple[Vector, Vector]:
+    problem, x = presolved.problem, abs(solution.x)
     A, P = (matrix.with_data(abs(matrix.data)) for matrix in (problem.stored_A, problem.P))
-    rows, row_units = times(A, x) + np.where(problem.is_infinite, 0.0, abs(problem.b)), times(A, model.x_unit)
+    rows, row_units = times(A, x) + np.where(problem.is_infinite, 0.0, abs(problem.b)), times(A, presolved.x_scale)
     rows = np.where(rows > VANISHED * row_units, rows, row_units)
     costs = abs(problem.c) + times(P, x)
     costs = np.where(costs > 0, costs, back(A, abs(solution.y)))
-    columns = np.where(costs > VANISHED**2 * model.cost / model.x_unit, costs, model.cost / model.x_unit)
+    columns = np.where(
+        costs > VANISHED**2 * presolved.cost / presolved.x_scale, costs, presolved.cost / presolved.x_scale
+    )
     return np.where(rows > 0, rows, rows.max(initial=0.0) or 1.0), columns

@@ -8,9 +8,9 @@ import numpy as np
 
 from superscs.driver import solve as driver
 from superscs.driver.context import Context
-from superscs.driver.setup import Plan
+from superscs.driver.setup import Setup
 from superscs.presolve.linear.passes import presolve
-from superscs.presolve.presolved import Model
+from superscs.presolve.presolved import Presolved
 from superscs.problem.program import Point
 from superscs.result import SOLVED
 from superscs.settings import DEFAULTS, TOLERANCE_OF_CVXPY
@@ -20,21 +20,23 @@ ROOMY = 1e4  # a row whose scaled s ends this far above its y can be slack. At a
 QUIET = DEFAULTS.changed({"verbose": False})
 
 
-def with_spread_multipliers(model: Model, solution: Point) -> Point:
+def with_spread_multipliers(presolved: Presolved, solution: Point) -> Point:
     """The solution, with the path's y or x if it has such rows. Any optimal y goes with any optimal x."""
-    layout = model.scaled.layout
-    if not (layout.l and model.scaled.is_polyhedral):
+    layout = presolved.scaled.layout
+    if not (layout.inequalities and presolved.scaled.is_polyhedral):
         return solution
-    _, y, s, _ = model.chain.enter(solution)
+    _, y, s, _ = presolved.chain.presolve(solution)
     sizes = np.abs(y - s)
-    weak = layout.z + np.flatnonzero(sizes[layout.z :] <= WEAK * sizes.max())
+    weak = layout.equalities + np.flatnonzero(sizes[layout.equalities :] <= WEAK * sizes.max())
     if not len(weak):
         return solution
-    whole = Model(model.problem, True, model.cones.workers, None, model.omitted | {presolve})  # it too picks a vertex
-    plan = Plan(whole, QUIET, finishes=False)
-    result = driver.solve(model.problem, plan, None, Context(QUIET, TOLERANCE_OF_CVXPY))
+    whole = Presolved(
+        presolved.problem, True, presolved.cones.workers, None, presolved.omitted | {presolve}
+    )  # it too picks a vertex
+    setup = Setup(whole, QUIET, polishes=False)
+    result = driver.solve(presolved.problem, setup, None, Context(QUIET, TOLERANCE_OF_CVXPY))
     if result.info.status_val != SOLVED:
         return solution
     found = Point(result.x, result.y, result.s)
-    _, y, s, _ = model.chain.enter(found)
+    _, y, s, _ = presolved.chain.presolve(found)
     return found if (s[weak] > ROOMY * y[weak]).any() else solution._replace(y=result.y)

@@ -14,7 +14,7 @@ from superscs._types import Vector
 from superscs.derivative.doubts import CLEARLY_FREE, FREE, Check
 from superscs.derivative.moves import Move
 from superscs.derivative.systems import system_for
-from superscs.driver.setup import Plan
+from superscs.driver.setup import Setup
 from superscs.linalg.operators import back, times
 from superscs.presolve.rows import DroppedRows, RowMap
 from superscs.problem.matrices import first_beyond
@@ -49,17 +49,17 @@ class Gradient(NamedTuple):
 
 
 class Sensitivity:
-    """The plan's model must have only reductions that hold for all nearby data.
+    """The set-up's presolve must have only reductions that hold for all nearby data.
 
     The solution may stand in for the caller's, whose `x` then counts where they differ.
     """
 
-    def __init__(self, plan: Plan, solution: Point, mu: float, x: Vector, settings: Settings) -> None:
-        model = self._model = plan.model
+    def __init__(self, setup: Setup, solution: Point, mu: float, x: Vector, settings: Settings) -> None:
+        presolved = self._presolved = setup.presolved
         self.mu = mu
-        self._maps = [link for link in model.chain.links if isinstance(link, (RowMap, DroppedRows))]
-        self._system = system_for(plan, model.chain.enter(solution), mu / model.cost, settings)
-        exact = model.chain.leave(self._system.point)
+        self._maps = [link for link in presolved.chain.links if isinstance(link, (RowMap, DroppedRows))]
+        self._system = system_for(setup, presolved.chain.presolve(solution), mu / presolved.cost, settings)
+        exact = presolved.chain.postsolve(self._system.point)
         self._x, self._y = np.where(x == solution.x, exact.x, x), exact.y
         self.point, self.is_sharp = Point(self._x, self._y, exact.s), self._system.gain < math.inf
 
@@ -70,28 +70,32 @@ class Sensitivity:
 
     def has_free_multipliers(self, of_equalities: bool) -> bool:
         """A gradient is then one of many, which differ along any move that this freedom feels."""
-        return bool(self._freedom[1][0 if of_equalities else self._model.scaled.layout.z :].max(initial=0.0) > FREE)
+        return bool(
+            self._freedom[1][0 if of_equalities else self._presolved.scaled.layout.equalities :].max(initial=0.0) > FREE
+        )
 
     def _solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
-        model, rows = self._model, len(db)
+        presolved, rows = self._presolved, len(db)
         for link in self._maps:
             db = link.L @ db
         if first_beyond(db) >= 0 or first_beyond(dc) >= 0:
             return np.full(len(dc), np.nan), np.full(rows, np.nan), Check(np.nan, 0.0, 0.0, 0.0, 0.0)
-        dx, dy, check = self._system.solve(db / model.s_unit, dc * model.x_unit / model.cost)
-        dy = dy * model.cost / model.s_unit
+        dx, dy, check = self._system.solve(db / presolved.s_scale, dc * presolved.x_scale / presolved.cost)
+        dy = dy * presolved.cost / presolved.s_scale
         for link in reversed(self._maps):
             dy = dy @ link.L
-        return dx * model.x_unit, dy, check
+        return dx * presolved.x_scale, dy, check
 
     def forward(self, move: Move, watched: Any) -> tuple[Change, Check]:
         """Where x is not unique, neither is its change. That is a doubt if it is so at a `watched` entry."""
         db, dc = move.at(self._x, self._y)
         dx, dy, check = self._solve(db, dc)
         free = float(self._freedom[0][watched].max(initial=0.0))
-        return Change(dx, dy, db - times(self._model.problem.A, dx)), check._replace(free=free, is_loose=free > FREE)
+        return Change(dx, dy, db - times(self._presolved.problem.A, dx)), check._replace(
+            free=free, is_loose=free > FREE
+        )
 
     def backward(self, dx: Vector, dy: Vector, ds: Vector | None) -> tuple[Gradient, Check]:
-        u, v, check = self._solve(dy, -dx if ds is None else back(self._model.problem.A, ds) - dx)
+        u, v, check = self._solve(dy, -dx if ds is None else back(self._presolved.problem.A, ds) - dx)
         gradient = Gradient(v if ds is None else v + ds, -u, self._x, self._y)
         return gradient, check._replace(is_loose=True) if check.unmet > CLEARLY_FREE else check

@@ -11,14 +11,14 @@ from superscs.cones.jacobian import ProductJacobian
 from superscs.derivative.doubts import INEXACT, Check
 from superscs.derivative.linearisation import Linearisation
 from superscs.derivative.weighing import weighing
-from superscs.driver.setup import Plan
+from superscs.driver.setup import Setup
 from superscs.linalg.operators import back, times
-from superscs.methods.path.method import SmoothedStages
+from superscs.methods.path.method import PathFollowing
 from superscs.presolve.chain import Chain, Reduction
-from superscs.presolve.presolved import Model
+from superscs.presolve.presolved import Presolved
 from superscs.presolve.psd.cones import real_form
-from superscs.presolve.repairs.refinement import even_units
-from superscs.presolve.scaling.equilibration import Units
+from superscs.presolve.repairs.refinement import even_scaling
+from superscs.presolve.scaling.equilibration import DiagonalScaling
 from superscs.presolve.scaling.rescaling import Rescaling
 from superscs.problem.program import ConeProgram, Point
 from superscs.settings import Settings
@@ -38,33 +38,35 @@ class System(Protocol):
         """A change of x and y that keeps them optimal. Its entries are near 1 where they are not unique."""
 
 
-def system_for(plan: Plan, solution: Point, mu: float, settings: Settings) -> System:
+def system_for(setup: Setup, solution: Point, mu: float, settings: Settings) -> System:
     """For a solution and a mu in the scaled problem's units.
 
     Equilibration leaves a cone as skewed as its solution is, as log(x) at x = 1e-4, and one part as much heavier than
     another. That can make the conditions look singular, so then they are also tried in the solution's own units.
     """
-    model, stages = plan.model, plan.factored()
-    if not stages:
+    presolved, method = setup.presolved, setup.factored()
+    if not method:
         if mu:
             raise ValueError(
                 "mu > 0 needs a factorisation, so neither CG nor a LinearOperator nor so large a problem, "
                 "and a barrier for every cone"
             )
-        return ByProducts(model.scaled, solution)
-    system: System = ByFactors(stages, solution, mu)
-    if not mu and system.gain > HIGH_GAIN and not model.scaled.is_polyhedral:
-        system = _better(system, model, [Rescaling(model.scaled, system.point)], system.point, settings)
-    if not mu and system.gain > HIGH_GAIN and len(model.scaled.b):
-        units = even_units(model.scaled, solution)
-        weighed = weighing(units.reduced, model.cones.blocks(), units.enter(solution))
-        system = _better(system, model, [units, *weighed], solution, settings)
+        return ByProducts(presolved.scaled, solution)
+    system: System = ByFactors(method, solution, mu)
+    if not mu and system.gain > HIGH_GAIN and not presolved.scaled.is_polyhedral:
+        system = _better(system, presolved, [Rescaling(presolved.scaled, system.point)], system.point, settings)
+    if not mu and system.gain > HIGH_GAIN and len(presolved.scaled.b):
+        scaling = even_scaling(presolved.scaled, solution)
+        weighed = weighing(scaling.reduced, presolved.cones.blocks(), scaling.presolve(solution))
+        system = _better(system, presolved, [scaling, *weighed], solution, settings)
     return system
 
 
-def _better(system: System, model: Model, links: list[Reduction], solution: Point, settings: Settings) -> System:
-    stages = Plan(reduce(Model.after, links, model), settings, None, -math.inf, finishes=False).factored()
-    rescaled = stages and Rescaled(model.scaled, links, stages, solution)
+def _better(
+    system: System, presolved: Presolved, links: list[Reduction], solution: Point, settings: Settings
+) -> System:
+    method = Setup(reduce(Presolved.after, links, presolved), settings, None, -math.inf, polishes=False).factored()
+    rescaled = method and Rescaled(presolved.scaled, links, method, solution)
     return rescaled if rescaled and rescaled.gain < system.gain else system
 
 
@@ -74,10 +76,10 @@ class ByFactors:
     `gain` is about the norm of the map, or inf if its solves fall short of the exact conditions.
     """
 
-    def __init__(self, stages: SmoothedStages, solution: Point, mu: float) -> None:
-        self._chain = chain = stages.chain
-        self._exact = Linearisation(chain.reduced, stages, chain.enter(solution), mu)
-        self.point = chain.leave(self._exact.solution())
+    def __init__(self, method: PathFollowing, solution: Point, mu: float) -> None:
+        self._chain = chain = method.chain
+        self._exact = Linearisation(chain.reduced, method, chain.presolve(solution), mu)
+        self.point = chain.postsolve(self._exact.solution())
         is_sound = self._exact.inverse.is_sharp and self._exact.inexactness <= INEXACT
         self.gain = self._exact.inverse.gain if is_sound else math.inf
 
@@ -86,31 +88,33 @@ class ByFactors:
             return self._exact.solve(db, dc)
         chain = self._chain.for_vectors(db, dc)
         dx, dy, check = self._exact.solve(chain.reduced.b, chain.reduced.c)
-        change = chain.leave(Point(dx, dy, chain.reduced.b - times(chain.reduced.A, dx)))
+        change = chain.postsolve(Point(dx, dy, chain.reduced.b - times(chain.reduced.A, dx)))
         return change.x, change.y, check
 
     def free(self) -> tuple[Vector, Vector]:
         dx, dy = self._exact.null_vector()
         if not self._chain.links:
             return dx, dy
-        return self._chain.leave(Point(dx, dy, -times(self._chain.reduced.A, dx), 0.0))[:2]
+        return self._chain.postsolve(Point(dx, dy, -times(self._chain.reduced.A, dx), 0.0))[:2]
 
 
 class Rescaled:
     """Factors in units that are taken from the solution. A change is a point with tau = 0, which no shift moves."""
 
-    def __init__(self, problem: ConeProgram, links: list[Reduction], stages: SmoothedStages, solution: Point) -> None:
+    def __init__(self, problem: ConeProgram, links: list[Reduction], method: PathFollowing, solution: Point) -> None:
         self._chain = chain = Chain(problem)
         for link in links:
             chain.append(link)
-        self._inner = ByFactors(stages, chain.enter(solution), 0.0)
-        self.point, self.gain = chain.leave(self._inner.point), self._inner.gain
-        self._of_costs = math.prod(link.x / link.cost for link in links if isinstance(link, Rescaling | Units))
+        self._inner = ByFactors(method, chain.presolve(solution), 0.0)
+        self.point, self.gain = chain.postsolve(self._inner.point), self._inner.gain
+        self._of_costs = math.prod(
+            link.x / link.cost for link in links if isinstance(link, Rescaling | DiagonalScaling)
+        )
 
     def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
-        db = self._chain.enter(self.point._replace(s=db, tau=0.0)).s
+        db = self._chain.presolve(self.point._replace(s=db, tau=0.0)).s
         dx, dy, check = self._inner.solve(db, dc * self._of_costs)
-        change = self._chain.leave(Point(dx, dy, db, 0.0))
+        change = self._chain.postsolve(Point(dx, dy, db, 0.0))
         return change.x, change.y, check
 
     def free(self) -> tuple[Vector, Vector]:
@@ -125,7 +129,7 @@ class ByProducts:
     def __init__(self, problem: ConeProgram, solution: Point) -> None:
         self._chain, self.point = Chain(problem, [real_form]), solution
         self._problem = problem = self._chain.reduced
-        x, y, s, _ = self._chain.enter(solution)
+        x, y, s, _ = self._chain.presolve(solution)
         self._root, z = ProductJacobian(problem.layout), y - s
         y, margins = self._root.at(z, root=True)
         primal, dual = times(problem.A, x) + y - z - problem.b, times(problem.P, x) + back(problem.A, y) + problem.c
@@ -159,7 +163,7 @@ class ByProducts:
             _top(left) / (_top(rhs) or 1),
             _top((dy - ds)[self._kinks]) / (max(_top(found), _top(ds)) or 1),
         )
-        return dx, chain.leave(Point(dx, dy, ds)).y, Check(residual, residual, 0.0, crossing, self._inexactness)
+        return dx, chain.postsolve(Point(dx, dy, ds)).y, Check(residual, residual, 0.0, crossing, self._inexactness)
 
     def free(self) -> tuple[Vector, Vector]:
         """Only that of x is sought."""

@@ -10,14 +10,14 @@ import scipy.sparse as sp
 from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.presolve.repairs.refinement import Shift
-from superscs.presolve.scaling.equilibration import Units
+from superscs.presolve.scaling.equilibration import DiagonalScaling
 from superscs.problem.program import ConeProgram, Point
 
 ORTHOGONAL = 1e-2  # the largest cosine between y and s of a cone that is active and not at its tip
 FAINTEST = 100 * ROUNDOFF  # of the heaviest cone: a smaller multiplier is what a path leaves of 0
 
 
-def weighing(problem: ConeProgram, blocks: Indices, point: Point) -> tuple[Units, Shift]:
+def weighing(problem: ConeProgram, blocks: Indices, point: Point) -> tuple[DiagonalScaling, Shift]:
     """For a problem whose rows all have size 1 at the point. `blocks` are the sizes of its cones."""
     starts, linear = np.cumsum(blocks) - blocks, problem.layout.linear
     A, (_, y, s, _) = abs(sp.csr_array(problem.stored_A.to_scipy())), point
@@ -35,7 +35,7 @@ def weighing(problem: ConeProgram, blocks: Indices, point: Point) -> tuple[Units
     columns = np.sqrt(cost / np.maximum(curvatures, cost))
     flat = over_cones((A @ sp.diags_array(columns)).max(axis=1).toarray().ravel(), np.maximum)
     rows = np.where(is_bent, np.sqrt(cost / np.maximum(weights, cost)), np.where(flat > 0, flat, 1.0))
-    units = Units(problem, columns, rows, cost)
-    multipliers = units.enter(point).y
+    scaling = DiagonalScaling(problem, columns, rows, cost)
+    multipliers = scaling.presolve(point).y
     settled = np.where(np.arange(len(y)) < linear, multipliers - np.clip(multipliers, -1.0, 1.0), 0.0)
-    return units, Shift(units.reduced, np.zeros(len(columns)), settled, blocks[:0])
+    return scaling, Shift(scaling.reduced, np.zeros(len(columns)), settled, blocks[:0])

@@ -1,4 +1,4 @@
-"""Put a claim, and the tally of the work behind it, into a Result."""
+"""Put a candidate, and the tally of the work behind it, into a Result."""
 
 import math
 from typing import Any

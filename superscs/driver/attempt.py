@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 from superscs._counts import OutOfTime
 from superscs._types import Indices, Vector
-from superscs.driver.setup import Plan
+from superscs.driver.setup import Setup
 from superscs.driver.sifting import Sieve
-from superscs.methods.base import Stages
+from superscs.methods.base import Method
 from superscs.methods.monitor import Monitor, Stop
 from superscs.presolve.chain import Reduction
-from superscs.presolve.presolved import Model
+from superscs.presolve.presolved import Presolved
 from superscs.problem.program import Point
-from superscs.termination.candidates import Claim
-from superscs.termination.check import Judge
+from superscs.termination.candidates import Candidate
+from superscs.termination.check import TerminationCheck
 from superscs.termination.trend import Trend
 
 
@@ -26,8 +26,8 @@ class Purpose(Enum):
 
 
 class Attempt(NamedTuple):
-    plan: Plan
-    method: Stages | None  # None if time ran out before one was set up
+    setup: Setup
+    method: Method | None  # None if time ran out before one was set up
     start: Point | None = None  # in the caller's terms
     purpose: Purpose = Purpose.SOLVE
     name: str = "first"  # for the log alone
@@ -35,7 +35,7 @@ class Attempt(NamedTuple):
     # What it changes in the problem
     added: Reduction | None = None  # to the problem of an earlier attempt
     edges: Indices | None = None  # that stand in for some cones
-    hiding: float = math.inf  # the factor by which a part missed, at the point that the problem was refined for
+    part_ratio: float = math.inf  # the factor by which a part missed, at the point that the problem was refined for
 
     # How a path is followed
     is_careful: bool = False  # it stays close to the centres, in double precision
@@ -63,21 +63,21 @@ class Attempt(NamedTuple):
 
 class Ending(NamedTuple):
     attempt: Attempt
-    judge: Judge
-    claim: Claim
+    check: TerminationCheck
+    candidate: Candidate
     was_warm: bool = False
     sagged: bool = False
     paused: Iterator[None] | None = None  # the steps that plain Douglas-Rachford has yet to take
 
     @property
-    def model(self) -> Model:
-        return self.attempt.plan.model
+    def presolved(self) -> Presolved:
+        return self.attempt.setup.presolved
 
 
-def first_attempt(plan: Plan, start: Point | None, monitor: Monitor) -> Attempt | None:
-    plan.deadline = monitor.counts.deadline
+def first_attempt(setup: Setup, start: Point | None, monitor: Monitor) -> Attempt | None:
+    setup.deadline = monitor.counts.deadline
     try:
-        method = plan.first()
+        method = setup.first()
     except OutOfTime:
         method, monitor.stop = None, Stop.TIME_LIMIT
-    return Attempt(plan, method, start, pauses_for_sifting=plan.may_sift(method))
+    return Attempt(setup, method, start, pauses_for_sifting=setup.may_sift(method))

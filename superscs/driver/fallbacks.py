@@ -15,8 +15,8 @@ from superscs.driver.attempt import Attempt, Ending, Purpose
 from superscs.driver.history import History
 from superscs.driver.sifting import Sieve
 from superscs.methods.monitor import Stop
-from superscs.methods.path.method import SmoothedStages
-from superscs.methods.splitting.method import ExactStages
+from superscs.methods.path.method import PathFollowing
+from superscs.methods.splitting.method import Splitting
 from superscs.presolve.chain import Rule
 from superscs.presolve.far_bounds import far_bounds
 from superscs.presolve.linear.passes import presolve
@@ -57,258 +57,269 @@ UNEVEN = 1.5  # the least spread of the data that could come from skewed axes. T
 HOPELESS = 1e6  # with more cancellation than this, what a rescaled solve found could be rounding
 GAIN = 100.0  # by which a rescaling must better an answer for another to be tried
 
-# The largest order of a PSD cone that is solved whole after its cliques: for more digits, and for a verdict.
-WHOLE_FOR_DIGITS, WHOLE_FOR_VERDICT = 500, 3000
+# The largest order of a PSD cone that is solved whole after its cliques: for more digits, and for any answer.
+WHOLE_FOR_DIGITS, WHOLE_FOR_STATUS = 500, 3000
 INSIDE = 1e-4  # without an objective, a cone's scaled multiplier stays above this only if it has no room inside
 
 
-def feasibility_first(past: History) -> Attempt | None:
+def feasibility_first(history: History) -> Attempt | None:
     """The objective leads out to the far bounds. Out there a conflict of the other rows would pass for rounding."""
-    judge = past.last.judge
-    if _is_doubtful(past) and judge.has_overstepped and judge.has_objective and not past.feasibility:
-        return _any_point(past)
+    check = history.last.check
+    if _is_doubtful(history) and check.has_overstepped and check.has_objective and not history.feasibility:
+        return _any_point(history)
     return None
 
 
-def with_far_bounds(past: History) -> Attempt | None:
+def with_far_bounds(history: History) -> Attempt | None:
     """A solution or a ray overstepped bounds that were left out. They are put back."""
-    if _is_doubtful(past) and past.last.judge.has_overstepped:
-        return _without(past, {far_bounds}, start=past.first.attempt.start)
+    if _is_doubtful(history) and history.last.check.has_overstepped:
+        return _without(history, {far_bounds}, start=history.first.attempt.start)
     return None
 
 
-def sifted(past: History) -> Attempt | None:
+def sifted(history: History) -> Attempt | None:
     """CG has found a rough point of an LP. Smaller LPs, which can be factored, seek the solution. Else CG goes on."""
-    attempt = past.last.attempt
-    if not (_has_no_verdict(past) and past.last.paused):
+    attempt = history.last.attempt
+    if not (_is_undecided(history) and history.last.paused):
         return None
-    model = attempt.plan.model
-    sieve = Sieve(model.scaled, model.chain.enter(past.best.vectors.point()))
-    return attempt.again(sieve=sieve, steps=past.last.paused)
+    presolved = attempt.setup.presolved
+    sieve = Sieve(presolved.scaled, presolved.chain.presolve(history.best.vectors.point()))
+    return attempt.again(sieve=sieve, steps=history.last.paused)
 
 
-def smoothed(past: History) -> Attempt | None:
-    """Exact stages had their trial, and promise to finish no sooner than smoothed ones."""
-    attempt = past.last.attempt
-    if not (_has_no_verdict(past) and isinstance(attempt.method, ExactStages)) or attempt.runs_while_gaining:
+def smoothed(history: History) -> Attempt | None:
+    """Plain Douglas-Rachford had its trial, and promises to finish no sooner than a path."""
+    attempt = history.last.attempt
+    if not (_is_undecided(history) and isinstance(attempt.method, Splitting)) or attempt.runs_while_gaining:
         return None
-    method = attempt.plan.smoothed()
-    return attempt.again(method=method, start=past.first.attempt.start, sieve=None, steps=None) if method else None
+    method = attempt.setup.path_following()
+    return attempt.again(method=method, start=history.first.attempt.start, sieve=None, steps=None) if method else None
 
 
-def with_noise(past: History) -> Attempt | None:
+def with_noise(history: History) -> Attempt | None:
     """What was taken for noise is large enough, in its own units, to have changed the solution. It goes back."""
-    return _without(past, {noise}, may_certify=False) if past.last.judge.has_lost_data else None
+    return _without(history, {noise}, may_certify=False) if history.last.check.has_lost_data else None
 
 
-def balanced(past: History) -> Attempt | None:
+def balanced(history: History) -> Attempt | None:
     """The path failed, and the data put the axes of a matrix cone in very different units. Those are evened out."""
-    last, layout = past.last, past.last.model.scaled.layout
-    if not (_has_no_verdict(past) and _is_path(last) and layout.has_matrix_cones) or len(past.endings) > 2:
+    last, layout = history.last, history.last.presolved.scaled.layout
+    if not (_is_undecided(history) and _is_path(last) and layout.has_matrix_cones) or len(history.endings) > 2:
         return None
-    point = last.judge.leads.last_point()
-    if last.model.is_altered or point is None or spread(last.model.scaled) < UNEVEN:
+    point = last.check.evidence.last_point()
+    if last.presolved.is_altered or point is None or spread(last.presolved.scaled) < UNEVEN:
         return None
-    if (units := Balance(last.model.scaled, point.s)).skew < SKEWED:
+    if (scaling := Balance(last.presolved.scaled, point.s)).skew < SKEWED:
         return None
-    return past.attempt_after(last.model, units)
+    return history.attempt_after(last.presolved, scaling)
 
 
-def refined(past: History) -> Attempt | None:
+def refined(history: History) -> Attempt | None:
     """The point passes as a whole, but a light part does not. The heavy parts are taken as settled."""
-    last, best = past.last, past.best
-    leads = last.judge.leads
-    is_due = _has_no_verdict(past) or (best.status == SOLVED and best.hiding > HIDDEN)
-    if not (is_due and leads.hiding > HIDDEN and _is_path(last)):
+    last, best = history.last, history.best
+    evidence = last.check.evidence
+    is_due = _is_undecided(history) or (best.status == SOLVED and best.part_ratio > HIDDEN)
+    if not (is_due and evidence.part_ratio > HIDDEN and _is_path(last)):
         return None
-    if not leads.hiding < last.attempt.hiding / HIDDEN:
+    if not evidence.part_ratio < last.attempt.part_ratio / HIDDEN:
         return None
-    if best.objective_error > SURE * abs(best.objective) and _lopsidedness(past):
+    if best.objective_error > SURE * abs(best.objective) and _lopsidedness(history):
         return None  # the heavy parts are not settled yet
-    lightest, share = leads.scrutiny["lightest"], leads.scrutiny["beside"]["share"]
-    model = (last.model.unrefined or last.model).refined(leads.whole_point(), lightest, share * lightest)
-    return past.attempt_on(model, may_certify=last.attempt.may_certify, hiding=leads.hiding)
+    lightest, share = evidence.part_errors["lightest"], evidence.part_errors["beside"]["share"]
+    presolved = (last.presolved.unrefined or last.presolved).refined(evidence.whole_point(), lightest, share * lightest)
+    return history.attempt_on(presolved, may_certify=last.attempt.may_certify, part_ratio=evidence.part_ratio)
 
 
-def cold(past: History) -> Attempt | None:
+def cold(history: History) -> Attempt | None:
     """The path from a warm start led nowhere, or to an answer that is not sure.
 
     This one starts from the cones' centres, and only such a path shows whether a point is running off.
     """
-    is_unsure = _is_doubtful(past) or past.best.hiding > HIDDEN or not past.last.judge.has_objective
-    if is_unsure and past.last.was_warm and past.best.status >= 0:
-        return past.last.attempt.again(start=None, overrules=True)
+    is_unsure = _is_doubtful(history) or history.best.part_ratio > HIDDEN or not history.last.check.has_objective
+    if is_unsure and history.last.was_warm and history.best.status >= 0:
+        return history.last.attempt.again(start=None, overrules=True)
     return None
 
 
-def convexified(past: History) -> Attempt | None:
+def convexified(history: History) -> Attempt | None:
     """The path stalled where rounding has bent P downward. A proximal term at its last point makes up for that."""
-    base, point = past.base, past.last.judge.leads.last_point()
-    is_due = past.last is base or (isinstance(past.last.attempt.added, Convexified) and _has_no_verdict(past))
-    if not (_is_doubtful(past) and _is_path(base) and is_due and point):
+    base, point = history.base, history.last.check.evidence.last_point()
+    is_due = history.last is base or (isinstance(history.last.attempt.added, Convexified) and _is_undecided(history))
+    if not (_is_doubtful(history) and _is_path(base) and is_due and point):
         return None
-    bent_back = convexified_at(base.model.scaled, point.x / point.tau)
-    return past.attempt_after(base.model, bent_back, may_certify=False) if bent_back else None
+    bent_back = convexified_at(base.presolved.scaled, point.x / point.tau)
+    return history.attempt_after(base.presolved, bent_back, may_certify=False) if bent_back else None
 
 
-def fewer_cones(past: History) -> Attempt | None:
+def fewer_cones(history: History) -> Attempt | None:
     """The path headed for a certificate on the edges of some cones. Those edges take their place."""
-    last, base = past.asides[-1] if past.asides else past.base, past.base
-    if not (_has_no_verdict(past) and _is_path(last)):
+    last, base = history.asides[-1] if history.asides else history.base, history.base
+    if not (_is_undecided(history) and _is_path(last)):
         return None
-    point, for_ray = last.judge.leads.last_point(), last.judge.leads.conflict_depth == np.inf
-    if point is None or (for_ray and not last.model.scaled.c @ point.x < -RUN_OFF * point.tau):
+    point, for_ray = last.check.evidence.last_point(), last.check.evidence.conflict_depth == np.inf
+    if point is None or (for_ray and not last.presolved.scaled.c @ point.x < -RUN_OFF * point.tau):
         return None
-    edges = found = edges_of(last.model.scaled.layout, point.s if for_ray else point.y, for_ray)
+    edges = found = edges_of(last.presolved.scaled.layout, point.s if for_ray else point.y, for_ray)
     if (found == WHOLE).all():
         return None
     if last.attempt.edges is not None:
         edges = last.attempt.edges.copy()
         edges[edges == WHOLE] = found
     if for_ray:
-        model = past.presolve_again(base.model.problem, base.model.omitted | {far_bounds}, on_edges(edges, for_ray))
-    else:
-        model = past.presolve_again(
-            base.model.problem.without_objective(), base.model.omitted, on_edges(edges, for_ray)
+        presolved = history.presolve_again(
+            base.presolved.problem, base.presolved.omitted | {far_bounds}, on_edges(edges, for_ray)
         )
-    return past.attempt_on(model, purpose=Purpose.CERTIFICATE, edges=edges, may_certify=base.attempt.may_certify)
+    else:
+        presolved = history.presolve_again(
+            base.presolved.problem.without_objective(), base.presolved.omitted, on_edges(edges, for_ray)
+        )
+    return history.attempt_on(presolved, purpose=Purpose.CERTIFICATE, edges=edges, may_certify=base.attempt.may_certify)
 
 
-def consistent(past: History) -> Attempt | None:
+def consistent(history: History) -> Attempt | None:
     """The path failed, or headed for a slight conflict. If the equalities conflict in their last digits, b moves."""
-    last = past.last
-    is_suspect = _has_no_verdict(past) or (_is_doubtful(past) and _is_slight_conflict(last))
-    if not (is_suspect and _is_path(last)) or last.model.is_altered:
+    last = history.last
+    is_suspect = _is_undecided(history) or (_is_doubtful(history) and _is_slight_conflict(last))
+    if not (is_suspect and _is_path(last)) or last.presolved.is_altered:
         return None
-    moved = consistent_equalities(last.model.scaled, last.attempt.plan.limits, last.model.cones.workers)
-    return past.attempt_after(last.model, moved) if moved else None
+    moved = consistent_equalities(last.presolved.scaled, last.attempt.setup.limits, last.presolved.cones.workers)
+    return history.attempt_after(last.presolved, moved) if moved else None
 
 
-def magnified(past: History) -> Attempt | None:
+def magnified(history: History) -> Attempt | None:
     """An LP's or QP's x is mostly far below its unit, which loose bounds have set, or far below its multipliers.
 
     The factors then lose the small entries. Presolve may write one as a difference of large ones, so it is left out.
     """
-    if not (lopsidedness := _lopsidedness(past)):
+    if not (lopsidedness := _lopsidedness(history)):
         return None
-    base, (unit, excess) = past.base, lopsidedness
-    model = base.model
+    base, (unit, excess) = history.base, lopsidedness
+    presolved = base.presolved
     if 1 / unit >= LOPSIDED:
-        model = past.presolve_again(model.problem, model.omitted | {presolve})
-    return past.attempt_after(model, magnification(model.scaled, unit, excess), may_certify=base.attempt.may_certify)
+        presolved = history.presolve_again(presolved.problem, presolved.omitted | {presolve})
+    return history.attempt_after(
+        presolved, magnification(presolved.scaled, unit, excess), may_certify=base.attempt.may_certify
+    )
 
 
-def careful(past: History) -> Attempt | None:
+def careful(history: History) -> Attempt | None:
     """The path failed, or sagged towards zero. This one keeps closer to its centres, and to double precision."""
-    last = past.last
+    last = history.last
     may_gain = last.sagged or isinstance(last.attempt.added, Magnification)
-    is_suspect = _has_no_verdict(past) or (_is_doubtful(past) and may_gain)
+    is_suspect = _is_undecided(history) or (_is_doubtful(history) and may_gain)
     if is_suspect and _is_path(last) and not last.attempt.is_careful:
         attempt = last.attempt.again(start=None, is_careful=True, needed_care=True)
-        if SLIGHT <= last.judge.leads.conflict_depth < np.inf:
-            return attempt._replace(trend=Trend(last.judge.has_objective, is_suspect=True))
+        if SLIGHT <= last.check.evidence.conflict_depth < np.inf:
+            return attempt._replace(trend=Trend(last.check.has_objective, is_suspect=True))
         return attempt
     return None
 
 
-def rescaled(past: History) -> Attempt | None:
-    """The path ended far from the sizes that the data suggest. Its last point gives new units."""
-    last, best = past.last, past.best
-    leads = last.judge.leads
-    point = (_is_slight_conflict(last) and leads.nearest_point()) or leads.last_point()
-    if not (_is_doubtful(past) and _is_path(last)) or point is None or _is_done_rescaling(past):
+def rescaled(history: History) -> Attempt | None:
+    """The path ended far from the sizes that the data suggest. Its last point gives a new scaling."""
+    last, best = history.last, history.best
+    evidence = last.check.evidence
+    point = (_is_slight_conflict(last) and evidence.nearest_point()) or evidence.last_point()
+    if not (_is_doubtful(history) and _is_path(last)) or point is None or _is_done_rescaling(history):
         return None
-    units = Rescaling(last.model.scaled, point)
+    scaling = Rescaling(last.presolved.scaled, point)
     knows_size = best.status == SOLVED or (
-        last.judge.has_objective and best.objective_error < VAGUE * abs(best.objective)
+        last.check.has_objective and best.objective_error < VAGUE * abs(best.objective)
     )
-    changes_much = units.skew > SKEWED or units.cost < 1 / SKEWED or (units.reach > FAR and not knows_size)
-    if leads.conflict_depth < FAINT:
-        changes_much = units.skew > SKEWED and not past.count(Rescaling)
-    if not changes_much or units.cancellation > HOPELESS:
+    changes_much = scaling.skew > SKEWED or scaling.cost < 1 / SKEWED or (scaling.reach > FAR and not knows_size)
+    if evidence.conflict_depth < FAINT:
+        changes_much = scaling.skew > SKEWED and not history.count(Rescaling)
+    if not changes_much or scaling.cancellation > HOPELESS:
         return None
-    return past.attempt_after(last.model, units, is_careful=last.attempt.is_careful)
+    return history.attempt_after(last.presolved, scaling, is_careful=last.attempt.is_careful)
 
 
-def unreduced(past: History) -> Attempt | None:
+def unreduced(history: History) -> Attempt | None:
     """A reduction may be to blame. This goes without the optional ones, except that far bounds stay out.
 
     Cliques hide a face of their cone, which then shows in a vague objective.
     """
-    base = past.base
-    shortcuts = set(OPTIONAL.intersection(base.attempt.plan.reductions(base.attempt.method))) - {far_bounds}
-    order = psd_sides(base.model.problem).max(initial=0)
-    if order > WHOLE_FOR_VERDICT:
+    base = history.base
+    shortcuts = set(OPTIONAL.intersection(base.attempt.setup.reductions(base.attempt.method))) - {far_bounds}
+    order = psd_sides(base.presolved.problem).max(initial=0)
+    if order > WHOLE_FOR_STATUS:
         shortcuts.discard(chordal)
     if chordal in shortcuts and order <= WHOLE_FOR_DIGITS:
-        is_suspect = _is_doubtful(past, SURE_OF_CLIQUES)
+        is_suspect = _is_doubtful(history, SURE_OF_CLIQUES)
     else:
-        is_suspect = _has_no_verdict(past)
-    return _without(past, shortcuts) if shortcuts and is_suspect else None
+        is_suspect = _is_undecided(history)
+    return _without(history, shortcuts) if shortcuts and is_suspect else None
 
 
-def without_objective(past: History) -> Attempt | None:
+def without_objective(history: History) -> Attempt | None:
     """A ray proves only that the dual is infeasible, and an objective can hide a conflict. This seeks any point."""
-    is_open = _has_no_verdict(past) and not any(map(_is_slight_conflict, past.endings))
-    if past.feasibility or not (past.first.judge.has_objective and (is_open or past.best.status == UNBOUNDED)):
+    is_open = _is_undecided(history) and not any(map(_is_slight_conflict, history.endings))
+    if history.feasibility or not (history.first.check.has_objective and (is_open or history.best.status == UNBOUNDED)):
         return None
-    return _any_point(past)
+    return _any_point(history)
 
 
-def known_feasible(past: History) -> Attempt | None:
+def known_feasible(history: History) -> Attempt | None:
     """Tau fell, but a point inside the cones rules out infeasibility. So no optimum is attained, and tau may fall."""
-    base = past.base
-    if not (_has_no_verdict(past) and _is_path(base) and _has_interior(past)):
+    base = history.base
+    if not (_is_undecided(history) and _is_path(base) and _has_interior(history)):
         return None
     trend = Trend(has_objective=True, has_interior=True)
     return base.attempt.again(start=None, is_careful=True, lightens_tau=True, trend=trend, may_certify=False)
 
 
-def loosened(past: History) -> Attempt | None:
+def loosened(history: History) -> Attempt | None:
     """The rows conflict, but too slightly for any attempt to prove it. b moves to meet the nearest point."""
-    conflicts = [one for one in past.endings if _is_slight_conflict(one) and one.judge.leads.least_residual < np.inf]
-    if not (_has_no_verdict(past) and conflicts):
+    conflicts = [
+        one for one in history.endings if _is_slight_conflict(one) and one.check.evidence.least_residual < np.inf
+    ]
+    if not (_is_undecided(history) and conflicts):
         return None
-    ending = min(conflicts, key=lambda one: (not one.model.is_rescaled, one.judge.leads.least_residual))
-    point = ending.judge.leads.nearest_point()
-    if ending.model.is_rescaled and (wider := with_wider_cones(ending.model.chain.links[-1], point)):
-        return past.attempt_after(ending.model, wider, may_certify=False)
-    attempt = past.attempt_after(ending.model, feasible_at(ending.model.scaled, point), may_certify=False)
-    if ending.judge.has_objective:
+    ending = min(conflicts, key=lambda one: (not one.presolved.is_rescaled, one.check.evidence.least_residual))
+    point = ending.check.evidence.nearest_point()
+    if ending.presolved.is_rescaled and (wider := with_wider_cones(ending.presolved.chain.links[-1], point)):
+        return history.attempt_after(ending.presolved, wider, may_certify=False)
+    attempt = history.attempt_after(ending.presolved, feasible_at(ending.presolved.scaled, point), may_certify=False)
+    if ending.check.has_objective:
         return attempt
-    return attempt._replace(start=ending.model.chain.leave(point._replace(y=np.zeros(len(point.y)))))
+    return attempt._replace(start=ending.presolved.chain.postsolve(point._replace(y=np.zeros(len(point.y)))))
 
 
-def sharper_certificate(past: History) -> Attempt | None:
+def sharper_certificate(history: History) -> Attempt | None:
     """Linear rows conflict slightly, and b cannot move, as when it is whole. The paths' last y are made exact."""
-    base, was_moved = past.base, past.count(Consistent, Loosened)
-    if not (_has_no_verdict(past) and was_moved and base.model.scaled.is_polyhedral and base.attempt.may_certify):
+    base, was_moved = history.base, history.count(Consistent, Loosened)
+    if not (_is_undecided(history) and was_moved and base.presolved.scaled.is_polyhedral and base.attempt.may_certify):
         return None
     rough = [
-        base.model.chain.enter(one.model.chain.leave(point)).y
-        for one in past.endings
-        if not one.model.is_loosened and (point := one.judge.leads.last_point())
+        base.presolved.chain.presolve(one.presolved.chain.postsolve(point)).y
+        for one in history.endings
+        if not one.presolved.is_loosened and (point := one.check.evidence.last_point())
     ]
-    y = deepest_certificate(base.model.scaled, rough, base.attempt.plan.limits, base.model.cones.workers)
+    y = deepest_certificate(base.presolved.scaled, rough, base.attempt.setup.limits, base.presolved.cones.workers)
     return None if y is None else base.attempt.again(certificate=y)
 
 
-def as_written(past: History) -> Attempt | None:
+def as_written(history: History) -> Attempt | None:
     """What was taken for noise may be data, and a far bound may count. Both go back, though noise may prove nothing."""
-    rules = {noise, far_bounds}.intersection(past.base.model.chain.applied)
-    if _has_no_verdict(past) and rules:
-        return _without(past, rules, may_certify=noise not in rules)
+    rules = {noise, far_bounds}.intersection(history.base.presolved.chain.applied)
+    if _is_undecided(history) and rules:
+        return _without(history, rules, may_certify=noise not in rules)
     return None
 
 
-def last_resort(past: History) -> Attempt | None:
-    """No path gave a verdict. Exact stages go on from the best point, for as long as they gain."""
-    base = past.base
-    if not (_has_no_verdict(past) and _is_path(base)):
+def last_resort(history: History) -> Attempt | None:
+    """No path proved anything. Plain Douglas-Rachford goes on from the best point, for as long as it gains."""
+    base = history.base
+    if not (_is_undecided(history) and _is_path(base)):
         return None
-    plan, start = base.attempt.plan, past.best.vectors.point()
+    setup, start = base.attempt.setup, history.best.vectors.point()
     return Attempt(
-        plan, plan.exact(), start, runs_while_gaining=True, trend=base.judge.trend, may_certify=base.attempt.may_certify
+        setup,
+        setup.splitting(),
+        start,
+        runs_while_gaining=True,
+        trend=base.check.trend,
+        may_certify=base.attempt.may_certify,
     )
 
 
@@ -343,95 +354,99 @@ FALLBACKS = (
 )
 
 
-def next_attempt(past: History) -> Attempt | None:
+def next_attempt(history: History) -> Attempt | None:
     """That of the first fallback that applies. A search for a feasible point is seen to its end first."""
-    if past.feasibility and not past.feasibility.is_closed:
-        attempt = next_attempt(past.feasibility)
+    if history.feasibility and not history.feasibility.is_closed:
+        attempt = next_attempt(history.feasibility)
         if attempt is not None:
             return attempt
-        past.close_feasibility(past.feasibility)
-    if _is_over(past) or past.monitor.stop > Stop.ANSWERED:
+        history.close_feasibility(history.feasibility)
+    if _is_over(history) or history.monitor.stop > Stop.ANSWERED:
         return None
     try:
         for fallback in FALLBACKS:
-            attempt = fallback.propose(past) if past.fallbacks.count(fallback) < fallback.most_tries else None
+            attempt = fallback.propose(history) if history.fallbacks.count(fallback) < fallback.most_tries else None
             if attempt is not None:
-                past.fallbacks.append(fallback)
-                has_answer = past.best.status == SOLVED and attempt.purpose is Purpose.SOLVE and not attempt.overrules
+                history.fallbacks.append(fallback)
+                has_answer = (
+                    history.best.status == SOLVED and attempt.purpose is Purpose.SOLVE and not attempt.overrules
+                )
                 return attempt._replace(name=fallback.name, has_answer=has_answer)
     except OutOfTime:
-        past.monitor.stop = Stop.TIME_LIMIT
+        history.monitor.stop = Stop.TIME_LIMIT
     return None
 
 
-def _is_over(past: History) -> bool:
+def _is_over(history: History) -> bool:
     """Whether no attempt can add to the best candidate. A path that needed care may gain digits from a rescaling."""
-    return bool(past.best.is_final and not (past.last.attempt.needed_care and _is_doubtful(past)))
+    return bool(history.best.is_final and not (history.last.attempt.needed_care and _is_doubtful(history)))
 
 
-def has_run_off(past: History) -> bool:
-    """Whether each new set of units only led further out. Then no point on the way is near a solution."""
-    return past.count(Rescaling) >= MOST_RESCALINGS
+def has_run_off(history: History) -> bool:
+    """Whether each rescaling only led further out. Then no point on the way is near a solution."""
+    return history.count(Rescaling) >= MOST_RESCALINGS
 
 
-def _has_no_verdict(past: History) -> bool:
-    return bool(past.best.status == UNFINISHED)
+def _is_undecided(history: History) -> bool:
+    return bool(history.best.status == UNFINISHED)
 
 
-def _is_doubtful(past: History, sure: float = SURE) -> bool:
-    """Whether there is no verdict, or by default an answer whose objective has too few digits of its own."""
-    best, judge = past.best, past.last.judge
-    if best.status != SOLVED or judge.tolerances["named"] or not judge.has_objective:
-        return _has_no_verdict(past)
+def _is_doubtful(history: History, sure: float = SURE) -> bool:
+    """Whether nothing is proved, or by default an answer whose objective has too few digits of its own."""
+    best, check = history.best, history.last.check
+    if best.status != SOLVED or check.tolerances["is_user_set"] or not check.has_objective:
+        return _is_undecided(history)
     return bool(best.objective_error > sure * abs(best.objective))
 
 
 def _is_path(ending: Ending) -> bool:
-    return isinstance(ending.attempt.method, SmoothedStages) and ending.attempt.certificate is None
+    return isinstance(ending.attempt.method, PathFollowing) and ending.attempt.certificate is None
 
 
 def _is_slight_conflict(ending: Ending) -> bool:
-    return bool(ending.judge.leads.conflict_depth < SLIGHT)
+    return bool(ending.check.evidence.conflict_depth < SLIGHT)
 
 
-def _lopsidedness(past: History) -> tuple[float, float] | None:
+def _lopsidedness(history: History) -> tuple[float, float] | None:
     """The usual entry of x, and the largest multiplier over the largest, if those call for a magnification."""
-    base, point = past.base, past.base.judge.leads.last_point()
-    if not (_is_doubtful(past) and _is_path(base) and base.model.scaled.is_polyhedral and base.judge.has_objective):
+    base, point = history.base, history.base.check.evidence.last_point()
+    if not (
+        _is_doubtful(history) and _is_path(base) and base.presolved.scaled.is_polyhedral and base.check.has_objective
+    ):
         return None
-    if past.count(Magnification) or point is None or _is_slight_conflict(base):
+    if history.count(Magnification) or point is None or _is_slight_conflict(base):
         return None
     unit = usual_entry(point.x / point.tau)
     excess = abs(point.y).max(initial=0.0) / max(abs(point.x).max(), point.tau)
     return (unit, excess) if max(1 / unit, excess) >= LOPSIDED else None
 
 
-def _is_done_rescaling(past: History) -> bool:
-    """Whether new units would only magnify a slight conflict, or the last ones gained too little."""
-    depth, before = past.last.judge.leads.conflict_depth, past.before_last
-    if past.count(Loosened):
+def _is_done_rescaling(history: History) -> bool:
+    """Whether a rescaling would only magnify a slight conflict, or the last one gained too little."""
+    depth, before = history.last.check.evidence.conflict_depth, history.before_last
+    if history.count(Loosened):
         return True
-    if type(past.last.attempt.added) is not Rescaling or before is None:
+    if type(history.last.attempt.added) is not Rescaling or before is None:
         return False
-    return bool(depth < SLIGHT or (before.status == SOLVED and past.best.distance > before.distance / GAIN))
+    return bool(depth < SLIGHT or (before.status == SOLVED and history.best.full_ratio > before.full_ratio / GAIN))
 
 
-def _has_interior(past: History) -> bool:
+def _has_interior(history: History) -> bool:
     """Whether the search without an objective found a point inside the curved cones."""
-    found = past.feasibility
+    found = history.feasibility
     if not (found and found.best.status == SOLVED and found.best.is_final):
         return False
-    model = found.base.model
-    layout, multipliers = model.scaled.layout, model.chain.enter(found.best.vectors.point()).y
+    presolved = found.base.presolved
+    layout, multipliers = presolved.scaled.layout, presolved.chain.presolve(found.best.vectors.point()).y
     return bool(abs(multipliers[layout.linear :]).max(initial=0.0) <= INSIDE)
 
 
-def _any_point(past: History) -> Attempt:
-    model = past.first.model
-    model = past.presolve_again(model.problem.without_objective(), model.omitted)
-    return past.attempt_on(model, purpose=Purpose.FEASIBILITY)
+def _any_point(history: History) -> Attempt:
+    presolved = history.first.presolved
+    presolved = history.presolve_again(presolved.problem.without_objective(), presolved.omitted)
+    return history.attempt_on(presolved, purpose=Purpose.FEASIBILITY)
 
 
-def _without(past: History, rules: set[Rule], **how: Any) -> Attempt:
-    model = past.base.model
-    return past.attempt_on(past.presolve_again(model.problem, model.omitted | rules), **how)
+def _without(history: History, rules: set[Rule], **how: Any) -> Attempt:
+    presolved = history.base.presolved
+    return history.attempt_on(history.presolve_again(presolved.problem, presolved.omitted | rules), **how)

@@ -3,22 +3,22 @@
 from typing import Any
 
 from superscs.driver.attempt import Attempt, Ending, Purpose
-from superscs.driver.setup import Plan
+from superscs.driver.setup import Setup
 from superscs.methods.monitor import Monitor, Stop
 from superscs.presolve.chain import Reduction, Rule
-from superscs.presolve.presolved import Model
+from superscs.presolve.presolved import Presolved
 from superscs.problem.program import ConeProgram
 from superscs.result import INFEASIBLE, SOLVED, UNBOUNDED
 from superscs.settings import Settings
-from superscs.termination.candidates import Claim
+from superscs.termination.candidates import Candidate
 from superscs.termination.preference import preferred
 
 
 class History:
     """Their `endings`, and the `best` of their candidates."""
 
-    best: Claim
-    before_last: Claim | None = None  # what was best before the last attempt
+    best: Candidate
+    before_last: Candidate | None = None  # what was best before the last attempt
     feasibility: "History | None" = None  # of the problem without its objective
     is_closed = False  # whether no attempt will follow
 
@@ -40,7 +40,7 @@ class History:
     def base(self) -> Ending:
         """The last attempt on the problem as it was equilibrated."""
         return next(
-            one for one in reversed(self.endings) if not one.model.is_altered and one.attempt.certificate is None
+            one for one in reversed(self.endings) if not one.presolved.is_altered and one.attempt.certificate is None
         )
 
     def count(self, *kinds: type[Reduction]) -> int:
@@ -48,7 +48,7 @@ class History:
         return sum(type(one.attempt.added) in kinds for one in self.endings)
 
     def record(self, ending: Ending) -> None:
-        attempt, claim = ending.attempt, ending.claim
+        attempt, candidate = ending.attempt, ending.candidate
         if attempt.purpose is Purpose.FEASIBILITY:
             self.feasibility = History(self._settings, self.monitor)
             self.feasibility.record(ending._replace(attempt=attempt._replace(purpose=Purpose.SOLVE)))
@@ -56,35 +56,37 @@ class History:
             self.feasibility.record(ending)
         elif attempt.purpose is Purpose.CERTIFICATE:
             self.asides.append(ending)
-            if claim.status in (INFEASIBLE, UNBOUNDED):
-                self.best = claim
+            if candidate.status in (INFEASIBLE, UNBOUNDED):
+                self.best = candidate
         elif not self.endings:
-            self.endings, self.best = [ending], claim
+            self.endings, self.best = [ending], candidate
         else:
             self.endings.append(ending)
             self.before_last = self.best
             overrules = attempt.overrules and self.monitor.stop <= Stop.ANSWERED
-            self.best = claim if overrules else preferred(self.best, claim, ending.judge.tolerances["named"])
+            self.best = (
+                candidate if overrules else preferred(self.best, candidate, ending.check.tolerances["is_user_set"])
+            )
 
     def close_feasibility(self, found: "History") -> None:
         found.is_closed = True
         if found.best.status == INFEASIBLE:
             self.best = found.best
 
-    def conclusion(self) -> Claim:
+    def conclusion(self) -> Candidate:
         """A ray counts only together with a feasible point."""
         found = self.feasibility and self.feasibility.best
         if self.best.status != UNBOUNDED or (found and found.status == SOLVED):
             return self.best
-        return self.first.judge.unfinished(found and self.first.model.chain.enter(found.vectors.point()))
+        return self.first.check.unfinished(found and self.first.presolved.chain.presolve(found.vectors.point()))
 
-    def presolve_again(self, problem: ConeProgram, omitted: frozenset[Rule], *added: Rule) -> Model:
-        return Model(problem, self._settings.normalize, self.first.model.cones.workers, None, omitted, added)
+    def presolve_again(self, problem: ConeProgram, omitted: frozenset[Rule], *added: Rule) -> Presolved:
+        return Presolved(problem, self._settings.normalize, self.first.presolved.cones.workers, None, omitted, added)
 
-    def attempt_on(self, model: Model, **how: Any) -> Attempt:
+    def attempt_on(self, presolved: Presolved, **how: Any) -> Attempt:
         """From a cold start, by the method that suits it."""
-        plan = Plan(model, self._settings, None, self.monitor.counts.deadline)
-        return Attempt(plan, plan.first(), **how)
+        setup = Setup(presolved, self._settings, None, self.monitor.counts.deadline)
+        return Attempt(setup, setup.first(), **how)
 
-    def attempt_after(self, model: Model, reduction: Reduction, **how: Any) -> Attempt:
-        return self.attempt_on(model.after(reduction), added=reduction, **how)
+    def attempt_after(self, presolved: Presolved, reduction: Reduction, **how: Any) -> Attempt:
+        return self.attempt_on(presolved.after(reduction), added=reduction, **how)

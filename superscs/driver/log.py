@@ -13,7 +13,7 @@ from superscs.methods.monitor import Monitor
 from superscs.problem.program import ConeProgram
 from superscs.result import INFEASIBLE, Info, Progress
 from superscs.settings import Settings
-from superscs.termination.candidates import Claim
+from superscs.termination.candidates import Candidate
 
 RULE = "-" * 78
 COLUMNS = f"{'iter':>7} {'primal res':>11} {'dual res':>11} {'gap':>11} {'objective':>14} {'mu':>9} {'time (s)':>9}"
@@ -22,7 +22,7 @@ COLUMNS = f"{'iter':>7} {'primal res':>11} {'dual res':>11} {'gap':>11} {'object
 LINE_GROWTH, LINE_STEPS, LINE_SECONDS = 1.5, 20, 2
 
 
-class Report:
+class Log:
     """`began` is the clock's reading from which times count."""
 
     def __init__(self, settings: Settings, monitor: Monitor, began: float) -> None:
@@ -30,7 +30,7 @@ class Report:
         self._keeps = settings.record_history or settings.log_csv_filename is not None
         self.wanted = self._keeps or settings.verbose or settings.callback is not None
         self.history: list[Progress] = []
-        self._open_tests: dict[Claim, str] = {}
+        self._open_tests: dict[Candidate, str] = {}
         self._shown: Progress | None = None
         self._last: Progress | None = None
 
@@ -41,7 +41,7 @@ class Report:
         show(
             *heading(problem),
             f"settings: eps_abs {tolerances['absolute']:g}, eps_rel {tolerances['relative']:g}"
-            f"{'' if tolerances['named'] else ' where cheap'}, "
+            f"{'' if tolerances['is_user_set'] else ' where cheap'}, "
             f"direction {settings.direction}, smoothing {settings.smoothing}",
             RULE,
             COLUMNS,
@@ -53,10 +53,10 @@ class Report:
             self._show_last()
             show(f"attempt:  {name}; reductions: {', '.join(reductions) or 'none'}")
 
-    def left_open(self, claim: Claim, test: str | None) -> None:
-        """The test that an attempt's claim still fails, if there is one."""
+    def left_open(self, candidate: Candidate, test: str | None) -> None:
+        """The test that an attempt's candidate still fails, if there is one."""
         if test:
-            self._open_tests[claim] = test
+            self._open_tests[candidate] = test
             self._show_last()
             show(f"open:     {test}")
 
@@ -88,13 +88,13 @@ class Report:
             residuals = f"{p.res_pri:11.2e} {p.res_dual:11.2e} {p.gap:11.2e}"
             show(f"{p.iter:7} {residuals} {p.pobj:14.6e} {p.mu:9.1e} {p.time:9.3f}")
 
-    def end(self, info: Info, claim: Claim | None) -> None:
+    def end(self, info: Info, candidate: Candidate | None) -> None:
         if self._settings.verbose:
             self._show_last()
             show(RULE, f"status:    {info.status}")
-            if claim and claim in self._open_tests:
-                verb = "settled:   for less than was sought:" if claim.status else "open:     "
-                show(f"{verb} {self._open_tests[claim]}")
+            if candidate and candidate in self._open_tests:
+                verb = "settled:   for less than was sought:" if candidate.status else "open:     "
+                show(f"{verb} {self._open_tests[candidate]}")
             show(
                 f"objective: {info.pobj:.9g}"
                 + (f", off by about {info.objective_error:.1e}" if math.isfinite(info.objective_error) else ""),
@@ -115,7 +115,11 @@ def _is_long_after(progress: Progress, shown: Progress) -> bool:
 
 def heading(problem: ConeProgram) -> list[str]:
     layout = problem.layout
-    linear = [f"{count} {name}" for count, name in ((layout.z, "equalities"), (layout.l, "inequalities")) if count]
+    linear = [
+        f"{count} {name}"
+        for count, name in ((layout.equalities, "equalities"), (layout.inequalities, "inequalities"))
+        if count
+    ]
     return [
         RULE,
         f"superscs {__version__}",

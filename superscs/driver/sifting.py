@@ -13,7 +13,7 @@ from superscs._types import Indices
 from superscs.linalg.operators import times
 from superscs.problem.program import ConeProgram, Point
 from superscs.result import INFEASIBLE, SOLVED, UNFINISHED
-from superscs.termination.candidates import Claim
+from superscs.termination.candidates import Candidate
 
 DOUBTFUL = 0.5  # so many of the least clear cases stay, for each variable or row that clearly does
 WRONG = 1e-8  # a multiplier or a slack is negative beyond this share of the largest
@@ -25,40 +25,40 @@ class Sieve:
 
     def __init__(self, problem: ConeProgram, point: Point) -> None:
         self._problem = problem
-        is_inequality = np.arange(len(problem.b)) >= problem.layout.z
+        is_inequality = np.arange(len(problem.b)) >= problem.layout.equalities
         is_bound = is_inequality & (problem.bounds.variables >= 0)
         is_pressed = is_bound & (point.y > point.s)
         is_slack = is_inequality & ~is_bound & (point.s > point.y)
         self.is_fixed = _clearest(is_pressed, point.y - point.s, len(problem.c) - is_pressed.sum())
         self.is_left_out = _clearest(is_slack, point.s - point.y, (~is_bound & ~is_slack).sum())
 
-    def solution(self, solve: Callable[[ConeProgram], Claim | None]) -> Point | None:
+    def solution(self, solve: Callable[[ConeProgram], Candidate | None]) -> Point | None:
         """Of the whole problem, unless `solve` declines or fails. Certificates too show what to put back."""
         problem = self._problem
         for _ in range(MOST_ROUNDS):
             smaller, rows = self._smaller()
-            if (claim := solve(smaller)) is None or claim.status == UNFINISHED:
+            if (candidate := solve(smaller)) is None or candidate.status == UNFINISHED:
                 return None
-            found, y, s = claim.vectors.point(), np.zeros(len(problem.b)), np.zeros(len(problem.b))
-            if claim.status in (SOLVED, INFEASIBLE):
+            found, y, s = candidate.vectors.point(), np.zeros(len(problem.b)), np.zeros(len(problem.b))
+            if candidate.status in (SOLVED, INFEASIBLE):
                 y[rows] = found.y
-            if claim.status != INFEASIBLE:
-                s = (claim.status == SOLVED) * problem.b - times(problem.A, found.x)
+            if candidate.status != INFEASIBLE:
+                s = (candidate.status == SOLVED) * problem.b - times(problem.A, found.x)
 
             is_wrong = (self.is_fixed & _is_negative(y)) | (self.is_left_out & _is_negative(s))
             if not is_wrong.any():
                 s[rows] = found.s
-                return Point(found.x, y, s) if claim.status == SOLVED else None
+                return Point(found.x, y, s) if candidate.status == SOLVED else None
             self.is_fixed &= ~is_wrong
             self.is_left_out &= ~is_wrong
         return None
 
     def _smaller(self) -> tuple[ConeProgram, Indices]:
         """And which rows it has. Presolve takes the fixed variables out."""
-        problem, z = self._problem, self._problem.layout.z
+        problem, z = self._problem, self._problem.layout.equalities
         fixed, others = np.flatnonzero(self.is_fixed), np.flatnonzero(~self.is_fixed & ~self.is_left_out)[z:]
         rows = np.concatenate([np.arange(z), fixed, others])
-        layout = replace(problem.layout, z=z + len(fixed), l=len(others))
+        layout = replace(problem.layout, equalities=z + len(fixed), inequalities=len(others))
         return ConeProgram(problem.stored_A.take_rows(rows), problem.P, problem.b[rows], problem.c, layout), rows
 
 

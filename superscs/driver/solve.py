@@ -10,41 +10,45 @@ from superscs.driver.context import Context
 from superscs.driver.fallbacks import has_run_off, next_attempt
 from superscs.driver.history import History
 from superscs.driver.running import run_attempt
-from superscs.driver.setup import Plan
+from superscs.driver.setup import Setup
 from superscs.problem.checks import impossible_row
 from superscs.problem.program import ConeProgram, Point
 from superscs.result import INFEASIBLE, SOLVED_INACCURATE, UNFINISHED, Result
-from superscs.termination.candidates import Claim
+from superscs.termination.candidates import Candidate
 from superscs.termination.preference import is_nearly_solved
 
 
-def solve(problem: ConeProgram, plan: Plan | None, start: Point | None, context: Context) -> Result:
+def solve(problem: ConeProgram, setup: Setup | None, start: Point | None, context: Context) -> Result:
     """`set_up` has presolved and scaled the problem, and analysed its KKT system. It has not if a bound is infinite."""
     context.log.begin(problem, context.tolerances)
-    if plan is None:
+    if setup is None:
         return _infinite_bound(problem, context)
 
     history = context.history = History(context.settings, context.monitor)
-    attempt = first_attempt(plan, start, context.monitor)  # with the method that is predicted to be cheapest
+    attempt = first_attempt(setup, start, context.monitor)  # with the method that is predicted to be cheapest
     while attempt is not None:
         ending = run_attempt(attempt, context)  # iterate, polish, postsolve, and check on the caller's data
         history.record(ending)  # keep the better candidate
         attempt = next_attempt(history)  # a fallback, unless the status is final or a limit is reached
 
-    claim = history.conclusion()
-    return _result(_status(claim, history, context), claim, context)
+    candidate = history.conclusion()
+    return _result(_status(candidate, history, context), candidate, context)
 
 
-def _status(claim: Claim, history: History, context: Context) -> int:
-    if claim.status == UNFINISHED and not has_run_off(history) and is_nearly_solved(claim, context.tolerances["named"]):
+def _status(candidate: Candidate, history: History, context: Context) -> int:
+    if (
+        candidate.status == UNFINISHED
+        and not has_run_off(history)
+        and is_nearly_solved(candidate, context.tolerances["is_user_set"])
+    ):
         return SOLVED_INACCURATE
-    return int(claim.status)
+    return int(candidate.status)
 
 
-def _result(status: int, claim: Claim, context: Context) -> Result:
-    measures = claim.measures
-    measures["objective_error"] = claim.objective_error
-    return _reported(status, claim.vectors.point(), measures, context, claim)
+def _result(status: int, candidate: Candidate, context: Context) -> Result:
+    measures = candidate.measures
+    measures["objective_error"] = candidate.objective_error
+    return _reported(status, candidate.vectors.point(), measures, context, candidate)
 
 
 def _infinite_bound(problem: ConeProgram, context: Context) -> Result:
@@ -52,11 +56,11 @@ def _infinite_bound(problem: ConeProgram, context: Context) -> Result:
     row, y = impossible_row(problem), np.zeros(len(problem.b))
     y[row] = -np.sign(problem.b[row])
     certificate = Point(np.zeros(len(problem.c)), y, np.zeros_like(y), 0.0)
-    return _reported(INFEASIBLE, certificate, Claim(0, 0).measures | {"res_infeas": 0.0}, context)
+    return _reported(INFEASIBLE, certificate, Candidate(0, 0).measures | {"res_infeas": 0.0}, context)
 
 
 def _reported(
-    status: int, point: Point, measures: dict[str, float], context: Context, claim: Claim | None = None
+    status: int, point: Point, measures: dict[str, float], context: Context, candidate: Candidate | None = None
 ) -> Result:
     method, settings = context.method, context.settings
     facts = {
@@ -70,6 +74,6 @@ def _reported(
         "limit": LIMITS.get(context.monitor.stop),
     }
     result = assemble(status, point, measures, context.monitor, facts)
-    context.log.end(result.info, claim)
+    context.log.end(result.info, candidate)
     context.monitor.attend(None, False)  # the check's watcher leads back to the monitor
     return result

@@ -33,14 +33,14 @@ class Blocks(NamedTuple):
 
     @staticmethod
     def of(layout: Layout) -> "Blocks":
-        sizes = [np.ones(layout.z), np.ones(layout.l), *(cone.blocks() for cone in layout.cones)]
+        sizes = [np.ones(layout.equalities), np.ones(layout.inequalities), *(cone.blocks() for cone in layout.cones)]
         size, kind = np.concatenate(sizes).astype(int), np.repeat(np.arange(len(sizes)), [len(run) for run in sizes])
         return Blocks(np.repeat(np.arange(len(size)), size), kind, size)
 
     def loosening(self, layout: Layout) -> Any:
         """A column for each cone, with a point inside it: 1 on a linear row, and the identity in a symmetric cone."""
         point = layout.interior_point()
-        point[: layout.z] = 1.0
+        point[: layout.equalities] = 1.0
         columns = sp.csc_array((point, (np.arange(len(point)), self.of_row)), shape=(len(point), len(self.kind)))
         columns.eliminate_zeros()
         return columns

@@ -52,7 +52,7 @@ class Completion:
         rest.eliminate_zeros()
         is_settled = (np.diff(rest.indptr) == 0) & (rows < layout.linear)
         self._settled, self._open = rows[is_settled], rows[~is_settled]
-        equalities, linear = np.searchsorted(self._open, [layout.z, layout.linear]).tolist()
+        equalities, linear = np.searchsorted(self._open, [layout.equalities, layout.linear]).tolist()
         rest, curvature = rest[self._open], P[free][:, free]
         if not len(free):  # the cones are still to be checked, and a problem needs a variable
             rest, curvature = sp.csr_array((len(self._open), 1)), sp.csr_array((1, 1))
@@ -61,14 +61,14 @@ class Completion:
             Csr.from_scipy(curvature),
             problem.b[self._open],
             np.zeros(rest.shape[1]),
-            replace(layout, z=equalities, l=linear - equalities),
+            replace(layout, equalities=equalities, inequalities=linear - equalities),
         )
 
     def of(self, values: Vector, zeros: Indices) -> Completed:
         """`zeros` are rows of curved cones that these values turn into equalities."""
         problem, free = self._problem, self._free
         b, terms = self._right_sides(values)
-        is_equality = self._settled < problem.layout.z
+        is_equality = self._settled < problem.layout.equalities
         slack = np.where(is_equality, -abs(b[self._settled]), b[self._settled])
         may_be_printed = is_equality & ~self._is_whole[self._settled]
         if (slack < -np.where(may_be_printed, tolerances(terms[self._settled]), 0.0)).any():
@@ -91,7 +91,7 @@ class Completion:
     def pinned(self, values: Vector) -> Completed | None:
         """A solution that also fixes the variables which are left no room, as t is in y^3 <= t <= 8 at y = 2.
 
-        Without an interior, a continuous solve may find no verdict.
+        Without an interior, a continuous solve may prove nothing.
         """
         plain = Chain(self._problem, (*ON_ROWS, real_form)).reduced
         if plain.is_polyhedral or (tight := Domains(plain, self._integers).box_for(Box(values, values))) is None:
@@ -134,7 +134,7 @@ class Completion:
         if not len(zeros):
             return self._series.solve(rest, self._settings)
         rows, count = np.append(zeros, np.arange(len(rest.b))), len(zeros)
-        layout = replace(rest.layout, z=rest.layout.z + count)
+        layout = replace(rest.layout, equalities=rest.layout.equalities + count)
         doubled = replace(rest, A=rest.stored_A.take_rows(rows), b=rest.b[rows], layout=layout)
         result = self._series.solve(doubled, self._settings)
         result.y, result.s = np.bincount(rows, result.y), result.s[count:]

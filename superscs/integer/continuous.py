@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
-from superscs import _costs as costs
+import superscs._costs as costs
 from superscs._counts import Counts
 from superscs._threads import Workers
 from superscs.driver import solve as driver
 from superscs.driver.context import Context
-from superscs.driver.setup import Plan, set_up
+from superscs.driver.setup import Setup, set_up
 from superscs.presolve.chain import Rule
-from superscs.presolve.presolved import Model
+from superscs.presolve.presolved import Presolved
 from superscs.problem.program import ConeProgram, Point
 from superscs.result import Result
 from superscs.settings import Settings
@@ -28,7 +28,7 @@ class Stopped(Exception):
 
 @dataclass
 class Shared:
-    """`counts` holds the deadline. `usual` is the tolerance that stands in for one that is not named."""
+    """`counts` holds the deadline. `usual` is the tolerance that stands in for one that the user has not set."""
 
     settings: Settings
     usual: float
@@ -62,20 +62,20 @@ class Series:
     def __init__(self, shared: Shared, omitted: frozenset[Rule] = frozenset()) -> None:
         self._shared = shared
         self._omitted = omitted
-        self._plan: Plan | None = None
+        self._setup: Setup | None = None
 
     @property
-    def model(self) -> Model:
-        assert self._plan is not None
-        return self._plan.model
+    def presolved(self) -> Presolved:
+        assert self._setup is not None
+        return self._setup.presolved
 
     def solve(self, problem: ConeProgram, settings: Settings, start: Point | None = None) -> Result:
-        shared, counts, previous = self._shared, self._shared.counts, self._plan
-        if previous is None or previous.model.problem is not problem:
-            self._plan = set_up(problem, settings, shared.workers, previous, counts.deadline, self._omitted)
+        shared, counts, previous = self._shared, self._shared.counts, self._setup
+        if previous is None or previous.presolved.problem is not problem:
+            self._setup = set_up(problem, settings, shared.workers, previous, counts.deadline, self._omitted)
 
         solves, factorisations = counts.linear_solves, counts.factorizations
-        result = driver.solve(problem, self._plan, start, Context(settings, shared.usual, counts))
+        result = driver.solve(problem, self._setup, start, Context(settings, shared.usual, counts))
         solves, factorisations = counts.linear_solves - solves, counts.factorizations - factorisations
         shared.steps += result.info.iter
         shared.work += costs.whole_solve(problem.size, solves, factorisations)

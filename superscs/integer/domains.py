@@ -1,6 +1,6 @@
 """Tell from the bounds alone that a curved cone cannot hold, as log(z) >= t cannot once z is 0.
 
-Points come ever nearer to such a cone, so no certificate exists and a continuous solve gets no verdict. Nor can one
+Points come ever nearer to such a cone, so no certificate exists and a continuous solve proves nothing. Nor can one
 resolve y^2 <= k^2 - 1 at y = k, once k is large. Here each cone turns the ranges of its entries into tighter ones, and
 the linear rows pass those on.
 """
@@ -66,13 +66,15 @@ class Domains:
         lower[self._integers], upper[self._integers] = within
         every = np.arange(len(lower), dtype=np.int32)
         if self._matrices:
-            Propagator(*self._linear, self._problem.layout.z, self._integers, is_strict=True).tighten(*box, every)
+            Propagator(*self._linear, self._problem.layout.equalities, self._integers, is_strict=True).tighten(
+                *box, every
+            )
         zeros = [self._forced_zeros(at, side, lower, upper) for at, side in self._matrices]
         flat = [self._sums(weights) for weights in zeros if weights.shape[0]]
         sums = [*flat, *(one.negated() for one in flat), *self._factors, self._members, self._members.negated()]
         A = Csr.from_scipy(sp.vstack([self._linear[0].to_scipy(), *(-one.slopes for one in sums)], format="csr"))
         b = np.concatenate([self._linear[1], *(one.constants for one in sums)])
-        propagator = Propagator(A, b, self._problem.layout.z, self._integers, is_strict=True)
+        propagator = Propagator(A, b, self._problem.layout.equalities, self._integers, is_strict=True)
         of_cones = b[len(b) - 2 * (len(self._shares) + len(self._owners)) :]
         constants = of_cones.copy()
         of_cones[2 * len(self._shares) :] = NO_LIMIT
@@ -135,10 +137,10 @@ def _common_null_vectors(matrices: np.ndarray) -> np.ndarray:
     sizes = abs(matrices).max(axis=(1, 2), keepdims=True)
     matrices = matrices / np.where(sizes > 0, sizes, 1.0)
     diagonal = abs(np.diagonal(matrices, axis1=1, axis2=2)).max(axis=0)
-    units = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-    _, values, vectors = np.linalg.svd((matrices / np.outer(units, units)).reshape(-1, len(units)), False)
+    x_scale = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+    _, values, vectors = np.linalg.svd((matrices / np.outer(x_scale, x_scale)).reshape(-1, len(x_scale)), False)
     null = vectors[values <= SINGULAR * values[0]]
-    return np.where(abs(null) > STRAY, null, 0.0) / units
+    return np.where(abs(null) > STRAY, null, 0.0) / x_scale
 
 
 class _Affine:

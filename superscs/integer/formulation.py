@@ -63,7 +63,7 @@ class Formulation:
         problem = self._chain.reduced
         self._cones_from = problem.layout.linear
         n, m = len(problem.c), len(problem.b)
-        origin = self._chain.leave(Point(np.zeros(n), np.zeros(m), np.zeros(m))).x
+        origin = self._chain.postsolve(Point(np.zeros(n), np.zeros(m), np.zeros(m))).x
         self.constant = original.objective(origin)
         self._settled = np.round(
             origin[integers]
@@ -94,9 +94,9 @@ class Formulation:
                 return
             found.restate()
             n, m, rows = len(found.reduced.c), len(found.reduced.b), np.zeros(len(problem.b))
-            kept = found.enter(Point(np.arange(len(problem.c)), rows, rows)).x
+            kept = found.presolve(Point(np.arange(len(problem.c)), rows, rows)).x
             stays = np.isin(self.integers, kept)
-            fixed = found.leave(Point(np.zeros(n), np.zeros(m), np.zeros(m))).x[self.integers[~stays]]
+            fixed = found.postsolve(Point(np.zeros(n), np.zeros(m), np.zeros(m))).x[self.integers[~stays]]
             if not n or (abs(fixed - np.round(fixed)) > 4 * ROUNDOFF * abs(fixed)).any():
                 return  # propagation will tell whether a fraction is rounding
 
@@ -113,11 +113,11 @@ class Formulation:
         is_loose[self.integers] = False
         has_loose = np.bincount(A.entry_rows(), is_loose[A.indices], A.rows) > 0
         rows = np.flatnonzero((np.diff(A.indptr) <= 2) | ~has_loose)
-        return Propagator(A.take_rows(rows), b[rows], int((rows < problem.layout.z).sum()), self.integers)
+        return Propagator(A.take_rows(rows), b[rows], int((rows < problem.layout.equalities).sum()), self.integers)
 
     def _without_bounds(self, problem: ConeProgram) -> ConeProgram:
         """Without the rows of a single integer that its range says as much as."""
-        bounds, z = problem.bounds, problem.layout.z
+        bounds, z = problem.bounds, problem.layout.equalities
         rows = z + np.flatnonzero(np.isin(bounds.variables[z:], self.integers))
         columns = bounds.variables[rows]
         end = np.where(bounds.slopes[rows] > 0, self.box.upper[columns], self.box.lower[columns])
@@ -167,9 +167,9 @@ class Formulation:
     def own_values(self, values: Vector) -> Vector:
         return (values - self._settled)[self._places]
 
-    def enter(self, point: Point) -> Point:
+    def presolve(self, point: Point) -> Point:
         """A point of the caller's problem as our x, with y and s on the curved cones alone."""
-        x, y, s, tau = self._chain.enter(point)
+        x, y, s, tau = self._chain.presolve(point)
         return self.extended(Point(x, y[self._cones_from :], s[self._cones_from :], tau))
 
     def rounded_up(self, bound: float) -> float:
@@ -199,7 +199,7 @@ def _implied_box(problem: ConeProgram, integers: Indices, limit: float) -> Box |
     if limit < math.inf:  # P only adds to c'x
         A, b = Csr.from_scipy(sp.vstack([A.to_scipy(), sp.csr_array(problem.c[None])])), np.append(b, limit)
     box = Box(np.full(A.columns, -np.inf), np.full(A.columns, np.inf))
-    may_hold = Propagator(A, b, problem.layout.z, integers).tighten(*box, np.arange(A.columns, dtype=np.int32))
+    may_hold = Propagator(A, b, problem.layout.equalities, integers).tighten(*box, np.arange(A.columns, dtype=np.int32))
     return box if may_hold else None
 
 

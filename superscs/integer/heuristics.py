@@ -4,7 +4,7 @@ import numpy as np
 
 from superscs._types import Indices, Vector
 from superscs.integer.formulation import Box, Formulation
-from superscs.integer.incumbent import Ledger
+from superscs.integer.incumbent import Incumbent
 from superscs.integer.relaxation import Relaxation, Relaxed
 from superscs.result import SOLVED
 
@@ -18,7 +18,7 @@ def fractional(values: Vector, within: Box) -> Indices:
 
 
 def fixed(
-    formulation: Formulation, ledger: Ledger, box: Box, order: Indices, targets: Vector, values: Vector
+    formulation: Formulation, incumbent: Incumbent, box: Box, order: Indices, targets: Vector, values: Vector
 ) -> Box | None:
     """Fix these integers in turn, as near their targets as the rows then allow.
 
@@ -27,7 +27,7 @@ def fixed(
     """
     count = 1
     while len(order := order[(box.lower < box.upper)[formulation.integers[order]]]):
-        ledger.check_time()
+        incumbent.check_time()
         columns = formulation.integers[order[:count]]
         low, high = box.lower[columns], box.upper[columns]
         first = np.clip(targets[order[:count]], low, high)
@@ -45,16 +45,16 @@ def fixed(
     return box
 
 
-def by_rounding(formulation: Formulation, ledger: Ledger, box: Box, values: Vector, upwards: bool) -> None:
+def by_rounding(formulation: Formulation, incumbent: Incumbent, box: Box, values: Vector, upwards: bool) -> None:
     """To the nearest, the surest first. Or `upwards`, the largest first, which suits switches."""
     targets = np.ceil(values - WHOLE) if upwards else np.round(values)
     order = np.argsort(abs(targets - values) - (targets if upwards else 0), kind="stable")
-    if found := fixed(formulation, ledger, box, order, targets, values):
-        ledger.consider(found.lower[formulation.integers])
+    if found := fixed(formulation, incumbent, box, order, targets, values):
+        incumbent.consider(found.lower[formulation.integers])
 
 
 def by_diving(
-    formulation: Formulation, relaxation: Relaxation, ledger: Ledger, box: Box, relaxed: Relaxed, upwards: bool
+    formulation: Formulation, relaxation: Relaxation, incumbent: Incumbent, box: Box, relaxed: Relaxed, upwards: bool
 ) -> None:
     """Fix what is nearest to whole and solve again, until all are whole. A failed step is tried once the other way."""
     share = len(fractional(relaxed.point.x[formulation.integers], formulation.range_of(box))) // LONGEST_DIVE + 1
@@ -66,11 +66,11 @@ def by_diving(
         targets = np.ceil(values) if upwards else np.round(values)
         order = left[np.argsort(abs(targets - values)[left], kind="stable")]
         for chosen, aims in ((order[:share], targets), (order[:1], np.floor(values) + np.ceil(values) - targets)):
-            inner = fixed(formulation, ledger, box, chosen, aims, values)
-            found = inner and relaxation.solve(inner, ledger.cutoff, relaxation.start_from(relaxed))
-            if inner and found and found.status == SOLVED and found.bound < ledger.cutoff:
+            inner = fixed(formulation, incumbent, box, chosen, aims, values)
+            found = inner and relaxation.solve(inner, incumbent.cutoff, relaxation.start_from(relaxed))
+            if inner and found and found.status == SOLVED and found.bound < incumbent.cutoff:
                 box, relaxed = inner, found
                 break
         else:
             return
-    by_rounding(formulation, ledger, box, relaxed.point.x[formulation.integers], False)
+    by_rounding(formulation, incumbent, box, relaxed.point.x[formulation.integers], False)

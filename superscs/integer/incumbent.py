@@ -18,7 +18,7 @@ UNIT_GAP = 1e-8  # the default absolute gap, as a share of the objective's size 
 LESSON_ENTRIES = 5e6  # the most numbers that are kept for cuts
 
 
-class Ledger:
+class Incumbent:
     """A node whose bound reaches the `cutoff` can hold nothing that betters the `best` point by the gap.
 
     The `bound` is the better of our own and the master's, which is dropped for good if a point turns up under it.
@@ -32,7 +32,7 @@ class Ledger:
     is_master_refuted = False
     has_met_an_edge = False  # of a cone's domain. From then on `excludes` is asked before a solve, and not only after
     nodes = 0
-    objective_unit = 1.0
+    objective_scale = 1.0
 
     def __init__(
         self,
@@ -40,9 +40,9 @@ class Ledger:
         problem: ConeProgram,
         integrality: Integrality,
         shared: Shared,
-        watch: Callable[["Ledger", str], bool],
+        watch: Callable[["Incumbent", str], bool],
     ) -> None:
-        """`watch` gets the ledger and the method at work, and may ask for a stop."""
+        """`watch` gets the incumbent and the method at work, and may ask for a stop."""
         self._layout, self._shared, self._watch = problem.layout, shared, watch
         self._completion = Completion(problem, integrality.columns, shared)
         self.offset = integrality.offset
@@ -52,7 +52,7 @@ class Ledger:
     @property
     def allowed_gap(self) -> float:
         settings = self._shared.settings
-        absolute = UNIT_GAP * self.objective_unit if settings.mip_abs_gap is None else settings.mip_abs_gap
+        absolute = UNIT_GAP * self.objective_scale if settings.mip_abs_gap is None else settings.mip_abs_gap
         return max(absolute, max(settings.mip_rel_gap, LEAST_GAP) * abs(self.objective + self.offset))
 
     @property
@@ -78,7 +78,7 @@ class Ledger:
         """Go on in this one."""
         self._formulation, self._pinches = formulation, Pinches(formulation, self._layout)
         self._domains: Domains | None = None
-        self.lessons: list[Point] = [formulation.enter(self.best.point)] if self.best and self.best.point else []
+        self.lessons: list[Point] = [formulation.presolve(self.best.point)] if self.best and self.best.point else []
         self.update_cutoff()
 
     def knows(self, assignment: Vector) -> bool:
@@ -107,7 +107,7 @@ class Ledger:
             if self.objective < self.masters_bound - self.allowed_gap:
                 self.masters_bound, self.is_master_refuted = -math.inf, True
         if found.point is not None and found.status != UNBOUNDED:
-            self.learn(self._formulation.enter(found.point))
+            self.learn(self._formulation.presolve(found.point))
         self._known[key] = found.objective if found.status in (SOLVED, INFEASIBLE) else -math.inf
         return self._known[key]
 

@@ -66,6 +66,6 @@ def indicators(problem: ConeProgram, formulation: Formulation) -> Indicators | N
     is_binary[formulation.integers] = upper - lower == 1
     rows, others = A.entry_rows(), np.zeros(A.rows)
     np.maximum.at(others, rows, np.where(is_binary[A.indices], 0.0, abs(A.data)))
-    is_inequality = (rows >= layout.z) & (rows < layout.linear)
+    is_inequality = (rows >= layout.equalities) & (rows < layout.linear)
     is_big = is_inequality & is_binary[A.indices] & (others[rows] > 0) & (abs(A.data) >= BIG * others[rows])
     return Indicators(problem, is_big) if is_big.any() else None

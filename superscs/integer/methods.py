@@ -9,7 +9,7 @@ import numpy as np
 from superscs.integer.continuous import Shared, Stopped
 from superscs.integer.formulation import Formulation
 from superscs.integer.heuristics import by_rounding
-from superscs.integer.incumbent import Ledger
+from superscs.integer.incumbent import Incumbent
 from superscs.integer.norms import with_norm_cuts
 from superscs.integer.outer.lifting import Lifting, can_lift
 from superscs.integer.perspective import with_perspective
@@ -52,16 +52,16 @@ class Methods:
     """`used` names those that have run."""
 
     def __init__(
-        self, formulation: Formulation, relaxation: Relaxation, ledger: Ledger, shared: Shared, root: Relaxed
+        self, formulation: Formulation, relaxation: Relaxation, incumbent: Incumbent, shared: Shared, root: Relaxed
     ) -> None:
-        self._ledger, self._shared = ledger, shared
+        self._incumbent, self._shared = incumbent, shared
         self._has_logic = logic_share(formulation) >= LOGIC
         self.used: list[str] = []
         self._begin(formulation, relaxation, root)
 
     def _begin(self, formulation: Formulation, relaxation: Relaxation, root: Relaxed) -> None:
         self._formulation, self._relaxation, self._root = formulation, relaxation, root
-        self._tree = Tree(formulation, relaxation, self._ledger, self._shared, root)
+        self._tree = Tree(formulation, relaxation, self._incumbent, self._shared, root)
         self._trail = [(0.0, root.bound)]  # the tree's work and its bound
 
     def run(self) -> None:
@@ -93,16 +93,16 @@ class Methods:
 
     def _shrink_big_ms(self) -> None:
         """Any solution bounds the objective, and so often the variables that a big-M row switches."""
-        formulation, ledger = self._formulation, self._ledger
-        if ledger.best is None:
+        formulation, incumbent = self._formulation, self._incumbent
+        if incumbent.best is None:
             values = self._root.point.x[formulation.integers]
-            by_rounding(formulation, ledger, formulation.box, values + LEAK, upwards=True)
-        if tighter := ledger.best and formulation.below(ledger.objective):
+            by_rounding(formulation, incumbent, formulation.box, values + LEAK, upwards=True)
+        if tighter := incumbent.best and formulation.below(incumbent.objective):
             self._try(tighter)
 
     def _try_perspective(self) -> None:
         """Its nodes cost several times as much, so its root must be well ahead of the tree."""
-        stronger, gap = with_perspective(self._formulation, self._shared), self._ledger.cutoff - self._tree.bound
+        stronger, gap = with_perspective(self._formulation, self._shared), self._incumbent.cutoff - self._tree.bound
         if stronger and self._try(stronger, STRONGER * gap):
             self.used.append("perspective")
 
@@ -110,15 +110,15 @@ class Methods:
         """Begin anew in this formulation, unless its root must leave less than a `gap`, and does not."""
         relaxation = Relaxation(formulation, self._shared)
         root = relaxation.root()
-        self._ledger.raise_bound(root.bound)
-        if gap is not None and not self._ledger.cutoff - root.bound < gap:
+        self._incumbent.raise_bound(root.bound)
+        if gap is not None and not self._incumbent.cutoff - root.bound < gap:
             return False
-        self._ledger.restate(formulation)
+        self._incumbent.restate(formulation)
         self._begin(formulation, relaxation, root)
         return True
 
     def _is_open(self) -> bool:
-        return not (self._ledger.is_decided or self._tree.is_exhausted)
+        return not (self._incumbent.is_decided or self._tree.is_exhausted)
 
     def _branch(self) -> None:
         if METHOD not in self.used:
@@ -127,13 +127,13 @@ class Methods:
         self._trail.append((self._tree.work, self._tree.bound))
 
     def _is_closing(self) -> bool:
-        cutoff, (work, bound) = self._ledger.cutoff, self._trail[-1]
+        cutoff, (work, bound) = self._incumbent.cutoff, self._trail[-1]
         earlier = self._trail[max(bisect_left(self._trail, (work / 2, -math.inf)) - 1, 0)][1]
         return cutoff - bound < CLOSING * (cutoff - earlier) < math.inf
 
     def _share_of_tree(self, masters_bound: float) -> float:
         """Its work for each unit of the master's."""
-        own, other = self._ledger.cutoff - self._tree.bound, self._ledger.cutoff - masters_bound
+        own, other = self._incumbent.cutoff - self._tree.bound, self._incumbent.cutoff - masters_bound
         if own > BEHIND * other:
             return 1 / LEAD
         return LEAD if other > BEHIND * own or not self._has_logic else 1.0
@@ -151,7 +151,7 @@ class Methods:
             while is_shared and self._is_open() and self._tree.work < allowed:
                 self._branch()
 
-        rounds = Rounds(self._formulation, self._lifting(), self._ledger, self._shared, give_tree_its_turn)
+        rounds = Rounds(self._formulation, self._lifting(), self._incumbent, self._shared, give_tree_its_turn)
         self.used.append(rounds.method)
         rounds.run()
         if AUDIT * self._relaxation.root_work < HEAD_START:  # else a single node could take longer
@@ -159,19 +159,21 @@ class Methods:
 
     def _audit(self, work: float) -> None:
         """The master's bound rests on the tolerances of HiGHS. A short search checks it, in full if it is small."""
-        ledger = self._ledger
+        incumbent = self._incumbent
         with suppress(Stopped):
-            while ledger.is_decided and ledger.checked_bound < ledger.cutoff and self._tree.work < work:
-                if self._tree.is_exhausted or ledger.nodes >= (self._shared.settings.max_nodes or math.inf):
+            while incumbent.is_decided and incumbent.checked_bound < incumbent.cutoff and self._tree.work < work:
+                if self._tree.is_exhausted or incumbent.nodes >= (self._shared.settings.max_nodes or math.inf):
                     return
                 self._tree.step()
 
     def _lifting(self) -> Lifting:
-        ledger, root = self._ledger, self._root
+        incumbent, root = self._incumbent, self._root
         point = self._relaxation.on_cones(root)
         if root.status == SOLVED:
-            ledger.lessons.insert(0, point)
-        sizes = [abs(value + ledger.offset) for value in (root.objective, ledger.objective) if math.isfinite(value)]
+            incumbent.lessons.insert(0, point)
+        sizes = [
+            abs(value + incumbent.offset) for value in (root.objective, incumbent.objective) if math.isfinite(value)
+        ]
         size = max(sizes, default=0.0)
-        size = size if size > RESOLVED * ledger.objective_unit else ledger.objective_unit
-        return Lifting(self._formulation, point, self._relaxation.units, size)
+        size = size if size > RESOLVED * incumbent.objective_scale else incumbent.objective_scale
+        return Lifting(self._formulation, point, self._relaxation.x_scale, size)

@@ -72,7 +72,7 @@ def _values_when_on(formulation: Formulation) -> Vector:
     A, values = problem.stored_A, np.zeros(len(problem.c))
     values[formulation.integers[(lower >= 0) & (upper <= 1)]] = 1.0
     is_binary = values > 0
-    pairs = A.indptr[np.flatnonzero(((np.diff(A.indptr) == 2) & (problem.b == 0))[: problem.layout.z])]
+    pairs = A.indptr[np.flatnonzero(((np.diff(A.indptr) == 2) & (problem.b == 0))[: problem.layout.equalities])]
     for own, other in ((pairs, pairs + 1), (pairs + 1, pairs)):
         is_tied = is_binary[A.indices[other]] & ~is_binary[A.indices[own]] & (A.data[own] != 0)
         values[A.indices[own[is_tied]]] = -A.data[other[is_tied]] / A.data[own[is_tied]]

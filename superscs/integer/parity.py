@@ -30,7 +30,7 @@ class NoWholePoint(Exception):
 
 def whole_solution(problem: ConeProgram, integers: Indices, widths: Vector) -> Vector | None:
     """A value or NaN for each integer. None if all that these equalities hold are narrow, or they take too long."""
-    A, count = problem.stored_A.row_range(0, problem.layout.z), len(problem.c)
+    A, count = problem.stored_A.row_range(0, problem.layout.equalities), len(problem.c)
     is_integer, is_wide = np.isin(np.arange(count), integers), np.isin(np.arange(count), integers[widths > NARROW])
     others, wide = (
         np.bincount(A.entry_rows(), marks[A.indices] & (A.data != 0), A.rows) for marks in (~is_integer, is_wide)

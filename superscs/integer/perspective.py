@@ -38,10 +38,10 @@ def with_perspective(formulation: Formulation, shared: Shared) -> Formulation | 
 
     n, count = len(problem.c), len(chosen)
     reach = np.maximum(abs(formulation.box.lower), abs(formulation.box.upper))[chosen]
-    units = np.minimum(reach, 1.0)  # of x, so that t is of the size of z
+    x_scale = np.minimum(reach, 1.0)  # of x, so that t is of the size of z
     columns = sp.eye_array(n + count, format="csr")
     t, z = columns[n:], (1 - OPENING) * columns[switch_of[chosen]]
-    entries = sp.vstack([t + z, t - z, sp.diags_array(2 / units) @ columns[chosen]], format="csr")
+    entries = sp.vstack([t + z, t - z, sp.diags_array(2 / x_scale) @ columns[chosen]], format="csr")
     by_cone = np.arange(3 * count).reshape(3, count).T.ravel()
 
     layout, first = _with_rotated_cones(problem.layout, count)
@@ -51,13 +51,13 @@ def with_perspective(formulation: Formulation, shared: Shared) -> Formulation | 
         Csr.from_scipy(sp.vstack([A[:first], -entries[by_cone], A[first:]], format="csr")),
         Csr.from_scipy(columns[:n].T @ (problem.P.to_scipy() - taken) @ columns[:n]),
         np.insert(problem.b, first, np.tile([OPENING, -OPENING, 0.0], count)),
-        np.append(problem.c, diagonal[chosen] * units**2 / 2),
+        np.append(problem.c, diagonal[chosen] * x_scale**2 / 2),
         layout,
     )
 
     def extended(point: Point) -> Point:
         """With the least t, and each new cone's multiplier there. A certificate has none."""
-        x, z = point.x[chosen] / units, OPENING + (1 - OPENING) * point.x[switch_of[chosen]]
+        x, z = point.x[chosen] / x_scale, OPENING + (1 - OPENING) * point.x[switch_of[chosen]]
         t = x**2 / z
         s = np.column_stack([t + z, t - z, 2 * x]) * point.tau
         y = s * [1, -1, -1] * (stronger.c[n:] / (2 * z))[:, None]

@@ -33,7 +33,7 @@ class Rays(NamedTuple):
 def holds_termwise(problem: ConeProgram, ray: Point) -> bool:
     """A huge solution passes for a ray in any norm. This is the test that a continuous solve gives its own."""
     chain = Chain(problem, ON_ROWS)
-    x, _, s, _ = chain.enter(ray)
+    x, _, s, _ = chain.presolve(ray)
     return bool(proves_unbounded(chain.reduced, x, s, TERMWISE))
 
 
@@ -43,12 +43,12 @@ def whole_rays(problem: ConeProgram) -> Rays:
     A, P = problem.stored_A.to_scipy(), problem.P.to_scipy()
     P = P[np.diff(P.indptr) > 0]
     cost = sp.csr_array(problem.c[None] / abs(problem.c).max())
-    equalities = P.shape[0] + layout.z
-    rows = np.append(np.arange(P.shape[0], equalities), equalities + 1 + np.arange(len(problem.b) - layout.z))
+    equalities = P.shape[0] + layout.equalities
+    rows = np.append(np.arange(P.shape[0], equalities), equalities + 1 + np.arange(len(problem.b) - layout.equalities))
 
     b = np.zeros(len(problem.b) + P.shape[0] + 1)
     b[equalities] = -1.0
     b[rows[problem.is_infinite]] = np.inf
-    stacked = Csr.from_scipy(sp.vstack([P, A[: layout.z], cost, A[layout.z :]], format="csr"))
-    cone = replace(layout, z=equalities, l=layout.l + 1)
+    stacked = Csr.from_scipy(sp.vstack([P, A[: layout.equalities], cost, A[layout.equalities :]], format="csr"))
+    cone = replace(layout, equalities=equalities, inequalities=layout.inequalities + 1)
     return Rays(ConeProgram(stacked, matrices.empty(n, n), b, np.zeros(n), cone), rows, problem.c)

@@ -56,7 +56,7 @@ class Relaxation:
         self._watcher = _Watcher()
 
     def root(self) -> Relaxed:
-        """It also sets the `units` of the variables and of the objective, and what a node may cost."""
+        """It also sets the `x_scale` of the variables and of the objective, and what a node may cost."""
         before = self._shared.work
         box, self._indicators = self._formulation.box, indicators(self._problem, self._formulation)
         found = self.solve(box, math.inf, None)
@@ -64,11 +64,11 @@ class Relaxation:
             self._indicators = None
             found = self.solve(box, math.inf, None)
         self.root_work = self._shared.work - before
-        self.units, self.objective_unit = self._series.model.x_unit, self._series.model.objective_unit
+        self.x_scale, self.objective_scale = self._series.presolved.x_scale, self._series.presolved.objective_scale
         steps = min(max(LEAST_STEPS, ROOT_STEPS * self._last_steps), self._fine.max_iters)
         self._fine = self._rough = self._fine.changed({"max_iters": steps})
         if not self._problem.is_polyhedral:  # else the active set gives all digits at once
-            self._rough = self._fine.changed({"eps_abs": ROUGH * self.objective_unit, "eps_rel": ROUGH})
+            self._rough = self._fine.changed({"eps_abs": ROUGH * self.objective_scale, "eps_rel": ROUGH})
         self._watched = self._rough.changed({"callback": self._watcher})
         return found
 
@@ -121,11 +121,11 @@ class Relaxation:
 
         This is the least r'u in the box. Where that is wide or has no end, u is taken to lie within x's own size of x.
         """
-        x, units = point.x, self._series.model.x_unit
+        x, x_scale = point.x, self._series.presolved.x_scale
         residual = back(problem.A, point.y) + problem.c
         if problem.P.nnz:
             residual += times(problem.P, x)
         sizes = abs(x)
-        reach = sizes + units * (sizes / units).mean()
+        reach = sizes + x_scale * (sizes / x_scale).mean()
         lowest, highest = np.maximum(x - reach, box.lower), np.minimum(x + reach, box.upper)
         return float(residual @ np.where(residual > 0, lowest, highest))

@@ -5,7 +5,7 @@ from time import perf_counter
 
 from superscs.driver.log import RULE, heading, show, write_log
 from superscs.integer.continuous import Shared
-from superscs.integer.incumbent import Ledger
+from superscs.integer.incumbent import Incumbent
 from superscs.problem.program import ConeProgram
 from superscs.result import Info, Progress
 
@@ -34,37 +34,38 @@ class SearchReport:
             settings = f"settings: mip_rel_gap {self._settings.mip_rel_gap:g}, mip_method {self._settings.mip_method}"
             show(*heading(problem), f"integers: {integers}", settings, RULE, COLUMNS, RULE)
 
-    def watch(self, ledger: Ledger, method: str) -> bool:
+    def watch(self, incumbent: Incumbent, method: str) -> bool:
         """Returns whether the callback asks for a stop."""
         if not self._is_wanted:
             return False
         if self._settings.verbose and method in NOTES and method not in self._methods:
             show(NOTES[method])
         self._methods.add(method)
-        if (state := (ledger.nodes, ledger.objective, ledger.bound)) == self._last:
+        if (state := (incumbent.nodes, incumbent.objective, incumbent.bound)) == self._last:
             return False
-        self._last, progress, shown = state, self._progress(ledger), self._shown
+        self._last, progress, shown = state, self._progress(incumbent), self._shown
         if self._keeps:
             self.history.append(progress)
         is_better = progress.pobj < (shown.pobj if shown else math.inf)
         if self._settings.verbose and (
-            not shown or is_better or ledger.is_decided or progress.time > shown.time + INTERVAL
+            not shown or is_better or incumbent.is_decided or progress.time > shown.time + INTERVAL
         ):
             self._shown = progress
-            values = f"{ledger.objective + ledger.offset:16.8g} {ledger.bound + ledger.offset:16.8g}"
+            values = f"{incumbent.objective + incumbent.offset:16.8g} {incumbent.bound + incumbent.offset:16.8g}"
             mark = "*" if is_better else " "
-            show(f"{mark} {ledger.nodes:9} {values} {_percent(ledger.relative_gap):>9} {progress.time:9.2f}  {method}")
+            gap = _percent(incumbent.relative_gap)
+            show(f"{mark} {incumbent.nodes:9} {values} {gap:>9} {progress.time:9.2f}  {method}")
         return bool(self._settings.callback and self._settings.callback(progress))
 
-    def _progress(self, ledger: Ledger) -> Progress:
-        info, counts = ledger.best and ledger.best.info, self._shared.counts
+    def _progress(self, incumbent: Incumbent) -> Progress:
+        info, counts = incumbent.best and incumbent.best.info, self._shared.counts
         return Progress(
-            iter=ledger.nodes,
+            iter=incumbent.nodes,
             res_pri=info.res_pri if info else math.nan,
             res_dual=info.res_dual if info else math.nan,
-            gap=ledger.objective - ledger.bound if ledger.best else math.inf,
-            pobj=ledger.objective,
-            dobj=ledger.bound,
+            gap=incumbent.objective - incumbent.bound if incumbent.best else math.inf,
+            pobj=incumbent.objective,
+            dobj=incumbent.bound,
             mu=0.0,
             linear_solves=counts.linear_solves,
             matvecs=counts.matvecs,

@@ -10,7 +10,7 @@ import numpy as np
 from superscs._types import Vector
 from superscs.driver.assembly import assemble
 from superscs.integer.continuous import Series, Shared, Stopped
-from superscs.integer.incumbent import Ledger
+from superscs.integer.incumbent import Incumbent
 from superscs.integer.methods import has_highs
 from superscs.integer.report import SearchReport
 from superscs.integer.search import Search
@@ -19,7 +19,7 @@ from superscs.problem.checks import impossible_row
 from superscs.problem.integrality import Integrality
 from superscs.problem.program import ConeProgram, Point
 from superscs.result import INFEASIBLE, SIGINT, SOLVED, UNBOUNDED, UNFINISHED, Result
-from superscs.termination.candidates import Claim
+from superscs.termination.candidates import Candidate
 
 CERTIFICATE_STEPS = 200  # that the relaxation of an infeasible problem gets, to show that it is so too
 
@@ -45,8 +45,8 @@ def solve(problem: ConeProgram, integrality: Integrality, shared: Shared, start:
     except KeyboardInterrupt:
         limit = "interrupt"
 
-    ledger = search.ledger
-    status, point, measures = _outcome(problem, ledger, shared, limit == "interrupt")
+    incumbent = search.incumbent
+    status, point, measures = _outcome(problem, incumbent, shared, limit == "interrupt")
     n, m = len(problem.c), len(problem.b)
     facts = {
         "setup_time": 1e3 * setup,
@@ -60,27 +60,27 @@ def solve(problem: ConeProgram, integrality: Integrality, shared: Shared, start:
     }
     point = point or Point(np.full(n, np.nan), np.full(m, np.nan), np.full(m, np.nan))
     with np.errstate(invalid="ignore"):
-        result = assemble(status, point, Claim(0, 0).measures | measures, Monitor(0, shared.counts), facts)
+        result = assemble(status, point, Candidate(0, 0).measures | measures, Monitor(0, shared.counts), facts)
 
     info = result.info
-    info.iter, info.nodes = shared.steps, ledger.nodes if ledger else 0
+    info.iter, info.nodes = shared.steps, incumbent.nodes if incumbent else 0
     info.bound = info.dobj
-    info.mip_gap = ledger.relative_gap if ledger and status not in (INFEASIBLE, UNBOUNDED) else math.nan
+    info.mip_gap = incumbent.relative_gap if incumbent and status not in (INFEASIBLE, UNBOUNDED) else math.nan
     report.end(info, integrality.offset)
     return result
 
 
-def _outcome(problem: ConeProgram, ledger: Ledger | None, shared: Shared, is_interrupted: bool) -> Outcome:
-    if ledger and ledger.ray:
-        return Outcome(UNBOUNDED, ledger.ray.point, dict(ledger.ray.info or {}))
-    if ledger is None or (ledger.best is None and ledger.is_decided):
+def _outcome(problem: ConeProgram, incumbent: Incumbent | None, shared: Shared, is_interrupted: bool) -> Outcome:
+    if incumbent and incumbent.ray:
+        return Outcome(UNBOUNDED, incumbent.ray.point, dict(incumbent.ray.info or {}))
+    if incumbent is None or (incumbent.best is None and incumbent.is_decided):
         return _infeasible(problem, shared)
-    status = SOLVED if ledger.is_decided else SIGINT if is_interrupted else UNFINISHED
-    gap = ledger.objective - ledger.bound
-    measures = {"pobj": ledger.objective, "dobj": ledger.bound, "gap": gap, "objective_error": gap}
-    if ledger.best is None:
+    status = SOLVED if incumbent.is_decided else SIGINT if is_interrupted else UNFINISHED
+    gap = incumbent.objective - incumbent.bound
+    measures = {"pobj": incumbent.objective, "dobj": incumbent.bound, "gap": gap, "objective_error": gap}
+    if incumbent.best is None:
         return Outcome(status, None, measures)
-    return Outcome(status, ledger.best.point, dict(ledger.best.info or {}) | measures)
+    return Outcome(status, incumbent.best.point, dict(incumbent.best.info or {}) | measures)
 
 
 def _infeasible(problem: ConeProgram, shared: Shared) -> Outcome:

@@ -50,7 +50,7 @@ def _fill(P: sp.csr_array, lengths: Vector, T: sp.csr_array) -> float:
 def residuals_of(formulation: Formulation) -> tuple[Indices, Indices, Vector]:
     """The row, column and entry of each continuous variable with curvature that one equality alone defines."""
     problem = formulation.problem
-    A = problem.stored_A.row_range(0, problem.layout.z)
+    A = problem.stored_A.row_range(0, problem.layout.equalities)
     is_residual = (np.bincount(A.indices, A.data != 0, A.columns) == 1) & (problem.P.diagonal() > 0)
     is_residual[formulation.integers] = False
     rows, found = A.entry_rows(), np.flatnonzero(is_residual[A.indices] & (A.data != 0))
@@ -61,9 +61,9 @@ def residuals_of(formulation: Formulation) -> tuple[Indices, Indices, Vector]:
 def _without_residuals(formulation: Formulation) -> tuple[sp.csr_array, Vector]:
     """T and an origin such that x = T x + origin on the equalities, where T has no entry in a residual's column."""
     problem, (rows, columns, entries) = formulation.problem, residuals_of(formulation)
-    A, count = sp.csr_array(problem.stored_A.to_scipy())[: problem.layout.z], len(problem.c)
+    A, count = sp.csr_array(problem.stored_A.to_scipy())[: problem.layout.equalities], len(problem.c)
     solving, stays = sp.csr_array((1 / entries, (columns, rows)), (count, A.shape[0])), np.ones(count)
     stays[columns] = 0.0
     T = sp.csr_array((sp.eye_array(count) - solving @ A) @ sp.diags_array(stays))
     T.eliminate_zeros()
-    return T, solving @ problem.b[: problem.layout.z]
+    return T, solving @ problem.b[: problem.layout.equalities]

@@ -32,7 +32,7 @@ def with_inequalities(problem: ConeProgram, rows: sp.csr_array, bounds: Vector) 
         problem,
         A=Csr.from_scipy(sp.vstack([A[:first], rows, A[first:]], format="csr")),
         b=np.insert(problem.b, first, bounds),
-        layout=replace(problem.layout, l=problem.layout.l + len(bounds)),
+        layout=replace(problem.layout, inequalities=problem.layout.inequalities + len(bounds)),
     )
 
 
@@ -68,7 +68,7 @@ def with_whole_sums(problem: ConeProgram, integers: Indices) -> ConeProgram | No
     is_near = abs(b[rows] - nearest) <= tolerances(sizes)
     whole = np.where(is_near, nearest, np.floor(b[rows]))
     b[rows] = whole - whole % steps
-    if ((rows < problem.layout.z) & ~(is_near & (b[rows] == whole))).any():
+    if ((rows < problem.layout.equalities) & ~(is_near & (b[rows] == whole))).any():
         return None
     return replace(problem, b=b)
 
@@ -87,7 +87,7 @@ def with_small_multipliers(problem: ConeProgram, integers: Indices, lower: Vecto
     rounding = tolerances(np.bincount(rows, abs(terms), A.rows))
     needed = (excess + rounding)[rows] * (1 + SPARE)
 
-    is_inequality = (rows >= layout.z) & (rows < layout.linear)
+    is_inequality = (rows >= layout.equalities) & (rows < layout.linear)
     is_broken_at_all = (excess > CLEARLY * rounding)[rows]
     shrinks = is_inequality & is_broken_at_all & np.isin(A.indices, integers) & (abs(A.data) > WORTH_CUTTING * needed)
     if not shrinks.any():

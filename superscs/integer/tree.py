@@ -1,4 +1,4 @@
-"""Branch and bound. A node is closed only on a checked bound or certificate, and one without a verdict is split."""
+"""Branch and bound. A node is closed only on a checked bound or certificate, and one without a proof is split."""
 
 import heapq
 import math
@@ -12,7 +12,7 @@ from superscs.integer.branching import DOWN, UP, Move, PseudoCosts, down_weights
 from superscs.integer.continuous import Shared
 from superscs.integer.formulation import Box, Formulation
 from superscs.integer.heuristics import by_diving, by_rounding, fractional
-from superscs.integer.incumbent import Ledger
+from superscs.integer.incumbent import Incumbent
 from superscs.integer.relaxation import Relaxation, Relaxed
 from superscs.problem.program import Point
 from superscs.result import SOLVED
@@ -39,9 +39,9 @@ class Node(NamedTuple):
 
 class Tree:
     def __init__(
-        self, formulation: Formulation, relaxation: Relaxation, ledger: Ledger, shared: Shared, root: Relaxed
+        self, formulation: Formulation, relaxation: Relaxation, incumbent: Incumbent, shared: Shared, root: Relaxed
     ) -> None:
-        self._formulation, self._relaxation, self._ledger, self._shared = formulation, relaxation, ledger, shared
+        self._formulation, self._relaxation, self._incumbent, self._shared = formulation, relaxation, incumbent, shared
         self._costs = PseudoCosts(len(formulation.integers))
         self._weights = down_weights(formulation)
         self._open: list[tuple[float, int, Node]] = []
@@ -69,16 +69,16 @@ class Tree:
         self._follow(self._children_of(self._next))
         self.nodes += 1
         self.work += self._shared.work - before
-        self._ledger.nodes += 1
-        self._ledger.raise_bound(self.bound)
-        self._ledger.report(METHOD)
+        self._incumbent.nodes += 1
+        self._incumbent.raise_bound(self.bound)
+        self._incumbent.report(METHOD)
 
     def _follow(self, children: list[Node]) -> None:
         """Plunge into the first child while that is promising, and let the others wait."""
-        ledger, self._next = self._ledger, None
+        incumbent, self._next = self._incumbent, None
         if children:
             least = self._open[0][0] if self._open else children[0].bound
-            if ledger.best is None or not children[0].bound > least + PLUNGE * (ledger.cutoff - least):
+            if incumbent.best is None or not children[0].bound > least + PLUNGE * (incumbent.cutoff - least):
                 self._next = children.pop(0)
         for child in children:
             if len(self._open) > self._most_points:
@@ -89,7 +89,7 @@ class Tree:
 
     def _closes(self, bound: float) -> bool:
         """Whether this bound closes its node, in which case it is noted."""
-        if self._formulation.rounded_up(bound) < self._ledger.cutoff:
+        if self._formulation.rounded_up(bound) < self._incumbent.cutoff:
             return False
         self._closed_bound = min(self._closed_bound, bound)
         return True
@@ -106,20 +106,20 @@ class Tree:
             if node.move:
                 self._costs.note_conflict(node.move)
             return None
-        if node.move and math.isfinite(reached := min(relaxed.objective, max(self._ledger.cutoff, relaxed.bound))):
+        if node.move and math.isfinite(reached := min(relaxed.objective, max(self._incumbent.cutoff, relaxed.bound))):
             self._costs.note(node.move, reached)
         if self.nodes < LESSONS and relaxed.status == SOLVED:
-            self._ledger.learn(self._relaxation.on_cones(relaxed))
+            self._incumbent.learn(self._relaxation.on_cones(relaxed))
         bound = max(node.bound, relaxed.bound)
         return None if self._closes(bound) else Node(bound, self._formulation.range_of(box), relaxed=relaxed)
 
     def _relaxed(self, box: Box, start: Point | None) -> Relaxed | None:
         """None if the box lies outside a cone's domain."""
-        ledger, within = self._ledger, self._formulation.range_of(box)
-        if ledger.has_met_an_edge and ledger.excludes(within):
+        incumbent, within = self._incumbent, self._formulation.range_of(box)
+        if incumbent.has_met_an_edge and incumbent.excludes(within):
             return None
-        relaxed = self._relaxation.solve(box, ledger.cutoff, start)
-        return None if relaxed.bound == -math.inf and ledger.excludes(within) else relaxed
+        relaxed = self._relaxation.solve(box, incumbent.cutoff, start)
+        return None if relaxed.bound == -math.inf and incumbent.excludes(within) else relaxed
 
     def _children_of(self, unsolved: Node) -> list[Node]:
         node = self._solved(unsolved)
@@ -127,15 +127,15 @@ class Tree:
             return []
         relaxed, (lower, upper) = node.relaxed, node.range
         if (lower == upper).all():
-            self._closed_bound = min(self._closed_bound, max(node.bound, self._ledger.consider(lower)))
+            self._closed_bound = min(self._closed_bound, max(node.bound, self._incumbent.consider(lower)))
             return []
 
         values = np.clip(np.nan_to_num(relaxed.point.x[self._formulation.integers]), lower, upper)
         if relaxed.status != SOLVED:
             return self._split_blindly(node, values)
         if not len(fractional(values, node.range)):
-            self._ledger.consider(np.round(values))
-        elif self._heuristic_work <= HEURISTIC_SHARE * (1 if self._ledger.best else 4) * self.work:
+            self._incumbent.consider(np.round(values))
+        elif self._heuristic_work <= HEURISTIC_SHARE * (1 if self._incumbent.best else 4) * self.work:
             self._seek_solution(node.range, relaxed, values)
         if self._closes(node.bound):
             return []
@@ -155,15 +155,15 @@ class Tree:
         box = formulation.box_for(within)
         if box is not None:
             upwards = self._heuristics % 2 == 0
-            by_rounding(formulation, self._ledger, box, values, upwards)
-            if self._heuristics % 4 < 2 and self.bound < self._ledger.cutoff:
-                by_diving(formulation, self._relaxation, self._ledger, box, relaxed, upwards)
+            by_rounding(formulation, self._incumbent, box, values, upwards)
+            if self._heuristics % 4 < 2 and self.bound < self._incumbent.cutoff:
+                by_diving(formulation, self._relaxation, self._incumbent, box, relaxed, upwards)
         self._heuristics += 1
         self._heuristic_work += max(self._shared.work - before, self.work / (self.nodes + 1))
 
     def _affordable(self, within: Box, relaxed: Relaxed) -> Box:
         """Fixing by reduced costs: the part of the range in which the bound may stay under the cutoff."""
-        room = self._ledger.cutoff - relaxed.bound
+        room = self._incumbent.cutoff - relaxed.bound
         if not 0 < room < math.inf:
             return within
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -171,7 +171,7 @@ class Tree:
             upper = np.fmin(within.upper, np.where(up < MOST_STEPS_OF_ROOM, within.lower + up, np.inf))
             lower = np.fmax(within.lower, np.where(down < MOST_STEPS_OF_ROOM, within.upper - down, -np.inf))
         if (lower != within.lower).any() or (upper != within.upper).any():
-            self._closed_bound = min(self._closed_bound, self._ledger.cutoff)
+            self._closed_bound = min(self._closed_bound, self._incumbent.cutoff)
         return Box(np.minimum(lower, upper), upper)
 
     def _child(self, node: Node, variable: int, side: int, last_down: float, value: float) -> Node:
@@ -192,7 +192,7 @@ class Tree:
         return [self._child(node, variable, side, last_down, value) for side in (DOWN, UP)]
 
     def _split_blindly(self, node: Node, values: Vector) -> list[Node]:
-        """There is no verdict, or a point that seems whole has leaked through a big-M row."""
+        """Nothing is proved, or a point that seems whole has leaked through a big-M row."""
         misses = np.where(node.range.lower < node.range.upper, abs(values - np.round(values)), -1.0)
         variable = int(misses.argmax())
         children = self._children(node, variable, values[variable])

@@ -29,7 +29,7 @@ def render(checked: ConeProgram, problem: Problem, integrality: Any) -> bytes:
                 f"{len(exponents)} {2 * len(exponents)}",
                 *(f"2\n{abs(a)!r}\n{1 - abs(a)!r}" for a in exponents),
             ]
-    cones = [f"{kind} {size}" for kind, size in (("L=", layout.z), ("L+", layout.l)) if size]
+    cones = [f"{kind} {size}" for kind, size in (("L=", layout.equalities), ("L+", layout.inequalities)) if size]
     cones += [f"Q {size}" for size in cone["q"]] + ["EXP 3"] * cone["ep"] + ["EXP* 3"] * cone["ed"]
     cones += [numbers[a] for a in powers.tolist()]
     first, length = layout.linear + sum(cone["q"]), int(triangle_sizes(sides).sum())

@@ -101,10 +101,10 @@ def render(checked: ConeProgram, problem: Problem, integrality: Any) -> bytes:
     matrix, places, values = both.col, both.row, -both.data
     if not (matrix == n).any():
         matrix, places, values = np.append(matrix, n), np.append(places, 0), np.append(values, 0.0)
-    block, i, j, packed = np.zeros_like(places), places.copy(), places.copy(), places >= layout.l
-    block[packed], j[packed], i[packed] = packing.entries(sides, places[packed] - layout.l)
-    block += packed * (layout.l > 0)
-    sizes = [-layout.l] * (layout.l > 0) + sides.tolist()
+    block, i, j, packed = np.zeros_like(places), places.copy(), places.copy(), places >= layout.inequalities
+    block[packed], j[packed], i[packed] = packing.entries(sides, places[packed] - layout.inequalities)
+    block += packed * (layout.inequalities > 0)
+    sizes = [-layout.inequalities] * (layout.inequalities > 0) + sides.tolist()
     head = [str(n), str(len(sizes)), " ".join(map(str, sizes)), " ".join(map(repr, checked.c.tolist()))]
     body = packing.lines(matrix, block + 1, i + 1, j + 1, packing.write_values(values, i != j))
     if integrality:

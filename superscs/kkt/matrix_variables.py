@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from superscs import _costs as costs
+import superscs._costs as costs
 from superscs._types import Indices, Vector
 from superscs.cones.layout import Layout
 from superscs.cones.psd.blocks import Blocks

@@ -7,7 +7,7 @@ cdef enum:  # in place of the number of the unknown that stands for a row of A
     ELSEWHERE = -2
 
 
-cdef class Scaling:
+cdef class ImplicitFactor:
     cdef readonly bint implicit
 
     cdef int apply(self, double* vector, bint transposed) except -1 nogil

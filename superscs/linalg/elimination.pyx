@@ -3,7 +3,7 @@
 from superscs._buffers cimport view
 
 
-cdef class Scaling:
+cdef class ImplicitFactor:
     """That part, as a map on the cone's rows. It is the identity unless `implicit`."""
 
     cdef int apply(self, double* vector, bint transposed) except -1 nogil:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from superscs import _costs as costs
+import superscs._costs as costs
 from superscs._threads import Workers, balanced
 from superscs._types import Vector
 from superscs.linalg.csr import Csr

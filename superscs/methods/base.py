@@ -1,4 +1,4 @@
-"""What the two kinds of stage have in common."""
+"""What path following and plain Douglas-Rachford have in common."""
 
 from abc import ABC, abstractmethod
 
@@ -9,10 +9,10 @@ from superscs.supermann.directions import secant_direction
 from superscs.supermann.scheme import Proposer
 
 
-class Stages(ABC):
-    """A sequence of stages. Each fixes a metric and a smoothing level, and runs SuperMann on their operator.
+class Method(ABC):
+    """A method runs in *stages*. Each fixes a metric and a barrier parameter, and runs SuperMann on their operator.
 
-    Their points are those of a model's scaled problem. They show them to the judge, and heed the monitor.
+    Its points are those of the scaled problem. It shows them to the termination check, and heeds the monitor.
     """
 
     scale = 0.0

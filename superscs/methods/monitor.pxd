@@ -1,12 +1,12 @@
 cimport cython
 
 from superscs._counts cimport Counts
-from superscs.termination.check cimport Judge
+from superscs.termination.check cimport TerminationCheck
 
 
 cpdef enum Stop:
     RUNNING
-    ANSWERED  # the attempt has its answer: the judge has decided, or what it has is not worth bettering
+    ANSWERED  # the attempt has its answer: the check has decided, or what it has is not worth bettering
     MAX_ITERS
     TIME_LIMIT
     CALLBACK
@@ -14,7 +14,7 @@ cpdef enum Stop:
 
 @cython.final
 cdef class Monitor:
-    cdef readonly Judge judge
+    cdef readonly TerminationCheck check
     cdef readonly Counts counts
     cdef readonly long long iterations
     cdef public int stop

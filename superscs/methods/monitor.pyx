@@ -1,4 +1,4 @@
-"""Count a solve's steps, and say when its stages must stop."""
+"""Count a solve's steps, and say when its method must stop."""
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
@@ -13,14 +13,14 @@ cdef double USUAL_SHARE = 1, USUAL_STEPS = 50
 
 @cython.final
 cdef class Monitor:
-    """Once the judge holds an answer, the stages get `patience_share` of their steps again, and `patience_steps`."""
+    """Once the check holds an answer, the method gets `patience_share` of its steps again, and `patience_steps`."""
 
     def __init__(self, double max_iters, Counts counts not None):
         self.max_iters, self.counts, self.next_signal_check = max_iters, counts, perf_counter() + SIGNAL_INTERVAL
 
-    def attend(self, Judge judge, bint has_answer):
+    def attend(self, TerminationCheck check, bint has_answer):
         """Start an attempt."""
-        self.judge, self.has_answer, self.deadline_step = judge, has_answer, 0
+        self.check, self.has_answer, self.deadline_step = check, has_answer, 0
         if self.stop == ANSWERED:
             self.stop = RUNNING
 
@@ -43,24 +43,24 @@ cdef class Monitor:
             self.next_signal_check = now + SIGNAL_INTERVAL
             with gil:
                 PyErr_CheckSignals()
-        if not (self.has_answer or self.judge.holds()):
+        if not (self.has_answer or self.check.holds()):
             self.deadline_step = 0
         elif not self.deadline_step:
             self.deadline_step = (1 + self.patience_share) * self.iterations + self.patience_steps
         if self.stop:
             return True
-        if self.judge.decided or self.judge.has_overstepped:
+        if self.check.decided or self.check.has_overstepped:
             self.stop = ANSWERED
-        elif 0 < self.deadline_step < self.iterations and (self.judge.settle() or self.has_answer):
+        elif 0 < self.deadline_step < self.iterations and (self.check.settle() or self.has_answer):
             self.stop = ANSWERED
         elif self.iterations >= self.max_iters:
             self.stop = MAX_ITERS
         elif now >= self.counts.deadline:
             self.stop = TIME_LIMIT
-        elif self.judge.stop_asked:
+        elif self.check.stop_asked:
             self.stop = CALLBACK
         return self.stop != RUNNING
 
     def count(self, int kind=START):
-        """For stages in Python: count a step, or none, and return whether to stop."""
+        """For a method in Python: count a step, or none, and return whether to stop."""
         return self.after(kind)

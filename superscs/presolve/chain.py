@@ -16,15 +16,18 @@ class Reduction(ABC):
     reduced: ConeProgram
 
     @abstractmethod
-    def enter(self, point: Point) -> Point:
-        """From the problem to the reduced one, for a warm start. Multipliers of redundant rows may be lost."""
+    def presolve(self, point: Point) -> Point:
+        """A point of the problem as one of the reduced problem, for a warm start.
+
+        Multipliers of redundant rows may be lost.
+        """
 
     @abstractmethod
-    def leave(self, point: Point) -> Point:
-        """And back."""
+    def postsolve(self, point: Point) -> Point:
+        """A point of the reduced problem as one of the problem."""
 
     def for_vectors(self, b: Vector, c: Vector) -> "Reduction":
-        """The same reduction for another b and c. Derivatives need it of those made for smoothed stages."""
+        """The same reduction for another b and c. Derivatives need it of those made for path following."""
         raise NotImplementedError
 
 
@@ -34,10 +37,10 @@ class SamePoints(Reduction):
     def __init__(self, reduced: ConeProgram) -> None:
         self.reduced = reduced
 
-    def enter(self, point: Point) -> Point:
+    def presolve(self, point: Point) -> Point:
         return point
 
-    def leave(self, point: Point) -> Point:
+    def postsolve(self, point: Point) -> Point:
         return point
 
 
@@ -67,12 +70,12 @@ class Chain(Reduction):
             b, c = chain.reduced.b, chain.reduced.c
         return chain
 
-    def enter(self, point: Point) -> Point:
+    def presolve(self, point: Point) -> Point:
         for link in self.links:
-            point = link.enter(point)
+            point = link.presolve(point)
         return point
 
-    def leave(self, point: Point) -> Point:
+    def postsolve(self, point: Point) -> Point:
         for link in reversed(self.links):
-            point = link.leave(point)
+            point = link.postsolve(point)
         return point

@@ -32,7 +32,7 @@ class FarBounds(DroppedRows):
 
 def far_bounds(problem: ConeProgram) -> FarBounds | None:
     A, b = problem.A, problem.b
-    inequalities = slice(problem.layout.z, problem.layout.linear)
+    inequalities = slice(problem.layout.equalities, problem.layout.linear)
     if not isinstance(A, Csr) or first_beyond(b[inequalities], LEAST_BOUND) < 0:
         return None
     sizes = row_sizes(A)

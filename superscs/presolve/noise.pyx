@@ -34,7 +34,7 @@ def noise_rows(problem):
     if not isinstance(problem.A, Csr):
         return None
     cdef Csr A = problem.A
-    cdef int equalities = problem.layout.z, linear = equalities + problem.layout.l, i, count = 0
+    cdef int equalities = problem.layout.equalities, linear = equalities + problem.layout.inequalities, i, count = 0
     cdef double* b = doubles(problem.b, A.rows)
     cdef cnp.ndarray references = None, found = None
     cdef double share, largest_datum = 0

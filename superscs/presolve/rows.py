@@ -43,10 +43,10 @@ class RowMap(Reduction):
         other._problem, other.reduced = replace(self._problem, b=b, c=c), replace(self.reduced, b=self.L @ b, c=c)
         return other
 
-    def enter(self, point: Point) -> Point:
+    def presolve(self, point: Point) -> Point:
         return point._replace(y=self.L @ point.y, s=self.L @ point.s)
 
-    def leave(self, point: Point) -> Point:
+    def postsolve(self, point: Point) -> Point:
         return point._replace(y=point.y @ self.L, s=point.s @ self.L)
 
 
@@ -58,9 +58,13 @@ class DroppedRows(Reduction):
         stays = np.ones(len(problem.b), bool)
         stays[dropped] = False
         self._kept = stays.nonzero()[0]
-        self._inequalities = dropped[dropped >= problem.layout.z]
+        self._inequalities = dropped[dropped >= problem.layout.equalities]
         equalities = len(dropped) - len(self._inequalities)
-        layout = replace(problem.layout, z=problem.layout.z - equalities, l=problem.layout.l - len(self._inequalities))
+        layout = replace(
+            problem.layout,
+            equalities=problem.layout.equalities - equalities,
+            inequalities=problem.layout.inequalities - len(self._inequalities),
+        )
         A = problem.A.take_rows(self._kept) if isinstance(problem.A, Csr) else _operator_times(self.L, problem.A)
         self.reduced = ConeProgram(A, problem.P, problem.b[self._kept], problem.c, layout)
 
@@ -68,10 +72,10 @@ class DroppedRows(Reduction):
     def L(self) -> sp.csr_array:
         return sp.eye_array(len(self._problem.b), format="csr")[self._kept]
 
-    def enter(self, point: Point) -> Point:
+    def presolve(self, point: Point) -> Point:
         return Point(point.x, point.y[self._kept], point.s[self._kept], point.tau)
 
-    def leave(self, point: Point) -> Point:
+    def postsolve(self, point: Point) -> Point:
         y, s = np.zeros((2, len(self._problem.b)))
         y[self._kept], s[self._kept] = point.y, point.s
         return self.complete(Point(point.x, y, s, point.tau))
@@ -95,15 +99,15 @@ class Inequalities(RowMap):
         layout = problem.layout.replacing(self._box, None)
         own = self._box.inequalities()
         L = sp.block_diag([sp.eye_array(self._rows.start), own, sp.eye_array(len(problem.b) - self._rows.stop)])
-        super().__init__(problem, L, replace(layout, l=layout.l + own.shape[0]))
+        super().__init__(problem, L, replace(layout, inequalities=layout.inequalities + own.shape[0]))
 
-    def enter(self, point: Point) -> Point:
-        entered, multipliers = super().enter(point), self._box.multipliers(point.y[self._rows])
+    def presolve(self, point: Point) -> Point:
+        entered, multipliers = super().presolve(point), self._box.multipliers(point.y[self._rows])
         entered.y[self._rows.start : self._rows.start + len(multipliers)] = multipliers
         return entered
 
-    def leave(self, point: Point) -> Point:
-        point = super().leave(point)
+    def postsolve(self, point: Point) -> Point:
+        point = super().postsolve(point)
         point.s[self._rows] = _slack(self._problem, point)[self._rows]
         self._box.project(point.s[self._rows])
         return point

@@ -14,10 +14,10 @@ from superscs.presolve.psd.substitution import substitution
 from superscs.presolve.rows import box_as_inequalities, infinite_bounds
 
 ON_ROWS: tuple[Rule, ...] = (infinite_bounds, box_as_inequalities, noise_rows)
-FOR_ALL_STAGES: tuple[Rule, ...] = (*ON_ROWS, far_bounds, noise, split_blocks, chordal)
+FOR_ALL_METHODS: tuple[Rule, ...] = (*ON_ROWS, far_bounds, noise, split_blocks, chordal)
 LINEAR_IN_VECTORS: tuple[Rule, ...] = (real_form, substitution, dual_form)  # these have `for_vectors`
 # These come after equilibration.
-FOR_SMOOTHED_STAGES: tuple[Rule, ...] = (real_form, substitution, hermitian, dual_form, faces, presolve)
+FOR_PATH_FOLLOWING: tuple[Rule, ...] = (real_form, substitution, hermitian, dual_form, faces, presolve)
 
 # The shortcuts, which `presolve=False` turns off and a later attempt goes without.
 OPTIONAL: frozenset[Rule] = frozenset({far_bounds, split_blocks, chordal, hermitian, faces, presolve})

@@ -54,7 +54,7 @@ def destinations(problem):
     cdef double* b = doubles(problem.b, A.rows)
     cdef double* c = doubles(problem.c, A.columns)
     cdef int* is_tied = ints(marks, 0)
-    cdef int equalities = problem.layout.z, count = 0, i, j, p
+    cdef int equalities = problem.layout.equalities, count = 0, i, j, p
     cdef double slope, end
     for p in range(P.nnz):
         is_tied[P.index[p]] |= P.value[p] != 0

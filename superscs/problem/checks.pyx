@@ -72,7 +72,7 @@ def impossible_row(problem):
     """A row whose infinite right-hand side no x can meet, or None."""
     if matrices.first_beyond(problem.b) < 0:
         return None
-    z, end = problem.layout.z, problem.layout.linear
+    z, end = problem.layout.equalities, problem.layout.linear
     rows = np.flatnonzero(np.concatenate([np.isinf(problem.b[:z]), problem.b[z:end] == -np.inf]))
     return int(rows[0]) if len(rows) else None
 

@@ -47,7 +47,7 @@ def read_cone(cone, rows=None):
 
 def cone_dict(layout):
     """With plain values, and only the keys that are not empty."""
-    found = {"z": layout.z, "l": layout.l}
+    found = {"z": layout.equalities, "l": layout.inequalities}
     for cone in layout.cones:
         found.update(zip(cone.keys(), [np.asarray(entry).tolist() for entry in cone.entries()]))
     return {key: value for key, value in found.items() if value}
@@ -55,7 +55,7 @@ def cone_dict(layout):
 
 def cones_beyond(layout, keys):
     """The names of the layout's cones that have none of these keys, for a format or a peer to refuse."""
-    linear = [("z", "equalities", layout.z), ("l", "inequalities", layout.l)]
+    linear = [("z", "equalities", layout.equalities), ("l", "inequalities", layout.inequalities)]
     present = [(key, name) for key, name, count in linear if count]
     present += [(cone.key, f"{cone.name} cones") for cone in layout.cones]
     return [f"{name} ({key!r})" for key, name in present if key not in keys]

@@ -1,5 +1,5 @@
 # cython: wraparound=True
-"""Refuse a P that is not positive semidefinite: no verdict on such a problem could be trusted."""
+"""Refuse a P that is not positive semidefinite: no answer to such a problem could be trusted."""
 
 from bisect import bisect
 

@@ -51,13 +51,13 @@ class ConeProgram:
 
     @cached_property
     def bounds(self) -> Bounds:
-        return Bounds(self.stored_A, self.b, self.layout.z, self.layout.l)
+        return Bounds(self.stored_A, self.b, self.layout.equalities, self.layout.inequalities)
 
     @cached_property
     def is_infinite(self) -> Mask:
         """For each row, whether it is an inequality without a bound."""
         found = self.b >= INFINITE
-        found[: self.layout.z] = found[self.layout.linear :] = False
+        found[: self.layout.equalities] = found[self.layout.linear :] = False
         if isinstance(self.A, Csr) and found.any():
             found &= self.b / OUT_OF_REACH >= row_sizes(self.A)
         return found

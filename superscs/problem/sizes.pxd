@@ -1,12 +1,12 @@
 cimport cython
 
-from superscs.cones.automorphisms cimport Axes
+from superscs.cones.automorphisms cimport Automorphisms
 from superscs.linalg.csr cimport Csr
 
 
 @cython.final
 cdef class Sizes:
-    cdef readonly Axes axes  # None if all rows are linear
+    cdef readonly Automorphisms axes  # None if all rows are linear
     cdef Csr A  # along those axes, like b
     cdef list buffers
     cdef double* b

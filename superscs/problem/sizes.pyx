@@ -23,7 +23,7 @@ cdef class Sizes:
     def __init__(self, problem, slack):
         self.A, self.buffers = problem.A, [problem.b]
         if not problem.is_polyhedral:
-            self.axes = Axes(problem.layout, slack)
+            self.axes = Automorphisms(problem.layout, slack)
             self.A, self.buffers = self.axes.turn_rows(problem.A), [self.axes.turn(problem.b)]
         self.n, self.m, self.linear = self.A.columns, self.A.rows, problem.layout.linear
         self.b = doubles(self.buffers[0], self.m)

@@ -85,7 +85,7 @@ class Newton:
         if isinstance(J, LinearOperator):
             system = LinearOperator(J.shape, lambda v: diagonal * v - J @ v, dtype=float)
             tolerance = max(FORCING * progress, 1e4 * ROUNDOFF)
-        return -gmres(system, residual, rtol=tolerance, restart=GMRES_MEMORY, maxiter=GMRES_RESTARTS)[0]
+            return -gmres(system, residual, rtol=tolerance, restart=GMRES_MEMORY, maxiter=GMRES_RESTARTS)[0]
         try:
             return -np.linalg.solve(diagonal * np.eye(size) - np.asarray(J, float), residual)
         except np.linalg.LinAlgError:

@@ -182,10 +182,16 @@ def _iterate(
             break
     except _Spent:
         pass
-    counts = [kinds[kind] for kind in STEP_KINDS]
-    facts_ = status == "converged", status, least, sum(counts), operator.evaluations
-    # Type: ignore[misc, arg-type].
-    return FixedPointResult(operator.shaped(best), *facts_, *counts, history=tuple(history))
+    return FixedPointResult(
+        x=operator.shaped(best),
+        converged=status == "converged",
+        status=status,
+        residual=least,
+        iterations=sum(kinds[kind] for kind in STEP_KINDS),
+        evaluations=operator.evaluations,
+        history=tuple(history),
+        **{f"{kind}_steps": kinds[kind] for kind in STEP_KINDS},
+    )
 
 
 def _moves_apart(operator: Operator, a: tuple[Vector, Vector], b: tuple[Vector, Vector]) -> bool:

@@ -29,21 +29,22 @@ cdef double LEAST_DATUM = 1e3 * ROUNDOFF  # in scaled units; a smaller one is no
 
 
 @cython.final
-cdef class Claim:
+cdef class Candidate:
     """A status with its vectors and their measures, all in the caller's own terms."""
 
     def __cinit__(self, Py_ssize_t n, Py_ssize_t m):
         self.vectors, self.measures = Iterate(n, m), unmeasured()
-        self.standing = Standing(distance=INFINITY, shortfall=INFINITY, objective=0, error=INFINITY, residual=INFINITY,
+        self.accuracy = Accuracy(full_ratio=INFINITY, reduced_ratio=INFINITY, objective=0, error=INFINITY,
+                                 residual=INFINITY,
                                  tau=1)
 
     @property
-    def distance(self):
-        return self.standing.distance
+    def full_ratio(self):
+        return self.accuracy.full_ratio
 
     @property
-    def shortfall(self):
-        return self.standing.shortfall
+    def reduced_ratio(self):
+        return self.accuracy.reduced_ratio
 
     @property
     def objective(self):
@@ -51,16 +52,16 @@ cdef class Claim:
 
     @property
     def objective_error(self):
-        return self.standing.error
+        return self.accuracy.error
 
     @property
     def error(self):
         """The factor by which a solution misses SCS 3's tests."""
         return larger(self.measures.residual_error, self.measures.gap_error)
 
-    cdef void take(self, Claim other) noexcept nogil:
+    cdef void take(self, Candidate other) noexcept nogil:
         self.status, self.measures = other.status, other.measures
-        self.standing, self.hiding = other.standing, other.hiding
+        self.accuracy, self.part_ratio = other.accuracy, other.part_ratio
         self.vectors.take(other.vectors)
 
 
@@ -81,21 +82,23 @@ cdef inline bint is_whole(Csr A, Py_ssize_t row, double right_side) noexcept nog
 
 
 @cython.final
-cdef class Drafter:
-    """Drafts a `claim` from a point of a model's scaled problem."""
+cdef class Postsolver:
+    """Makes a `candidate` of a point of the scaled problem."""
 
-    def __init__(self, model, Residuals scaled, Counts counts):
-        problem = model.problem
-        self.model, self.scaled, self.counts, self.cones, self.buffers = model, scaled, counts, model.cones, []
-        self.only_units, self.rescaled = model.has_only_units, model.is_rescaled
-        self.is_refined = model.unrefined is not None
-        self.has_fixed_rows = self.is_refined and model.scaled.layout.z > model.unrefined.scaled.layout.z
-        self.judged_cost = (model.unrefined or model).cost
-        self.axes_follow_the_point = any([cone.axes_follow_the_point for cone in model.scaled.layout.cones])
+    def __init__(self, presolved, Residuals scaled, Counts counts):
+        problem = presolved.problem
+        self.presolved, self.scaled, self.counts, self.cones = presolved, scaled, counts, presolved.cones
+        self.buffers = []
+        self.is_only_scaled, self.rescaled = presolved.is_only_scaled, presolved.is_rescaled
+        self.is_refined = presolved.unrefined is not None
+        if self.is_refined:
+            self.has_fixed_rows = presolved.scaled.layout.equalities > presolved.unrefined.scaled.layout.equalities
+        self.checked_cost = (presolved.unrefined or presolved).cost
+        self.axes_follow_the_point = any([cone.axes_follow_the_point for cone in presolved.scaled.layout.cones])
         self.leaving_is_dear = not self.rescaled and len(problem.b) > 2 * scaled.m + 1000  # as after chordal
-        self.equalities, self.linear = problem.layout.z, problem.layout.linear
-        self.x_unit = doubles(model.x_unit, scaled.n)
-        self.far_bounds, self.infinite_bounds = model.far_bounds, model.chain.applied.get(infinite_bounds)
+        self.equalities, self.linear = problem.layout.equalities, problem.layout.linear
+        self.x_scale = doubles(presolved.x_scale, scaled.n)
+        self.far_bounds, self.infinite_bounds = presolved.far_bounds, presolved.chain.applied.get(infinite_bounds)
         if self.infinite_bounds is not None:  # their rows are measured as 0 <= 0
             dropped, keep = self.infinite_bounds.dropped.astype(np.int32), np.ones(len(problem.b))
             self.buffers.append(dropped)
@@ -104,11 +107,11 @@ cdef class Drafter:
             A = problem.A.scaled(keep, np.ones(len(problem.c)))
             problem = ConeProgram(A, problem.P, np.where(keep, problem.b, 0.0), problem.c, problem.layout)
         self.original = Residuals(problem, scaled.tolerances)
-        self.projected, self.claim = Iterate(scaled.n, scaled.m), Claim(self.original.n, self.original.m)
-        self.judged = Iterate(scaled.n, scaled.m) if self.is_refined else self.projected
+        self.projected, self.candidate = Iterate(scaled.n, scaled.m), Candidate(self.original.n, self.original.m)
+        self.checked = Iterate(scaled.n, scaled.m) if self.is_refined else self.projected
         if isinstance(problem.A, Csr):
-            self.A, self.scaled_A = problem.A, model.scaled.A
-            self.bounds, self.own_bounds = model.plain_rows.bounds, model.problem.bounds
+            self.A, self.scaled_A = problem.A, presolved.scaled.A
+            self.bounds, self.own_bounds = presolved.plain_rows.bounds, presolved.problem.bounds
 
     cdef int project(self, Status status, Iterate point) except -1 nogil:
         """Leave in `projected` the parts of the point that this status returns, in their cones."""
@@ -136,10 +139,10 @@ cdef class Drafter:
         out[0] = self.scaled.measure(self.projected)
         return 0
 
-    cdef int draft(self, Status status, Iterate point) except -1 nogil:
+    cdef int postsolve(self, Status status, Iterate point) except -1 nogil:
         cdef Measures inner = unmeasured()
-        cdef double* x = self.claim.vectors.x
-        cdef double* s = self.claim.vectors.s
+        cdef double* x = self.candidate.vectors.x
+        cdef double* s = self.candidate.vectors.s
         cdef double gain
         cdef Py_ssize_t i
         self.project(status, point)
@@ -150,18 +153,18 @@ cdef class Drafter:
         if status != SOLVED:
             gain = -(dot(point.m, self.scaled.b, self.projected.y) + dot(point.n, self.scaled.c, self.projected.x))
             self.projected.divide(self.scaled.cost * gain if gain > 0 else 1)
-        self.leave()
+        self.map_back()
         if status == UNBOUNDED and self.is_refined:
             self.normalise_ray()
         if status == SOLVED and self.far_bounds is not None:
             with gil:
-                self.oversteps = self.far_bounds.are_broken_by(view(x, self.original.n, self.claim.vectors))
+                self.oversteps = self.far_bounds.are_broken_by(view(x, self.original.n, self.candidate.vectors))
         if status == SOLVED and self.bounds is not None:
             for i in range(self.original.n):
                 x[i] = smaller(self.bounds.upper_of[i], larger(self.bounds.lower_of[i], x[i]))
-            if self.is_on_face and self.original.n == self.scaled.n:
+            if self.is_polished and self.original.n == self.scaled.n:
                 self.snap_to_bounds()
-        self.original.multiply(self.claim.vectors)
+        self.original.multiply(self.candidate.vectors)
         self.counts.matvecs += 2
         if status == SOLVED and self.rescaled:
             self.cancel_rounding()
@@ -172,40 +175,40 @@ cdef class Drafter:
                 s[i] = larger(0, self.original.b[i] - self.original.Ax[i])
         for i in range(self.dropped_count):
             s[self.dropped[i]] = 0
-        self.claim.status, self.claim.measures = status, self.original.measure(self.claim.vectors)
+        self.candidate.status, self.candidate.measures = status, self.original.measure(self.candidate.vectors)
         if self.rescaled:  # in the caller's terms, rounding may swamp it
-            self.claim.measures.objective_error = inner.objective_error
+            self.candidate.measures.objective_error = inner.objective_error
         if status == SOLVED and self.is_refined:  # what was taken as settled may not have been
-            self.claim.measures.objective_error += larger(self.claim.measures.gap - self.gap_rounding(), 0)
+            self.candidate.measures.objective_error += larger(self.candidate.measures.gap - self.gap_rounding(), 0)
         if self.dropped_count:
             with gil:
-                self.claim.vectors.read(self.infinite_bounds.complete(self.claim.vectors.point()))
+                self.candidate.vectors.read(self.infinite_bounds.complete(self.candidate.vectors.point()))
         return 0
 
     cdef double gap_rounding(self) noexcept nogil:
         cdef double terms = 0
         cdef Py_ssize_t i
         for i in range(self.original.n):
-            terms += fabs(self.claim.vectors.x[i]) * (fabs(self.original.c[i]) + fabs(self.original.Px[i]))
+            terms += fabs(self.candidate.vectors.x[i]) * (fabs(self.original.c[i]) + fabs(self.original.Px[i]))
         for i in range(self.original.m):
-            terms += fabs(self.claim.vectors.y[i] * self.original.b[i])
+            terms += fabs(self.candidate.vectors.y[i] * self.original.b[i])
         return ROW_NOISE * terms
 
     cdef void snap_to_bounds(self) noexcept nogil:
         """A variable is put on a bound that has a multiplier, or that only rounding keeps it off. So zeros are true."""
-        cdef double* x = self.claim.vectors.x
+        cdef double* x = self.candidate.vectors.x
         cdef double rounding, bound, largest = largest_entry(self.original.n, x)
         cdef Py_ssize_t i
         cdef const double* lower = self.bounds.lower_of
         cdef const double* upper = self.bounds.upper_of
         cdef int j
         for i in range(self.equalities, self.linear):
-            if (j := self.own_bounds.variable_of[i]) >= 0 and self.claim.vectors.y[i] > 0:
+            if (j := self.own_bounds.variable_of[i]) >= 0 and self.candidate.vectors.y[i] > 0:
                 bound = upper[j] if self.own_bounds.slope_of[i] > 0 else lower[j]
-                if fabs(x[j] - bound) <= SNAP_IF_ACTIVE * (self.x_unit[j] + fabs(x[j])):
+                if fabs(x[j] - bound) <= SNAP_IF_ACTIVE * (self.x_scale[j] + fabs(x[j])):
                     x[j] = bound
         for i in range(self.original.n):
-            rounding = SNAP * (smaller(self.x_unit[i], 1 + largest) + fabs(x[i]))
+            rounding = SNAP * (smaller(self.x_scale[i], 1 + largest) + fabs(x[i]))
             if x[i] - lower[i] <= rounding:
                 x[i] = lower[i]
             elif upper[i] - x[i] <= rounding:
@@ -213,7 +216,7 @@ cdef class Drafter:
 
     cdef int cancel_rounding(self) except -1 nogil:
         """The rounding of huge multipliers swamps the dual residual. A row with one variable takes that up."""
-        cdef double* y = self.claim.vectors.y
+        cdef double* y = self.candidate.vectors.y
         cdef double* ATy = self.original.ATy
         cdef double residual
         cdef int i, j
@@ -224,75 +227,76 @@ cdef class Drafter:
                     y[i] -= residual / self.own_bounds.slope_of[i]
                     ATy[j] -= residual
         self.counts.matvecs += 2
-        return self.original.multiply(self.claim.vectors)
+        return self.original.multiply(self.candidate.vectors)
 
-    cdef int leave(self) except -1 nogil:
+    cdef int map_back(self) except -1 nogil:
         cdef Py_ssize_t i
         if self.is_refined:  # the multiplier of a row that was made an equality may have lost its sign
             with gil:
-                point = self.model.refinement.leave(self.projected.point())
-                self.model.unrefined.cones.project_dual(point.y)
-                self.judged.read(point)
-                self.claim.vectors.read(self.model.unrefined.chain.leave(point))
+                point = self.presolved.refinement.postsolve(self.projected.point())
+                self.presolved.unrefined.cones.project_dual(point.y)
+                self.checked.read(point)
+                self.candidate.vectors.read(self.presolved.unrefined.chain.postsolve(point))
             return 0
-        if not self.only_units:
+        if not self.is_only_scaled:
             with gil:
-                self.claim.vectors.read(self.model.chain.leave(self.projected.point()))
+                self.candidate.vectors.read(self.presolved.chain.postsolve(self.projected.point()))
             return 0
         for i in range(self.scaled.n):
-            self.claim.vectors.x[i] = self.projected.x[i] * self.x_unit[i]
+            self.candidate.vectors.x[i] = self.projected.x[i] * self.x_scale[i]
         for i in range(self.scaled.m):
-            self.claim.vectors.y[i] = self.projected.y[i] * self.scaled.cost / self.scaled.s_unit[i]
-            self.claim.vectors.s[i] = self.projected.s[i] * self.scaled.s_unit[i]
-        self.claim.vectors.tau = self.projected.tau
+            self.candidate.vectors.y[i] = self.projected.y[i] * self.scaled.cost / self.scaled.s_scale[i]
+            self.candidate.vectors.s[i] = self.projected.s[i] * self.scaled.s_scale[i]
+        self.candidate.vectors.tau = self.projected.tau
         return 0
 
     cdef int normalise_ray(self) except -1 nogil:
         """A ray of shifted costs is one of the caller's only if it gains about as much there. Else it becomes 0."""
-        cdef double gain = -dot(self.original.n, self.original.c, self.claim.vectors.x)
-        self.claim.vectors.divide(gain if fabs(gain - 1) < SAME_GAIN else INFINITY)
+        cdef double gain = -dot(self.original.n, self.original.c, self.candidate.vectors.x)
+        self.candidate.vectors.divide(gain if fabs(gain - 1) < SAME_GAIN else INFINITY)
         return 0
 
-    cdef int scrutinise(self, Scrutiny* out) except -1 nogil:
-        """The parts of the solution just drafted. The axes of some cones depend on the point."""
-        if self.parts is None or self.axes_follow_the_point:
+    cdef int measure_parts(self, PartErrors* out) except -1 nogil:
+        """The parts of the solution just postsolved. The axes of some cones depend on the point."""
+        if self.componentwise is None or self.axes_follow_the_point:
             with gil:
-                self.find_parts()
-        out[0] = self.parts.scrutinise(self.judged)
+                self.prepare_parts()
+        out[0] = self.componentwise.measure_parts(self.checked)
         self.counts.matvecs += 2
         return 0
 
-    cdef int find_parts(self) except -1:
-        model, settled = self.model.unrefined or self.model, None
+    cdef int prepare_parts(self) except -1:
+        presolved, settled = self.presolved.unrefined or self.presolved, None
         if self.is_refined:
-            settled = self.model.refinement.leave(Point(np.zeros(self.scaled.n), *np.zeros((2, self.scaled.m)))).y
-        sizes = Sizes(model.scaled, copy_of(self.judged.s, self.scaled.m))
-        self.parts = Parts(model.scaled, model.cones.blocks(), sizes, settled)
+            settled = self.presolved.refinement.postsolve(Point(np.zeros(self.scaled.n),
+                                                                *np.zeros((2, self.scaled.m)))).y
+        sizes = Sizes(presolved.scaled, copy_of(self.checked.s, self.scaled.m))
+        self.componentwise = Componentwise(presolved.scaled, presolved.cones.blocks(), sizes, settled)
         return 0
 
     cdef Rows rows(self) noexcept nogil:
-        """For the solution just drafted, the factors by which a linear row misses its own terms."""
+        """For the solution just postsolved, the factors by which a linear row misses its own terms."""
         cdef bint bounds_cross = self.bounds is not None and self.bounds.cross
-        cdef Rows out = Rows(distance=0, shortfall=0, is_outside=self.oversteps or bounds_cross)
+        cdef Rows out = Rows(full_ratio=0, reduced_ratio=0, is_outside=self.oversteps or bounds_cross)
         cdef double sought = self.scaled.tolerances.relative
         cdef double settled = ROW_LEEWAY * self.scaled.tolerances.leeway * sought
         cdef double residual, terms, allowed, of_whole_rows = 0
         cdef Py_ssize_t i
-        if self.A is None or self.scaled.tolerances.named:
+        if self.A is None or self.scaled.tolerances.is_user_set:
             return out
         for i in range(self.linear):
             residual = fabs(self.original.primal[i])
             if residual > PLAINLY_MET * sought:
-                terms = larger(row_terms(self.A, i, self.claim.vectors.x), fabs(self.original.b[i]))
+                terms = larger(row_terms(self.A, i, self.candidate.vectors.x), fabs(self.original.b[i]))
                 allowed = smaller(sought * (1 + terms), ROW_LIMIT + ROW_NOISE * terms)
-                out.distance = larger(out.distance, residual / allowed)
-                out.shortfall = larger(out.shortfall, residual / (settled * (1 + terms)))
+                out.full_ratio = larger(out.full_ratio, residual / allowed)
+                out.reduced_ratio = larger(out.reduced_ratio, residual / (settled * (1 + terms)))
                 if residual > ROW_LIMIT and is_whole(self.A, i, self.original.b[i]):
                     of_whole_rows += larger(residual - WHOLE_ROUNDING * terms, 0)
-        out.shortfall = larger(out.shortfall, of_whole_rows / WHOLE_LIMIT)
-        out.distance = larger(out.distance, of_whole_rows / WHOLE_LIMIT)
+        out.reduced_ratio = larger(out.reduced_ratio, of_whole_rows / WHOLE_LIMIT)
+        out.full_ratio = larger(out.full_ratio, of_whole_rows / WHOLE_LIMIT)
         if not self.is_refined:
-            out.distance = larger(out.distance, self.small_row_error())
+            out.full_ratio = larger(out.full_ratio, self.small_row_error())
         return out
 
     cdef double fine_residual(self, const double* x) noexcept nogil:
@@ -331,6 +335,6 @@ cdef class Drafter:
         self.project(status, point)
         with gil:
             if status == INFEASIBLE:
-                return proves_infeasible(self.model.scaled, copy_of(self.projected.y, point.m), tolerance)
-            return proves_unbounded(self.model.scaled, copy_of(self.projected.x, point.n),
+                return proves_infeasible(self.presolved.scaled, copy_of(self.projected.y, point.m), tolerance)
+            return proves_unbounded(self.presolved.scaled, copy_of(self.projected.x, point.n),
                                     copy_of(self.projected.s, point.m), tolerance)

@@ -9,7 +9,7 @@ from libc.math cimport fabs
 
 cimport superscs._numpy as cnp
 from superscs._buffers cimport copy_of, dot, doubles, ints, new_doubles, same_ints
-from superscs.cones.automorphisms cimport Axes
+from superscs.cones.automorphisms cimport Automorphisms
 from superscs.linalg.csr cimport Csr
 
 cdef int PASSES = 60  # each removes one more link of a chain of tiny terms
@@ -31,7 +31,7 @@ cdef bint fails(Csr M, int row, const double* vector, const double* sizes, doubl
 
 def proves_infeasible(problem, cnp.ndarray dual, double tolerance):
     """Whether y, less its noise, is an exact certificate once each entry of A moves by this share."""
-    cdef Axes axes = Axes(problem.layout, dual, True)
+    cdef Automorphisms axes = Automorphisms(problem.layout, dual, True)
     cdef Csr transpose = axes.turn_rows(problem.A).transposed()
     cdef list arrays = [axes.turn(dual), axes.turn(problem.b), new_doubles(axes.rows)]
     cdef double* y = doubles(arrays[0], 0)
@@ -57,7 +57,7 @@ def proves_infeasible(problem, cnp.ndarray dual, double tolerance):
 
 def proves_unbounded(problem, cnp.ndarray ray, cnp.ndarray slack, double tolerance):
     """The same for x and s, with the entries of A and of P."""
-    cdef Axes axes = Axes(problem.layout, slack)
+    cdef Automorphisms axes = Automorphisms(problem.layout, slack)
     cdef Csr A = axes.turn_rows(problem.A), P = problem.P
     cdef list arrays = [copy_of(doubles(ray, A.columns), A.columns), axes.turn(slack), new_doubles(A.rows)]
     cdef double* x = doubles(arrays[0], 0)

@@ -17,19 +17,19 @@ cdef struct Miss:  # the worst of some tests
     Py_ssize_t place  # a variable, or a row, which for a cone is its first
 
 
-cdef struct Scrutiny:
+cdef struct PartErrors:
     Miss own  # against each part's own terms
     Miss beside  # against the lightest cost
     double total  # of the errors
     double rest  # the objective without its largest terms, if they dwarf it. Else 0
     double rest_of_costs  # what that rest would be if each of its variables had the usual weight among them
     double lightest, usual  # the least weight of a cost, and their geometric mean
-    double light  # the lightest that a verdict waits for
+    double light  # the lightest that termination waits for
     Py_ssize_t costs  # the number of variables that have one
 
 
 @cython.final
-cdef class Parts:
+cdef class Componentwise:
     cdef readonly Sizes sizes
     cdef Csr P
     cdef list buffers
@@ -44,11 +44,11 @@ cdef class Parts:
     cdef int* blocks
     cdef Py_ssize_t n, m, equalities, block_count
 
-    cdef Scrutiny scrutinise(self, Iterate point) noexcept nogil
-    cdef void check_rows(self, const double* x, Scrutiny* out) noexcept nogil
-    cdef void add_up_objective(self, const double* x, Scrutiny* out) noexcept nogil
-    cdef void find_rest(self, const double* x, Scrutiny* out) noexcept nogil
+    cdef PartErrors measure_parts(self, Iterate point) noexcept nogil
+    cdef void check_rows(self, const double* x, PartErrors* out) noexcept nogil
+    cdef void add_up_objective(self, const double* x, PartErrors* out) noexcept nogil
+    cdef void find_rest(self, const double* x, PartErrors* out) noexcept nogil
     cdef double add_up_columns(self, double lightest) noexcept nogil
-    cdef void check_columns(self, double least_weight, Scrutiny* out) noexcept nogil
-    cdef void check_cones(self, double least_weight, Scrutiny* out) noexcept nogil
+    cdef void check_columns(self, double least_weight, PartErrors* out) noexcept nogil
+    cdef void check_cones(self, double least_weight, PartErrors* out) noexcept nogil
     cdef double multiplier_size(self, Py_ssize_t row) noexcept nogil

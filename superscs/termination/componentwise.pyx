@@ -19,7 +19,7 @@ from superscs._floats cimport ROUNDOFF
 
 cdef double WEIGHT_ROUNDING = 40 * ROUNDOFF  # of a part's weight
 cdef double FAINTEST = 1e-18  # a cost that is this share of the heaviest is not sought out
-# Among many costs some are far below the usual one by chance. They are sought out, but a verdict waits only for those
+# Among many costs some are far below the usual one by chance. They are sought out, but termination waits only for those
 # above this share of it. The share falls with the square of the number of costs, from this many down.
 cdef double STRAY = 1e-4, MANY = 1000
 cdef double DWARFED = 1e-3  # of the largest term of the objective
@@ -32,13 +32,13 @@ cdef inline void note(Miss* worst, double error, double against, Test test, Py_s
         worst[0] = Miss(error / against, test, place)
 
 
-cdef inline void note_beside(Scrutiny* out, double error, Test test, Py_ssize_t place) noexcept nogil:
+cdef inline void note_beside(PartErrors* out, double error, Test test, Py_ssize_t place) noexcept nogil:
     out.total += larger(error, 0)
     note(&out.beside, error, out.lightest, test, place)
 
 
 @cython.final
-cdef class Parts:
+cdef class Componentwise:
     """Of an equilibrated problem, whose cones have these `blocks` of rows.
 
     The `settled` share of y was found before. An error in it does not reach the light parts.
@@ -49,18 +49,18 @@ cdef class Parts:
         if settled is not None:
             self.buffers.append(settled if sizes.axes is None else sizes.axes.turn(settled))
             self.settled = doubles(self.buffers[2], sizes.m)
-        self.n, self.m, self.equalities = sizes.n, sizes.m, problem.layout.z
+        self.n, self.m, self.equalities = sizes.n, sizes.m, problem.layout.equalities
         self.c, self.blocks, self.block_count = doubles(problem.c, self.n), ints(blocks, 0), length(blocks)
         cdef double* cursor = <double*> allocate(self.buffers, 4 * self.n + 2 * self.m, sizeof(double))
         self.y, self.s, self.costs = carve(&cursor, self.m), carve(&cursor, self.m), carve(&cursor, self.n)
         self.residual, self.terms, self.felt = carve(&cursor, self.n), carve(&cursor, self.n), cursor
 
     def of(self, point):
-        """The scrutiny of a Point in the cones, with tau = 1."""
-        return self.scrutinise(Iterate(self.n, self.m).read(point))
+        """The errors of the parts of a Point in the cones, with tau = 1."""
+        return self.measure_parts(Iterate(self.n, self.m).read(point))
 
-    cdef Scrutiny scrutinise(self, Iterate point) noexcept nogil:
-        cdef Scrutiny out
+    cdef PartErrors measure_parts(self, Iterate point) noexcept nogil:
+        cdef PartErrors out
         copy(self.m, point.y, self.y)
         copy(self.m, point.s, self.s)
         if self.sizes.axes is not None:
@@ -78,7 +78,7 @@ cdef class Parts:
             self.check_cones(least_weight, &out)
         return out
 
-    cdef void check_rows(self, const double* x, Scrutiny* out) noexcept nogil:
+    cdef void check_rows(self, const double* x, PartErrors* out) noexcept nogil:
         """An inequality gets the slack that x gives it. What hangs on an axis that is always 0 gets none."""
         cdef Py_ssize_t i
         cdef double slack, error, multiplier
@@ -99,7 +99,7 @@ cdef class Parts:
                 multiplier = fabs(self.y[i] - self.settled[i] if self.settled else self.y[i])
                 note_beside(out, multiplier * (error - WEIGHT_ROUNDING * self.sizes.rows[i]), ROW, i)
 
-    cdef void add_up_objective(self, const double* x, Scrutiny* out) noexcept nogil:
+    cdef void add_up_objective(self, const double* x, PartErrors* out) noexcept nogil:
         """Start each column's sums with its cost and curvature, and find the lightest of those."""
         cdef const double* size = self.sizes.variables
         cdef double cost, heaviest = 0, logs = 0
@@ -120,7 +120,7 @@ cdef class Parts:
         out.lightest = larger(out.lightest, FAINTEST * heaviest)
         out.light = larger(out.lightest, STRAY * smaller(out.costs / MANY, 1) ** 2 * out.usual)
 
-    cdef void find_rest(self, const double* x, Scrutiny* out) noexcept nogil:
+    cdef void find_rest(self, const double* x, PartErrors* out) noexcept nogil:
         """What is left of the objective without its largest terms, if they are the fewer and each dwarfs all of it."""
         cdef double largest = 0, least_large = INFINITY, rest = 0, size = 0, logs = 0, term
         cdef Py_ssize_t j, count = 0
@@ -157,7 +157,7 @@ cdef class Parts:
                     self.felt[self.sizes.A.index[p]] += fabs(self.sizes.A.value[p] * self.y[i])
         return larger(least, lightest)
 
-    cdef void check_columns(self, double least_weight, Scrutiny* out) noexcept nogil:
+    cdef void check_columns(self, double least_weight, PartErrors* out) noexcept nogil:
         """A variable that feels even a slight cost could gain from it over any range. It gets no other weight."""
         cdef double error, weight
         cdef Py_ssize_t j
@@ -169,7 +169,7 @@ cdef class Parts:
                 note(&out.own, error, weight + least_weight, COLUMN, j)
             note_beside(out, error - WEIGHT_ROUNDING * (weight if self.settled else self.costs[j]), COLUMN, j)
 
-    cdef void check_cones(self, double least_weight, Scrutiny* out) noexcept nogil:
+    cdef void check_cones(self, double least_weight, PartErrors* out) noexcept nogil:
         cdef Py_ssize_t k, i, first = 0
         cdef double error, weight, of_settled
         for k in range(self.block_count):

@@ -1,4 +1,4 @@
-from superscs.termination.componentwise cimport Scrutiny
+from superscs.termination.componentwise cimport PartErrors
 from superscs.termination.residuals cimport Measures, Tolerances
 
 
@@ -17,14 +17,14 @@ cdef struct Criteria:
     double fine  # a scaled residual above this could hide a conflict with the smallest right-hand side
 
 
-cdef struct Standing:  # of a point as a solution
-    double distance  # the factor by which it misses a verdict
-    double shortfall  # and by which it misses being acceptable if no better one is found
+cdef struct Accuracy:  # of a point as a solution
+    double full_ratio  # the factor by which it misses the full tolerance
+    double reduced_ratio  # and by which it misses being acceptable if no better one is found
     double objective, error, residual, tau
 
 
 cdef struct Rows:  # how the vectors that would be returned meet the linear rows, one by one
-    double distance, shortfall
+    double full_ratio, reduced_ratio
     bint is_outside  # of a far bound that was left out, or of bounds that cross
 
 
@@ -38,15 +38,15 @@ cdef struct Demands:  # the share of its terms to which each equation of a certi
     double to_decide, to_hold
 
 
-cpdef Standing standing(Criteria criteria, Measures measures, double moved, double tau) noexcept nogil
-cpdef Standing on_face(Criteria criteria, Standing found, Measures measures, double share) noexcept nogil
-cpdef Standing with_rows(Criteria criteria, Standing found, Rows rows) noexcept nogil
-cpdef bint misses_own_terms(Scrutiny scrutiny) noexcept nogil
-cpdef Standing with_parts(Criteria criteria, Standing found, Scrutiny scrutiny) noexcept nogil
-cpdef (double, double) misses_of_parts(Criteria criteria, Scrutiny scrutiny) noexcept nogil
-cpdef bint is_refuted(Criteria criteria, Standing held, Standing later) noexcept nogil
-cpdef bint is_not_zero_after_all(Standing held, Standing later) noexcept nogil
+cpdef Accuracy accuracy_of(Criteria criteria, Measures measures, double moved, double tau) noexcept nogil
+cpdef Accuracy as_polished(Criteria criteria, Accuracy found, Measures measures, double share) noexcept nogil
+cpdef Accuracy with_rows(Criteria criteria, Accuracy found, Rows rows) noexcept nogil
+cpdef bint misses_own_terms(PartErrors part_errors) noexcept nogil
+cpdef Accuracy with_parts(Criteria criteria, Accuracy found, PartErrors part_errors) noexcept nogil
+cpdef (double, double) misses_of_parts(Criteria criteria, PartErrors part_errors) noexcept nogil
+cpdef bint is_refuted(Criteria criteria, Accuracy held, Accuracy later) noexcept nogil
+cpdef bint is_not_zero_after_all(Accuracy held, Accuracy later) noexcept nogil
 cpdef bint only_gap_is_open(Criteria criteria, Measures measures, double moved) noexcept nogil
-cpdef double ray_distance(Ray ray) noexcept nogil
+cpdef double ray_ratio(Ray ray) noexcept nogil
 cpdef double demand_at_depth(double depth, bint is_whole) noexcept nogil
 cpdef Demands ray_demands(Criteria criteria, Ray ray) noexcept nogil

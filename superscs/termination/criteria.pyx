@@ -1,7 +1,8 @@
-"""The rules of a verdict. Each is a function of a point's measures and the path's trend, and changes nothing.
+"""The rules of termination. Each is a function of a point's measures and the path's trend, and changes nothing.
 
-A point is *solved* if its distance is at most 1. It is *acceptable* if its shortfall is: then it is called solved
-unless a better point comes, or a later one refutes it.
+A point is *solved* if its *full ratio*, its worst error over the full tolerance, is at most 1. It is *acceptable* if
+its *reduced ratio*, over the reduced tolerance, is: then it is called solved unless a better point comes, or a later
+one refutes it.
 
 SCS 3's tests depend on units, so they must also hold in the equilibrated problem, which is the same however
 the caller scaled rows, columns, b or c. An ill-conditioned problem passes them far from its optimum, so the
@@ -14,25 +15,26 @@ from superscs._buffers cimport larger, smaller
 from superscs._floats cimport ROUNDOFF, TINY
 
 cdef double SCALED_SLACK = 10  # scaled units are ours, not the caller's, so their tests may miss by this factor
-cdef double OBJECTIVE_SLACK = 10  # tolerances that the objective of a verdict may be off by
-cdef double UNSETTLED = 100  # the distance of a point that passes while tau collapses
+cdef double OBJECTIVE_SLACK = 10  # tolerances that the objective of a solution may be off by
+cdef double UNSETTLED = 100  # the full ratio of a point that passes while tau collapses
 
-# What an acceptable objective may be off by: under a named tolerance the larger of this many of them and this
+# What an acceptable objective may be off by: under the user's own tolerance the larger of this many of them and this
 # share, and by default at least this share.
-cdef double NAMED_TOLERANCES = 100, NAMED_SHARE = 1e-3, DEFAULT_SHARE = 5e-5
+cdef double USER_TOLERANCES = 100, USER_SHARE = 1e-3, DEFAULT_SHARE = 5e-5
 
 cdef double TINY_SHARE = 1e-5  # by default even a tiny objective is sought to this share of itself
 cdef double ZERO = 1e-21  # down to this share of its unit
-cdef double ZERO_IF_POLISHED = 1e3 * ROUNDOFF  # or to this share, on a face
+cdef double ZERO_IF_POLISHED = 1e3 * ROUNDOFF  # or to this share, once it is polished
 cdef double RESOLVED = 10  # an objective within this many times its error may be zero
 
-# Where one term swamps the objective, its error could hide a wrong x. Linear rows are finished on their active set.
+# Where one term swamps the objective, its error could hide a wrong x. Linear rows are polished on their active set.
 # Beside curved cones the error is sought to this share of each variable's own square, down to this of the objective.
 cdef double UNSWAMPED = 1e-4, LAST_DIGITS = 10 * ROUNDOFF
 
 # The parts. Each must hold to the first share of its own terms, and is sought to the second.
 cdef double OWN_SHARE = 1e-3, OWN_SOUGHT = 1e-5
-cdef double USUAL_TOLERANCE = 1e-8  # a looser one that is named loosens that share alike, and nothing more is sought
+# A looser one that the user sets loosens that share alike, and nothing more is sought.
+cdef double USUAL_TOLERANCE = 1e-8
 # Its error is also sought to a share of the lightest cost. Among many costs the lightest is far below the usual one.
 cdef double BESIDE_FEW = 1e-7, BESIDE_MANY = 1e-4
 cdef double BESIDE_LEEWAY = 1e4  # by which these three may be missed
@@ -64,18 +66,19 @@ cdef inline double tolerance_of(Criteria criteria) noexcept nogil:
     return larger(larger(criteria.tolerances.absolute, criteria.tolerances.relative), TINY)
 
 
-cpdef Standing standing(Criteria criteria, Measures measures, double moved, double tau) noexcept nogil:
+cpdef Accuracy accuracy_of(Criteria criteria, Measures measures, double moved, double tau) noexcept nogil:
     """How near a point is to a solution. `moved` is the trend's movement, which is infinite once tau has collapsed."""
     cdef double leeway = criteria.tolerances.leeway, error = measures.objective_error + moved
     cdef double miss = residual_miss(criteria, measures)
-    cdef Standing out = Standing(distance=miss, shortfall=miss / leeway, objective=measures.pobj, error=error,
+    cdef Accuracy out = Accuracy(full_ratio=miss, reduced_ratio=miss / leeway, objective=measures.pobj, error=error,
                                  residual=measures.scaled_residual, tau=tau)
     if moved == INFINITY or (moved and not criteria.has_objective):
-        out.distance, out.shortfall = larger(miss, UNSETTLED * leeway), INFINITY
+        out.full_ratio, out.reduced_ratio = larger(miss, UNSETTLED * leeway), INFINITY
     elif criteria.has_objective:
-        aim, least = objective_goals(criteria, measures, error, out.shortfall <= 1)
+        aim, least = objective_goals(criteria, measures, error, out.reduced_ratio <= 1)
         aim, least = larger(aim, criteria.blur), larger(least, criteria.blur)
-        out.distance, out.shortfall = larger(out.distance, error / aim), larger(out.shortfall, error / least)
+        out.full_ratio, out.reduced_ratio = larger(out.full_ratio, error / aim), larger(out.reduced_ratio,
+                                                                                        error / least)
     return out
 
 
@@ -90,9 +93,9 @@ cdef inline (double, double) objective_goals(Criteria criteria, Measures measure
     """The objective's error that is sought, and the one that can be settled for."""
     cdef double eps = tolerance_of(criteria), leeway = criteria.tolerances.leeway
     cdef double size = fabs(measures.pobj), zero = ZERO * criteria.unit, tiny, aim
-    if criteria.tolerances.named:
+    if criteria.tolerances.is_user_set:
         return (OBJECTIVE_SLACK * measures.gap_allowed,
-                larger(NAMED_TOLERANCES, NAMED_SHARE / eps) * measures.gap_allowed)
+                larger(USER_TOLERANCES, USER_SHARE / eps) * measures.gap_allowed)
     if may_be_zero(size, error):
         return zero if is_acceptable else INFINITY, leeway * eps * criteria.unit
     tiny = smaller(TINY_SHARE * size + zero, OBJECTIVE_SLACK * eps * criteria.unit)
@@ -101,58 +104,62 @@ cdef inline (double, double) objective_goals(Criteria criteria, Measures measure
     return aim, larger(DEFAULT_SHARE, leeway * eps) * size + zero
 
 
-cpdef Standing on_face(Criteria criteria, Standing found, Measures measures, double share) noexcept nogil:
-    """A point that solves its face leaves no digits to seek, if its objective is zero but for rounding.
+cpdef Accuracy as_polished(Criteria criteria, Accuracy found, Measures measures, double share) noexcept nogil:
+    """A point that solves its working set leaves no digits to seek, if its objective is zero but for rounding.
 
     c'x is this `share` of its terms. Unless they cancel, a tiny objective may be one of tiny entries of x.
     """
     cdef bint is_zero = fabs(share) <= ZERO_IF_POLISHED or fabs(found.objective) <= ZERO * criteria.unit
-    if (is_zero and found.shortfall <= 1 and may_be_zero(found.objective, found.error)
+    if (is_zero and found.reduced_ratio <= 1 and may_be_zero(found.objective, found.error)
             and found.error <= ZERO_IF_POLISHED * criteria.unit):
-        found.distance = smaller(found.distance, residual_miss(criteria, measures))
+        found.full_ratio = smaller(found.full_ratio, residual_miss(criteria, measures))
     return found
 
 
-cpdef Standing with_rows(Criteria criteria, Standing found, Rows rows) noexcept nogil:
+cpdef Accuracy with_rows(Criteria criteria, Accuracy found, Rows rows) noexcept nogil:
     """One huge row loosens SCS's test for all. So by default each linear row must also hold to its own terms."""
-    if not criteria.tolerances.named:
-        found.distance, found.shortfall = larger(found.distance, rows.distance), larger(found.shortfall, rows.shortfall)
+    if not criteria.tolerances.is_user_set:
+        found.full_ratio, found.reduced_ratio = larger(found.full_ratio, rows.full_ratio), larger(found.reduced_ratio,
+                                                                                                  rows.reduced_ratio)
     if rows.is_outside:
-        found.distance = found.shortfall = INFINITY
+        found.full_ratio = found.reduced_ratio = INFINITY
     return found
 
 
-cpdef (double, double) misses_of_parts(Criteria criteria, Scrutiny scrutiny) noexcept nogil:
+cpdef (double, double) misses_of_parts(Criteria criteria, PartErrors part_errors) noexcept nogil:
     """The factors by which the worst part misses what is sought, and what can be settled for."""
-    cdef double eps = tolerance_of(criteria), shortfall = scrutiny.own.share / OWN_SHARE
-    if criteria.tolerances.named and eps > USUAL_TOLERANCE:
-        shortfall *= USUAL_TOLERANCE / eps
-        return shortfall, shortfall
-    cdef double sought = smaller(USUAL_TOLERANCE * scrutiny.costs * scrutiny.costs, BESIDE_MANY)
-    cdef double beside = scrutiny.beside.share / larger(sought, BESIDE_FEW), total
-    if scrutiny.costs:
-        total = scrutiny.total / (TOTAL_SHARE * scrutiny.costs * scrutiny.usual)
-        shortfall = larger(shortfall, larger(beside * scrutiny.lightest / scrutiny.light, total) / BESIDE_LEEWAY)
+    cdef double eps = tolerance_of(criteria), reduced_ratio = part_errors.own.share / OWN_SHARE
+    if criteria.tolerances.is_user_set and eps > USUAL_TOLERANCE:
+        reduced_ratio *= USUAL_TOLERANCE / eps
+        return reduced_ratio, reduced_ratio
+    cdef double sought = smaller(USUAL_TOLERANCE * part_errors.costs * part_errors.costs, BESIDE_MANY)
+    cdef double beside = part_errors.beside.share / larger(sought, BESIDE_FEW), total
+    if part_errors.costs:
+        total = part_errors.total / (TOTAL_SHARE * part_errors.costs * part_errors.usual)
+        reduced_ratio = larger(reduced_ratio,
+                               larger(beside * part_errors.lightest / part_errors.light, total) / BESIDE_LEEWAY)
         beside = larger(beside, total)
-    if scrutiny.rest:
-        beside = larger(beside, scrutiny.total / (TOTAL_SHARE * scrutiny.rest))
-        shortfall = larger(shortfall, scrutiny.total / (DEFAULT_SHARE * larger(scrutiny.rest, scrutiny.rest_of_costs)))
-    return larger(scrutiny.own.share / OWN_SOUGHT, beside), shortfall
+    if part_errors.rest:
+        beside = larger(beside, part_errors.total / (TOTAL_SHARE * part_errors.rest))
+        reduced_ratio = larger(reduced_ratio, part_errors.total / (DEFAULT_SHARE * larger(part_errors.rest,
+                                                                                          part_errors.rest_of_costs)))
+    return larger(part_errors.own.share / OWN_SOUGHT, beside), reduced_ratio
 
 
-cpdef bint misses_own_terms(Scrutiny scrutiny) noexcept nogil:
-    return scrutiny.own.share > OWN_SOUGHT
+cpdef bint misses_own_terms(PartErrors part_errors) noexcept nogil:
+    return part_errors.own.share > OWN_SOUGHT
 
 
-cpdef Standing with_parts(Criteria criteria, Standing found, Scrutiny scrutiny) noexcept nogil:
-    distance, shortfall = misses_of_parts(criteria, scrutiny)
-    found.distance, found.shortfall = larger(found.distance, distance), larger(found.shortfall, shortfall)
+cpdef Accuracy with_parts(Criteria criteria, Accuracy found, PartErrors part_errors) noexcept nogil:
+    full_ratio, reduced_ratio = misses_of_parts(criteria, part_errors)
+    found.full_ratio, found.reduced_ratio = larger(found.full_ratio, full_ratio), larger(found.reduced_ratio,
+                                                                                         reduced_ratio)
     return found
 
 
-cpdef bint is_refuted(Criteria criteria, Standing held, Standing later) noexcept nogil:
+cpdef bint is_refuted(Criteria criteria, Accuracy held, Accuracy later) noexcept nogil:
     """Whether a later point on the path shows that an acceptable one was not near a solution."""
-    cdef bint was_coarse = held.residual > criteria.fine and not criteria.tolerances.named
+    cdef bint was_coarse = held.residual > criteria.fine and not criteria.tolerances.is_user_set
     if not later.tau > 0:
         return was_coarse
     if not later.residual < CREDIBLE * criteria.tolerances.leeway * criteria.tolerances.relative:
@@ -160,17 +167,17 @@ cpdef bint is_refuted(Criteria criteria, Standing held, Standing later) noexcept
     if was_coarse and later.tau < FAR_BELOW * held.tau:
         return True
     if criteria.has_objective and may_be_zero(held.objective, held.error):
-        return not criteria.tolerances.named and is_not_zero_after_all(held, later)
+        return not criteria.tolerances.is_user_set and is_not_zero_after_all(held, later)
     if later.error == INFINITY:
         return later.residual < FAR_BELOW * held.residual or later.tau < FAR_BELOW * held.tau
     cdef double allowed = SURPRISE * held.error + later.error + NEGLIGIBLE * fabs(held.objective)
     return later.residual < held.residual and fabs(later.objective - held.objective) > allowed
 
 
-cpdef bint is_not_zero_after_all(Standing held, Standing later) noexcept nogil:
+cpdef bint is_not_zero_after_all(Accuracy held, Accuracy later) noexcept nogil:
     """Whether an objective that passed for zero has been resolved, though not well enough to accept."""
     return (may_be_zero(held.objective, held.error) and not may_be_zero(later.objective, later.error)
-            and later.shortfall > 1 and later.error < FAR_BELOW * held.error)
+            and later.reduced_ratio > 1 and later.error < FAR_BELOW * held.error)
 
 
 cpdef bint only_gap_is_open(Criteria criteria, Measures measures, double moved) noexcept nogil:
@@ -179,10 +186,10 @@ cpdef bint only_gap_is_open(Criteria criteria, Measures measures, double moved) 
             and moved < STEADY * fabs(measures.pobj) + criteria.tolerances.absolute)
 
 
-cpdef double ray_distance(Ray ray) noexcept nogil:
-    """The factor by which the stages should better a certificate. Only the test of its terms can end them."""
-    cdef double distance = larger(ray.scaled_error / MARGIN, ray.error)
-    return DECISIVE * larger(distance, 1) if ray.is_on_path else larger(distance, 2)
+cpdef double ray_ratio(Ray ray) noexcept nogil:
+    """The factor by which the method should better a certificate. Only the test of its terms can end that."""
+    cdef double full_ratio = larger(ray.scaled_error / MARGIN, ray.error)
+    return DECISIVE * larger(full_ratio, 1) if ray.is_on_path else larger(full_ratio, 2)
 
 
 cpdef double demand_at_depth(double depth, bint is_whole) noexcept nogil:

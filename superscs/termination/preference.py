@@ -1,7 +1,7 @@
-"""Which of two attempts' claims stands, and what can be said of one without a verdict."""
+"""Which of two attempts' candidates stands, and what can be said of one without a proof."""
 
 from superscs.result import SOLVED, UNFINISHED
-from superscs.termination.candidates import Claim
+from superscs.termination.candidates import Candidate
 from superscs.termination.criteria import is_not_zero_after_all
 
 NEARLY = 100.0  # "solved (inaccurate)" misses being acceptable by at most this factor
@@ -9,27 +9,29 @@ FAIR_LOSS = 1e-10  # of the objective, for each factor by which a part missed: t
 VAGUE = 1e-2  # an objective that is known to this share is known in size
 
 
-def preferred(held: Claim, new: Claim, is_named: bool) -> Claim:
-    """A verdict wins over none, a later one over one of another kind, and else the nearer point."""
+def preferred(held: Candidate, new: Candidate, is_user_set: bool) -> Candidate:
+    """A proof wins over none, a later one over one of another status, and else the nearer point."""
     if new.status != UNFINISHED:
         is_no_better = held.status == new.status == SOLVED and (
-            held.distance <= new.distance or _loses_digits(held, new)
+            held.full_ratio <= new.full_ratio or _loses_digits(held, new)
         )
         return held if is_no_better else new
     if held.status == UNFINISHED:
-        return new if new.shortfall < held.shortfall else held
-    unmoved = new.standing | {"error": new.measures["objective_error"]}
-    is_refuted = held.status == SOLVED and not is_named and is_not_zero_after_all(held.standing, unmoved)
+        return new if new.reduced_ratio < held.reduced_ratio else held
+    unmoved = new.accuracy | {"error": new.measures["objective_error"]}
+    is_refuted = held.status == SOLVED and not is_user_set and is_not_zero_after_all(held.accuracy, unmoved)
     return new if is_refuted else held
 
 
-def _loses_digits(held: Claim, new: Claim) -> bool:
+def _loses_digits(held: Candidate, new: Candidate) -> bool:
     """Whether the new point has mended a part at the cost of the whole."""
-    allowed = max(held.objective_error, FAIR_LOSS * held.hiding * abs(new.objective))
-    return bool(held.hiding > 1 and new.objective_error > allowed)
+    allowed = max(held.objective_error, FAIR_LOSS * held.part_ratio * abs(new.objective))
+    return bool(held.part_ratio > 1 and new.objective_error > allowed)
 
 
-def is_nearly_solved(claim: Claim, is_named: bool) -> bool:
-    if claim.shortfall > NEARLY or (is_named and claim.error > NEARLY):
+def is_nearly_solved(candidate: Candidate, is_user_set: bool) -> bool:
+    if candidate.reduced_ratio > NEARLY or (is_user_set and candidate.error > NEARLY):
         return False
-    return bool(claim.objective_error <= VAGUE * abs(claim.objective) + NEARLY * claim.measures["gap_allowed"])
+    return bool(
+        candidate.objective_error <= VAGUE * abs(candidate.objective) + NEARLY * candidate.measures["gap_allowed"]
+    )

@@ -8,7 +8,7 @@ from superscs.kkt.base cimport Products
 cdef struct Tolerances:
     double absolute, relative, infeasible
     double leeway  # what a point may miss the first two by, and be solved if no better one is found
-    bint named  # by the caller
+    bint is_user_set  # by the caller
 
 
 # An *error* is a residual over what its test allows, so that 1 passes.
@@ -45,8 +45,8 @@ cdef class Residuals:
     cdef double cost
     cdef double* b
     cdef double* c
-    cdef double* s_unit
-    cdef double* dual_unit
+    cdef double* s_scale
+    cdef double* dual_scale
     cdef double* Ax
     cdef double* ATy
     cdef double* Px

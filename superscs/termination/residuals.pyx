@@ -51,27 +51,27 @@ cdef inline double largest_term(Norms norms) noexcept nogil:
 
 @cython.final
 cdef class Residuals:
-    """The original x, s and objective are `x_unit`, `s_unit` and `cost` times this problem's, by default 1."""
+    """The original x, s and objective are `x_scale`, `s_scale` and `cost` times this problem's, by default 1."""
 
-    def __init__(self, problem, Tolerances tolerances, workers=None, x_unit=None, s_unit=None, double cost=1.0):
+    def __init__(self, problem, Tolerances tolerances, workers=None, x_scale=None, s_scale=None, double cost=1.0):
         self.A, self.P, self.tolerances, self.cost = Products(problem.A, workers), problem.P, tolerances, cost
         self.n, self.m = self.A.columns, self.A.rows
         self.P.sort_rows()
         self.buffers = [zero_doubles(4 * self.n + 3 * self.m), problem]
         self.b, self.c = doubles(problem.b, self.m), doubles(problem.c, self.n)
         cdef double* cursor = doubles(self.buffers[0], 0)
-        self.Ax, self.primal, self.s_unit = carve(&cursor, self.m), carve(&cursor, self.m), carve(&cursor, self.m)
+        self.Ax, self.primal, self.s_scale = carve(&cursor, self.m), carve(&cursor, self.m), carve(&cursor, self.m)
         self.ATy, self.Px = carve(&cursor, self.n), carve(&cursor, self.n)
-        self.dual, self.dual_unit = carve(&cursor, self.n), carve(&cursor, self.n)
-        cdef double* x = NULL if x_unit is None else doubles(x_unit, self.n)
-        cdef double* s = NULL if s_unit is None else doubles(s_unit, self.m)
+        self.dual, self.dual_scale = carve(&cursor, self.n), carve(&cursor, self.n)
+        cdef double* x = NULL if x_scale is None else doubles(x_scale, self.n)
+        cdef double* s = NULL if s_scale is None else doubles(s_scale, self.m)
         cdef Py_ssize_t i
         for i in range(self.n):
-            self.dual_unit[i] = cost / x[i] if x else cost
+            self.dual_scale[i] = cost / x[i] if x else cost
         for i in range(self.m):
-            self.s_unit[i] = s[i] if s else 1
+            self.s_scale[i] = s[i] if s else 1
         self.has_objective = largest_entry(self.n, self.c) or largest_entry(self.P.nnz, self.P.value)
-        if self.P.nnz and not (tolerances.named or problem.is_polyhedral):
+        if self.P.nnz and not (tolerances.is_user_set or problem.is_polyhedral):
             self.buffers.append(self.P.diagonal())
             self.curvature = doubles(self.buffers[2], self.n)
 
@@ -85,8 +85,8 @@ cdef class Residuals:
         cdef Measures out = unmeasured()
         cdef Norms primal, dual, true_primal, true_dual  # the last two in original units
         cdef double tau = point.tau, cost = self.cost
-        primal, true_primal = add_up(self.m, self.Ax, point.s, -tau, self.b, self.s_unit, self.primal)
-        dual, true_dual = add_up(self.n, self.Px, self.ATy, tau, self.c, self.dual_unit, self.dual)
+        primal, true_primal = add_up(self.m, self.Ax, point.s, -tau, self.b, self.s_scale, self.primal)
+        dual, true_dual = add_up(self.n, self.Px, self.ATy, tau, self.c, self.dual_scale, self.dual)
         cdef double yr = dot(self.m, point.y, self.primal), xr = dot(self.n, point.x, self.dual)
         cdef double cx = dot(self.n, point.x, self.c), by = dot(self.m, point.y, self.b)
         cdef double xPx = dot(self.n, point.x, self.Px)
@@ -142,7 +142,7 @@ cdef class Residuals:
         cdef Py_ssize_t j
         for j in range(self.n):
             if self.curvature[j] > 0:
-                x, one = point.x[j] / point.tau, self.dual_unit[j] / self.cost
+                x, one = point.x[j] / point.tau, self.dual_scale[j] / self.cost
                 least = smaller(least, self.curvature[j] * (one * one + x * x))
         return self.cost * least
 
@@ -162,7 +162,7 @@ cdef class Residuals:
         cdef double worst = 0, allowed
         cdef Py_ssize_t i
         for i in range(self.m):
-            allowed = absolute + relative * larger(shared, tau * fabs(self.b[i]) * self.s_unit[i])
-            if fabs(self.primal[i]) * self.s_unit[i] > worst * allowed:
-                worst = fabs(self.primal[i]) * self.s_unit[i] / allowed
+            allowed = absolute + relative * larger(shared, tau * fabs(self.b[i]) * self.s_scale[i])
+            if fabs(self.primal[i]) * self.s_scale[i] > worst * allowed:
+                worst = fabs(self.primal[i]) * self.s_scale[i] / allowed
         return worst

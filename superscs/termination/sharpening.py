@@ -25,7 +25,7 @@ def deepest_certificate(problem: ConeProgram, rough: list[Vector], limits: Limit
     for given, trace in product(filter(np.any, rough), TRACES):
         y = given / abs(given).max()
         y = _sharpened(problem, np.where(abs(y) > trace, y, 0.0), limits, workers)
-        y[problem.layout.z :] = np.maximum(y[problem.layout.z :], 0.0)
+        y[problem.layout.equalities :] = np.maximum(y[problem.layout.equalities :], 0.0)
         if (gain := -(problem.b @ y) - abs(y @ A).sum() / SAFE) > most:
             best, most = y, gain
     return best

@@ -7,15 +7,15 @@ cdef enum:
     PLACES = 3
 
 
-cdef struct Candidate:
+cdef struct Pending:
     void* point
-    double distance, moved, scaled_error
+    double full_ratio, moved, scaled_error
 
 
 @cython.final
 cdef class Shortlist:
     cdef list iterates
-    cdef Candidate candidates[PLACES]
+    cdef Pending pending[PLACES]
     cdef int count
 
-    cdef bint offer(self, Iterate point, double distance, double moved, double scaled_error) noexcept nogil
+    cdef bint offer(self, Iterate point, double full_ratio, double moved, double scaled_error) noexcept nogil

@@ -8,18 +8,18 @@ cdef class Shortlist:
     def __init__(self, Py_ssize_t n, Py_ssize_t m):
         self.iterates = [Iterate(n, m) for _ in range(<int> PLACES)]
         for k in range(<int> PLACES):
-            self.candidates[k].point = <void*> self.iterates[k]
+            self.pending[k].point = <void*> self.iterates[k]
 
-    cdef bint offer(self, Iterate point, double distance, double moved, double scaled_error) noexcept nogil:
+    cdef bint offer(self, Iterate point, double full_ratio, double moved, double scaled_error) noexcept nogil:
         """Returns whether the point has got a place."""
         cdef int place = min(self.count, PLACES - 1)
-        cdef void* room = self.candidates[place].point
-        if self.count == PLACES and not distance < self.candidates[place].distance:
+        cdef void* room = self.pending[place].point
+        if self.count == PLACES and not full_ratio < self.pending[place].full_ratio:
             return False
-        while place and distance < self.candidates[place - 1].distance:
-            self.candidates[place] = self.candidates[place - 1]
+        while place and full_ratio < self.pending[place - 1].full_ratio:
+            self.pending[place] = self.pending[place - 1]
             place -= 1
         (<Iterate> room).take(point)
-        self.candidates[place] = Candidate(room, distance, moved, scaled_error)
+        self.pending[place] = Pending(room, full_ratio, moved, scaled_error)
         self.count = min(self.count + 1, PLACES)
         return True

@@ -17,7 +17,7 @@ cdef double COLLAPSING = 0.43
 cdef double COLLAPSING_FEASIBILITY = 0.28  # without an objective, any feasible point is an attained optimum
 cdef double CERTIFYING = 0.8
 cdef double DEEPEST = 1e-8, DEEPEST_FEASIBILITY = 1e-6  # once tau has fallen further, rounding can make it settle
-cdef double DEEPEST_SUSPECT = 1e-4  # after a path on which it did not settle. A larger solution needs new units
+cdef double DEEPEST_SUSPECT = 1e-4  # after a path on which it did not settle. A larger solution needs a rescaling
 cdef double SURPRISE = 3  # the objective may move by this many times an earlier point's estimate of its error
 cdef double COARSER = 10  # a point off the path is held against one on it with this many times its residual
 cdef double CLOSE = 1e-6  # a point with a larger residual is not held to that estimate by its successor

@@ -6,7 +6,7 @@ A block is packed by column: the diagonal entry, then sqrt(2) Re and sqrt(2) Im 
 import numpy as np
 import scipy.sparse as sp
 
-from superscs import _costs as costs
+import superscs._costs as costs
 from superscs._types import Indices, Vector
 from superscs.cones.psd.hermitian_packing import packed_entries, twins
 from superscs.cones.psd.semidefinite import PackedMatrices

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY
 cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, carve, clear, copy, ints, length
 from superscs.linalg.csr cimport Csr
-from superscs.linalg.elimination cimport ELSEWHERE, Scaling, Term
+from superscs.linalg.elimination cimport ELSEWHERE, ImplicitFactor, Term
 from superscs.cones.psd.complement cimport Complement
 from superscs.linalg.ldl.storage cimport Ldl
 from superscs.linalg.triangle cimport triangle_size
@@ -23,7 +23,7 @@ cdef enum Job:
 @cython.final
 cdef class _Run:
     cdef Csr A
-    cdef Scaling scaling
+    cdef ImplicitFactor factor
     cdef Complement complement
     cdef int first_row
     cdef Py_ssize_t area
@@ -33,14 +33,14 @@ cdef class _Run:
     cdef double* metrics
     cdef double* copy  # of the factor's storage, if this run adds to its own
 
-    def __init__(self, Csr A, Csr rest, Scaling scaling, cnp.ndarray sides, int first_row):
+    def __init__(self, Csr A, Csr rest, ImplicitFactor factor, cnp.ndarray sides, int first_row):
         cdef int* side = ints(sides, 0)
         cdef Py_ssize_t k, rows = 0
         for k in range(length(sides)):
             rows += triangle_size(side[k])
             self.area += <Py_ssize_t> side[k] * side[k]
             self.work += costs.congruence(side[k])
-        self.A, self.scaling, self.first_row = A.row_range(first_row, first_row + rows), scaling, first_row
+        self.A, self.factor, self.first_row = A.row_range(first_row, first_row + rows), factor, first_row
         self.complement = Complement(self.A if rest is A else rest.row_range(first_row, first_row + rows), sides)
 
     cdef int reserve(self, list buffers, Py_ssize_t copied) except -1:
@@ -56,15 +56,15 @@ cdef class _Run:
         cdef int i
         if job == ADD:
             clear(ldl.entries if self.copy else 0, self.copy)
-            self.scaling.inverse_metrics(self.metrics)
+            self.factor.inverse_metrics(self.metrics)
             self.complement.add_to(ldl, self.copy if self.copy else ldl.values, self.metrics)
         elif job == PULL:
             copy(self.A.rows, own, self.y)
-            self.scaling.pull(self.y, self.A.start)
+            self.factor.pull(self.y, self.A.start)
             self.A.times_transposed(self.y, self.x)
         else:
             self.A.times(vector, self.y)
-            self.scaling.apply(self.y, False)
+            self.factor.apply(self.y, False)
             for i in range(self.A.rows):
                 own[i] += self.y[i]
         return 0

@@ -49,24 +49,24 @@ def can_lift(problem: ConeProgram) -> bool:
 class Lifting:
     """The master's objective is `weight` times the formulation's. `root` is a point that shows the sizes."""
 
-    def __init__(self, formulation: Formulation, root: Point, units: Vector, objective_size: float) -> None:
+    def __init__(self, formulation: Formulation, root: Point, x_scale: Vector, objective_size: float) -> None:
         self._formulation, problem = formulation, formulation.problem
         n, linear = len(problem.c), problem.layout.linear
-        self._units = _units_of_x(formulation, root.x, units)
-        dearest = abs(problem.c * self._units).max(initial=0.0)
+        self._x_scale = _scale_of_x(formulation, root.x, x_scale)
+        dearest = abs(problem.c * self._x_scale).max(initial=0.0)
         self.weight = _power_of_two(min(OBJECTIVE / objective_size, DEAREST / dearest if dearest else np.inf))
 
-        self._maker = CutMaker(replace(problem.layout, z=0, l=0), n)
+        self._maker = CutMaker(replace(problem.layout, equalities=0, inequalities=0), n)
         self._roots = _roots(problem) * self.weight**0.5
         self._s = slice(n, n + len(problem.b) - linear)
         self._f = self._s.stop + self._maker.shares
         self._width = self._f + 2 * self._roots.shape[0]
 
-        A = problem.stored_A.to_scipy() @ sp.diags_array(self._units)
-        self._cone_units = self._units_of_cones(A[linear:], problem.b[linear:], root.s)
+        A = problem.stored_A.to_scipy() @ sp.diags_array(self._x_scale)
+        self._cone_scale = self._scale_of_cones(A[linear:], problem.b[linear:], root.s)
         self.linear = self._linear(sp.csr_array(A), linear)
 
-    def _units_of_cones(self, A: Any, b: Vector, s: Vector) -> Vector:
+    def _scale_of_cones(self, A: Any, b: Vector, s: Vector) -> Vector:
         """One for each cone: the size of its entries at the root, unless they are nearly zero beside its data."""
         blocks = self._maker.blocks
         if not len(blocks):
@@ -81,24 +81,24 @@ class Lifting:
 
     def _linear(self, A: Any, linear: int) -> Linear:
         formulation, problem, squares = self._formulation, self._formulation.problem, self._roots.shape[0]
-        n, curved = len(problem.c), len(self._cone_units)
-        scales = np.append(_row_scales(A[:linear]), 1 / self._cone_units)
+        n, curved = len(problem.c), len(self._cone_scale)
+        scales = np.append(_row_scales(A[:linear]), 1 / self._cone_scale)
         A, b = sp.diags_array(scales) @ A, scales * problem.b
         sums = self._maker.sums_of_shares(self._width)
-        own = sp.vstack([A, self._roots @ sp.diags_array(self._units)])
+        own = sp.vstack([A, self._roots @ sp.diags_array(self._x_scale)])
         places = np.append(np.arange(n, n + curved), self._f + np.arange(squares))
         signs = np.repeat([1.0, -1.0], [curved, squares])
         defined = sp.csr_array((signs, (linear + np.arange(len(places)), places)), (own.shape[0], self._width))
         rows = sp.vstack([sp.hstack([own, sp.csr_array((own.shape[0], self._width - n))]) + defined, sums], "csr")
 
         row_lower = np.concatenate([b, np.zeros(squares + sums.shape[0])])
-        row_lower[problem.layout.z : linear] = -np.inf
+        row_lower[problem.layout.equalities : linear] = -np.inf
         row_upper = np.concatenate([b, np.zeros(squares), np.full(sums.shape[0], np.inf)])
         lower, upper = np.full(self._width, -np.inf), np.full(self._width, np.inf)
         lower[formulation.integers], upper[formulation.integers] = formulation.range
         lower[self._s.stop : self._f] = lower[self._f + squares :] = 0.0
         cost = np.zeros(self._width)
-        cost[:n], cost[self._f + squares :] = self.weight * self._units * problem.c, 1.0
+        cost[:n], cost[self._f + squares :] = self.weight * self._x_scale * problem.c, 1.0
         return Linear(cost, rows, row_lower, row_upper, lower, upper, formulation.integers)
 
     def first_cuts(self) -> list[Cuts]:
@@ -108,7 +108,7 @@ class Lifting:
 
     def cuts_from(self, lesson: Point) -> list[Cuts]:
         """From the multipliers of a solution, or from a certificate."""
-        y = np.nan_to_num(lesson.y) * self._cone_units
+        y = np.nan_to_num(lesson.y) * self._cone_scale
         if not lesson.tau:
             return self._maker.from_multipliers(np.where(abs(y) > NEGLIGIBLE * abs(y).max(initial=0.0), y, 0.0))
         cuts = self._maker.from_multipliers(np.where(abs(y) * self.weight > NEGLIGIBLE * OBJECTIVE, y, 0.0))
@@ -126,14 +126,14 @@ def _power_of_two(value: Any) -> Any:
     return np.exp2(np.round(np.log2(value)))
 
 
-def _units_of_x(formulation: Formulation, x: Vector, equilibrated: Vector) -> Vector:
+def _scale_of_x(formulation: Formulation, x: Vector, equilibrated: Vector) -> Vector:
     """A big-M row inflates the equilibration's units, so a large unit must be borne out by x."""
     reach = np.maximum(abs(formulation.box.lower), abs(formulation.box.upper))
     small = np.where((reach > 0) & (reach < SMALL), reach, np.maximum(equilibrated, abs(x)))
     large = np.minimum(equilibrated, abs(x))
-    units = np.where(small < SMALL, small, np.where(large > LARGE, large / LARGE, 1.0))
-    units[formulation.integers] = 1.0
-    return _power_of_two(units)
+    x_scale = np.where(small < SMALL, small, np.where(large > LARGE, large / LARGE, 1.0))
+    x_scale[formulation.integers] = 1.0
+    return _power_of_two(x_scale)
 
 
 def _row_scales(A: Any) -> Vector:

@@ -9,7 +9,7 @@ import numpy as np
 from superscs._types import Vector
 from superscs.integer.continuous import Shared
 from superscs.integer.formulation import Formulation
-from superscs.integer.incumbent import Ledger
+from superscs.integer.incumbent import Incumbent
 from superscs.integer.outer.cuts import Cuts
 from superscs.integer.outer.lifting import Lifting
 from superscs.integer.outer.master import Answer, Listener, Master
@@ -35,17 +35,17 @@ class Round:
 
 
 class Rounds:
-    """`between` is called whenever HiGHS reports, and may do other work on the ledger."""
+    """`between` is called whenever HiGHS reports, and may do other work on the incumbent."""
 
     def __init__(
         self,
         formulation: Formulation,
         lifting: Lifting,
-        ledger: Ledger,
+        incumbent: Incumbent,
         shared: Shared,
         between: Callable[["Rounds"], object],
     ) -> None:
-        self._formulation, self._lifting, self._ledger, self._shared = formulation, lifting, ledger, shared
+        self._formulation, self._lifting, self._incumbent, self._shared = formulation, lifting, incumbent, shared
         self._between, self._master = between, Master(lifting.linear, is_hasty=not formulation.is_linear)
         self._round = Round()
         self.method = "HiGHS" if formulation.is_linear else "outer"
@@ -67,22 +67,22 @@ class Rounds:
             self._master.add(cuts, digits)
 
     def _is_over(self) -> bool:
-        return self._ledger.is_decided or self._ledger.is_master_refuted
+        return self._incumbent.is_decided or self._incumbent.is_master_refuted
 
     def _cut(self) -> None:
         """What the tree has taught before the first round only sketches the cones, after the root's own lesson."""
-        for place, lesson in enumerate(self._ledger.lessons):
+        for place, lesson in enumerate(self._incumbent.lessons):
             self._add(self._lifting.cuts_from(lesson), COARSE if place and not self.work else FINE)
-        self._ledger.lessons.clear()
+        self._incumbent.lessons.clear()
         for point in self._round.points[-SEPARATED:]:
             self._add(self._lifting.cuts_against(point), FINE)
 
     def _solve(self) -> Answer:
-        self._round = Round(self._ledger.cutoff, self._master.size)
+        self._round = Round(self._incumbent.cutoff, self._master.size)
         self.work += RUN + RUN_PER_ENTRY * self._round.size
-        self._ledger.report(self.method)
+        self._incumbent.report(self.method)
         cutoff, listener = self._in_master(self._round.cutoff), Listener(self._take, self._hear)
-        most_nodes = (self._shared.settings.max_nodes or math.inf) - self._ledger.nodes
+        most_nodes = (self._shared.settings.max_nodes or math.inf) - self._incumbent.nodes
         answer = self._master.solve(cutoff, most_nodes, self._shared.counts, listener)
         self._note(answer.bound, max(answer.nodes, 1))
         return answer
@@ -97,8 +97,8 @@ class Rounds:
 
     def _take(self, point: Vector) -> None:
         assignment = np.round(point[self._formulation.integers])
-        self._round.has_news |= not self._ledger.knows(assignment)
-        self._ledger.consider(assignment)
+        self._round.has_news |= not self._incumbent.knows(assignment)
+        self._incumbent.consider(assignment)
         self._round.points.append(point)
         self._round.value = self._from_master(float(self._lifting.linear.cost @ point))
 
@@ -110,14 +110,14 @@ class Rounds:
 
     def _needs_cuts(self) -> bool:
         """Whether the master has a point under the cutoff, so that its bound can never reach that."""
-        ledger, value = self._ledger, self._round.value
-        if self._formulation.is_linear or not (self._round.has_news and value < ledger.cutoff):
+        incumbent, value = self._incumbent, self._round.value
+        if self._formulation.is_linear or not (self._round.has_news and value < incumbent.cutoff):
             return False
-        return value - self.bound <= EARLY * (ledger.objective - value)
+        return value - self.bound <= EARLY * (incumbent.objective - value)
 
     def _note(self, bound: float, nodes: int) -> None:
         self.bound = max(self.bound, self._from_master(bound))
-        self._ledger.nodes += max(nodes - self._round.nodes, 0)
+        self._incumbent.nodes += max(nodes - self._round.nodes, 0)
         self._round.nodes = max(nodes, self._round.nodes)
-        self._ledger.raise_masters_bound(self.bound)
-        self._ledger.report(self.method)
+        self._incumbent.raise_masters_bound(self.bound)
+        self._incumbent.report(self.method)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from superscs import _costs as costs
+import superscs._costs as costs
 from superscs._counts import Counts
 from superscs._threads import Workers
 from superscs._types import Indices, Vector

@@ -9,7 +9,7 @@ from time import perf_counter
 
 import numpy as np
 
-from superscs import _costs as costs
+import superscs._costs as costs
 from superscs._counts import Counts
 from superscs._floats import ROUNDOFF
 from superscs._threads import Workers

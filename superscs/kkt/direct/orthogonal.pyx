@@ -14,7 +14,7 @@ from superscs._buffers cimport allocate, carve, clear, copy, dot, larger
 from superscs._counts cimport Counts
 from superscs.linalg.csr cimport Csr
 from superscs.kkt.base cimport LinearSystem
-from superscs.linalg.elimination cimport Scaling
+from superscs.linalg.elimination cimport ImplicitFactor
 from superscs cimport _costs as costs
 
 cdef int BLOCK = 64  # columns of LAPACK's workspace
@@ -36,7 +36,7 @@ cdef class Orthogonal(LinearSystem):
 
     name = "dense-direct-qr"
 
-    cdef Scaling scaling
+    cdef ImplicitFactor scaling
     cdef list buffers
     cdef int height
     cdef Row* order  # large rows first, for stability
@@ -47,7 +47,7 @@ cdef class Orthogonal(LinearSystem):
     cdef double* root
     cdef double* work
 
-    def __init__(self, Csr A not None, Csr P not None, Scaling scaling not None, double cone_work):
+    def __init__(self, Csr A not None, Csr P not None, ImplicitFactor scaling not None, double cone_work):
         self.A, self.P, self.scaling, self.size = A, P, scaling, A.columns + A.rows
         self.height = A.rows + A.columns * (2 if P.nnz else 1)
         self.entries = <double> self.height * A.columns

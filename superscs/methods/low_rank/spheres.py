@@ -50,9 +50,9 @@ class Spheres:
 
 def as_spheres(problem: ConeProgram) -> Spheres | None:
     layout, sides = problem.layout, psd_sides(problem)
-    if not len(sides) or sides.max() < SMALLEST_SIDE or problem.P.nnz or layout.z or len(layout.cones) > 1:
+    if not len(sides) or sides.max() < SMALLEST_SIDE or problem.P.nnz or layout.equalities or len(layout.cones) > 1:
         return None
-    A, sides = problem.stored_A, np.concatenate([np.ones(layout.l, int), sides])
+    A, sides = problem.stored_A, np.concatenate([np.ones(layout.inequalities, int), sides])
     ends = np.repeat(sides.cumsum(), sides)
     heights = ends - np.arange(len(ends))
     diagonal = heights.cumsum() - heights

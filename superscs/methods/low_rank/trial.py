@@ -1,10 +1,10 @@
-"""The trial that a low rank gets before a path. What it finds goes to the judge like any other point."""
+"""The trial that a low rank gets before a path. What it finds goes to the termination check like any other point."""
 
 import math
 
 import numpy as np
 
-from superscs import _costs as costs
+import superscs._costs as costs
 from superscs._floats import ROUNDOFF
 from superscs.methods.low_rank.descent import Descent
 from superscs.methods.low_rank.spheres import Spheres
@@ -18,7 +18,7 @@ SURPLUS, LEAST_ERROR = 1e-2, 100 * ROUNDOFF  # the error that is sought first: t
 
 
 class Trial:
-    """`chain` leads from the judge's problem to that of the spheres."""
+    """`chain` leads from the check's problem to that of the spheres."""
 
     def __init__(self, spheres: Spheres, chain: Chain, monitor: Monitor, path_work: float) -> None:
         self._spheres, self._chain, self._monitor, self._budget = spheres, chain, monitor, SHARE * path_work
@@ -35,13 +35,13 @@ class Trial:
         return self._budget > 0 and not self._monitor.count()
 
     def run(self) -> None:
-        """A point that the judge finds lacking is taken to rounding, once."""
-        judge = self._monitor.judge
-        tolerance = max(judge.tolerances["absolute"], judge.tolerances["relative"])
+        """A point that the check finds lacking is taken to rounding, once."""
+        check = self._monitor.check
+        tolerance = max(check.tolerances["absolute"], check.tolerances["relative"])
         for goal in (max(SURPLUS * tolerance, LEAST_ERROR), LEAST_ERROR):
-            if judge.decided or not self._descend_to(goal):
+            if check.decided or not self._descend_to(goal):
                 return
-            judge.examine(self._chain.leave(self._spheres.point(self._descent.V, self._descent.multipliers)))
+            check.examine(self._chain.postsolve(self._spheres.point(self._descent.V, self._descent.multipliers)))
 
     def _descend_to(self, goal: float) -> bool:
         for _ in range(MOST_STEPS):

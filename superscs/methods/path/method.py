@@ -1,17 +1,17 @@
-"""Smoothed stages for a model: their reductions, their operator, and a path."""
+"""Path following for one problem: its own reductions, its operator, and what may spare or polish a path."""
 
-from superscs import _costs as costs
+import superscs._costs as costs
 from superscs.cones.composite import Product
 from superscs.linalg.ldl.analysis import Limits
-from superscs.methods.base import Stages, directions
+from superscs.methods.base import Method, directions
 from superscs.methods.low_rank.spheres import as_spheres
 from superscs.methods.low_rank.trial import Trial
 from superscs.methods.monitor import Monitor
-from superscs.methods.path.operator import SmoothedOperator
+from superscs.methods.path.operator import PathOperator
 from superscs.methods.path.path import Path
-from superscs.methods.polish.polisher import Finish
+from superscs.methods.polish.polisher import Polisher
 from superscs.presolve.chain import Chain, Rule
-from superscs.presolve.rules import FOR_SMOOTHED_STAGES, LINEAR_IN_VECTORS
+from superscs.presolve.rules import FOR_PATH_FOLLOWING, LINEAR_IN_VECTORS
 from superscs.problem.program import ConeProgram, Point
 from superscs.settings import Settings
 
@@ -24,7 +24,7 @@ LEAST_WARM_MU = 1e-10
 SPARE_SHARE, SPARE_STEPS, SPARE_WORK = 0.6, 80, 4e8
 
 
-class SmoothedStages(Stages):
+class PathFollowing(Method):
     """`spheres` is set if the problem has the form that the low-rank method can try before a path."""
 
     def __init__(
@@ -33,7 +33,7 @@ class SmoothedStages(Stages):
         cones: Product,
         limits: Limits,
         omitted: frozenset[Rule],
-        finishes: bool,
+        polishes: bool,
         tries_low_rank: bool,
     ) -> None:
         self._omitted, self._tries_low_rank = omitted, tries_low_rank
@@ -41,20 +41,20 @@ class SmoothedStages(Stages):
         if self.chain.links:
             cones = Product(self.chain.reduced.layout, cones.workers)
         self.cones = cones
-        self.operator = operator = SmoothedOperator(self.chain.reduced, cones, limits)
+        self.operator = operator = PathOperator(self.chain.reduced, cones, limits)
         self.work = costs.typical_path(operator.direct.factor_work, operator.work)
-        self._finish = None
-        if finishes and problem.is_polyhedral:
-            self._finish = Finish(self.chain.reduced, operator.direct, operator.work)
+        self._polisher = None
+        if polishes and problem.is_polyhedral:
+            self._polisher = Polisher(self.chain.reduced, operator.direct, operator.work)
         self.spheres = as_spheres(self.chain.reduced) if tries_low_rank else None
         self._settings: Settings | None = None
 
     def _chain_of(self, problem: ConeProgram) -> Chain:
         """A backward pass comes back to the problems of a batch, so each keeps its reductions.
 
-        They are made of a twin, since a chain that led back to its keeper would hold memory until the next collection.
+        They are made of a twin, since a chain that led back to its problem would hold memory until the next collection.
         """
-        chain = problem.restated or Chain(problem.twin(), FOR_SMOOTHED_STAGES, self._omitted)
+        chain = problem.restated or Chain(problem.twin(), FOR_PATH_FOLLOWING, self._omitted)
         if chain.links:
             problem.restated = chain
         return chain
@@ -70,8 +70,8 @@ class SmoothedStages(Stages):
         if fits := bool(self.operator.rebind(chain.reduced)):
             self.chain = chain
             self.spheres = as_spheres(chain.reduced) if self._tries_low_rank else None
-            if self._finish:
-                self._finish.rebind(chain.reduced)
+            if self._polisher:
+                self._polisher.rebind(chain.reduced)
         return fits
 
     def follow(
@@ -91,27 +91,27 @@ class SmoothedStages(Stages):
             monitor.set_patience(SPARE_SHARE, min(SPARE_STEPS * SPARE_WORK / self.work, SPARE_STEPS))
         else:
             monitor.set_patience()
-        leave = self.chain.leave if self.chain.links else None
-        first = None if start is None else self.chain.enter(start)
+        postsolve = self.chain.postsolve if self.chain.links else None
+        first = None if start is None else self.chain.presolve(start)
 
-        if self._finish:
-            self._finish.attend(monitor, leave)
+        if self._polisher:
+            self._polisher.attend(monitor, postsolve)
         try:
             if not is_careful:
                 self._try_shortcut(first, monitor)
-                if monitor.judge.decided:
+                if monitor.check.decided:
                     return None
             mu = _warm_mu(start, residual)
             path = self._path_for(settings)
-            path.follow(monitor, leave, first if mu else None, mu or 1.0, is_careful, lightens_tau)
+            path.follow(monitor, postsolve, first if mu else None, mu or 1.0, is_careful, lightens_tau)
             return path
         finally:
-            if self._finish:
-                self._finish.attend(None, None)
+            if self._polisher:
+                self._polisher.attend(None, None)
 
     def _try_shortcut(self, start: Point | None, monitor: Monitor) -> None:
-        if self._finish:
-            self._finish.before_path(start)
+        if self._polisher:
+            self._polisher.before_path(start)
         elif self.spheres is not None:
             Trial(self.spheres, self.chain, monitor, self.work).run()
 
@@ -121,7 +121,7 @@ class SmoothedStages(Stages):
             # A failed trial says that the metric is stale, which a shorter one would not cure.
             parameters = settings.scheme(settings.alpha / 2, backtracks=0)
             proposer = directions(settings, size, 1.0, self._workers, MEMORY)
-            self._path, self._settings = Path(self.operator, proposer, parameters, self._finish), settings
+            self._path, self._settings = Path(self.operator, proposer, parameters, self._polisher), settings
         return self._path
 
 
@@ -133,7 +133,7 @@ def _warm_mu(start: Point | None, residual: float) -> float:
     return mu if mu < WARM_RESIDUAL else 0.0
 
 
-class DifferentiableStages(SmoothedStages):
+class DifferentiablePath(PathFollowing):
     """Without the reductions that rest on the values of b and c."""
 
     def _chain_of(self, problem: ConeProgram) -> Chain:

@@ -10,7 +10,7 @@ from superscs.supermann.scheme cimport Map, Proposer
 
 
 @cython.final
-cdef class SmoothedOperator(Map):
+cdef class PathOperator(Map):
     cdef readonly object problem
     cdef readonly LinearSystem system, direct, orthogonal
     cdef readonly double work, mu

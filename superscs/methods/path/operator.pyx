@@ -1,4 +1,4 @@
-"""The Douglas-Rachford operator of a smoothed stage, in the coordinates of its barrier metric.
+"""The Douglas-Rachford operator of one stage of a path, in the coordinates of its barrier metric.
 
 The stage at level mu seeks Q(u) + mu offset = v with u = (x, y, tau) and v = (0, s, kappa) centred.
 One evaluation takes the smoothed projection (u, v) of z, and then the r with
@@ -38,7 +38,7 @@ cdef double LEAST_OFFSET = 1e-3
 
 
 @cython.final
-cdef class SmoothedOperator(Map):
+cdef class PathOperator(Map):
     """The path has tau kappa = tau_weight mu. The `regularisation` is the metric on the free entries."""
 
     def __init__(self, problem, cones, limits):
@@ -46,7 +46,7 @@ cdef class SmoothedOperator(Map):
         self.metric, self.counts, self.alpha = Metric(cones), Counts(), 1.0
         self.bind(problem, widen(problem.stored_A, self.metric.down))
         self.n, self.m, self.size = self.wide.columns, self.wide.rows, self.wide.columns + self.wide.rows + 1
-        self.equalities, self.inequalities = layout.z, layout.l
+        self.equalities, self.inequalities = layout.equalities, layout.inequalities
         self.matrix_cones = sum([len(cone.blocks()) for cone in layout.cones if cone.is_matrix_cone])
         self.has_nonsymmetric_cones = not all([cone.is_symmetric for cone in layout.cones])
         self.A = self.wide.with_data(new_doubles(self.wide.nnz))
@@ -65,7 +65,7 @@ cdef class SmoothedOperator(Map):
             self.system = self.direct = Direct(rest, self.P, self.equalities, limits, cones.workers, terms)
         self.orthogonal, self.is_definite = Orthogonal(self.A, self.P, self.metric, cones.work), self.direct.is_definite
 
-        cdef Resolvent own = Resolvent(self.P, self.m, self.equalities, layout.l)
+        cdef Resolvent own = Resolvent(self.P, self.m, self.equalities, layout.inequalities)
         self.vectors, self.workspace = own, new_doubles(3 * self.size)
         cdef double* cursor = doubles(self.workspace, 0)
         self.offset, self.mixed, self.spare = carve(&cursor, self.size), carve(&cursor, self.size), cursor

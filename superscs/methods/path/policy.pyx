@@ -1,4 +1,4 @@
-"""The choices of smoothed stages, as functions of a path's pace and a stage's outcome.
+"""Step control along a path, as functions of its state and a stage's outcome.
 
 Distances from the path are in units of sqrt(mu), in the worst cone. A stage lowers mu by a factor sigma.
 """
@@ -43,7 +43,8 @@ cdef double CAREFUL_GOAL = 0.2, CAREFUL_WIDTH = 0.25, CAREFUL_BUDGET = 2  # the 
 # More from the same factors
 cdef double DEAR = 5.0  # evaluations; factors dearer than this are used for as long as they centre quickly
 cdef double TIMID = 0.3  # a sigma above this that centres quickly is also followed by a smaller one
-cdef double NEAR = 12.0, NEAR_WARM = 1000.0  # a verdict within this factor is sought with the factors at hand
+# A point within this factor of the tolerance is improved with the factors at hand.
+cdef double NEAR = 12.0, NEAR_WARM = 1000.0
 
 # The end of a path
 cdef double TINY_MU = 1e-10, LEAST_MU = 1e-40
@@ -56,51 +57,51 @@ cdef int WARM_TRIAL = 3  # stages after which a warm start must have lowered mu 
 cdef double WARM_SIGMA = 0.3
 
 
-cpdef Pace first_pace(double price, double warm_mu, bint is_careful) noexcept nogil:
-    cdef Outcome none = Outcome(sigma=1, goal=0, off=INFINITY, evaluations=0, retreats=0, mu=1, distance=INFINITY,
+cpdef StepControl first_control(double price, double warm_mu, bint is_careful) noexcept nogil:
+    cdef Outcome none = Outcome(sigma=1, goal=0, off=INFINITY, evaluations=0, retreats=0, mu=1, full_ratio=INFINITY,
                                 verified=0, residual=INFINITY, objective_error=INFINITY, certificate_error=INFINITY,
                                 holds=False)
     cdef double budget = (EVALUATIONS + PER_PRICE * price) * (CAREFUL_BUDGET if is_careful else 1)
-    return Pace(price=price, budget=budget, warm_mu=warm_mu, trust=1, sigma=FIRST_SIGMA, is_careful=is_careful,
-                is_brisk=False, first_weight=0, weight=1, stages=0, idle=0, last=none, best_distance=INFINITY,
-                best_residual=INFINITY, best_verified=INFINITY, best_objective_error=INFINITY,
-                best_certificate_error=NEAR_CERTIFICATE)
+    return StepControl(price=price, budget=budget, warm_mu=warm_mu, trust=1, sigma=FIRST_SIGMA, is_careful=is_careful,
+                       is_brisk=False, first_weight=0, weight=1, stages=0, idle=0, last=none, best_full_ratio=INFINITY,
+                       best_residual=INFINITY, best_verified=INFINITY, best_objective_error=INFINITY,
+                       best_certificate_error=NEAR_CERTIFICATE)
 
 
-cpdef Pace weigh(Pace pace, double weight) noexcept nogil:
-    """The pace once a stage's centre is known. On the exact path its weight never changes."""
-    if not pace.stages:
-        pace.first_weight = weight
-    pace.weight = smaller(pace.weight, weight / pace.first_weight)
-    return pace
+cpdef StepControl weigh(StepControl control, double weight) noexcept nogil:
+    """The state once a stage's centre is known. On the exact path its weight never changes."""
+    if not control.stages:
+        control.first_weight = weight
+    control.weight = smaller(control.weight, weight / control.first_weight)
+    return control
 
 
-cpdef bint has_sagged(Pace pace) noexcept nogil:
-    return pace.weight < SAGGED
+cpdef bint has_sagged(StepControl control) noexcept nogil:
+    return control.weight < SAGGED
 
 
 cdef inline double share_needed(Outcome outcome) noexcept nogil:
-    return (EFFORTLESS_AIM if outcome.off < EFFORTLESS else AIM) / outcome.distance
+    return (EFFORTLESS_AIM if outcome.off < EFFORTLESS else AIM) / outcome.full_ratio
 
 
-cpdef double aim(Pace pace) noexcept nogil:
+cpdef double aim(StepControl control) noexcept nogil:
     """The sigma beyond which the next stage need not go."""
-    if pace.last.distance > 1:
-        return smaller(larger(share_needed(pace.last), LEAST_SIGMA), AIM)
-    return smaller(larger(AIM / pace.last.verified, LEAST_NUDGE), NUDGE)
+    if control.last.full_ratio > 1:
+        return smaller(larger(share_needed(control.last), LEAST_SIGMA), AIM)
+    return smaller(larger(AIM / control.last.verified, LEAST_NUDGE), NUDGE)
 
 
-cpdef double fit_sigma(Pace pace, double sigma, double mismatch) noexcept nogil:
+cpdef double fit_sigma(StepControl control, double sigma, double mismatch) noexcept nogil:
     """The smallest sigma, down to the aim, whose prediction stays near the path, from the mismatch at another.
 
     The mismatch is close to a multiple of (1 - sigma) / sqrt(sigma).
     """
-    cdef double width = pace.trust * WIDTH * pow(1 + pace.price / USUAL_PRICE, WIDENING)
-    if pace.is_careful:
+    cdef double width = control.trust * WIDTH * pow(1 + control.price / USUAL_PRICE, WIDENING)
+    if control.is_careful:
         width *= CAREFUL_WIDTH
     cdef double slope = mismatch * sqrt(sigma) / (1 - sigma) / width
     cdef double root = 2 * slope / (1 + sqrt(1 + 4 * slope * slope)) if slope < STEEPEST else 1
-    return smaller(larger(larger(root * root, aim(pace)), sigma / BOLDEST_FIT), MOST_SIGMA)
+    return smaller(larger(larger(root * root, aim(control)), sigma / BOLDEST_FIT), MOST_SIGMA)
 
 
 cpdef bint is_good_fit(double sigma, double previous) noexcept nogil:
@@ -108,12 +109,12 @@ cpdef bint is_good_fit(double sigma, double previous) noexcept nogil:
     return FIT_BELOW < log(sigma) / log(previous) < FIT_ABOVE
 
 
-cpdef Outcome first_outcome(Pace pace, double sigma) noexcept nogil:
+cpdef Outcome first_outcome(StepControl control, double sigma) noexcept nogil:
     """That of a stage that has not yet centred."""
-    cdef Outcome out = pace.last
+    cdef Outcome out = control.last
     out.sigma, out.off, out.evaluations, out.retreats, out.verified = sigma, INFINITY, 0, 0, 0
-    out.goal = PRECISE if out.distance <= 1 else CENTRED / 2 if sigma * out.distance < 1 else CENTRED
-    if pace.is_careful:
+    out.goal = PRECISE if out.full_ratio <= 1 else CENTRED / 2 if sigma * out.full_ratio < 1 else CENTRED
+    if control.is_careful:
         out.goal = CAREFUL_GOAL
     return out
 
@@ -136,20 +137,20 @@ cpdef double retreat(Outcome outcome) noexcept nogil:
     return sqrt(outcome.sigma) if outcome.retreats < MOST_RETREATS else 0
 
 
-cpdef double further(Pace pace, Outcome outcome) noexcept nogil:
+cpdef double further(StepControl control, Outcome outcome) noexcept nogil:
     """A smaller sigma for the same factors, or 0."""
-    cdef bint went_well = outcome.off <= outcome.goal and outcome.evaluations < pace.budget / 2
-    if went_well and outcome.sigma > aim(pace) and (pace.price > DEAR or outcome.sigma > TIMID):
-        return larger(larger(TIMID, outcome.sigma) * outcome.sigma, aim(pace))
+    cdef bint went_well = outcome.off <= outcome.goal and outcome.evaluations < control.budget / 2
+    if went_well and outcome.sigma > aim(control) and (control.price > DEAR or outcome.sigma > TIMID):
+        return larger(larger(TIMID, outcome.sigma) * outcome.sigma, aim(control))
     return 0
 
 
-cpdef (double, double) finishing(Pace pace, Outcome outcome) noexcept nogil:
-    """The sigma and the goal with which the same factors may reach a verdict, or zeros."""
+cpdef (double, double) finishing(StepControl control, Outcome outcome) noexcept nogil:
+    """The sigma and the goal with which the same factors may reach the tolerance, or zeros."""
     cdef double off = larger(outcome.off, WELL_CENTRED)
-    if outcome.distance <= 1:  # only leaving the cones can have kept it from one
+    if outcome.full_ratio <= 1:  # only leaving the cones can have kept it from one
         return outcome.sigma, outcome.off / CLOSER
-    if outcome.distance < (NEAR_WARM if pace.warm_mu else NEAR) / (off * off):
+    if outcome.full_ratio < (NEAR_WARM if control.warm_mu else NEAR) / (off * off):
         return share_needed(outcome) * outcome.sigma, CENTRED / 2
     return 0, 0
 
@@ -164,47 +165,48 @@ cpdef bint is_off_path(Outcome outcome, double reach) noexcept nogil:
     return outcome.off * larger(1, reach / LONG_REACH) > ON_PATH
 
 
-cpdef Pace adapt(Pace pace, Outcome outcome) noexcept nogil:
+cpdef StepControl adapt(StepControl control, Outcome outcome) noexcept nogil:
     """The trust after a stage has centred."""
     if outcome.retreats or outcome.off > ACCEPTABLE:
-        pace.trust *= DISTRUST
+        control.trust *= DISTRUST
     elif outcome.off <= outcome.goal:
-        pace.trust *= TRUST
-    pace.trust = smaller(pace.trust, MOST_TRUST if outcome.evaluations <= AT_ONCE else larger(1, pace.trust / TRUST))
-    return pace
+        control.trust *= TRUST
+    control.trust = smaller(control.trust,
+                            MOST_TRUST if outcome.evaluations <= AT_ONCE else larger(1, control.trust / TRUST))
+    return control
 
 
-cpdef Pace conclude(Pace pace, Outcome outcome) noexcept nogil:
-    """The pace after a stage has been judged."""
+cpdef StepControl conclude(StepControl control, Outcome outcome) noexcept nogil:
+    """The state after a stage has been checked."""
     cdef double share = HELD_PROGRESS if outcome.holds else PROGRESS
-    cdef bint progress = outcome.certificate_error < HELD_PROGRESS * pace.best_certificate_error
-    if outcome.holds != pace.last.holds:  # from here on the distance is that to other goals
-        pace.best_distance = INFINITY
-    if outcome.verified and (outcome.distance <= 1 or not outcome.holds):  # it fails only once it is verified
-        progress = outcome.verified < HELD_PROGRESS * pace.best_verified
-        pace.best_verified = smaller(outcome.verified, pace.best_verified)
+    cdef bint progress = outcome.certificate_error < HELD_PROGRESS * control.best_certificate_error
+    if outcome.holds != control.last.holds:  # from here on the ratio is against other goals
+        control.best_full_ratio = INFINITY
+    if outcome.verified and (outcome.full_ratio <= 1 or not outcome.holds):  # it fails only once it is verified
+        progress = outcome.verified < HELD_PROGRESS * control.best_verified
+        control.best_verified = smaller(outcome.verified, control.best_verified)
     else:
-        progress |= outcome.distance < share * pace.best_distance
+        progress |= outcome.full_ratio < share * control.best_full_ratio
         if not outcome.holds:
-            progress |= outcome.residual < share * pace.best_residual
-            progress |= outcome.objective_error < share * pace.best_objective_error
-    pace.is_brisk = outcome.residual < BRISK * pace.best_residual
-    pace.best_distance = smaller(outcome.distance, pace.best_distance)
-    pace.best_residual = smaller(outcome.residual, pace.best_residual)
-    pace.best_objective_error = smaller(outcome.objective_error, pace.best_objective_error)
-    pace.best_certificate_error = smaller(outcome.certificate_error, pace.best_certificate_error)
-    pace.idle = (0 if progress else pace.idle) + (2 if outcome.holds else 1 if outcome.mu < TINY_MU else 0)
-    pace.last, pace.stages = outcome, pace.stages + 1
-    return pace
+            progress |= outcome.residual < share * control.best_residual
+            progress |= outcome.objective_error < share * control.best_objective_error
+    control.is_brisk = outcome.residual < BRISK * control.best_residual
+    control.best_full_ratio = smaller(outcome.full_ratio, control.best_full_ratio)
+    control.best_residual = smaller(outcome.residual, control.best_residual)
+    control.best_objective_error = smaller(outcome.objective_error, control.best_objective_error)
+    control.best_certificate_error = smaller(outcome.certificate_error, control.best_certificate_error)
+    control.idle = (0 if progress else control.idle) + (2 if outcome.holds else 1 if outcome.mu < TINY_MU else 0)
+    control.last, control.stages = outcome, control.stages + 1
+    return control
 
 
-cpdef Decision decide(Pace pace) noexcept nogil:
-    cdef bint is_poor_start = (pace.warm_mu and pace.stages > WARM_TRIAL and pace.last.distance > NEAR_WARM
-                               and pace.last.mu > pow(WARM_SIGMA, pace.stages - 1) * pace.warm_mu)
-    if pace.last.mu < LEAST_MU or pace.stages >= MAX_STAGES or is_poor_start:
+cpdef Decision decide(StepControl control) noexcept nogil:
+    cdef bint is_poor_start = (control.warm_mu and control.stages > WARM_TRIAL and control.last.full_ratio > NEAR_WARM
+                               and control.last.mu > pow(WARM_SIGMA, control.stages - 1) * control.warm_mu)
+    if control.last.mu < LEAST_MU or control.stages >= MAX_STAGES or is_poor_start:
         return GIVE_UP
-    if has_sagged(pace) and not (pace.is_careful or pace.is_brisk or pace.last.holds):
+    if has_sagged(control) and not (control.is_careful or control.is_brisk or control.last.holds):
         return GIVE_UP
-    if pace.idle <= PATIENCE:
+    if control.idle <= PATIENCE:
         return GO_ON
-    return STALLED if pace.last.holds and pace.idle <= REFUSED_PATIENCE else GIVE_UP
+    return STALLED if control.last.holds and control.idle <= REFUSED_PATIENCE else GIVE_UP

@@ -1,11 +1,11 @@
 cimport cython
 
-from superscs.methods.path.operator cimport SmoothedOperator
+from superscs.methods.path.operator cimport PathOperator
 
 
 @cython.final
 cdef class Precision:
-    cdef SmoothedOperator operator
+    cdef PathOperator operator
     cdef double regularisation, error
     cdef int failures
     cdef bint affords_qr

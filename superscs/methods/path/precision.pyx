@@ -1,4 +1,4 @@
-"""What smoothed stages do when their linear algebra runs short of digits.
+"""What path following does when its linear algebra runs short of digits.
 
 The regularisation is the metric on free entries. A high one keeps the factorisation stable, and a low one keeps
 the resolvent close to the linear equations. Better solves come first: by QR on a small problem, else by
@@ -21,7 +21,7 @@ cdef double QR_RATIO = 40.0  # LDL' factorisations that one QR may cost for each
 
 @cython.final
 cdef class Precision:
-    def __init__(self, SmoothedOperator operator not None):
+    def __init__(self, PathOperator operator not None):
         cdef double affordable = larger(QR_WORK, QR_RATIO * operator.direct.factor_work * operator.matrix_cones)
         self.operator = operator
         self.affords_qr = 0 < operator.orthogonal.entries < QR_ENTRIES and operator.orthogonal.factor_work < affordable

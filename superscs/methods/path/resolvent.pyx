@@ -1,4 +1,4 @@
-"""The vector arithmetic of a smoothed stage. `operator` has the mathematics and the control."""
+"""The vector arithmetic of one stage of a path. `operator` has the mathematics and the control."""
 
 cimport cython
 from libc.math cimport M_SQRT1_2, M_SQRT2, fabs, sqrt

@@ -1,14 +1,14 @@
 cimport cython
 
 from superscs.problem.iterate cimport Iterate
-from superscs.methods.polish.working_set cimport Face
+from superscs.methods.polish.working_set cimport WorkingSet
 from superscs.methods.monitor cimport Monitor
 from superscs.supermann.scheme cimport Proposer
 
 
 @cython.final
 cdef class ActiveSet:
-    cdef Face face
+    cdef WorkingSet working_set
     cdef Proposer mixer
     cdef list buffers
     cdef Py_ssize_t n, m, first

@@ -6,11 +6,11 @@ from superscs.methods.monitor cimport Monitor
 
 
 @cython.final
-cdef class Finish:
+cdef class Polisher:
     cdef ActiveSet search
     cdef Monitor monitor
     cdef Iterate guess, shown
-    cdef object leave
+    cdef object postsolve
     cdef double stage_work, pivots_per_stage, least_residual, tolerated, tolerance
     cdef Py_ssize_t unclear
     cdef bint is_curved, has_guess, is_done

@@ -1,6 +1,7 @@
 """When the active set is tried, and from what guess: before a path, between its stages, and after it.
 
-What it finds goes to the judge like any other point. Where it finds nothing, the path goes on as it would have.
+What it finds goes to the termination check like any other point. Where it finds nothing, the path goes on as it would
+have.
 """
 
 cimport cython
@@ -18,37 +19,40 @@ cdef double NEAR = 1e-3  # a point with a larger residual shows too little of th
 cdef double CLEAR = 0.3  # a row is unclear if its y and its s fell alike, to within this share of mu's fall
 cdef double UNCLEAR = 0.05  # the share of a stage that an exchange for each unclear row may cost
 cdef double WARIER = 0.2  # and what each failure leaves of that
-cdef int MOST_FAILURES = 2  # after which the face is degenerate, and the path is left to finish
+cdef int MOST_FAILURES = 2  # after which the working set is degenerate, and the path is left to finish
 cdef double COLD_ROWS = 3  # with no guess at all, an exchange for every row may cost so many stages
 
 # The residual that is sought: this share of the tolerance, down to this.
 cdef double SURPLUS = 1e-6, LEAST_RESIDUAL = 20 * ROUNDOFF
 cdef double X_SHARE = 3e-10  # of x itself, where every variable has curvature, so that x is likely unique
-cdef double EXACT_FROM = 1e-8  # a caller who names a looser tolerance pays for no exact point,
+cdef double EXACT_FROM = 1e-8  # a caller who sets a looser tolerance pays for no exact point,
 cdef double NEGLIGIBLE = 100  # unless a stage costs as much as this many exchanges
 
 
 @cython.final
-cdef class Finish:
+cdef class Polisher:
     """`system` is that of the path, and `step_work` is what one of the path's steps costs."""
 
     def __init__(self, problem, system, double step_work):
         self.search, self.guess = ActiveSet(problem, system), Iterate(len(problem.c), len(problem.b))
         self.stage_work = costs.typical_stage(system.factor_work, step_work)
         self.is_curved = problem.P.nnz >= self.guess.n and problem.P.diagonal().all()
-        self.pivots_per_stage = self.stage_work / self.search.face.solve_work
+        self.pivots_per_stage = self.stage_work / self.search.working_set.solve_work
 
     def rebind(self, problem):
-        self.search.face.rebind(problem)
+        self.search.working_set.rebind(problem)
 
-    def attend(self, Monitor monitor, leave):
-        """Start an attempt, or end it with None. `leave` takes our points to the judge's, unless they are the same."""
-        self.monitor, self.leave = monitor, leave
+    def attend(self, Monitor monitor, postsolve):
+        """Start an attempt, or end it with None.
+
+        `postsolve` takes our points to the check's, unless they are the same.
+        """
+        self.monitor, self.postsolve = monitor, postsolve
         if monitor is not None:
-            self.search.face.counts = monitor.counts
-            self.tolerance = larger(monitor.judge.criteria.tolerances.absolute,
-                                    monitor.judge.criteria.tolerances.relative)
-            self.shown = self.guess if leave is None else monitor.judge.new_iterate()
+            self.search.working_set.counts = monitor.counts
+            self.tolerance = larger(monitor.check.criteria.tolerances.absolute,
+                                    monitor.check.criteria.tolerances.relative)
+            self.shown = self.guess if postsolve is None else monitor.check.new_iterate()
         self.least_residual, self.tolerated = NEAR, UNCLEAR * self.pivots_per_stage
         self.has_guess = self.is_done = False
         self.failures = 0
@@ -57,8 +61,8 @@ cdef class Finish:
         """From the rows that are active at a start. Without one, a QP whose rows are few or cheap starts from none."""
         if start is not None:
             self.guess.read(start)
-        elif self.search.is_bent and self.search.face.inequalities <= COLD_ROWS * self.pivots_per_stage:
-            self.search.face.forget()
+        elif self.search.is_bent and self.search.working_set.inequalities <= COLD_ROWS * self.pivots_per_stage:
+            self.search.working_set.forget()
             clear(self.guess.n + 2 * self.guess.m, self.guess.x)
             self.guess.tau = 1
         else:
@@ -90,23 +94,23 @@ cdef class Finish:
 
     cdef int after_path(self) except -1 nogil:
         """To make its answer exact, or to find one where it gave up."""
-        cdef bint has_certificate = self.monitor.judge.incumbent.status < 0
+        cdef bint has_certificate = self.monitor.check.incumbent.status < 0
         if not self.has_guess or self.is_done or self.monitor.stop > ANSWERED or has_certificate:
             return 0
-        if self.tolerance <= EXACT_FROM or self.pivots_per_stage >= NEGLIGIBLE or not self.monitor.judge.decided:
+        if self.tolerance <= EXACT_FROM or self.pivots_per_stage >= NEGLIGIBLE or not self.monitor.check.decided:
             self.attempt(AFTER)
         return 0
 
     cdef int attempt(self, double stages) except -1 nogil:
         cdef double goal = larger(SURPLUS * self.tolerance, LEAST_RESIDUAL)
         cdef double x_goal = X_SHARE if self.is_curved and self.tolerance <= EXACT_FROM else INFINITY
-        self.search.face.is_stubborn = self.has_guess and x_goal < INFINITY
+        self.search.working_set.is_stubborn = self.has_guess and x_goal < INFINITY
         self.has_guess = False
         if not self.search.solve(self.guess, goal, x_goal, stages * self.stage_work, self.monitor):
             return 0
-        if self.leave is not None:
+        if self.postsolve is not None:
             with gil:
-                self.shown.read(self.leave(self.guess.point()))
-        self.is_done = self.monitor.judge.try_exact(self.shown)
+                self.shown.read(self.postsolve(self.guess.point()))
+        self.is_done = self.monitor.check.try_polished(self.shown)
         self.monitor.must_stop()
         return 0

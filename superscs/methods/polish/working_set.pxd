@@ -6,7 +6,7 @@ from superscs.linalg.csr cimport Csr
 
 
 @cython.final
-cdef class Face:
+cdef class WorkingSet:
     cdef object problem
     cdef LinearSystem system
     cdef Counts counts

@@ -1,10 +1,10 @@
-"""The optimality conditions on a face, where each inequality holds with equality or has no multiplier.
+"""The optimality conditions on a working set, where each inequality holds with equality or has no multiplier.
 
 With small regularisations d and e, a step solves
 
     (P + d) dx + A'dy = first,    e dy - A dx = second on the active rows,    dy = 0 on the others.
 
-That is a smoothed stage's system under a metric that is all or nothing, so it shares the stage's analysis.
+That is a path's KKT system under a metric that is all or nothing, so it shares the path's analysis.
 
 Each inequality has one *open* unknown, its multiplier if it is active and else its slack, and one that is held at 0.
 An *exchange* swaps the two without new factors. It keeps the column by which all open unknowns answer the one that is
@@ -22,7 +22,7 @@ from superscs._floats cimport ROUNDOFF
 
 cdef double STIFFNESS = 1e-7, SOFTNESS = 1e-7  # d and e: their product must stay well above a double's rounding
 cdef double FIRM = 1e-3, LEAST_SOFTNESS = 1e-11  # a diagonal P of at least this does d's part, so e can be less
-cdef double LEAST_PRODUCT = 1e-14  # of e and such a diagonal, which a face that `is_stubborn` goes down to
+cdef double LEAST_PRODUCT = 1e-14  # of e and such a diagonal, which a working set that `is_stubborn` goes down to
 cdef double LEAST_CURVATURE = 1e-5  # d falls with P's diagonal, down to this, or a faint objective would drown in it
 cdef double SAME = 1e3 * ROUNDOFF  # matrices that differ by less than this share are one matrix, equilibrated twice
 cdef double MOST_WEIGHT = 30  # by which the objective may be rescaled to keep the factors
@@ -45,14 +45,14 @@ cdef bint is_multiple(Csr new, Csr old, double factor) noexcept:
 
 
 @cython.final
-cdef class Face:
+cdef class WorkingSet:
     """The objective is taken times `weight`, and so is y. `spent` adds up the work."""
 
     def __init__(self, problem, LinearSystem system not None):
         self.take(problem)
         self.system, self.buffers = system, []
         self.n, self.m = self.A.columns, self.A.rows
-        self.equalities, self.inequalities = problem.layout.z, problem.layout.l
+        self.equalities, self.inequalities = problem.layout.equalities, problem.layout.inequalities
         self.scaled_A = self.A.with_data(new_doubles(self.A.nnz))
         self.scaled_P = self.P.with_data(new_doubles(self.P.nnz))
         self.weight = 1
@@ -150,7 +150,7 @@ cdef class Face:
         return 0
 
     cdef int solve(self) except -1 nogil:
-        """On the face that was factored. `step` holds (first, second), and then (dx, dy)."""
+        """On the working set that was factored. `step` holds (first, second), and then (dx, dy)."""
         cdef double row_factor = 1 / sqrt(self.softness)
         cdef Py_ssize_t i, n = self.n
         for i in range(n):

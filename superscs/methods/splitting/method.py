@@ -1,4 +1,4 @@
-"""Exact stages: true projections, under a diagonal metric that adapts to the iterates.
+"""Plain Douglas-Rachford: true projections, under a diagonal metric that adapts to the iterates.
 
 Row i has the metric exp(-weight_i) / scale. Between stages each weight moves towards log(y_i / s_i), as in the
 barrier's metric, but bounded. The scale moves to give y and s like lengths. Under CG, where it also sets the cost of
@@ -16,9 +16,9 @@ from superscs._types import Vector
 from superscs.cones.composite import Product
 from superscs.linalg.csr import Csr
 from superscs.linalg.ldl.analysis import Limits
-from superscs.methods.base import Stages, directions
+from superscs.methods.base import Method, directions
 from superscs.methods.monitor import Monitor, Stop
-from superscs.methods.splitting.operator import ExactOperator
+from superscs.methods.splitting.operator import SplittingOperator
 from superscs.problem.program import ConeProgram, Point
 from superscs.settings import Settings
 from superscs.supermann.bridge import supermann
@@ -26,7 +26,7 @@ from superscs.supermann.interfaces import STEP_KINDS
 
 RHO_TAU = 300.0  # the least metric on tau
 PER_DATUM = 0.1  # that metric for each entry of b and c, which are near 1
-CHECK_EVERY = 5  # steps, and sooner once the residual says that a verdict is near
+CHECK_EVERY = 5  # steps, and sooner once the residual says that termination is near
 FIRST_STAGE, GROWTH, MOST_GROWTH = 5.0, 1.3, 20  # steps; short stages adapt sooner, but restart directions
 FIRST_STAGE_OF_CG = 10.0  # since a new metric also loses the recycled solutions
 FORESIGHT = 1.3  # a check comes early once the residual is within this factor of where it should pass
@@ -59,15 +59,15 @@ MATRIX_FREE = Shape(0.05, 1.0, 1.0), Shape(1e-3, 1.0, 7.0)  # here CG cannot run
 RAMP = 14  # stages from the first shape to the last, most of the way in the later ones
 
 
-class ExactStages(Stages):
+class Splitting(Method):
     """Factors if `limits` are given, and uses conjugate gradients if they are None."""
 
     def __init__(self, problem: ConeProgram, cones: Product, limits: Limits | None) -> None:
         self._cones = cones
-        self.operator = ExactOperator(problem, cones, limits, cones.workers)
+        self.operator = SplittingOperator(problem, cones, limits, cones.workers)
         self._shapes = FACTORED if limits else ITERATIVE if isinstance(problem.A, Csr) else MATRIX_FREE
         self._weights = np.zeros(len(problem.b))
-        self.distance, self.spent = math.inf, 0.0  # from an acceptable answer, as a factor; and the work so far
+        self.reduced_ratio, self.spent = math.inf, 0.0  # from an acceptable answer, as a factor; and the work so far
 
     @property
     def system_name(self) -> str:
@@ -83,16 +83,16 @@ class ExactStages(Stages):
 
     def steps(self, start: Point | None, monitor: Monitor, settings: Settings) -> Iterator[None]:
         """Yield after each step. They end when the monitor says so, or when numbers overflow."""
-        counts, tolerances = monitor.counts, monitor.judge.tolerances
+        counts, tolerances = monitor.counts, monitor.check.tolerances
         operator, n, m = self.operator, len(self.operator.problem.c), len(self._weights)
-        operator.counts, self.distance, self.spent = counts, math.inf, 0.0
+        operator.counts, self.reduced_ratio, self.spent = counts, math.inf, 0.0
         if start is None or not self.scale or not settings.adaptive_scale:
             self.scale, self._weights[:], self._age = settings.scale, 0.0, 0
         operator.accuracy = (
             SOLVE_SHARE * max(tolerances["absolute"], tolerances["relative"]) * tolerances["leeway"] ** 0.5
         )
         operator.set_metric(self._metric(settings))
-        if tolerances["named"]:
+        if tolerances["is_user_set"]:
             monitor.set_patience()
         else:
             share = SPARE_SHARE_OF_CG if operator.system.iterative else SPARE_SHARE
@@ -114,19 +114,19 @@ class ExactStages(Stages):
             self._age += 1
             change = SCALE_GAIN * (imbalance - aim) if operator.system.iterative else self._evening()
             self.scale = min(max(self.scale * math.exp(change), 1 / MOST_SCALE), MOST_SCALE)
-            if settings.adaptive_diag_scale and m > operator.problem.layout.z:
+            if settings.adaptive_diag_scale and m > operator.problem.layout.equalities:
                 self._reweigh(point)
             length = min(GROWTH * length, length + MOST_GROWTH)
             counts.scale_updates += 1
             w = operator.rescaled(self._metric(settings))
 
     def while_gaining(self, steps: Iterator[None]) -> Iterator[None]:
-        """Take steps until the distance has not halved for as many as came before, and `PATIENCE` more."""
+        """Take steps until the reduced ratio has not halved for as many as came before, and `PATIENCE` more."""
         best, improved = math.inf, 0
         for count, _ in enumerate(steps):
             yield
-            if self.distance < best / 2:
-                best, improved = self.distance, count
+            if self.reduced_ratio < best / 2:
+                best, improved = self.reduced_ratio, count
             if count > 2 * improved + PATIENCE:
                 return
 
@@ -146,13 +146,13 @@ class ExactStages(Stages):
             self.spent += (operator.counts.projections - projections) * operator.work
             projections = operator.counts.projections
             if count >= checked + CHECK_EVERY or step.norm <= foreseen:
-                outlook = monitor.judge.examine(point := operator.point())
-                self.distance = outlook["shortfall"]
-                checked, foreseen = count, FORESIGHT * step.norm / max(outlook["distance"], 1.0)
-                balances.append(math.log(min(max(outlook["balance"], 1 / MOST_IMBALANCE), MOST_IMBALANCE)))
+                feedback = monitor.check.examine(point := operator.point())
+                self.reduced_ratio = feedback["reduced_ratio"]
+                checked, foreseen = count, FORESIGHT * step.norm / max(feedback["full_ratio"], 1.0)
+                balances.append(math.log(min(max(feedback["balance"], 1 / MOST_IMBALANCE), MOST_IMBALANCE)))
             if monitor.count(KINDS[step.kind]):
                 if monitor.stop != Stop.ANSWERED and count != checked:
-                    monitor.judge.examine(operator.point())
+                    monitor.check.examine(operator.point())
                 break
             yield
             if not math.isfinite(step.norm):
@@ -172,13 +172,13 @@ class ExactStages(Stages):
     def _metric(self, settings: Settings) -> Vector:
         problem, adaptive = self.operator.problem, settings.adaptive_scale
         rows = np.exp(-self._weights) / self.scale
-        rows[: problem.layout.z] *= self._shape.equalities if adaptive else 1.0
+        rows[: problem.layout.equalities] *= self._shape.equalities if adaptive else 1.0
         rho_x = settings.rho_x or (self._shape.rho_x if adaptive else 1.0)
         rho_tau = max(RHO_TAU, PER_DATUM * (np.count_nonzero(problem.b) + np.count_nonzero(problem.c)))
         return np.concatenate([np.full(len(problem.c), rho_x), rows, [rho_tau]])
 
     def _reweigh(self, point: Point) -> None:
-        z, weights = self.operator.problem.layout.z, self._weights
+        z, weights = self.operator.problem.layout.equalities, self._weights
         y, s = (self._cones.sizes(vector)[z:] for vector in (point.y, point.s))
         ratios = np.log((y + SMALL * y.mean() + TINY) / (s + SMALL * s.mean() + TINY))
         weights[z:] += WEIGHT_GAIN * (ratios - ratios.mean() - weights[z:])

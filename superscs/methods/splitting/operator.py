@@ -1,4 +1,4 @@
-"""The Douglas-Rachford operator of an exact stage, in the coordinates of its diagonal metric.
+"""The Douglas-Rachford operator of plain splitting, in the coordinates of its diagonal metric.
 
 With Q(u) = (M (x, y) + h tau, -h'(x, y) - x'Px / tau) and M = [P A'; -A 0], one evaluation is
 
@@ -10,7 +10,7 @@ from time import perf_counter
 
 import numpy as np
 
-from superscs import _costs as costs
+import superscs._costs as costs
 from superscs._counts import Counts
 from superscs._floats import TINY
 from superscs._threads import Workers
@@ -31,7 +31,7 @@ LOOSEST, TIGHTENINGS = 1e-3, 8  # the largest error, for a w of unit length; and
 LOOSEST_COLUMN = 1e-6  # the relative error of that one solve which enters every evaluation
 
 
-class ExactOperator(Operator):
+class SplittingOperator(Operator):
     """Factors if `limits` are given, and uses conjugate gradients if they are None."""
 
     alpha = 0.5
@@ -48,7 +48,7 @@ class ExactOperator(Operator):
         elif limits is None:
             self.system = Pruned(self._A, self._P, workers)
         else:
-            self.system = Direct(self._A, self._P, problem.layout.z, limits, workers)
+            self.system = Direct(self._A, self._P, problem.layout.equalities, limits, workers)
         self._solution, self._near, self._far, self._column, self._resolvent, self._step = np.zeros((6, size))
         self._projection, self._Px = np.zeros(size), np.zeros(self._n)
         self._roots, self._w, self._tolerance = np.ones(size), np.zeros(size), math.inf
@@ -101,7 +101,7 @@ class ExactOperator(Operator):
 
     def point(self) -> Point:
         """The last evaluation's pair: free entries from the resolvent, the others from the projection."""
-        n, free = self._n, self._n + self.problem.layout.z
+        n, free = self._n, self._n + self.problem.layout.equalities
         s = (self._projection - 2 * self._resolvent + self._w)[n:-1] * self._roots[n:-1]
         s[: free - n] = 0.0
         u = np.concatenate([self._resolvent[:free], self._projection[free:]]) / self._roots
@@ -109,7 +109,7 @@ class ExactOperator(Operator):
 
     def squared_lengths(self) -> tuple[float, float]:
         """Of the last evaluation's y and s, on the cones and in the metric."""
-        rows = slice(self._n + self.problem.layout.z, -1)
+        rows = slice(self._n + self.problem.layout.equalities, -1)
         y = self._projection[rows]
         s = y - 2 * self._resolvent[rows] + self._w[rows]
         return float(y @ y), float(s @ s)

@@ -175,7 +175,7 @@ cdef class _Columns:
             least[j] = self.found.c[j] - MARGIN * fabs(self.found.c[j])
             most[j] = self.found.c[j] + MARGIN * fabs(self.found.c[j])
         for i in range(self.A.rows):
-            if lowest[i] > highest[i]:  # the dual is infeasible, which the stages must prove
+            if lowest[i] > highest[i]:  # the dual is infeasible, which the method must prove
                 return
             if self.counts[i]:
                 for p in range(self.A.start[i], self.A.start[i + 1]):

@@ -1,4 +1,4 @@
-"""A problem without some of its variables and linear rows, and the way back.
+"""A problem without some of its variables and linear rows, and its postsolve.
 
 A variable leaves with a *pivot* row that holds with equality: an equality, or a bound that a forcing row or the
 objective presses it against. Going back in reverse order, that variable's stationarity gives the pivot row's
@@ -37,7 +37,7 @@ cdef class Elimination:
     def __init__(self, problem):
         cdef int i
         self.problem, self.A, self.P, self.buffers = problem, problem.A, problem.P, []
-        self.equalities, self.linear = problem.layout.z, problem.layout.linear
+        self.equalities, self.linear = problem.layout.equalities, problem.layout.linear
         self.b, self.c = doubles(problem.b, self.A.rows), doubles(problem.c, self.A.columns)
         self.column = <Column*> allocate(self.buffers, self.A.columns, sizeof(Column))
         self.step = <Step*> allocate(self.buffers, 2 * self.A.columns + 1, sizeof(Step))
@@ -90,7 +90,7 @@ cdef class Elimination:
                     if self.column[self.A.index[p]].fate == STAYS:
                         i, term = self.column[self.A.index[p]].place, self.column[j].slope * self.c[j] * self.A.value[p]
                         cost[i] = without_noise(cost[i] + term, fabs(term))
-        self.reduced = ConeProgram(A, P, b, c, replace(self.problem.layout, z=z, l=linear - z))
+        self.reduced = ConeProgram(A, P, b, c, replace(self.problem.layout, equalities=z, inequalities=linear - z))
 
     cdef Csr mapped(self, Csr M, const int* rows, int count, const double* vector, double sign, double* out):
         """These rows in the variables that stay. `out` is the vector plus the sign times what the offsets add."""
@@ -118,10 +118,10 @@ cdef class Elimination:
             start[k + 1], out[k] = row.end, without_noise(total, size)
         return Csr(self.n, indptr, indices[:row.end], data[:row.end])
 
-    def enter(self, point):
+    def presolve(self, point):
         return Point(point.x[self.kept_columns], point.y[self.kept_rows], point.s[self.kept_rows], point.tau)
 
-    def leave(self, point):
+    def postsolve(self, point):
         cdef cnp.ndarray xs = new_doubles(self.A.columns), ys = zero_doubles(self.A.rows), ss = new_doubles(self.A.rows)
         cdef cnp.ndarray work = new_doubles(2 * self.A.columns)
         cdef double* x = doubles(xs, 0)

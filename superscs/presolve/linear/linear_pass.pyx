@@ -1,4 +1,4 @@
-"""One pass of presolve over the linear rows. A row that cannot hold stays, for the stages to prove so."""
+"""One pass of presolve over the linear rows. A row that cannot hold stays, for the method to prove so."""
 
 cimport cython
 from libc.math cimport INFINITY, fabs

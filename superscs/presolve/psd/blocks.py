@@ -37,5 +37,5 @@ def split_blocks(problem: ConeProgram) -> RowMap | None:
     single, end = sides[rows[inside]] == 1, layout.linear
     parts = np.arange(end), span.start + inside[single], np.arange(end, span.start), span.start + inside[~single]
     order = np.concatenate([*parts, np.arange(span.stop, len(problem.b))])
-    split = replace(with_psd_sides(problem, sides[sides > 1]), l=layout.l + int(single.sum()))
+    split = replace(with_psd_sides(problem, sides[sides > 1]), inequalities=layout.inequalities + int(single.sum()))
     return RowMap(problem, sp.eye_array(len(problem.b), format="csr")[order], split)

@@ -69,7 +69,7 @@ class Chordal(Reduction):
             with_psd_sides(problem, np.concatenate(sides)),
         )
 
-    def enter(self, point: Point) -> Point:
+    def presolve(self, point: Point) -> Point:
         x, (y, s) = point.x[self._kept], np.empty((2, len(self.reduced.b)))
         for here, there, cone in self._pieces:
             y[there], s[there] = (
@@ -86,7 +86,7 @@ class Chordal(Reduction):
             passed[parent] += links[k]
         return Point(np.append(x, links), y, s, point.tau)
 
-    def leave(self, point: Point) -> Point:
+    def postsolve(self, point: Point) -> Point:
         problem = self._problem
         x, y, s = np.empty(len(problem.c)), workspace(len(problem.b)), workspace(len(problem.b))
         for here, there, cone in self._pieces:

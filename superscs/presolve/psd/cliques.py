@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgesvd
 
-from superscs import _costs as costs
+import superscs._costs as costs
 from superscs._floats import TINY
 from superscs._types import Indices, Vector
 from superscs.linalg.ldl.ordering import adjacency, minimum_degree

@@ -34,8 +34,8 @@ class DualForm(Reduction):
         self._S, self._J = rows, columns
         self._B, self._N = _all_but(m, rows), _all_but(n, columns)
         self._W = _lengths(problem.P).nonzero()[0]
-        self._cone_rows = np.arange(layout.z, m)
-        self.layout = Layout(len(self._N), layout.l, tuple(cone.dual() for cone in layout.cones))
+        self._cone_rows = np.arange(layout.equalities, m)
+        self.layout = Layout(len(self._N), layout.inequalities, tuple(cone.dual() for cone in layout.cones))
         self._find_sources(m, n, problem.stored_A.data[problem.stored_A.indptr[rows]])
         self.reduced = self._dual(problem)
 
@@ -84,13 +84,13 @@ class DualForm(Reduction):
         other.reduced = ConeProgram(old.A, old.P, *other._take_vectors(b, c), old.layout)
         return other
 
-    def enter(self, point: Point) -> Point:
+    def presolve(self, point: Point) -> Point:
         x, y, s, tau = point
         slack = np.concatenate([np.zeros(len(self._N)), y[self._cone_rows]])
         multipliers = np.concatenate([-x[self._N], s[self._cone_rows]])
         return Point(np.concatenate([y[self._B], x[self._W]]), multipliers, slack, tau)
 
-    def leave(self, point: Point) -> Point:
+    def postsolve(self, point: Point) -> Point:
         n, m = len(self._N) + len(self._J), len(self._B) + len(self._S)
         entries = np.concatenate((point.x, point.s, point.y, ZERO)).take(self._sources)
         x = (entries[:n] - point.tau * self._offsets) * self._slopes

@@ -1,7 +1,7 @@
 """Facial reduction, where single variables show that a PSD cone's multiplier has no interior.
 
 If a variable costs nothing and adds a semidefinite N to one slack, every multiplier has Y N = 0. So Y = V Y' V' for a
-basis V of N's null space, and only V'SV need be semidefinite. On the way back the variable takes the least value that
+basis V of N's null space, and only V'SV need be semidefinite. In postsolve the variable takes the least value that
 makes all of S so. That value is finite only if V'SV can be definite, which is therefore checked first.
 """
 
@@ -52,10 +52,10 @@ class Face(Reduction):
     def _restricted(self, vector: Vector) -> Vector:
         return _spliced(vector, self._rows, _congruent(_full(vector[self._rows]), self._V.T))
 
-    def enter(self, point: Point) -> Point:
+    def presolve(self, point: Point) -> Point:
         return Point(point.x[self._kept], self._restricted(point.y), self._restricted(point.s), point.tau)
 
-    def leave(self, point: Point) -> Point:
+    def postsolve(self, point: Point) -> Point:
         V, W, inner = self._V, self._W, _full(point.s[self._inner])
         S = _full(point.tau * self._b - self._A @ point.x)
         amount = _least_amount(inner, V.T @ (S @ W), W.T @ S @ W, self._gram)
@@ -151,7 +151,7 @@ def _has_interior(problem: ConeProgram) -> bool:
         return False
     A, centre = problem.stored_A.to_scipy(), layout.interior_point()
     missed = A @ lsqr(A, centre, atol=RANK_TOLERANCE, btol=RANK_TOLERANCE, iter_lim=MOST_STEPS)[0] - centre
-    return bool(np.linalg.norm(missed) < ROOM and abs(missed[: layout.z]).max(initial=0) < EQUALITY_MISS)
+    return bool(np.linalg.norm(missed) < ROOM and abs(missed[: layout.equalities]).max(initial=0) < EQUALITY_MISS)
 
 
 def _null_space(root: np.ndarray) -> sp.csr_array:

@@ -1,6 +1,7 @@
 """Untie Hermitian variables where their dual form is then the smaller one.
 
-Not under a squared Frobenius norm: there exact stages are quicker than the spectral elimination at twice the order.
+Not under a squared Frobenius norm: there plain Douglas-Rachford is quicker than the spectral elimination at twice the
+order.
 """
 
 from superscs.presolve.psd.complement_orders import IN_SIDE, complement_orders, is_smaller, work_of

@@ -1,4 +1,4 @@
-"""Merge the cliques of an elimination tree, priced for smoothed stages."""
+"""Merge the cliques of an elimination tree, priced for path following."""
 
 import numpy as np
 

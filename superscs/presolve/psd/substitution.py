@@ -36,7 +36,7 @@ class Substitution(Reduction):
             Csr.from_scipy(A[self._other_rows]),
             Csr.from_scipy(problem.P.to_scipy()[x][:, x] + slope.T @ sp.diags_array(p) @ slope),
             *self._take_vectors(problem.b, problem.c),
-            replace(problem.layout, z=problem.layout.z - len(g)),
+            replace(problem.layout, equalities=problem.layout.equalities - len(g)),
         )
 
     def _take_vectors(self, b: Vector, c: Vector) -> tuple[Vector, Vector]:
@@ -48,10 +48,10 @@ class Substitution(Reduction):
         other.reduced = ConeProgram(old.A, old.P, *other._take_vectors(b, c), old.layout)
         return other
 
-    def enter(self, point: Point) -> Point:
+    def presolve(self, point: Point) -> Point:
         return Point(point.x[self._x], point.y[self._other_rows], point.s[self._other_rows], point.tau)
 
-    def leave(self, point: Point) -> Point:
+    def postsolve(self, point: Point) -> Point:
         x, (y, s) = np.empty(self._A.columns), np.zeros((2, self._A.rows))
         x[self._x], y[self._other_rows], s[self._other_rows] = point[:3]
         x[self._t] = t = self._slope @ point.x + point.tau * self._level
@@ -61,7 +61,7 @@ class Substitution(Reduction):
 
 def substitution(problem: ConeProgram) -> Substitution | None:
     """The substitution, if it brings out a matrix variable under a squared Frobenius norm."""
-    A, P, z = problem.stored_A, problem.P, problem.layout.z
+    A, P, z = problem.stored_A, problem.P, problem.layout.equalities
     if not (P.nnz and z and max(psd_sides(problem).tolist(), default=0) >= SMALLEST_SIDE):
         return None
     alone = (np.bincount(A.indices, minlength=A.columns) == 1) & (np.diff(P.indptr) == 1) & (P.diagonal() > 0)

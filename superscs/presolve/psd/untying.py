@@ -118,11 +118,11 @@ class Untied(Reduction):
         vector[self._first], vector[self._second], vector[self._hollow] = means, self._signs * means, 0
         return vector
 
-    def enter(self, point: Point) -> Point:
+    def presolve(self, point: Point) -> Point:
         x = np.concatenate([point.x, point.x[self._tied], np.zeros(len(self._hollow))])
         return Point(x, self._with_equal_twins(point.y), self._with_equal_twins(point.s), point.tau)
 
-    def leave(self, point: Point) -> Point:
+    def postsolve(self, point: Point) -> Point:
         x = point.x[: self._copies.start].copy()
         x[self._tied] = (x[self._tied] + point.x[self._copies]) / 2
         return Point(x, self._with_equal_twins(point.y), self._with_equal_twins(point.s), point.tau)

@@ -49,7 +49,9 @@ def on_edges(edges: Indices, for_ray: bool) -> Rule:
         identity = sp.eye_array(m, format="csr")
         signed = sp.diags_array(signs[on_edge]) @ identity[on_edge]
         L = sp.vstack([identity[zeros], identity[linear], signed, identity[curved]])
-        layout = replace(layout, z=layout.z + len(zeros), l=layout.l + len(on_edge))
+        layout = replace(
+            layout, equalities=layout.equalities + len(zeros), inequalities=layout.inequalities + len(on_edge)
+        )
         return RowMap(replace(problem, b=np.zeros(m)) if for_ray else problem, L, layout)
 
     return idle_cones

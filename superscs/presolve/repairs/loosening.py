@@ -31,7 +31,7 @@ class Loosened(SamePoints):
 
 def consistent_equalities(problem: ConeProgram, limits: Limits, workers: Workers) -> Consistent | None:
     """With the nearest right-hand side that the equalities can meet, if that is near and not their own."""
-    z, n = problem.layout.z, len(problem.c)
+    z, n = problem.layout.equalities, len(problem.c)
     A, b = problem.stored_A.row_range(0, z), problem.b[:z]
     if not b.any():
         return None
@@ -54,16 +54,17 @@ def feasible_at(problem: ConeProgram, point: Point) -> Loosened:
     return Loosened(replace(problem, b=(times(problem.A, point.x) + point.s) / point.tau))
 
 
-def with_wider_cones(units: Reduction, point: Point) -> Loosened | None:
-    """For a point in new units: a move of the curved cones alone that is worth as much to its y, if they bear enough.
+def with_wider_cones(scaling: Reduction, point: Point) -> Loosened | None:
+    """For a point of a rescaled problem: a move of the curved cones alone that is worth as much to its y, if they bear
+    enough.
 
-    It falls on the axes that those units have magnified, where the caller's data feel it least.
+    It falls on the axes that that scaling has magnified, where the caller's data feel it least.
     """
-    problem = units.reduced
+    problem = scaling.reduced
     move, linear = feasible_at(problem, point).reduced.b - problem.b, problem.layout.linear
     worth = point.y @ move
     move[:linear] = 0
-    magnified = units.enter(point._replace(s=move)).s
+    magnified = scaling.presolve(point._replace(s=move)).s
     if not (point.y @ move > CURVED_SHARE * worth > 0 and point.y @ magnified > 0):
         return None
     return Loosened(replace(problem, b=problem.b + ROOM * worth / (point.y @ magnified) * magnified))

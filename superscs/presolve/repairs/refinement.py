@@ -14,7 +14,7 @@ from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.cones.composite import Product
 from superscs.presolve.chain import Reduction
-from superscs.presolve.scaling.equilibration import Units
+from superscs.presolve.scaling.equilibration import DiagonalScaling
 from superscs.presolve.scaling.rescaling import Rescaling
 from superscs.problem.program import ConeProgram, Point
 from superscs.problem.sizes import Sizes
@@ -33,7 +33,7 @@ class Shift(Reduction):
 
     def __init__(self, problem: ConeProgram, origin: Vector, settled: Vector, fixed: Indices) -> None:
         A, P, layout = problem.stored_A.to_scipy(), problem.P.to_scipy(), problem.layout
-        is_equality = np.arange(len(settled)) < layout.z
+        is_equality = np.arange(len(settled)) < layout.equalities
         is_equality[fixed] = True
         self._origin, self._settled, self._order = origin, settled, np.argsort(~is_equality, kind="stable")
         costs = problem.c + P @ origin + A.T @ settled
@@ -44,20 +44,20 @@ class Shift(Reduction):
             problem.P,
             (problem.b - A @ origin)[self._order],
             costs,
-            replace(layout, z=equalities, l=layout.linear - equalities),
+            replace(layout, equalities=equalities, inequalities=layout.linear - equalities),
         )
 
-    def enter(self, point: Point) -> Point:
+    def presolve(self, point: Point) -> Point:
         x, y = point.x - point.tau * self._origin, point.y - point.tau * self._settled
         return Point(x, y[self._order], point.s[self._order], point.tau)
 
-    def leave(self, point: Point) -> Point:
+    def postsolve(self, point: Point) -> Point:
         y, s = np.empty((2, len(self._order)))
         y[self._order], s[self._order] = point.y, point.s
         return Point(point.x + point.tau * self._origin, y + point.tau * self._settled, s, point.tau)
 
 
-def even_units(problem: ConeProgram, point: Point) -> Rescaling:
+def even_scaling(problem: ConeProgram, point: Point) -> Rescaling:
     """Those in which each row has size 1, at the point or where its costs still push it."""
     sizes = Sizes(problem, point.s)
     variables = np.maximum(sizes.at(point.x)[0], _travel(problem, point))
@@ -66,8 +66,8 @@ def even_units(problem: ConeProgram, point: Point) -> Rescaling:
 
 def lightening(
     problem: ConeProgram, cones: Product, point: Point, lightest: float, error: float
-) -> tuple[Shift, Units]:
-    """For a problem in even units: the shift, and new units for the costs that are left.
+) -> tuple[Shift, DiagonalScaling]:
+    """For a problem that is evenly scaled: the shift, and a scaling for the costs that are left.
 
     `lightest` is the least weight of a cost, and `error` that of the worst part.
     """
@@ -82,7 +82,7 @@ def lightening(
     shift = Shift(problem, np.where(curvature * point.x**2 > level, point.x, 0.0), settled, fixed)
     cost = max(lightest, abs(shift.reduced.c).max(initial=0.0), abs(point.y - settled).max(initial=0.0))
     columns = np.sqrt(cost / np.maximum(curvature, cost))
-    return shift, Units(shift.reduced, columns, np.ones(len(settled)), cost)
+    return shift, DiagonalScaling(shift.reduced, columns, np.ones(len(settled)), cost)
 
 
 def _travel(problem: ConeProgram, point: Point) -> Vector:
@@ -90,10 +90,12 @@ def _travel(problem: ConeProgram, point: Point) -> Vector:
     A, P, layout = problem.stored_A.to_scipy(), problem.P.to_scipy(), problem.layout
     gradient = problem.c + P @ point.x + A.T @ point.y
     is_pushed = abs(gradient) > PUSHED * (abs(problem.c) + abs(P) @ abs(point.x) + abs(A.T) @ abs(point.y))
-    entries = A[layout.z : layout.linear].tocoo()
+    entries = A[layout.equalities : layout.linear].tocoo()
     blocks = is_pushed[entries.col] & (entries.data * gradient[entries.col] < 0)
     room = np.full(len(gradient), np.inf)
-    np.minimum.at(room, entries.col[blocks], point.s[layout.z + entries.row[blocks]] / abs(entries.data[blocks]))
+    np.minimum.at(
+        room, entries.col[blocks], point.s[layout.equalities + entries.row[blocks]] / abs(entries.data[blocks])
+    )
     return np.where(room < np.inf, room, 0.0)
 
 

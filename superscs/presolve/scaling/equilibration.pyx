@@ -50,7 +50,7 @@ cdef cnp.ndarray over(double numerator, cnp.ndarray vector):
     return out
 
 
-class Units(Reduction):
+class DiagonalScaling(Reduction):
     """The original x, s and objective are `x`, `s` and `cost` times the scaled ones."""
 
     def __init__(self, problem, x, s, double cost):
@@ -59,10 +59,10 @@ class Units(Reduction):
         A, P = problem.A.scaled(rows, x), problem.P.scaled(weights, x) if problem.P.nnz else problem.P
         self.reduced = ConeProgram(A, P, times(1, problem.b, rows), times(1, problem.c, weights), problem.layout)
 
-    def enter(self, point):
+    def presolve(self, point):
         return Point(point.x / self.x, point.y * self.s / self.cost, point.s / self.s, point.tau)
 
-    def leave(self, point):
+    def postsolve(self, point):
         return Point(point.x * self.x, point.y * self.cost / self.s, point.s * self.s, point.tau)
 
 
@@ -82,7 +82,7 @@ def balance(problem, cnp.ndarray blocks):
 def equilibration(problem, cnp.ndarray rows, cnp.ndarray columns, labels):
     """Add to a balance the sizes of b and of the objective."""
     cdef cnp.ndarray b = times(1, problem.b, rows)
-    cdef double cap = far_level(b, problem.layout.z, problem.layout.linear)
+    cdef double cap = far_level(b, problem.layout.equalities, problem.layout.linear)
     if cap < INFINITY:
         rows, columns = with_far_bounds_tamed(problem, b, cap, rows, columns)
     cdef double primal = typical(b)
@@ -99,7 +99,7 @@ def equilibration(problem, cnp.ndarray rows, cnp.ndarray columns, labels):
             curvature += column[i] * fabs(P.value[p]) * column[P.index[p]]
     if curvature:
         dual = larger(dual if largest_entry(P.rows, doubles(c, 0)) else 0, CURVATURE * curvature / P.rows * primal)
-    return Units(problem, times(primal, columns), over(primal, rows), primal * dual)
+    return DiagonalScaling(problem, times(primal, columns), over(primal, rows), primal * dual)
 
 
 cdef double far_level(cnp.ndarray values, Py_ssize_t first, Py_ssize_t end) except -1:
@@ -124,7 +124,7 @@ def with_far_bounds_tamed(problem, b, double cap, rows, columns):
 
     A variable that is sure to reach its far bound takes its unit from there.
     """
-    inequalities = slice(problem.layout.z, problem.layout.linear)
+    inequalities = slice(problem.layout.equalities, problem.layout.linear)
     if not (b[inequalities] > cap).any():
         return rows, columns
     rows, columns = rows.copy(), columns.copy()

@@ -8,7 +8,7 @@ import numpy as np
 
 from superscs._types import Vector
 from superscs.linalg.sizes import row_sizes
-from superscs.presolve.scaling.equilibration import Units
+from superscs.presolve.scaling.equilibration import DiagonalScaling
 from superscs.problem.program import ConeProgram
 
 VANISHED = 1e-9  # in scaled units, what a path leaves of a zero
@@ -16,7 +16,7 @@ LEAST_UNIT = 1e-5  # below this, the variables that do reach the loose bounds lo
 LEAST_LIGHTER, MOST_LIGHTER = 1e2, 1e3  # the objective shrinks too, so that the regularisation holds no multiplier back
 
 
-class Magnification(Units):
+class Magnification(DiagonalScaling):
     """The same factor for every variable."""
 
 

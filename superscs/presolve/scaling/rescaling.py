@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from superscs._floats import ROUNDOFF
 from superscs._types import Vector
-from superscs.cones.automorphisms import Axes
+from superscs.cones.automorphisms import Automorphisms
 from superscs.linalg.csr import Csr
 from superscs.presolve.chain import Reduction
 from superscs.problem.program import ConeProgram, Point
@@ -26,7 +26,7 @@ class Rescaling(Reduction):
     """
 
     def __init__(self, problem: ConeProgram, point: Point, terms: Vector | None = None) -> None:
-        self._axes = axes = Axes(problem.layout, point.s)
+        self._axes = axes = Automorphisms(problem.layout, point.s)
         x, y, s = point.x / point.tau, axes.turn(point.y) / point.tau, axes.turn(point.s) / point.tau
         A, b = axes.turn_rows(problem.stored_A).to_scipy(), axes.turn(problem.b)
         if terms is None:
@@ -59,11 +59,11 @@ class Rescaling(Reduction):
         turned: Vector = self._axes.turn(matrix @ self._axes.turn(vector))
         return turned
 
-    def enter(self, point: Point) -> Point:
+    def presolve(self, point: Point) -> Point:
         y, s = self._map(self._shrink.T, point.y) / self.cost, self._map(self._stretch, point.s)
         return Point(point.x / self.x, y, s, point.tau)
 
-    def leave(self, point: Point) -> Point:
+    def postsolve(self, point: Point) -> Point:
         y, s = self._map(self._stretch.T, point.y) * self.cost, self._map(self._shrink, point.s)
         return Point(point.x * self.x, y, s, point.tau)
 
@@ -78,7 +78,7 @@ class Balance(Rescaling):
     def __init__(self, problem: ConeProgram, slack: Vector) -> None:
         from scipy.sparse.linalg import lsqr
 
-        axes, m, n = Axes(problem.layout, slack), len(problem.b), len(problem.c)
+        axes, m, n = Automorphisms(problem.layout, slack), len(problem.b), len(problem.c)
         entries = sp.hstack([axes.turn_rows(problem.stored_A).to_scipy(), axes.turn(problem.b)[:, None]]).tocoo()
         entries.eliminate_zeros()
         each_row, each_column = sp.eye_array(m, format="csr"), sp.eye_array(n + 1, n, format="csr")

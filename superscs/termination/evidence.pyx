@@ -1,4 +1,4 @@
-"""What an attempt leaves to go on from, if it ends without a verdict. Nothing is claimed of any of it."""
+"""What an attempt leaves to go on from, if it ends without a proof. Nothing is claimed of any of it."""
 
 cimport cython
 from libc.math cimport INFINITY
@@ -7,7 +7,7 @@ cdef double ROUGH = 1e-2  # a certificate with a larger scaled residual says not
 
 
 @cython.final
-cdef class Leads:
+cdef class Evidence:
     """Three points of the scaled problem: the `best` by rank, the `last` with a positive tau, and, of those at which
     tau was falling, the `nearest` to feasible. `conflict_depth` is that of the best certificate the path headed for.
     """
@@ -18,7 +18,7 @@ cdef class Leads:
         self.whole = Iterate(n, m)
         self.least_ray_error = ROUGH / eps_infeas
 
-    cdef void note(self, Iterate point, Standing now, double rank, double moved) noexcept nogil:
+    cdef void note(self, Iterate point, Accuracy now, double rank, double moved) noexcept nogil:
         if now.residual < INFINITY:
             self.last.take(point)
             self.has_last = True
@@ -32,19 +32,20 @@ cdef class Leads:
             self.nearest.take(point)
             self.least_residual = residual
 
-    cdef void note_whole(self, Iterate point, Scrutiny scrutiny, double distance, double shortfall) noexcept nogil:
+    cdef void note_whole(self, Iterate point, PartErrors part_errors, double full_ratio,
+                         double reduced_ratio) noexcept nogil:
         """A point that is acceptable as a whole, and the misses of its parts. The least error shows the most."""
-        cdef double error = scrutiny.beside.share * scrutiny.lightest
-        if not self.hiding or error < self.scrutiny.beside.share * self.scrutiny.lightest:
+        cdef double error = part_errors.beside.share * part_errors.lightest
+        if not self.part_ratio or error < self.part_errors.beside.share * self.part_errors.lightest:
             self.whole.take(point)
-            self.scrutiny, self.hiding, self.hidden_shortfall = scrutiny, distance, shortfall
+            self.part_errors, self.part_ratio, self.part_reduced_ratio = part_errors, full_ratio, reduced_ratio
 
     cdef void note_conflict(self, Ray ray) noexcept nogil:
         if ray.is_path_heading_here and ray.scaled_error < self.least_ray_error:
             self.least_ray_error, self.conflict_depth = ray.scaled_error, ray.depth
 
     def whole_point(self):
-        return self.whole.point() if self.hiding else None
+        return self.whole.point() if self.part_ratio else None
 
     def last_point(self):
         return self.last.point() if self.has_last else None
