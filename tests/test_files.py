@@ -179,6 +179,28 @@ def test_other_compressions(tmp_path, ending, module):
             superscs.read(path, max_bytes=10**5)
 
 
+def test_an_ending_that_belies_the_content_is_named(tmp_path):
+    content = (SAMPLES / "small.cbf").read_bytes()
+    (tmp_path / "packed.cbf").write_bytes(gzip.compress(content, mtime=0))
+    (tmp_path / "plain.cbf.gz").write_bytes(content)
+    with pytest.raises(FormatError, match="must end in .gz"):
+        superscs.read(tmp_path / "packed.cbf")
+    with pytest.raises(FormatError, match="not packed so"):
+        superscs.read(tmp_path / "plain.cbf.gz")
+
+
+@pytest.mark.parametrize("name", ["saved", "saved.gz", "saved.npz.xz"])
+def test_saved_data_open_under_any_name(tmp_path, name):
+    superscs.solve({"A": [[-1.0]], "b": [-2.0], "c": [3.0]}, {"l": 1}, write_data_filename=tmp_path / name)
+    assert superscs.read(tmp_path / name).data["b"] == [-2]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "latin-1", "utf-16"])
+def test_names_keep_their_accents(tmp_path, encoding):
+    (tmp_path / "p.lp").write_text("Minimize\n caf\xe9 + caf\xe8\nSubject To\n caf\xe9 >= 1\nEnd\n", encoding)
+    assert list(superscs.read(tmp_path / "p.lp").names) == ["caf\xe9", "caf\xe8"]
+
+
 def test_archives_that_swell_are_truncated_or_hold_pickles(tmp_path):
     (path := tmp_path / "p.cbf.gz").write_bytes(packed := gzip.compress(b"#" * 10**6))
     with pytest.raises(FormatError, match="max_bytes"):

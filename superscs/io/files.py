@@ -13,7 +13,7 @@ from superscs import _checks
 from superscs._files import write_atomically
 from superscs.io import cbf, cbf_writer, lp, mps, npz, sdpa, sedumi, superscs_yaml
 from superscs.io.problem import FormatError, Problem, as_problem
-from superscs.io.source import MODULES, Source
+from superscs.io.source import OPENERS, Source
 from superscs.problem.checks import check_problem
 from superscs.problem.cone_dict import cone_dict
 from superscs.problem.integrality import integrality_of
@@ -28,23 +28,32 @@ FORMATS: dict[str, Any] = {
     **dict.fromkeys((".yml", ".yaml"), superscs_yaml),
 }
 MAX_BYTES = 2**30
+ARCHIVE_MARK = b"PK"
 PACKED = "with or without .gz, .bz2 or .xz"
 
 
 def _packing_of(path: str) -> str | None:
     ending = path.lower().rpartition(".")[2]
-    return ending if ending in MODULES else None
+    return ending if ending in OPENERS else None
 
 
 def _packed(content: bytes, packing: str | None) -> bytes:
     if packing == "gz":
         return gzip.compress(content, mtime=0)
-    return bytes(importlib.import_module(MODULES[packing]).compress(content)) if packing else content
+    return bytes(importlib.import_module(OPENERS[packing]).compress(content)) if packing else content
 
 
 def format_of(path: str) -> Any:
     name = path.lower().rpartition(".")[0] if _packing_of(path) else path.lower()
     return next((module for ending, module in FORMATS.items() if name.endswith(ending)), None)
+
+
+def _is_bare_archive(path: str) -> bool:
+    """`write_data_filename` saves our archive as it is, whatever the name's ending."""
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        return file.read(len(ARCHIVE_MARK)) == ARCHIVE_MARK
 
 
 def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = MAX_BYTES) -> Problem:
@@ -53,12 +62,15 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = 
     `relax` takes integer variables as continuous ones. `max_bytes` limits the unpacked size of the file,
     and the rows and variables that it may declare.
     """
-    source = Source(_checks.path("path", path), _checks.whole(1)("max_bytes", max_bytes), relax)
-    os.stat(source.path)
+    name = _checks.path("path", path)
+    source = Source(name, _checks.whole(1)("max_bytes", max_bytes), relax, _packing_of(name))
+    os.stat(name)
+    if source.packing and _is_bare_archive(name):
+        source.packing = None
     try:
-        if (module := format_of(source.path)) is not None:
+        if (module := format_of(name)) is not None:
             problem = module.parse(source)
-        elif source.content.startswith(b"PK"):  # as write_data_filename saves it, under any name
+        elif source.content.startswith(ARCHIVE_MARK):  # as write_data_filename saves it, under any name
             problem = npz.parse(source)
         else:
             raise ValueError(f"its name must end in one of {', '.join(FORMATS)}, {PACKED}")

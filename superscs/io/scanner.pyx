@@ -201,7 +201,7 @@ cdef class Scanner:
             self.stop = <const char*> memchr(at, b"\n", self.end - at)
             self.cursor = self.stop + 1
             if memchr(at, 0, self.stop - at):
-                raise self.source.error(line, "it is not a text file")
+                raise self.source.error(line, "it is not a text file; a packed one must end in .gz, .bz2 or .xz")
             if at[0] == self.remark_sign:
                 if self.marker is not None and len(self.remarks) < self.most_remarks:
                     text = at[:self.stop - at]

@@ -1,18 +1,16 @@
-"""The one place where a file's bytes become text, and where its faults get a line."""
+"""A problem file as its readers see it: its text or its bytes, the limits on its size, and its faults by line."""
 
 import codecs
-import gzip
 import importlib
+import io
+import json
 import math
 import os
-import re
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,20 +19,22 @@ import scipy.sparse as sp
 from superscs._types import Indices, Vector
 from superscs.io.problem import FormatError
 
-BLOCK = 1 << 18  # bytes read at a time
+BLOCK = 1 << 18  # characters or bytes read at a time
 LONGEST_LINE = 1 << 28
 BYTES_PER_ROW = 16  # of `max_bytes`, for each row and variable that a header declares
 BYTES_PER_UNUSED = 256  # the same for those that are not in a PSD block, beyond one for each byte of the file
 MEMORY_PER_ROW = 120  # bytes that reading takes for each, at most
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-MODULES = {"gz": "gzip", "bz2": "bz2", "xz": "lzma"}  # by ending; a build of Python may lack the last two
-_PACKINGS = {"bz2": re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"), "xz": re.compile(rb"\xfd7zXZ\0")}
-_LOOKALIKES = {"\ufeff": "", "\xa0": " ", "\u2212": "-"}
+SURELY_WHOLE = 1 << 25  # truncation garbles the size that a gzip file states, so it counts only after so many bytes
+OPENERS = {None: "io", "gz": "gzip", "bz2": "bz2", "xz": "lzma"}  # by ending: the module that opens such a file
+LOOKALIKES = {"\ufeff": "", "\xa0": " ", "\u2212": "-", "\x1a": "", "\f": ""}  # what editors and DOS leave in a text
+AS_LATIN_1 = "superscs.latin-1"  # the meaning of a byte that is no UTF-8
+
+
+def _as_latin_1(fault: Any) -> tuple[str, int]:
+    return fault.object[fault.start : fault.end].decode("latin-1"), fault.end
+
+
+codecs.register_error(AS_LATIN_1, _as_latin_1)
 
 
 @dataclass
@@ -42,6 +42,7 @@ class Source:
     path: str
     max_bytes: int
     relax: bool
+    packing: str | None = None  # the ending of a compressed file
     size: int = 0  # the unpacked bytes that have been read
     doubts: list[FormatError] = field(default_factory=list)
 
@@ -56,67 +57,60 @@ class Source:
         for doubt in self.doubts:
             warnings.warn(str(doubt), stacklevel=3)
 
-    def _blocks(self) -> Iterator[bytes]:
-        """The unpacked bytes. A gzip's stated size is believed only once the data goes on: truncation garbles it."""
-        with Path(self.path).open("rb") as file:
-            stream: Any = file
-            self.size, stated, is_blank = 0, os.fstat(file.fileno()).st_size, True
-            if file.peek(2)[:2] == b"\x1f\x8b":
-                if file.seekable():
-                    file.seek(max(stated - 4, 0))
-                    stated = int.from_bytes(file.read(4), "little")
-                    file.seek(0)
-                stream, packing = gzip.GzipFile(fileobj=file), "gzip"
-            elif packing := next((name for name, mark in _PACKINGS.items() if mark.match(file.peek(10))), ""):
-                stream, stated = importlib.import_module(MODULES[packing]).open(file), 0
-            try:
-                while block := stream.read(BLOCK):
-                    self.size, is_blank = self.size + len(block), is_blank and block.isspace()
-                    self.check_bytes(max(self.size, stated if stream is file or self.size > 1 << 25 else 0))
-                    yield block
-            except (FormatError, MemoryError):
-                raise
-            except Exception as error:  # each module has its own
-                if not packing:
-                    raise
-                raise self.error(None, f"the {packing} data is truncated or corrupt ({error})") from None
-        if is_blank:
-            raise self.error(None, "the file is empty")
-
     @cached_property
     def content(self) -> bytes:
-        return b"".join(self._blocks())
-
-    def _narrow_blocks(self) -> Iterator[bytes]:
-        """The same, with UTF-16 and UTF-32 turned into UTF-8."""
-        blocks = self._blocks()
-        head = (first := next(blocks))[:400]
-        encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-        if not encoding and 3 * head.count(0) > len(head):
-            encoding = f"utf-{32 if 3 * head.count(0) > 2 * len(head) else 16}-{'le' if head[0] else 'be'}"
-        if not encoding:
-            yield from chain([first.removeprefix(codecs.BOM_UTF8)], blocks)
-            return
-        try:
-            yield from (text.encode() for text in codecs.iterdecode(chain([first], blocks), encoding))
-        except UnicodeError as error:
-            raise self.error(None, f"it is broken {encoding} text ({getattr(error, 'reason', error)})") from None
+        """The unpacked bytes."""
+        with self._opened() as stream:
+            return b"".join(self._counted(iter(lambda: stream.read(BLOCK), b"")))
 
     def chunks(self) -> Iterator[bytes]:
         """The text in UTF-8, in runs of whole lines that each end in a line feed."""
-        pending, after_return = bytearray(), False
-        for block in self._narrow_blocks():
-            block, after_return = block[after_return and block.startswith(b"\n") :], block.endswith(b"\r")
-            if b"\r" in block:
-                block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            if end := block.rfind(b"\n") + 1:
-                pending += block[:end]
-                chunk, pending = _plain(pending), bytearray()
-                yield chunk
-            pending += block[end:]
-            if len(pending) > LONGEST_LINE:
-                raise self.error(None, f"it has a line of over {LONGEST_LINE} bytes")
-        yield _plain(pending + b"\n")
+        with self._opened() as stream:
+            text = io.TextIOWrapper(stream, json.detect_encoding(stream.peek(4)[:4]), AS_LATIN_1)
+            for lines in self._counted(iter(lambda: text.read(BLOCK) + text.readline(LONGEST_LINE), "")):
+                if not lines.endswith("\n"):
+                    if len(lines) > LONGEST_LINE:
+                        raise self.error(None, f"it has a line of over {LONGEST_LINE} bytes")
+                    lines += "\n"
+                for lookalike, meant in LOOKALIKES.items():
+                    lines = lines.replace(lookalike, meant)
+                yield lines.encode()
+
+    @contextmanager
+    def _opened(self) -> Iterator[Any]:
+        with importlib.import_module(OPENERS[self.packing]).open(self.path, "rb") as stream:
+            try:
+                yield stream
+            except (FormatError, MemoryError):
+                raise
+            except Exception as error:  # each module has its own
+                if not self.packing:
+                    raise
+                cause = f"its name ends in .{self.packing}, but it is truncated, corrupt or not packed so ({error})"
+                raise self.error(None, cause) from None
+
+    def _counted(self, blocks: Iterator[Any]) -> Iterator[Any]:
+        """The same blocks, for as long as they stay within `max_bytes`."""
+        self.size, is_blank = 0, True
+        stated = self._stated_size()
+        for block in blocks:
+            self.size += len(block)
+            is_blank = is_blank and block.isspace()
+            self.check_bytes(self.size)
+            if not self.packing or self.size > SURELY_WHOLE:
+                self.check_bytes(stated)
+            yield block
+        if is_blank:
+            raise self.error(None, "the file is empty")
+
+    def _stated_size(self) -> int:
+        """The unpacked size, where it can be told without unpacking, so that too large a file is refused at once."""
+        size = os.stat(self.path).st_size
+        if self.packing != "gz" or size < 4:
+            return size
+        with open(self.path, "rb") as file:
+            file.seek(-4, os.SEEK_END)
+            return int.from_bytes(file.read(), "little")
 
     def check_bytes(self, size: int) -> None:
         if size > self.max_bytes:
@@ -162,18 +156,6 @@ class Source:
         if (repeated := np.flatnonzero(keys[order][1:] == keys[order][:-1])).size:
             first, again = order[repeated[0]], order[repeated[0] + 1]
             raise self.error(lines[again], f"this entry was already given on line {lines[first]}")
-
-
-def _plain(lines: bytearray) -> bytes:
-    if not lines.isascii():
-        try:
-            text = lines.decode()
-        except UnicodeDecodeError:
-            text = lines.decode("latin-1")
-        for old, new in _LOOKALIKES.items():
-            text = text.replace(old, new)
-        return text.encode().translate(None, b"\x1a\f")
-    return bytes(lines).translate(None, b"\x1a\f") if b"\x1a" in lines or b"\f" in lines else bytes(lines)
 
 
 def _memory() -> float:
