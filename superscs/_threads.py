@@ -1,12 +1,10 @@
 """The threads of one solve: a pool for independent kernels, and a limit on those of BLAS."""
 
-import math
 import os
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import pairwise
-from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -22,26 +20,9 @@ SHARED_SPAN = 25_000  # entries of a vector; likewise
 
 def available_cores() -> int:
     """Those that this process may run on, and that any container's quota gives it time for."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(math.ceil(min(cores, cpu_quota(Path("/")))), 1)
+    import joblib  # which takes a sixth as long to import as we do, and which one thread does not need
 
-
-def cpu_quota(root: Path) -> float:
-    """The least quota of this process's control group and those above it, in cores, under either version."""
-    least = math.inf
-    with suppress(OSError, ValueError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if controllers and "cpu" not in controllers.split(","):
-                continue
-            names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
-            for folder in (own := Path(group.lstrip("/")), *own.parents):
-                for mount in {controllers, controllers and "cpu"}:
-                    with suppress(OSError, ValueError, ZeroDivisionError):
-                        files = (root / "sys/fs/cgroup" / mount / folder / name for name in names)
-                        quota, period = map(float, " ".join(file.read_text() for file in files).split())
-                        least = min(least, quota / period) if quota > 0 else least
-    return least
+    return int(joblib.cpu_count())
 
 
 def _set_threads(library: Any, count: int) -> None:

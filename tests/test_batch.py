@@ -12,7 +12,6 @@ from distributed import Client, LocalCluster
 
 import superscs
 from problems import families
-from superscs._threads import cpu_quota
 from tests.support import random_problem, solve
 
 BASE = families.portfolio(500)
@@ -150,20 +149,3 @@ def test_daemonic_children_forked_during_a_solve_can_solve():
     finally:
         stop.set()
         thread.join()
-
-
-@pytest.mark.parametrize(
-    ("groups", "files", "quota"),
-    [
-        ("0::/", {"cpu.max": "150000 100000"}, 1.5),
-        ("0::/a/b", {"a/b/cpu.max": "max 100000", "a/cpu.max": "200000 100000"}, 2),
-        ("3:cpu,cpuacct:/docker/x", {"cpu/cpu.cfs_quota_us": "50000\n", "cpu/cpu.cfs_period_us": "100000"}, 0.5),
-        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, np.inf),
-        ("nonsense", {}, np.inf),
-    ],
-)
-def test_a_containers_quota_is_found(tmp_path, groups, files, quota):
-    for name, text in ({"proc/self/cgroup": groups} | {f"sys/fs/cgroup/{k}": v for k, v in files.items()}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert cpu_quota(tmp_path) == quota
