@@ -3,9 +3,8 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -90,53 +89,6 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_BLAS.after_fork)
 
 
-class _Pool:
-    """Threads behind two bare queues, which hand a call over three times sooner than an executor's futures."""
-
-    def __init__(self, count: int) -> None:
-        self._jobs: SimpleQueue[tuple[int, Call] | None] = SimpleQueue()
-        self._done: SimpleQueue[tuple[int, Any, BaseException | None]] = SimpleQueue()
-        self._threads = [threading.Thread(target=self._serve, daemon=True) for _ in range(count)]
-        for thread in self._threads:
-            thread.start()
-
-    def _serve(self) -> None:
-        with np.errstate(all="ignore"):
-            for number, call in iter(self._jobs.get, None):
-                try:
-                    self._done.put((number, call[0](*call[1:]), None))
-                except BaseException as error:
-                    self._done.put((number, None, error))
-
-    def run(self, calls: Sequence[Call]) -> list[Any]:
-        """The caller makes the last call, and then any that no thread has taken."""
-        results, waiting = [None] * len(calls), len(calls)
-        for entry in enumerate(calls[:-1]):
-            self._jobs.put(entry)
-        job: tuple[int, Call] | None = waiting - 1, calls[-1]
-        while job:
-            results[job[0]], waiting = job[1][0](*job[1][1:]), waiting - 1
-            job = self._untaken()
-        for _ in range(waiting):
-            number, results[number], error = self._done.get()
-            if error is not None:
-                raise error
-        return results
-
-    def _untaken(self) -> tuple[int, Call] | None:
-        with suppress(Empty):
-            return self._jobs.get_nowait()
-        return None
-
-    def close(self) -> None:
-        while self._untaken():
-            pass
-        for _ in self._threads:
-            self._jobs.put(None)
-        for thread in self._threads:
-            thread.join()
-
-
 class _Thread(threading.local):
     """Only a thread's outermost `with` of any workers limits BLAS, and silences NumPy."""
 
@@ -152,7 +104,7 @@ class Workers:
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self._pool: _Pool | None = None
+        self._pool: ThreadPoolExecutor | None = None
         self._depth = 0
 
     def pays(self, work: float) -> bool:
@@ -212,9 +164,14 @@ class Workers:
         """Make the calls at the same time. None is still running when this returns or raises."""
         if len(calls) == 1:
             return [calls[0][0](*calls[0][1:])]
-        self._pool = self._pool or _Pool(self.count - 1)
+        self._pool = self._pool or ThreadPoolExecutor(self.count - 1, initializer=np.seterr, initargs=("ignore",))
         try:
-            return self._pool.run(calls)
+            futures = [self._pool.submit(*call) for call in calls[:-1]]
+            own = {len(futures): calls[-1][0](*calls[-1][1:])}
+            for number, future in enumerate(futures):
+                if future.cancel():  # no thread has taken it, so the caller does
+                    own[number] = calls[number][0](*calls[number][1:])
+            return [own[number] if number in own else futures[number].result() for number in range(len(calls))]
         except BaseException:
             self._close()
             raise
@@ -222,7 +179,7 @@ class Workers:
     def _close(self) -> None:
         pool, self._pool = self._pool, None
         if pool is not None:
-            pool.close()
+            pool.shutdown(cancel_futures=True)
 
 
 SERIAL = Workers(1)
