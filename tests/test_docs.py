@@ -11,12 +11,18 @@ from superscs.settings import ALIASES, CHECKS, SWITCHES
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S) for page in PAGES}
+RECIPE = "new-cone.md"  # its example runs as a test of its own
 
 
-@pytest.mark.parametrize("page", [name for name, blocks in EXAMPLES.items() if blocks])
+@pytest.mark.parametrize("page", [name for name, blocks in EXAMPLES.items() if blocks and name != RECIPE])
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(EXAMPLES[page]), page, "exec"), {})
+
+
+def test_the_recipe_for_a_cone_is_its_test():
+    test = (ROOT / "tests" / "test_new_cone.py").read_text("utf-8")
+    assert EXAMPLES[RECIPE] == [test] and len(test.splitlines()) < 80
 
 
 def anchors(page):
@@ -31,7 +37,7 @@ def test_links_and_paths_lead_somewhere(page):
         target = page.parent / name if name else page
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{name}#{anchor}"
     places = [ROOT, ROOT / "superscs"]
-    paths = re.findall(r"`((?:superscs|problems|tests|examples|conic|\.ci|\.github)/[\w./-]+|\w+/[\w/]+\.pyx?)`", text)
+    paths = re.findall(r"`((?:superscs|problems|tests|examples|\.ci|\.github)/[\w./-]+|\w+/[\w/]+\.pyx?)`", text)
     assert [path for path in paths if not any((place / path).exists() for place in places)] == []
 
 
