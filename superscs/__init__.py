@@ -3,10 +3,10 @@
 The public API is what the manual shows: names from here, and from `splitting`, `diffcp` and `layers`.
 """
 
-import importlib as _importlib
 import typing as _typing
 
 from superscs import _built  # noqa: F401
+from superscs._loading import load as _load
 from superscs._stored import install_old_names as _install_old_names
 from superscs._version import __version__
 from superscs.cones.base import Cone
@@ -102,10 +102,10 @@ __all__ = [
 
 def __getattr__(name: str) -> _typing.Any:
     if name in ("splitting", "diffcp", "layers"):
-        return _importlib.import_module(f"superscs.{name}")
+        return _load(f"superscs.{name}")
     for module, names in _LATER.items():
         if name in names:
-            return globals().setdefault(name, getattr(_importlib.import_module(f"superscs.{module}"), name))
+            return globals().setdefault(name, getattr(_load(f"superscs.{module}"), name))
     raise AttributeError(f"module 'superscs' has no attribute {name!r}")
 
 

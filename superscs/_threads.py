@@ -8,7 +8,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
+from superscs._loading import load
 from superscs._types import Vector
 
 Call = tuple[Any, ...]  # a function and its arguments
@@ -19,8 +21,7 @@ SHARED_SPAN = 25_000  # entries of a vector; likewise
 
 def available_cores() -> int:
     """Those that this process may run on, and that any container's quota gives it time for."""
-    import joblib  # which takes a sixth as long to import as we do, and which one thread does not need
-
+    joblib = load("joblib")  # which takes a sixth as long to import as we do, and which one thread does not need
     return int(joblib.cpu_count())
 
 
@@ -48,8 +49,6 @@ class _Blas:
     def enter(self) -> None:
         with self._lock:
             if self._libraries is None:
-                from threadpoolctl import ThreadpoolController
-
                 self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
             if not self._solves:
                 self._callers = [(one, count) for one in self._libraries if (count := one.get_num_threads() or 1) > 1]
