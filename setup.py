@@ -69,7 +69,6 @@ COLD = [
     "direct/system",
     "linalg/elimination",
     "linalg/sizes",
-    "linalg/triangle",
     "ldl/analysis",
     "ldl/leaves",
     "supermann/bridge",

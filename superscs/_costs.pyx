@@ -4,7 +4,7 @@ The unit of *work* is one multiplication of a sparse product, which takes about 
 rough ratio of times on one core. Choices read these prices and never the clock, so that results repeat.
 """
 
-from superscs.linalg.triangle cimport triangle_size
+from superscs._triangle cimport triangle_size
 
 cdef double FACTOR_SPEED = 25  # flops of a large factorisation in one unit
 cdef double PANEL_SPEED = 12  # multiplications of a panel's product in one unit

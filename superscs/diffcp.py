@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._triangle import triangle_size
 from superscs._types import Vector
 from superscs.batch.gradients import Batch, Solved, differentiate
 from superscs.cones.composite import Product
 from superscs.derivative.answers import Answer
-from superscs.linalg.triangle import triangle_size
 from superscs.problem.cone_dict import read_cone
 from superscs.result import SOLVED, SOLVED_INACCURATE
 

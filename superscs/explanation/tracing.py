@@ -11,8 +11,8 @@ import numpy as np
 from cvxpy.reductions.complex2real.complex2real import Complex2Real
 from cvxpy.reductions.cvx_attr2constr import CvxAttr2Constr
 
+from superscs._triangle import triangle_size
 from superscs.interfaces.cvxpy_data import cvxpy_data
-from superscs.linalg.triangle import triangle_size
 
 OBJECTIVE, ATTRIBUTE = -1, -2  # the owners of rows that come from no constraint
 

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._floats import ROUNDOFF
+from superscs._triangle import triangle_size
 from superscs._types import Indices, Vector
 from superscs.cones.psd.semidefinite import Semidefinite
 from superscs.integer.formulation import Box
@@ -16,7 +17,6 @@ from superscs.integer.means import geometric_means
 from superscs.integer.propagation import Propagator
 from superscs.integer.tightening import with_implied_rows
 from superscs.linalg.csr import Csr
-from superscs.linalg.triangle import triangle_size
 from superscs.problem.program import ConeProgram
 
 SUM_ROUNDING = 20 * ROUNDOFF  # of a sum's terms

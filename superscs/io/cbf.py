@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._triangle import triangle_sizes
 from superscs._types import Indices, Vector
 from superscs.io import packing
 from superscs.io.assembly import Assembly
 from superscs.io.problem import Problem
 from superscs.io.scanner import Scanner
 from superscs.io.source import Source
-from superscs.linalg.triangle import triangle_sizes
 
 # The number of indices before the value, on the lines of each section that has only numbers.
 TABLES = {"OBJACOORD": 1, "BCOORD": 1, "ACOORD": 2, "OBJFCOORD": 3, "DCOORD": 3, "FCOORD": 4, "HCOORD": 4}

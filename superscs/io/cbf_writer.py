@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from superscs._triangle import triangle_sizes
 from superscs._types import Indices, Vector
 from superscs.io import packing
 from superscs.io.problem import Problem
-from superscs.linalg.triangle import triangle_sizes
 from superscs.problem.cone_dict import cone_dict, cones_beyond
 from superscs.problem.program import ConeProgram
 

@@ -4,8 +4,8 @@ from decimal import Context, Decimal
 
 import numpy as np
 
+from superscs._triangle import triangle_place
 from superscs._types import Indices, Vector
-from superscs.linalg.triangle import triangle_place
 
 ROOT2 = float(np.sqrt(2.0))
 # Some doubles are no other double times sqrt(2). Such an entry is written with this many digits, and an

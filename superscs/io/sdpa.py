@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._triangle import triangle_sizes
 from superscs._types import Indices, Vector
 from superscs.io import packing
 from superscs.io.problem import Problem
 from superscs.io.scanner import Scanner
 from superscs.io.source import Source
-from superscs.linalg.triangle import triangle_sizes
 from superscs.problem.cone_dict import cone_dict, cones_beyond
 from superscs.problem.program import ConeProgram
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from superscs._triangle import triangle_size
 from superscs._types import Indices
 from superscs.io import packing
 from superscs.io.assembly import Assembly
 from superscs.io.problem import Problem
 from superscs.io.source import Source
-from superscs.linalg.triangle import triangle_size
 from superscs.problem import matrices
 
 MATRIX, COMPRESSED = 14, 15  # the element types of MAT-file version 5 that hold other elements

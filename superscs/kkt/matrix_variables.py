@@ -13,6 +13,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 import superscs._costs as costs
+from superscs._triangle import triangle_size
 from superscs._types import Indices, Vector
 from superscs.cones.layout import Layout
 from superscs.cones.psd.blocks import Blocks
@@ -21,7 +22,6 @@ from superscs.linalg.csr import Csr
 from superscs.linalg.elimination import PythonTerm
 from superscs.linalg.excerpt import Excerpt, numbered, without_columns
 from superscs.linalg.ldl.storage import Ldl
-from superscs.linalg.triangle import triangle_size
 
 SMALLEST_SIDE = 32  # below this the ordinary complement is cheap enough
 FEW = 0.2  # other rows, as a share of the block's columns

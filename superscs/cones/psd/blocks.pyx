@@ -4,7 +4,7 @@ A block's metric is a matrix F: the slack S is scaled to F S F', and the dual Y 
 """
 
 import numpy as np
-from superscs.linalg.triangle import triangle_sizes
+from superscs._triangle import triangle_sizes
 
 cimport cython
 from libc.math cimport fabs, sqrt
@@ -18,7 +18,7 @@ from superscs.cones.psd.congruence cimport congruence, congruence_at
 from superscs.cones.psd.eigen cimport Eigen
 from superscs.cones.psd.packing cimport LARGEST_FULL, pack, product, unpack
 from superscs.cones.spectral cimport smoothed
-from superscs.linalg.triangle cimport triangle_size
+from superscs._triangle cimport triangle_size
 from superscs._floats cimport TINY
 
 cdef int LEAST_ROUGH = 48  # the order from which a rational function is quicker than eigenvalues

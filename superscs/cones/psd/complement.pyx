@@ -15,7 +15,7 @@ cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, carve, doubles, ints, length, new_ints, same_ints, zero_doubles
 from superscs.linalg.csr cimport Csr
 from superscs.linalg.ldl.storage cimport Ldl, Panel, find, is_late
-from superscs.linalg.triangle cimport triangle_size
+from superscs._triangle cimport triangle_size
 from superscs cimport _costs as costs
 
 cdef enum:

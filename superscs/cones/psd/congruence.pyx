@@ -8,7 +8,7 @@ from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm, dsyr2k, dtrmm
 
 from superscs.cones.psd.packing cimport LARGEST_FULL, mirror, pack, product, unpack
-from superscs.linalg.triangle cimport triangle_size
+from superscs._triangle cimport triangle_size
 
 cdef int LEAST_SPARSE = 24  # the order from which sparsity pays
 cdef double SPARSE = 0.1  # the share of the entries up to which it does

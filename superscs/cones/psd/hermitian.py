@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 import superscs._costs as costs
+from superscs._triangle import triangle_sizes
 from superscs._types import Indices, Vector
 from superscs.cones.psd.hermitian_packing import packed_entries, twins
 from superscs.cones.psd.semidefinite import PackedMatrices
-from superscs.linalg.triangle import triangle_sizes
 
 
 class Hermitian(PackedMatrices):

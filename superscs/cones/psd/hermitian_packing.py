@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from superscs._triangle import triangle_place
 from superscs._types import Indices, Vector
-from superscs.linalg.triangle import triangle_place
 
 
 @cache

@@ -9,7 +9,7 @@ from superscs.linalg.csr cimport Csr
 from superscs.linalg.elimination cimport ELSEWHERE, ImplicitFactor, Term
 from superscs.cones.psd.complement cimport Complement
 from superscs.linalg.ldl.storage cimport Ldl
-from superscs.linalg.triangle cimport triangle_size
+from superscs._triangle cimport triangle_size
 from superscs cimport _costs as costs
 
 cdef double COPY_COST = 3.0  # of clearing and adding one entry of a thread's own copy of the factor

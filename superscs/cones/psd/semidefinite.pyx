@@ -13,7 +13,7 @@ from superscs.cones.jacobian cimport Jacobian, slope
 from superscs.cones.psd.blocks cimport Blocks
 from superscs.cones.psd.eigen cimport Eigen
 from superscs.cones.psd.packing cimport mirror, pack, product, unpack
-from superscs.linalg.triangle cimport triangle_size
+from superscs._triangle cimport triangle_size
 from superscs cimport _costs as costs
 
 from superscs._threads import balanced

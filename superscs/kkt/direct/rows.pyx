@@ -9,7 +9,7 @@ cimport superscs._numpy as cnp
 from superscs._buffers cimport allocate, copy, ints
 from superscs.linalg.csr cimport Csr, add_product, schedule_of, subtract_transposed
 from superscs.linalg.elimination cimport FOLDED
-from superscs.linalg.triangle cimport triangle_size
+from superscs._triangle cimport triangle_size
 
 
 cdef Py_ssize_t count_entries(Csr A, const int* node) noexcept:

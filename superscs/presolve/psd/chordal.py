@@ -13,9 +13,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._memory import workspace
+from superscs._triangle import triangle_size
 from superscs._types import Indices, Vector
 from superscs.linalg.csr import Csr
-from superscs.linalg.triangle import triangle_size
 from superscs.presolve.chain import Chain, Reduction
 from superscs.presolve.psd.cliques import CliqueTree, clique_tree
 from superscs.presolve.psd.cones import psd_cones, psd_sides, with_psd_sides

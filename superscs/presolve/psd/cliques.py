@@ -8,10 +8,10 @@ from scipy.linalg.lapack import dgesvd
 
 import superscs._costs as costs
 from superscs._floats import TINY
+from superscs._triangle import triangle_place, triangle_size
 from superscs._types import Indices, Vector
 from superscs.linalg.ldl.ordering import adjacency, minimum_degree
 from superscs.linalg.ldl.symbolic import elimination_tree
-from superscs.linalg.triangle import triangle_place, triangle_size
 from superscs.presolve.psd.merging import merge
 
 GAIN = 1.5  # a path through many cones is longer

@@ -5,7 +5,7 @@ from collections import namedtuple
 cimport superscs._numpy as cnp
 from superscs._buffers cimport ints, length, same_ints
 from superscs.linalg.csr cimport Csr
-from superscs.linalg.triangle cimport triangle_size
+from superscs._triangle cimport triangle_size
 
 from superscs.presolve.psd.cones import psd_cones
 

@@ -11,9 +11,9 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf, dpstrf
 
 from superscs._floats import ROUNDOFF
+from superscs._triangle import triangle_place, triangle_size
 from superscs._types import Indices, Vector
 from superscs.linalg.csr import Csr
-from superscs.linalg.triangle import triangle_place, triangle_size
 from superscs.presolve.chain import Chain, Reduction
 from superscs.presolve.psd.cones import psd_cones, psd_sides, with_psd_sides
 from superscs.problem.program import ConeProgram, Point

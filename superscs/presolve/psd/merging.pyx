@@ -6,7 +6,7 @@ from libc.math cimport INFINITY
 
 cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, ints, length, smaller
-from superscs.linalg.triangle cimport triangle_size
+from superscs._triangle cimport triangle_size
 from superscs cimport _costs as costs
 
 cdef double CAP_GROWTH = 1.5  # from one trial to the next. The total price is flat near its least
