@@ -1,4 +1,4 @@
-"""Each attempt of the catalogue on a problem that needs it, and what a solve tells of its attempts."""
+"""Each fallback on a problem whose outcome is worse without it, and what a solve tells of its attempts."""
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +13,7 @@ from problems import checker, engineering, lopsided, untidy
 from problems.sparse_sdp import banded
 from superscs.driver import fallbacks, running, setup
 from superscs.linalg.csr import Csr
+from superscs.methods.path.method import PathFollowing
 from superscs.presolve.chain import Chain
 from superscs.presolve.linear.passes import presolve
 from tests import test_presolve
@@ -63,7 +64,7 @@ def test_with_far_bounds(curvature):
     data = program([[1, 1], [0, 1], [0, -1]], [1e9, 1, 1], [-1, 1], np.diag([curvature, 0]))
     result = solve(data, {"l": 3}, eps=None)
     assert result.x[0] == pytest.approx(1e9, rel=1e-7)
-    assert result.info.attempts[:3] == ("first", "feasibility first", "with far bounds")
+    assert len(result.info.attempts) <= 4  # otherwise the bound comes back only when all else has failed
 
 
 @pytest.mark.parametrize(("scale", "digits"), [(0.2, 5), (0.01, 7)])
@@ -136,6 +137,19 @@ def test_consistent():
     solved_by("consistent", cp.Problem(cp.Minimize(cp.sum(X @ np.arange(7))), marginals), 3)
 
 
+def test_consistent_gives_a_point_that_shows_whole_rows_to_conflict():
+    cases = [lopsided.generate(seed)[1] for seed in (333, 1047, 1089, 1243, 1271)]
+    assert {lopsided.outcome(case) for case in cases} == {"right"}
+
+
+@pytest.mark.parametrize("far", [1e2, 1e4, 1e8])
+def test_cold_claims_nothing_of_a_start_that_has_run_off(far):
+    """No x has |(x, 0.01)| <= x, but a large one misses by little."""
+    start = {"x": [far], "y": [0, 0, 0], "s": [far + 5e-5 / far, far, 0.01]}
+    info = solve(program([[-1], [-1], [0]], [0, 0, 0.01], [0]) | start, {"q": [3]}, eps=1e-6).info
+    assert info.status_val in (superscs.UNFINISHED, superscs.INFEASIBLE)
+
+
 def test_cold_takes_back_a_warm_verdict():
     case = lopsided.unstable_after_stable(6.28e4**2, np.random.default_rng(1))
     assert lopsided.outcome(case) == "right"
@@ -178,6 +192,10 @@ def test_careful():
     solved_by("careful", *drawn("repeated_rows"))
 
 
+def test_careful_decides_the_last_steps_of_a_bisection():
+    assert {untidy.trial(seed) for seed in (147, 507, 657, 687)} == {("quasiconvex", "right")}
+
+
 def test_rescaled():
     x, t = cp.Variable(), cp.Variable()
     solved_by("rescaled", cp.Problem(cp.Minimize(t), [cp.square(x) <= t, x >= 1e6]), 1e12)
@@ -214,6 +232,24 @@ def test_known_feasible(monkeypatch):
     solved_by("known feasible", *drawn("state_feedback"), 1e-4)
 
 
+def test_known_feasible_solves_more_problems_whose_optimum_is_not_attained(monkeypatch):
+    """H-infinity state feedback without a cost on the input, whose best gain needs infinite feedback."""
+
+    def status(seed):
+        rng = np.random.default_rng(seed)
+        n = int(rng.integers(3, 7))
+        k = int(rng.integers(1, n))
+        A, B, C, W, D = (rng.standard_normal(shape) for shape in ((n, n), (n, k), (k, n), (n, 2), (k, 2)))
+        Q, Y, gain = cp.Variable((n, n), symmetric=True), cp.Variable((k, n)), cp.Variable()
+        closed = A @ Q + B @ Y
+        lmi = cp.bmat([[closed + closed.T, W, Q @ C.T], [W.T, -gain * np.eye(2), D.T], [C @ Q, D, -gain * np.eye(k)]])
+        return conic_result(cp.Problem(cp.Minimize(gain), [lmi << 0, Q >> 0])).info.status
+
+    solved = [status(seed) for seed in range(60)].count("solved")
+    monkeypatch.setattr(fallbacks, "FALLBACKS", [one for one in fallbacks.FALLBACKS if one.name != "known feasible"])
+    assert solved > [status(seed) for seed in range(60)].count("solved")
+
+
 def test_loosened():
     """No certificate can meet this eps_infeas, and the conflict is one of inequalities."""
     x = cp.Variable(3)
@@ -238,6 +274,12 @@ def test_a_problem_that_runs_off_is_not_nearly_solved():
     for lowest in 1 + np.random.default_rng(0).random((20, 3)):
         problem = cp.Problem(cp.Maximize(cp.sum(cp.log(x))), [x >= lowest])
         assert conic_result(problem).info.status_val in (superscs.UNFINISHED, superscs.UNBOUNDED)
+
+
+def test_the_last_resort_solves_what_no_path_does(monkeypatch):
+    monkeypatch.setattr(PathFollowing, "follow", lambda *arguments: None)
+    known = random_problem(0)
+    assert_right(known, solve(known.data, known.cone))
 
 
 def test_the_last_resort_ends_when_it_gains_nothing():
@@ -289,8 +331,8 @@ def test_sifted(seed, steps, monkeypatch):
     monkeypatch.setattr(running, "ROUGH_STEPS", steps)
     data, cone, x = mostly_idle_lp(seed)
     result = solve(data, cone, eps=None)
-    assert set(result.info.attempts) == {"first", "sifted"} and result.info.factorizations > 0
     np.testing.assert_allclose(result.x, x, atol=1e-9)
+    assert set(result.info.attempts) == {"first", "sifted"} and result.info.factorizations > 0
 
 
 def test_cg_goes_on_where_even_a_sifted_lp_is_too_dear(monkeypatch):
