@@ -1,3 +1,4 @@
+# cython: binding=True
 """The interface of a cone, and of its barrier.
 
 An object stands for a *run*: cones of one kind on consecutive rows. Its methods see only those rows.
