@@ -72,6 +72,13 @@ COLD = [
     "ldl/analysis",
     "ldl/leaves",
     "supermann/bridge",
+    "superscs/driver/*",
+    "cones/layout",
+    "path/method",
+    "presolve/chain",
+    "presolve/far_bounds",
+    "presolve/presolved",
+    "problem/program",
 ]
 
 

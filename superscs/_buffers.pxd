@@ -5,7 +5,7 @@ from libc.math cimport fabs
 from libc.string cimport memmove, memset
 
 cimport superscs._numpy as cnp
-from superscs._memory cimport new_array
+from superscs._memory cimport Block, new_array, new_block
 
 
 cdef inline void* checked(cnp.ndarray array, int kind, Py_ssize_t size) except NULL:
@@ -52,9 +52,9 @@ cdef inline cnp.ndarray same_ints(cnp.npy_intp size, int value):
 
 cdef inline void* allocate(list owner, Py_ssize_t count, Py_ssize_t itemsize) except NULL:
     """Memory that lives as long as the list."""
-    cdef cnp.ndarray buffer = new_array(count * itemsize + 8, cnp.NPY_UINT8, 1, False)
-    owner.append(buffer)
-    return cnp.PyArray_DATA(buffer)
+    cdef Block block = new_block(count * itemsize + 8)
+    owner.append(block)
+    return block.data
 
 
 cdef inline double* carve(double** cursor, Py_ssize_t size) noexcept nogil:

@@ -7,6 +7,7 @@ pages, and asks for huge ones. Where there is no region, or no room in it, NumPy
 
 cimport cython
 cimport superscs._numpy as cnp
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.string cimport memmove, memset
 
 cdef extern from *:
@@ -83,28 +84,51 @@ cdef void give_back(Gap freed) noexcept:
 
 @cython.final
 @cython.no_gc
-@cython.freelist(64)
-cdef class Lease:
-    """The base of an array in the region."""
-
-    cdef Gap span
+@cython.freelist(128)
+cdef class Block:
+    """Memory that lives as long as this object. A small one costs a fraction of what a NumPy array does."""
 
     def __dealloc__(self):
-        give_back(self.span)
+        if self.end:
+            give_back(Gap(self.start, self.end))
+        elif self.array is None:
+            PyMem_Free(self.data)
+
+
+cdef Block lease(Py_ssize_t size, bint cleared):
+    """A block in the region, or None."""
+    global touched
+    cdef Py_ssize_t extent = size + (LINE - 1) & -LINE
+    cdef Py_ssize_t start = take(extent) if region and LEAST <= extent <= LARGEST else -1
+    if start < 0:
+        return None
+    cdef Block block = Block.__new__(Block)
+    block.data, block.start, block.end = region + start, start, start + extent
+    if cleared and start < touched:
+        memset(block.data, 0, min(extent, touched - start))
+    touched = max(touched, block.end)
+    return block
+
+
+cdef Block new_block(Py_ssize_t size):
+    """Of so many bytes, which are not cleared."""
+    cdef Block block = lease(size, False) if size >= LEAST else None
+    if block is not None:
+        return block
+    block = Block.__new__(Block)
+    if size >= LEAST:
+        block.array = cnp.allocated(size, cnp.NPY_UINT8, False)
+        block.data = cnp.PyArray_DATA(block.array)
+    else:
+        block.data = PyMem_Malloc(size)
+        if block.data == NULL:
+            raise MemoryError
+    return block
 
 
 cdef cnp.ndarray new_array(cnp.npy_intp size, int kind, Py_ssize_t itemsize, bint cleared):
-    global touched
-    cdef Py_ssize_t extent = size * itemsize + (LINE - 1) & -LINE
-    cdef Py_ssize_t start = take(extent) if region and LEAST <= extent <= LARGEST else -1
-    if start < 0:
-        return cnp.allocated(size, kind, cleared)
-    cdef Lease lease = Lease.__new__(Lease)
-    lease.span = Gap(start, start + extent)
-    if cleared and start < touched:
-        memset(region + start, 0, min(extent, touched - start))
-    touched = max(touched, start + extent)
-    return cnp.array_on(region + start, size, kind, lease)
+    cdef Block block = lease(size * itemsize, cleared)
+    return cnp.allocated(size, kind, cleared) if block is None else cnp.array_on(block.data, size, kind, block)
 
 
 def workspace(Py_ssize_t size):

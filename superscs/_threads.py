@@ -99,7 +99,10 @@ _THREAD = _Thread()
 
 
 class Workers:
-    """Either the pool or BLAS has the cores at any time, never both. One thread works in a `with`."""
+    """Either the pool or BLAS has the cores at any time, never both. One thread works in a `with`.
+
+    A single worker has no state, so any threads may share it.
+    """
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -136,10 +139,10 @@ class Workers:
             _THREAD.quiet = np.errstate(all="ignore")
             _THREAD.quiet.__enter__()
         _THREAD.depth += 1
-        self._depth += 1
+        self._depth += self.count > 1
 
     def __exit__(self, *error: Any) -> None:
-        self._depth -= 1
+        self._depth -= self.count > 1
         _THREAD.depth -= 1
         if not _THREAD.depth:
             _THREAD.quiet.__exit__(*error)
@@ -182,6 +185,11 @@ class Workers:
 
 
 SERIAL = Workers(1)
+
+
+def workers_for(threads: int) -> Workers:
+    """0 stands for all cores."""
+    return SERIAL if threads == 1 else Workers(threads or available_cores())
 
 
 def balanced(costs: Vector, parts: int) -> list[slice]:

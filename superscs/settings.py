@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
+from functools import lru_cache
 from typing import Any
 
 from superscs._checks import (
@@ -180,8 +181,22 @@ ALIASES: dict[str, tuple[Check, Callable[[Any], dict[str, Any]]]] = {
 SWITCHES: dict[str, dict[str, Any]] = {"do_super_scs": {"direction": "none"}, "k0": {"c0": 0.0}, "k1": {"c1": 0.0}}
 BLIND_C0 = 0.99  # what k0=1 turns on, unless c0 is given
 
+PLAIN_TYPES = frozenset({bool, int, float, str, type(None)})  # which cannot change, and keep nothing alive
+
 SETUP_SETTINGS = frozenset({"smoothing", "linear_solver", "threads", "normalize", "presolve", "write_data_filename"})
 SOLVE_SETTINGS = frozenset(CHECKS) - SETUP_SETTINGS
+
+
+def checked(given: Mapping[str, Any]) -> Settings:
+    """The defaults with these changes. Programs repeat their settings, so plain ones are checked only once."""
+    if PLAIN_TYPES.issuperset(map(type, given.values())):
+        return _checked_once(**given)
+    return DEFAULTS.changed(translate(given))
+
+
+@lru_cache(maxsize=64, typed=True)
+def _checked_once(**given: Any) -> Settings:
+    return DEFAULTS.changed(translate(given))
 
 
 def translate(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from superscs._counts import Counts
 from superscs._files import check_writable, write_atomically
 from superscs._public import public
 from superscs._stored import SOLVER_VERSION, solver_state
-from superscs._threads import Workers, available_cores
+from superscs._threads import workers_for
 from superscs._types import Vector
 from superscs.derivative.answers import Answer, Lineariser
 from superscs.derivative.doubts import warn_of
@@ -26,10 +26,18 @@ from superscs.problem import matrices
 from superscs.problem.archive import archive
 from superscs.problem.checks import check_problem, check_update, impossible_row
 from superscs.problem.cone_dict import cone_dict, read_cone
-from superscs.problem.integrality import Integrality, check_entries, integrality_of
-from superscs.problem.program import INFINITE, ConeProgram, Point
+from superscs.problem.integrality import Integrality, check_entries, has_integers, integrality_of
+from superscs.problem.program import ConeProgram, Point
 from superscs.result import INFEASIBLE, SOLVED, SOLVED_INACCURATE, UNBOUNDED, Result
-from superscs.settings import DEFAULTS, SETUP_SETTINGS, TOLERANCE_OF_CVXPY, TOLERANCE_OF_SCS, Settings, translate
+from superscs.settings import (
+    DEFAULTS,
+    SETUP_SETTINGS,
+    TOLERANCE_OF_CVXPY,
+    TOLERANCE_OF_SCS,
+    Settings,
+    checked,
+    translate,
+)
 
 
 @public
@@ -45,20 +53,22 @@ class Solver:
 
     _is_modelled = False  # whether the data come from CVXPY, which has passed P as convex
     _problem: ConeProgram
+    _integrality: Integrality | None
     _patterns: Patterns
 
     def __init__(self, data: Mapping[str, Any], cone: Mapping[str, Any], **settings: Any) -> None:
         began = perf_counter()
-        self._prepare(DEFAULTS.changed(translate(settings)))
-        with self._workers:
-            self._read(data, cone, began)
+        self._prepare(checked(settings))
+        problem = check_problem(data, cone, self._is_modelled)
+        self._integrality = integrality_of(data, problem)
+        self._adopt(problem, self._settings, began)
         self._patterns = self._patterns.after(data.get("A"), data.get("P"), len(self._problem.c))
 
     def _prepare(self, settings: Settings) -> None:
         self._settings = settings
-        self._workers = Workers(settings.threads or available_cores())
+        self._workers = workers_for(settings.threads)
         self._lock = threading.RLock()
-        self._integrality: Integrality | None = None
+        self._integrality = None
         self._setup: Setup | None = None
         self._setup_seconds = 0.0  # since the last solve
         self._counts: Counts | None = None  # of the solve that is running
@@ -75,10 +85,11 @@ class Solver:
 
         With integer variables only their entries of x count, and those that are NaN are left open.
         """
-        with self._lock, self._workers:
-            if self._integrality is not None:
+        if self._integrality is not None:
+            with self._lock, self._workers:
                 return self._search(self._integrality, warm_start, x)
-            start = self._start(x, y, s) if warm_start else None
+        with self._lock:
+            start = driver.starting_point(self._problem, x, y, s, self._last) if warm_start else None
             self._answer = "the last solve was interrupted"
             self._lineariser.forget()
             result = self._solve(start)
@@ -95,7 +106,7 @@ class Solver:
 
         The analysis of A and P is kept as long as their patterns stay the same.
         """
-        with self._lock, self._workers:
+        with self._lock:
             began, changed = perf_counter(), self._settings
             if settings:
                 changes = translate(settings)
@@ -161,13 +172,7 @@ class Solver:
 
         A = matrices.constraint_matrix(state["A"], state["A"].shape)
         problem = ConeProgram(A, Csr.from_scipy(state["P"]), state["b"], state["c"], read_cone(state["cone"]))
-        with self._workers:
-            self._adopt(problem, self._settings, perf_counter())
-
-    def _read(self, data: Mapping[str, Any], cone: Mapping[str, Any], began: float) -> None:
-        problem = check_problem(data, cone, self._is_modelled)
-        self._integrality = integrality_of(data, problem)
-        self._adopt(problem, self._settings, began)
+        self._adopt(problem, self._settings, perf_counter())
 
     def _adopt(self, problem: ConeProgram, settings: Settings, began: float) -> None:
         """Take checked data, and set them up unless a search will do that for itself."""
@@ -178,12 +183,13 @@ class Solver:
         setup, previous = None, self._setup
         self._lineariser.forget()
         if self._integrality is None and impossible_row(problem) is None:
-            try:
-                setup = set_up(problem, settings, self._workers, previous, self._deadline(settings, began))
-            except BaseException:
-                if previous:  # its methods may already hold the refused data
-                    self._setup = self._lineariser.setup = Setup(previous.presolved, self._settings, previous)
-                raise
+            with driver.scope(problem, settings, self._workers):
+                try:
+                    setup = set_up(problem, settings, self._workers, previous, self._deadline(settings, began))
+                except BaseException:
+                    if previous:  # its methods may already hold the refused data
+                        self._setup = self._lineariser.setup = Setup(previous.presolved, self._settings, previous)
+                    raise
         self._problem, self._setup, self._lineariser.setup = problem, setup, setup
         self._setup_seconds += perf_counter() - began
 
@@ -192,24 +198,25 @@ class Solver:
 
     def _begin(self) -> tuple[float, Counts, float]:
         """For a solve: the tolerance that stands in for one that is not set, its counts, and its time in set-up."""
-        if self._settings.log_csv_filename is not None:
-            check_writable(self._settings.log_csv_filename)
         self._counts = Counts(self._deadline(self._settings, perf_counter()))
         setup_seconds, self._setup_seconds = self._setup_seconds, 0.0
         return TOLERANCE_OF_CVXPY if self._is_modelled else TOLERANCE_OF_SCS, self._counts, setup_seconds
 
     def _solve(self, start: Point | None) -> Result:
         context = Context(self._settings, *self._begin())
-        try:
-            return driver.solve(self._problem, self._setup, start, context)
-        except BaseException:
-            self._last = context.best_point() or self._last
-            raise
+        with driver.scope(self._problem, self._settings, self._workers):
+            try:
+                return driver.solve(self._problem, self._setup, start, context)
+            except BaseException:
+                self._last = context.best_point() or self._last
+                raise
 
     def _search(self, integrality: Integrality, warm_start: bool, x: Any) -> Result:
         from superscs.integer import run  # only data that list integer variables load that package
         from superscs.integer.continuous import Shared
 
+        if self._settings.log_csv_filename is not None:
+            check_writable(self._settings.log_csv_filename)
         start = self._last_x if x is None else matrices.vector("x", x, len(self._problem.c))
         usual_tolerance, counts, setup_seconds = self._begin()
         shared = Shared(self._settings, usual_tolerance, self._workers, counts)
@@ -217,17 +224,6 @@ class Solver:
         if result.info.status_val != UNBOUNDED and np.isfinite(result.x).all():
             self._last_x = result.x.copy()
         return result
-
-    def _start(self, x: Any, y: Any, s: Any) -> Point | None:
-        if x is None and y is None and s is None and self._last is None:
-            return None
-        m, n = len(self._problem.b), len(self._problem.c)
-        last, parts = self._last or Point(np.zeros(n), np.zeros(m), np.zeros(m)), []
-        for name, given, kept in zip("xys", (x, y, s), (last.x, last.y, last.s)):
-            part: Any = kept if given is None else matrices.vector(name, given, len(kept))
-            is_finite = matrices.first_beyond(part, INFINITE / 2) < 0
-            parts.append(part if is_finite else np.where(abs(part) < INFINITE, part, 0.0))
-        return Point(parts[0], parts[1], parts[2])
 
     def _abandon(self) -> None:
         """From another thread: let a solve that is running end as if its time were up."""
@@ -245,13 +241,10 @@ def solve(data: Mapping[str, Any], cone: Mapping[str, Any], **settings: Any) -> 
 
     `data` holds A, b and c. It may hold P, the indices of `integers`, and a warm start x, y and s.
     """
-    began, solver = perf_counter(), Solver.__new__(Solver)
-    solver._prepare(DEFAULTS.changed(translate(settings)))
-    with solver._workers:  # once for both halves, as it takes a tenth of a small solve
-        solver._read(data, cone, began)
-        if solver._integrality is not None:
-            return solver.solve(x=data.get("x"))
-        return solver._solve(solver._start(data.get("x"), data.get("y"), data.get("s")))
+    known = checked(settings)
+    if has_integers(data) or known.write_data_filename is not None:
+        return Solver(data, cone, **settings).solve(x=data.get("x"), y=data.get("y"), s=data.get("s"))
+    return driver.solve_data(data, cone, known)
 
 
 def modelled_solver(data: Mapping[str, Any], cone: Mapping[str, Any], **settings: Any) -> Solver:

@@ -1,10 +1,13 @@
 """Each fallback on a problem whose outcome is worse without it, and what a solve tells of its attempts."""
 
+from types import SimpleNamespace
+
 import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.linalg import solve_continuous_lyapunov
+from superscs.presolve.chain import Chain
 from superscs.problem.checks import check_problem
 from superscs.problem.convexity import definite_shift
 
@@ -13,8 +16,6 @@ from problems import checker, engineering, lopsided, untidy
 from problems.sparse_sdp import banded
 from superscs.driver import fallbacks, running, setup
 from superscs.linalg.csr import Csr
-from superscs.methods.path.method import PathFollowing
-from superscs.presolve.chain import Chain
 from superscs.presolve.linear.passes import presolve
 from tests import test_presolve
 from tests.support import assert_right, needs_new_cvxpy, program, random_problem, solve
@@ -210,7 +211,7 @@ def test_unreduced_after_cliques_that_hide_a_face():
 def test_unreduced_after_a_presolve_that_goes_wrong(monkeypatch):
     class Faulty(Chain):
         def append(self, link):
-            link.reduced.b += 1e-2 * np.cos(np.arange(len(link.reduced.b)))
+            link.reduced.b[:] += 1e-2 * np.cos(np.arange(len(link.reduced.b)))
             super().append(link)
 
     monkeypatch.setattr("superscs.presolve.linear.passes.Chain", Faulty)
@@ -277,7 +278,8 @@ def test_a_problem_that_runs_off_is_not_nearly_solved():
 
 
 def test_the_last_resort_solves_what_no_path_does(monkeypatch):
-    monkeypatch.setattr(PathFollowing, "follow", lambda *arguments: None)
+    idle = SimpleNamespace(follow=lambda *arguments: None, was_warm=False, sagged=False)
+    monkeypatch.setattr("superscs.methods.path.method.Path", lambda *arguments: idle)
     known = random_problem(0)
     assert_right(known, solve(known.data, known.cone))
 

@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from superscs.cones.composite import Product
-from superscs.presolve.scaling.equilibration import balance, equilibration
+from superscs.presolve.chain import Chain
+from superscs.presolve.scaling.balancing import balance
+from superscs.presolve.scaling.equilibration import equilibration
 from superscs.problem.checks import check_problem
 from superscs.problem.cone_dict import cone_dict
 
 from problems import checker, random_cone, rewrites
 from problems.sparse_sdp import banded
 from superscs.presolve import rules
-from superscs.presolve.chain import Chain
 from superscs.presolve.scaling.rescaling import Rescaling
 from superscs.problem.program import Point
 from tests import test_blocks, test_faces, test_hermitian, test_matrix_variables, test_presolve
@@ -21,7 +22,7 @@ NO_BOX = {key: value for key, value in EVERY_CONE.items() if key not in ("bl", "
 
 
 def equilibrated(problem):
-    return equilibration(problem, *balance(problem, Product(problem.layout).blocks()))
+    return equilibration(problem, balance(problem, Product(problem.layout).blocks()))
 
 
 def rescaled(problem):

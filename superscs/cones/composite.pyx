@@ -5,17 +5,16 @@ import numpy as np
 cimport cython
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport allocate, doubles
+from superscs._buffers cimport allocate, doubles, same_ints
 from superscs.cones.base cimport Cone
 
 from superscs._threads import SERIAL
-from superscs.cones.layout import NO_SIZES
 from superscs.cones.linear import Orthant, Zero
 
 cdef double LOPSIDED = 0.8  # the share of the work at which one part leaves too little for other threads
 
 
-cdef list cones_of(layout):
+cdef list cones_of(Layout layout):
     runs = [Zero(layout.equalities)] if layout.equalities else []
     if layout.inequalities:
         runs.append(Orthant(layout.inequalities))
@@ -26,7 +25,7 @@ cdef list cones_of(layout):
 cdef class Product(Team):
     """`runs` are the cones of each kind, cut further where that lets `workers` share their work."""
 
-    def __init__(self, layout, workers=SERIAL):
+    def __init__(self, Layout layout not None, workers=SERIAL):
         cdef Cone cone
         cdef int part
         self.layout, self.runs, self.buffers = layout, cones_of(layout), []
@@ -68,8 +67,13 @@ cdef class Product(Team):
             found[rows] = cone.violation(points[rows], dual)
         return found
 
-    def blocks(self):
-        return cnp.joined([NO_SIZES, *[cone.blocks() for cone in self.runs]])
+    cpdef cnp.ndarray blocks(self):
+        """The number of rows of each cone. A linear row is one."""
+        if self.known_blocks is None:
+            self.known_blocks = same_ints(self.layout.linear, 1)
+            if self.layout.cones:
+                self.known_blocks = cnp.joined([self.known_blocks] + [cone.blocks() for cone in self.layout.cones])
+        return self.known_blocks
 
     def pool(self, logs):
         cdef int part

@@ -23,9 +23,9 @@ from superscs.driver import solve as driver
 from superscs.driver.context import Context
 from superscs.driver.setup import Setup, set_up
 from superscs.linalg.csr import Csr
-from superscs.presolve.chain import Rule
 from superscs.presolve.far_bounds import far_bounds
 from superscs.presolve.presolved import Presolved
+from superscs.presolve.reduction import Rule
 from superscs.presolve.rules import UNFIT_FOR_DERIVATIVES
 from superscs.problem import matrices
 from superscs.problem.program import ConeProgram, Point

@@ -14,6 +14,7 @@ from libc.math cimport INFINITY, sqrt
 from superscs._buffers cimport copy, doubles, new_doubles
 from superscs._counts cimport Counts
 from superscs._floats cimport TINY
+from superscs.problem.iterate cimport new_iterate
 
 cdef double INACTIVE = -1e10
 cdef int ROUNDS = 4  # each takes the Newton steps of nonsymmetric cones further
@@ -25,7 +26,7 @@ cdef class Factored:
 
     def __init__(self, PathOperator operator not None):
         self.operator, self.n, self.m, self.buffer = operator, operator.n, operator.m, new_doubles(operator.size)
-        self.answer, self.goal, operator.counts = Iterate(operator.n, operator.m), doubles(self.buffer, 0), Counts()
+        self.answer, self.goal, operator.counts = new_iterate(operator.n, operator.m), doubles(self.buffer, 0), Counts()
 
     cdef int smooth(self, const double* z, double mu) except -1 nogil:
         copy(self.m, z, self.operator.vectors.z + self.n)

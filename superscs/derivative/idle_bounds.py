@@ -4,8 +4,6 @@ A variable without cost that only such cones hold, like the t that stands for ab
 the bound. It has no part either.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from superscs._types import Vector
@@ -54,7 +52,7 @@ def with_bounds_nearer(presolved: Presolved, solution: Point) -> tuple[ConeProgr
         return None
     x = np.where(counts, solution.x, 0.0)
     s = np.where(moves, room * cones.inside, solution.s)
-    return replace(problem, b=np.where(moves, times(problem.A, x) + s, problem.b)), solution._replace(x=x, s=s)
+    return problem.changed(b=np.where(moves, times(problem.A, x) + s, problem.b)), solution._replace(x=x, s=s)
 
 
 class _Cones:

@@ -1,6 +1,5 @@
 """A change of a problem's data, and how large it is against the terms that it changes."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +31,7 @@ class Move(NamedTuple):
             matrix if change is None else Csr.from_scipy(matrix.to_scipy() + step * change.to_scipy())
             for matrix, change in ((problem.stored_A, self.A), (problem.P, self.P))
         )
-        return replace(problem, A=A, P=P, b=problem.b + step * self.b, c=problem.c + step * self.c)
+        return problem.changed(A=A, P=P, b=problem.b + step * self.b, c=problem.c + step * self.c)
 
     def share(self, presolved: Presolved, solution: Point) -> float:
         """The largest by which it changes a row's terms, or a variable's cost."""

@@ -14,9 +14,10 @@ from superscs.derivative.weighing import weighing
 from superscs.driver.setup import Setup
 from superscs.linalg.operators import back, times
 from superscs.methods.path.method import PathFollowing
-from superscs.presolve.chain import Chain, Reduction
+from superscs.presolve.chain import Chain
 from superscs.presolve.presolved import Presolved
 from superscs.presolve.psd.cones import real_form
+from superscs.presolve.reduction import Reduction
 from superscs.presolve.repairs.refinement import even_scaling
 from superscs.presolve.scaling.equilibration import DiagonalScaling
 from superscs.presolve.scaling.rescaling import Rescaling

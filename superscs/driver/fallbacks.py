@@ -17,12 +17,12 @@ from superscs.driver.sifting import Sieve
 from superscs.methods.monitor import Stop
 from superscs.methods.path.method import PathFollowing
 from superscs.methods.splitting.method import Splitting
-from superscs.presolve.chain import Rule
 from superscs.presolve.far_bounds import far_bounds
 from superscs.presolve.linear.passes import presolve
 from superscs.presolve.noise import noise
 from superscs.presolve.psd.chordal import chordal
 from superscs.presolve.psd.cones import psd_sides
+from superscs.presolve.reduction import Rule
 from superscs.presolve.repairs.convexifying import Convexified, convexified_at
 from superscs.presolve.repairs.idle_cones import WHOLE, edges_of, on_edges
 from superscs.presolve.repairs.loosening import (
@@ -210,7 +210,7 @@ def careful(history: History) -> Attempt | None:
     if is_suspect and _is_path(last) and not last.attempt.is_careful:
         attempt = last.attempt.again(start=None, is_careful=True, needed_care=True)
         if SLIGHT <= last.check.evidence.conflict_depth < np.inf:
-            return attempt._replace(trend=Trend(last.check.has_objective, is_suspect=True))
+            return attempt.changed(trend=Trend(last.check.has_objective, is_suspect=True))
         return attempt
     return None
 
@@ -282,7 +282,7 @@ def loosened(history: History) -> Attempt | None:
     attempt = history.attempt_after(ending.presolved, feasible_at(ending.presolved.scaled, point), may_certify=False)
     if ending.check.has_objective:
         return attempt
-    return attempt._replace(start=ending.presolved.chain.postsolve(point._replace(y=np.zeros(len(point.y)))))
+    return attempt.changed(start=ending.presolved.chain.postsolve(point._replace(y=np.zeros(len(point.y)))))
 
 
 def sharper_certificate(history: History) -> Attempt | None:
@@ -371,7 +371,7 @@ def next_attempt(history: History) -> Attempt | None:
                 has_answer = (
                     history.best.status == SOLVED and attempt.purpose is Purpose.SOLVE and not attempt.overrules
                 )
-                return attempt._replace(name=fallback.name, has_answer=has_answer)
+                return attempt.changed(name=fallback.name, has_answer=has_answer)
     except OutOfTime:
         history.monitor.stop = Stop.TIME_LIMIT
     return None

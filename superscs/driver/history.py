@@ -5,8 +5,8 @@ from typing import Any
 from superscs.driver.attempt import Attempt, Ending, Purpose
 from superscs.driver.setup import Setup
 from superscs.methods.monitor import Monitor, Stop
-from superscs.presolve.chain import Reduction, Rule
 from superscs.presolve.presolved import Presolved
+from superscs.presolve.reduction import Reduction, Rule
 from superscs.problem.program import ConeProgram
 from superscs.result import INFEASIBLE, SOLVED, UNBOUNDED
 from superscs.settings import Settings
@@ -51,7 +51,7 @@ class History:
         attempt, candidate = ending.attempt, ending.candidate
         if attempt.purpose is Purpose.FEASIBILITY:
             self.feasibility = History(self._settings, self.monitor)
-            self.feasibility.record(ending._replace(attempt=attempt._replace(purpose=Purpose.SOLVE)))
+            self.feasibility.record(ending.of(attempt.changed(purpose=Purpose.SOLVE)))
         elif self.feasibility and not self.feasibility.is_closed:
             self.feasibility.record(ending)
         elif attempt.purpose is Purpose.CERTIFICATE:

@@ -7,7 +7,7 @@ import sys
 from time import perf_counter
 from typing import Any
 
-from superscs._files import write_atomically
+from superscs._files import check_writable, write_atomically
 from superscs._version import __version__
 from superscs.methods.monitor import Monitor
 from superscs.problem.program import ConeProgram
@@ -28,7 +28,8 @@ class Log:
     def __init__(self, settings: Settings, monitor: Monitor, began: float) -> None:
         self._settings, self._monitor, self._began = settings, monitor, began
         self._keeps = settings.record_history or settings.log_csv_filename is not None
-        self.wanted = self._keeps or settings.verbose or settings.callback is not None
+        if settings.log_csv_filename is not None:
+            check_writable(settings.log_csv_filename)
         self.history: list[Progress] = []
         self._open_tests: dict[Candidate, str] = {}
         self._shown: Progress | None = None

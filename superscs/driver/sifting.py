@@ -5,7 +5,6 @@ that it leaves far from theirs are left out. Those that the smaller problem's an
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -58,7 +57,7 @@ class Sieve:
         problem, z = self._problem, self._problem.layout.equalities
         fixed, others = np.flatnonzero(self.is_fixed), np.flatnonzero(~self.is_fixed & ~self.is_left_out)[z:]
         rows = np.concatenate([np.arange(z), fixed, others])
-        layout = replace(problem.layout, equalities=z + len(fixed), inequalities=len(others))
+        layout = problem.layout.changed(equalities=z + len(fixed), inequalities=len(others))
         return ConeProgram(problem.stored_A.take_rows(rows), problem.P, problem.b[rows], problem.c, layout), rows
 
 

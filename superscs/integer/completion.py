@@ -1,7 +1,6 @@
 """Fix the integer variables, and solve for the rest on the caller's own data. So no big-M row can leak."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +60,7 @@ class Completion:
             Csr.from_scipy(curvature),
             problem.b[self._open],
             np.zeros(rest.shape[1]),
-            replace(layout, equalities=equalities, inequalities=linear - equalities),
+            layout.changed(equalities=equalities, inequalities=linear - equalities),
         )
 
     def of(self, values: Vector, zeros: Indices) -> Completed:
@@ -75,7 +74,7 @@ class Completion:
             return Completed(INFEASIBLE, math.inf)
 
         c = problem.c[free] + self._P @ values if len(free) else self._rest.c
-        rest, zeros = replace(self._rest, b=b[self._open], c=c), np.searchsorted(self._open, zeros)
+        rest, zeros = self._rest.changed(b=b[self._open], c=c), np.searchsorted(self._open, zeros)
         result = self._refined(rest, zeros, self._solve(rest, zeros))
         status = result.info.status_val
         x, y, s = np.zeros(len(problem.c)), np.zeros(len(b)), np.zeros(len(b))
@@ -123,7 +122,7 @@ class Completion:
         if result.info.status_val != SOLVED or result.info.res_pri <= VISIBLE:
             return result
         slack, gradient = rest.b - times(rest.A, result.x), rest.c + times(rest.P, result.x)
-        correction = self._solve(replace(rest, b=slack, c=gradient), zeros)
+        correction = self._solve(rest.changed(b=slack, c=gradient), zeros)
         if correction.info.status_val != SOLVED or correction.info.res_pri >= result.info.res_pri:
             return result
         result.x, result.y, result.s = result.x + correction.x, correction.y, correction.s
@@ -134,8 +133,8 @@ class Completion:
         if not len(zeros):
             return self._series.solve(rest, self._settings)
         rows, count = np.append(zeros, np.arange(len(rest.b))), len(zeros)
-        layout = replace(rest.layout, equalities=rest.layout.equalities + count)
-        doubled = replace(rest, A=rest.stored_A.take_rows(rows), b=rest.b[rows], layout=layout)
+        layout = rest.layout.changed(equalities=rest.layout.equalities + count)
+        doubled = rest.changed(A=rest.stored_A.take_rows(rows), b=rest.b[rows], layout=layout)
         result = self._series.solve(doubled, self._settings)
         result.y, result.s = np.bincount(rows, result.y), result.s[count:]
         return result

@@ -12,8 +12,8 @@ from superscs._threads import Workers
 from superscs.driver import solve as driver
 from superscs.driver.context import Context
 from superscs.driver.setup import Setup, set_up
-from superscs.presolve.chain import Rule
 from superscs.presolve.presolved import Presolved
+from superscs.presolve.reduction import Rule
 from superscs.problem.program import ConeProgram, Point
 from superscs.result import Result
 from superscs.settings import Settings

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +14,12 @@ from superscs.integer.parity import NoWholePoint, whole_solution
 from superscs.integer.propagation import Propagator
 from superscs.integer.tightening import SPARE, whole_step, with_implied_rows, with_small_multipliers, with_whole_sums
 from superscs.linalg.csr import Csr
-from superscs.presolve.chain import Chain, SamePoints
+from superscs.presolve.chain import Chain
 from superscs.presolve.linear.linear_pass import LinearPass
 from superscs.presolve.linear.passes import PASSES
 from superscs.presolve.noise import noise
 from superscs.presolve.psd.cones import real_form
+from superscs.presolve.reduction import SamePoints
 from superscs.presolve.repairs.refinement import Shift
 from superscs.presolve.rows import DroppedRows
 from superscs.presolve.rules import ON_ROWS
@@ -89,7 +89,7 @@ class Formulation:
         """Presolve never solves for a variable that has an entry in P, nor fixes it by its cost. Zeros will do."""
         for _ in range(PASSES):
             problem = self._chain.reduced
-            found = LinearPass(replace(problem, P=_with_stored_diagonal(problem.P, self.integers)))
+            found = LinearPass(problem.changed(P=_with_stored_diagonal(problem.P, self.integers)))
             if not found.removed:
                 return
             found.restate()
@@ -101,8 +101,9 @@ class Formulation:
                 return  # propagation will tell whether a fraction is rounding
 
             self._chain.append(found)
-            self._chain.reduced = replace(found.reduced, A=_without_zeros(found.reduced.A))
-            self._chain.reduced.P = _without_zeros(found.reduced.P)
+            self._chain.reduced = found.reduced.changed(
+                A=_without_zeros(found.reduced.A), P=_without_zeros(found.reduced.P)
+            )
             self._places = self._places[stays]
             self.integers = np.searchsorted(kept, self.integers[stays]).astype(np.int32)
 

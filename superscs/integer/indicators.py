@@ -4,8 +4,6 @@ In a relaxation such a binary needs to be no more than 1e-8 or so. That adds not
 each solve, and passes for whole. So it is taken out of its rows, which get the most room that its range allows.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -27,7 +25,7 @@ class Indicators:
         self._rows, self._columns, self._entries = A.entry_rows()[is_big], A.indices[is_big], A.data[is_big]
         self._rest = sp.csr_array(A.with_data(np.where(is_big, 0.0, A.data)).to_scipy(), copy=True)
         self._rest.eliminate_zeros()
-        self.problem = replace(problem, A=Csr.from_scipy(self._rest))
+        self.problem = problem.changed(A=Csr.from_scipy(self._rest))
 
     def right_sides(self, box: Box) -> Vector:
         loosest = np.where(self._entries > 0, box.lower[self._columns], box.upper[self._columns])

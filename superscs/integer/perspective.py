@@ -4,8 +4,6 @@ If x = 0 wherever z = 0, then x^2 may be replaced by a t with x^2 <= t z. Whole 
 far more. It applies to as much of P's diagonal as can be taken out with the rest still convex.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
@@ -75,7 +73,7 @@ def _with_rotated_cones(layout: Layout, count: int) -> tuple[Layout, int]:
     """And the first of their rows."""
     new, run = np.full(count, 3, np.int32), layout.run_of(SecondOrder)
     if run is None:
-        return replace(layout, cones=(SecondOrder(new), *layout.cones)), layout.linear
+        return layout.changed(cones=(SecondOrder(new), *layout.cones)), layout.linear
     return layout.replacing(run.cone, SecondOrder(np.append(run.cone.blocks(), new))), run.rows.stop
 
 

@@ -1,6 +1,5 @@
 """Two problems that together prove another unbounded: one for a whole point, and one for a ray with whole entries."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,5 +49,5 @@ def whole_rays(problem: ConeProgram) -> Rays:
     b[equalities] = -1.0
     b[rows[problem.is_infinite]] = np.inf
     stacked = Csr.from_scipy(sp.vstack([P, A[: layout.equalities], cost, A[layout.equalities :]], format="csr"))
-    cone = replace(layout, equalities=equalities, inequalities=layout.inequalities + 1)
+    cone = layout.changed(equalities=equalities, inequalities=layout.inequalities + 1)
     return Rays(ConeProgram(stacked, matrices.empty(n, n), b, np.zeros(n), cone), rows, problem.c)

@@ -1,7 +1,6 @@
 """Solve the problem with its integers free to take any value in a range, and check the bound that this gives."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +77,7 @@ class Relaxation:
         if self._indicators:
             problem, b = self._indicators.problem, self._indicators.right_sides(box)
         b[self._upper], b[self._lower] = within.upper, -within.lower
-        problem = replace(problem, b=b)
+        problem = problem.changed(b=b)
         self._watcher.cutoff = cutoff - self._formulation.constant
         settings = self._watched if cutoff < math.inf else self._rough
 

@@ -8,18 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from superscs._types import Vector
-from superscs.driver.assembly import assemble
+from superscs.driver.assembly import result_of
 from superscs.integer.continuous import Series, Shared, Stopped
 from superscs.integer.incumbent import Incumbent
 from superscs.integer.methods import has_highs
 from superscs.integer.report import SearchReport
 from superscs.integer.search import Search
-from superscs.methods.monitor import Monitor
 from superscs.problem.checks import impossible_row
 from superscs.problem.integrality import Integrality
 from superscs.problem.program import ConeProgram, Point
 from superscs.result import INFEASIBLE, SIGINT, SOLVED, UNBOUNDED, UNFINISHED, Result
-from superscs.termination.candidates import Candidate
 
 CERTIFICATE_STEPS = 200  # that the relaxation of an infeasible problem gets, to show that it is so too
 
@@ -48,21 +46,13 @@ def solve(problem: ConeProgram, integrality: Integrality, shared: Shared, start:
     incumbent = search.incumbent
     status, point, measures = _outcome(problem, incumbent, shared, limit == "interrupt")
     n, m = len(problem.c), len(problem.b)
-    facts = {
-        "setup_time": 1e3 * setup,
-        "solve_time": 1e3 * (perf_counter() - began),
-        "lin_sys_solver": measures.get("lin_sys_solver", "none"),
-        "scale": shared.settings.scale,
-        "history": tuple(report.history) if shared.settings.record_history else (),
-        "attempts": tuple(search.methods.used) if search.methods else (),
-        "reductions": (),
-        "limit": limit,
-    }
     point = point or Point(np.full(n, np.nan), np.full(m, np.nan), np.full(m, np.nan))
-    with np.errstate(invalid="ignore"):
-        result = assemble(status, point, Candidate(0, 0).measures | measures, Monitor(0, shared.counts), facts)
+    result: Result = result_of(status, point, measures, shared.counts, limit, setup, perf_counter() - began)
 
     info = result.info
+    info.lin_sys_solver, info.scale = measures.get("lin_sys_solver", "none"), shared.settings.scale
+    info.history = tuple(report.history) if shared.settings.record_history else ()
+    info.attempts = tuple(search.methods.used) if search.methods else ()
     info.iter, info.nodes = shared.steps, incumbent.nodes if incumbent else 0
     info.bound = info.dobj
     info.mip_gap = incumbent.relative_gap if incumbent and status not in (INFEASIBLE, UNBOUNDED) else math.nan

@@ -4,8 +4,6 @@ Whole points pay the same, and fractional ones more. Residuals that equalities d
 squares, hand their curvature to the variables in them first.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -29,7 +27,7 @@ def with_linear_squares(formulation: Formulation) -> Formulation | None:
     if not (P.diagonal() @ abs(T))[is_binary].any() or _fill(P, pattern, T) > MOST_FILL * problem.size:
         return None
     curvature = sp.csr_array(T.T @ P @ T)
-    diagonal = separable_part(replace(problem, P=Csr.from_scipy(curvature)), is_binary)
+    diagonal = separable_part(problem.changed(P=Csr.from_scipy(curvature)), is_binary)
     if not (diagonal > SLIGHT * curvature.diagonal()).any():
         return None
 
@@ -38,7 +36,7 @@ def with_linear_squares(formulation: Formulation) -> Formulation | None:
     rest.eliminate_zeros()
     c = T.T @ (problem.c + P @ origin) + diagonal * (low + high) / 2
     constant = problem.objective(origin) - float(diagonal @ (low * high)) / 2
-    return formulation.restated(replace(problem, P=Csr.from_scipy(rest), c=c), formulation.box, constant)
+    return formulation.restated(problem.changed(P=Csr.from_scipy(rest), c=c), formulation.box, constant)
 
 
 def _fill(P: sp.csr_array, lengths: Vector, T: sp.csr_array) -> float:

@@ -1,7 +1,5 @@
 """Restate linear rows so that they admit the same whole points, and fewer fractional ones."""
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -28,11 +26,10 @@ def whole_step(entries: Vector) -> float:
 def with_inequalities(problem: ConeProgram, rows: sp.csr_array, bounds: Vector) -> ConeProgram:
     """With rows x <= bounds after its own linear rows."""
     A, first = problem.stored_A.to_scipy(), problem.layout.linear
-    return replace(
-        problem,
+    return problem.changed(
         A=Csr.from_scipy(sp.vstack([A[:first], rows, A[first:]], format="csr")),
         b=np.insert(problem.b, first, bounds),
-        layout=replace(problem.layout, inequalities=problem.layout.inequalities + len(bounds)),
+        layout=problem.layout.changed(inequalities=problem.layout.inequalities + len(bounds)),
     )
 
 
@@ -70,7 +67,7 @@ def with_whole_sums(problem: ConeProgram, integers: Indices) -> ConeProgram | No
     b[rows] = whole - whole % steps
     if ((rows < problem.layout.equalities) & ~(is_near & (b[rows] == whole))).any():
         return None
-    return replace(problem, b=b)
+    return problem.changed(b=b)
 
 
 def with_small_multipliers(problem: ConeProgram, integers: Indices, lower: Vector, upper: Vector) -> ConeProgram:
@@ -97,4 +94,4 @@ def with_small_multipliers(problem: ConeProgram, integers: Indices, lower: Vecto
     data[shrinks] = np.copysign(np.where(is_whole & (needed > MANY), np.ceil(needed), needed), data)[shrinks]
     old, new = (np.bincount(rows[shrinks], one[shrinks] * worst[shrinks], A.rows) for one in (A.data, data))
     b = (problem.b - old) + new  # in this order, the big-M cancels exactly
-    return replace(problem, A=A.with_data(data), b=b)
+    return problem.changed(A=A.with_data(data), b=b)

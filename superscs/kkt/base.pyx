@@ -76,14 +76,14 @@ cdef class Products:
     """A x and A'y from compiled code, whether A is stored, shared among threads or a caller's operator."""
 
     def __init__(self, A, workers=None):
-        self.rows, self.columns = A.rows, A.columns
+        given = A
         if workers is not None and workers.count > 1:
             A = striped(A, workers, A.nnz + A.rows)
         if isinstance(A, Csr):
             self.stored = A
             self.stored.sort_rows()
         else:
-            self.other = A
+            self.other, self.rows, self.columns = A, given.rows, given.columns
 
     cdef int both(self, const double* x, const double* y, double* Ax, double* ATy) except -1 nogil:
         if self.stored is not None:

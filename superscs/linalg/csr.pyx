@@ -3,10 +3,12 @@
 import numpy as np
 import scipy.sparse as sp
 
+cimport cython
 from libc.string cimport memcmp, memset
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport doubles, ints, length, new_doubles, new_ints, same_ints, zero_doubles
+from superscs._buffers cimport doubles, ints, length, new_doubles, new_ints, view, zero_doubles
+from superscs._memory cimport Block, new_block
 
 include "csr_products.pxi"
 
@@ -19,21 +21,75 @@ cdef enum:
     MANY_ROWS = 200  # the processor learns the lengths of fewer
 
 
-cdef class Csr:
-    """Trusts its index arrays: `conic.problem.matrices` checks those that come from outside."""
+@cython.final
+@cython.no_gc
+@cython.freelist(16)
+cdef class Pattern:
+    pass
 
-    def __init__(self, int columns, cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray data, list shared=None):
-        self.shared = shared or [None, None]
-        self.rows, self.columns = length(indptr) - 1, columns
-        self.indptr, self.indices, self.data = indptr, indices, data
-        self.start = ints(indptr, 1)
-        self.nnz = self.start[self.rows]
-        self.index, self.value = ints(indices, self.nnz), doubles(data, self.nnz)
+
+cdef Csr new_csr(int rows, int columns, Py_ssize_t room):
+    """With empty rows, and room for so many entries. Whoever fills it sets `nnz`."""
+    cdef Csr out = Csr.__new__(Csr)
+    cdef Block starts = new_block((rows + 1) * sizeof(int))
+    cdef Block indices = new_block(room * sizeof(int)), values = new_block(room * sizeof(double))
+    out.rows, out.columns, out.pattern = rows, columns, Pattern.__new__(Pattern)
+    out.pattern.starts, out.pattern.indices, out.values = starts, indices, values
+    out.start, out.index, out.value = <int*> starts.data, <int*> indices.data, <double*> values.data
+    memset(out.start, 0, (rows + 1) * sizeof(int))
+    return out
+
+
+cdef int adopt(Csr A, int columns, cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray data) except -1:
+    A.rows, A.columns, A.pattern = length(indptr) - 1, columns, Pattern.__new__(Pattern)
+    A.pattern.starts, A.pattern.indices, A.values = indptr, indices, data
+    A.start = ints(indptr, 1)
+    A.nnz = A.start[A.rows]
+    A.index, A.value = ints(indices, A.nnz), doubles(data, A.nnz)
+    return 0
+
+
+cdef Csr csr_on(int columns, cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray data):
+    """The constructor, for compiled code."""
+    cdef Csr out = Csr.__new__(Csr)
+    adopt(out, columns, indptr, indices, data)
+    return out
+
+
+@cython.final
+@cython.no_gc
+@cython.freelist(16)
+cdef class Csr:
+    """Trusts its index arrays: `problem.matrices` checks those that come from outside.
+
+    One that a kernel has made gets its NumPy arrays only when Python code asks for them.
+    """
+
+    def __init__(self, int columns, cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray data):
+        adopt(self, columns, indptr, indices, data)
+
+    @property
+    def indptr(self):
+        if type(self.pattern.starts) is Block:
+            self.pattern.starts = cnp.array_on(self.start, self.rows + 1, cnp.NPY_INT32, self.pattern.starts)
+        return self.pattern.starts
+
+    @property
+    def indices(self):
+        if type(self.pattern.indices) is Block:
+            self.pattern.indices = cnp.array_on(self.index, self.nnz, cnp.NPY_INT32, self.pattern.indices)
+        return self.pattern.indices
+
+    @property
+    def data(self):
+        if type(self.values) is Block:
+            self.values = view(self.value, self.nnz, self.values)
+        return self.values
 
     def __reduce__(self):
         return Csr, (self.columns, self.indptr, self.indices, self.data)
 
-    def fault(self):
+    cpdef fault(self):
         """What is wrong with the index arrays, if anything. It is safe to call whatever they hold."""
         cdef int i, p
         for i in range(self.rows):
@@ -55,12 +111,30 @@ cdef class Csr:
         return sp.csr_array((self.data, self.indices, self.indptr), shape=(self.rows, self.columns))
 
     def with_data(self, cnp.ndarray data):
-        return Csr(self.columns, self.indptr, self.indices, data, self.shared)
+        cdef Csr out = self.sharing_pattern()
+        out.values, out.value = data, doubles(data, self.nnz)
+        return out
 
-    def has_pattern_of(self, Csr other not None):
-        return (self.rows, self.columns, self.nnz) == (other.rows, other.columns, other.nnz) and not (
-            memcmp(self.start, other.start, (self.rows + 1) * sizeof(int))
-            or memcmp(self.index, other.index, self.nnz * sizeof(int)))
+    cdef Csr alike(self):
+        """With the same pattern, and values that are yet to be written."""
+        cdef Csr out = self.sharing_pattern()
+        cdef Block values = new_block(self.nnz * sizeof(double))
+        out.values, out.value = values, <double*> values.data
+        return out
+
+    cdef Csr sharing_pattern(self):
+        cdef Csr out = Csr.__new__(Csr)
+        out.rows, out.columns, out.nnz = self.rows, self.columns, self.nnz
+        out.pattern, out.start, out.index = self.pattern, self.start, self.index
+        return out
+
+    cpdef bint has_pattern_of(self, Csr other) except -1:
+        if self.pattern is other.pattern:
+            return True
+        if self.rows != other.rows or self.columns != other.columns or self.nnz != other.nnz:
+            return False
+        return not (memcmp(self.start, other.start, (self.rows + 1) * sizeof(int))
+                    or memcmp(self.index, other.index, self.nnz * sizeof(int)))
 
     def row_range(self, int first, int last):
         """Rows first..last-1, sharing their values with this matrix."""
@@ -77,9 +151,8 @@ cdef class Csr:
             if not 0 <= row[k] < self.rows:
                 raise IndexError(f"there is no row {row[k]}")
             total += self.start[row[k] + 1] - self.start[row[k]]
-        cdef cnp.ndarray indptr = same_ints(count + 1, 0)
-        indptr[count] = total
-        cdef Csr out = Csr(self.columns, indptr, new_ints(total), new_doubles(total))
+        cdef Csr out = new_csr(count, self.columns, total)
+        out.nnz = total
         for k in range(count):
             for p in range(self.start[row[k]], self.start[row[k] + 1]):
                 out.index[at], out.value[at] = self.index[p], self.value[p]
@@ -87,13 +160,13 @@ cdef class Csr:
             out.start[k + 1] = at
         return out
 
-    def transposed(self):
+    cpdef Csr transposed(self):
         """The transpose, with sorted indices and with duplicate entries summed."""
-        cdef Csr out = Csr(self.rows, same_ints(self.columns + 1, 0),
-                           new_ints(self.nnz), new_doubles(self.nnz))
-        cdef cnp.ndarray cursors = same_ints(self.columns, -1)
-        cdef int* cursor = ints(cursors, self.columns)
+        cdef Csr out = new_csr(self.columns, self.rows, self.nnz)
+        cdef Block cursors = new_block(self.columns * sizeof(int))
+        cdef int* cursor = <int*> cursors.data
         cdef int i, j, p
+        memset(cursor, -1, self.columns * sizeof(int))
         with nogil:
             for i in range(self.rows):
                 for p in range(self.start[i], self.start[i + 1]):
@@ -111,14 +184,12 @@ cdef class Csr:
                     else:
                         out.index[cursor[j]], out.value[cursor[j]] = i, self.value[p]
                         cursor[j] += 1
-        p = out.nnz = out.start[self.columns]
-        return out if p == self.nnz else Csr(self.rows, out.indptr, out.indices[:p], out.data[:p])
+        out.nnz = out.start[self.columns]
+        return out
 
-    def plus_transpose(self, double off_diagonal):
+    cpdef Csr plus_transpose(self, double off_diagonal):
         """For a square matrix with sorted rows: off_diagonal (A + A'), but with the diagonal of A."""
-        cdef Csr mirror = self.transposed()
-        cdef Csr out = Csr(self.rows, same_ints(self.rows + 1, 0), new_ints(2 * self.nnz),
-                           new_doubles(2 * self.nnz))
+        cdef Csr mirror = self.transposed(), out = new_csr(self.rows, self.rows, 2 * <Py_ssize_t> self.nnz)
         cdef int i, j, p = 0, q = 0, at = 0
         cdef double total
         for i in range(self.rows):
@@ -133,39 +204,47 @@ cdef class Csr:
                 out.index[at], out.value[at] = j, total * (0.5 if i == j else off_diagonal)
                 at += 1
             out.start[i + 1] = at
-        return Csr(self.rows, out.indptr, out.indices[:at], out.data[:at])
+        out.nnz = at
+        return out
 
     def scaled(self, cnp.ndarray row_scale, cnp.ndarray column_scale, Csr into=None):
         """diag(row_scale) A diag(column_scale), written over `into` if that is given."""
-        cdef Csr out = self.with_data(new_doubles(self.nnz)) if into is None else into
+        cdef Csr out = self.alike() if into is None else into
         cdef double* left = doubles(row_scale, self.rows)
         cdef double* right = doubles(column_scale, self.columns)
-        cdef double* value = doubles(out.data, self.nnz)
-        cdef int i, p
+        if out.nnz != self.nnz:
+            raise ValueError("a matrix can only be scaled into one of its own pattern")
         with nogil:
-            for i in range(self.rows):
-                for p in range(self.start[i], self.start[i + 1]):
-                    value[p] = left[i] * self.value[p] * right[self.index[p]]
+            self.scale_into(left, right, out.value)
         return out
+
+    cdef void scale_into(self, const double* left, const double* right, double* target) noexcept nogil:
+        cdef int i, p
+        for i in range(self.rows):
+            for p in range(self.start[i], self.start[i + 1]):
+                target[p] = left[i] * self.value[p] * right[self.index[p]]
 
     cdef int find_runs(self) except -1:
         """They are used if they hold most of the entries, and several for each row."""
         cdef int i, p, first, covered = 0
         cdef int* run
-        if self.shared[1] is None:
+        if not self.pattern.knows_runs:
             table = new_ints(2 * self.rows)
+            run = ints(table, 0)
             for i in range(self.rows):
-                run, first = ints(table, 0) + 2 * i, self.start[i]
-                run[0] = run[1] = first
+                run[0] = run[1] = first = self.start[i]
                 for p in range(first + 1, self.start[i + 1] + 1):
                     if p == self.start[i + 1] or self.index[p] != self.index[p - 1] + 1:
                         if p - first >= LONG_RUN and p - first > run[1] - run[0]:
                             run[0], run[1] = first, p
                         first = p
                 covered += run[1] - run[0]
-            self.shared[1] = (table, covered) if covered > self.nnz // 2 + RUN_OVERHEAD * self.rows else False
-        if self.shared[1] is not False:
-            self.runs, self.is_full = ints(self.shared[1][0], 0), self.shared[1][1] == <double> self.rows * self.columns
+                run += 2
+            if covered > self.nnz // 2 + RUN_OVERHEAD * self.rows:
+                self.pattern.runs, self.pattern.is_full = table, covered == <double> self.rows * self.columns
+            self.pattern.knows_runs = True
+        if self.pattern.runs is not None:
+            self.runs, self.is_full = ints(self.pattern.runs, 0), self.pattern.is_full
         return 0
 
     cdef int sort_rows(self) except -1:
@@ -174,9 +253,9 @@ cdef class Csr:
             self.find_runs()
         if self.runs or self.schedule or self.rows < MANY_ROWS or not 0 < self.nnz <= 2.0 * LONG_ROW * self.rows:
             return 0
-        if self.shared[0] is None:
-            self.shared[0] = schedule_of(self, NULL, 0)
-        self.schedule = ints(self.shared[0], 0)
+        if self.pattern.schedule is None:
+            self.pattern.schedule = schedule_of(self, NULL, 0)
+        self.schedule = ints(self.pattern.schedule, 0)
         return 0
 
     cdef void times(self, const double* x, double* out) noexcept nogil:
@@ -248,14 +327,17 @@ cdef class Csr:
         return out
 
     def diagonal(self):
-        cdef cnp.ndarray out = zero_doubles(self.rows)
-        cdef double* target = doubles(out, self.rows)
+        cdef cnp.ndarray out = new_doubles(self.rows)
+        self.write_diagonal(doubles(out, 0))
+        return out
+
+    cdef void write_diagonal(self, double* target) noexcept nogil:
         cdef int i, p
         for i in range(self.rows):
+            target[i] = 0
             for p in range(self.start[i], self.start[i + 1]):
                 if self.index[p] == i:
                     target[i] += self.value[p]
-        return out
 
     def entry_rows(self):
         """The row of each stored entry."""

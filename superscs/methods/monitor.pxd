@@ -23,5 +23,7 @@ cdef class Monitor:
     cdef long long steps[5]
     cdef double max_iters, deadline_step, next_signal_check
 
+    cpdef attend(self, TerminationCheck check, bint has_answer)
+    cpdef set_patience(self, double share=*, double steps=*)
     cdef bint after(self, int kind) except -1 nogil
     cdef bint must_stop(self) except -1 nogil

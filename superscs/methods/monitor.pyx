@@ -18,19 +18,14 @@ cdef class Monitor:
     def __init__(self, double max_iters, Counts counts not None):
         self.max_iters, self.counts, self.next_signal_check = max_iters, counts, perf_counter() + SIGNAL_INTERVAL
 
-    def attend(self, TerminationCheck check, bint has_answer):
+    cpdef attend(self, TerminationCheck check, bint has_answer):
         """Start an attempt."""
         self.check, self.has_answer, self.deadline_step = check, has_answer, 0
         if self.stop == ANSWERED:
             self.stop = RUNNING
 
-    def set_patience(self, double share=USUAL_SHARE, double steps=USUAL_STEPS):
+    cpdef set_patience(self, double share=USUAL_SHARE, double steps=USUAL_STEPS):
         self.patience_share, self.patience_steps = share, steps
-
-    @property
-    def tally(self):
-        """The number of steps of each kind, in the order of STEP_KINDS."""
-        return list(self.steps)[:START]
 
     cdef bint after(self, int kind) except -1 nogil:
         self.steps[kind] += 1

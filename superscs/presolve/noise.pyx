@@ -12,9 +12,9 @@ from superscs._buffers cimport (copy_of, doubles, ints, larger, largest_entry, l
 from superscs.linalg.csr cimport Csr
 from superscs.linalg.sizes cimport largest_in_row
 from superscs._floats cimport ROUNDOFF
+from superscs.problem.program cimport ConeProgram
 
-from superscs.problem.program import ConeProgram
-from superscs.presolve.chain import SamePoints
+from superscs.presolve.reduction import SamePoints
 from superscs.presolve.rows import DroppedRows
 from superscs.linalg.sizes import column_sizes, row_sizes
 
@@ -29,9 +29,9 @@ cdef double VECTOR_NOISE = 500 * ROUNDOFF  # an entry of b or c, against the lar
 cdef double FELT = 1e-3  # an entry of A stays if a variable as large as b's largest entry would move its row by this
 
 
-def noise_rows(problem):
+def noise_rows(ConeProgram problem not None):
     """Drops linear rows that say 0 = 0 or 0 <= 0, but for rounding."""
-    if not isinstance(problem.A, Csr):
+    if problem.entries is None:
         return None
     cdef Csr A = problem.A
     cdef int equalities = problem.layout.equalities, linear = equalities + problem.layout.inequalities, i, count = 0
@@ -85,24 +85,24 @@ class WithoutNoise(SamePoints):
         self.problem, self.reduced = problem, reduced
 
 
-def noise(problem):
+def noise(ConeProgram problem not None):
     """Takes noise out of A, and puts zeros for it in b and c."""
-    if not isinstance(problem.A, Csr):
+    if problem.entries is None:
         return None
     cdef Csr A = problem.A
     b, c = problem.b, problem.c
-    if may_hold_noise(A.data, DUST):
+    if may_hold_noise(A.nnz, A.value, DUST):
         A = without_dust(problem)
-    if may_hold_noise(b, 0):
+    if may_hold_noise(A.rows, doubles(b, 0), 0):
         b = without_noise(b, row_sizes(A))
-    if may_hold_noise(c, 0):
+    if may_hold_noise(A.columns, doubles(c, 0), 0):
         c = without_noise(c, column_sizes(A))
     if A is problem.A and b is problem.b and c is problem.c:
         return None
     return WithoutNoise(problem, ConeProgram(A, problem.P, b, c, problem.layout))
 
 
-cdef Csr without_dust(problem):
+cdef Csr without_dust(ConeProgram problem):
     """Without the entries that are noise beside both their row and their column. A itself if there are none."""
     cdef Csr A = problem.A, P = problem.P
     cdef double* c = doubles(problem.c, A.columns)
@@ -130,15 +130,14 @@ cdef Csr without_dust(problem):
     return A if kept == A.nnz else Csr(A.columns, indptr, indices[:kept], data[:kept])
 
 
-cdef inline double noise_level(cnp.ndarray vector) except -1:
-    return smaller(VECTOR_NOISE * largest_entry(length(vector), doubles(vector, 0)), LOUDEST)
+cdef inline double noise_level(Py_ssize_t size, const double* entry) noexcept:
+    return smaller(VECTOR_NOISE * largest_entry(size, entry), LOUDEST)
 
 
-cdef bint may_hold_noise(cnp.ndarray vector, double least) except -1:
-    cdef double* entry = doubles(vector, 0)
-    cdef double level = larger(noise_level(vector), least)
+cdef bint may_hold_noise(Py_ssize_t size, const double* entry, double least) noexcept:
+    cdef double level = larger(noise_level(size, entry), least)
     cdef Py_ssize_t i
-    for i in range(length(vector)):
+    for i in range(size):
         if 0 < fabs(entry[i]) <= level:
             return True
     return False
@@ -150,7 +149,8 @@ cdef cnp.ndarray without_noise(cnp.ndarray vector, cnp.ndarray sizes):
     cdef cnp.ndarray cleaned = copy_of(doubles(vector, 0), length(vector))
     cdef double* entry = doubles(cleaned, 0)
     cdef double* size = doubles(sizes, length(vector))
-    cdef double level = noise_level(vector), faint = FAINT * smaller(largest_entry(length(vector), entry), 1)
+    cdef double level = noise_level(length(vector), entry)
+    cdef double faint = FAINT * smaller(largest_entry(length(vector), entry), 1)
     for i in range(length(vector)):
         if 0 < fabs(entry[i]) <= level and (fabs(entry[i]) <= faint * size[i] or not size[i]):
             entry[i] = 0

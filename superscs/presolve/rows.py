@@ -1,7 +1,6 @@
 """Restate a problem's rows by a linear map L, as L A x + L s = L b, and take answers back."""
 
 from copy import copy
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,9 +13,8 @@ from superscs.cones.box import Box
 from superscs.cones.layout import Layout, Run
 from superscs.linalg.csr import Csr
 from superscs.linalg.operators import Abstract, times
-from superscs.presolve.chain import Reduction
-from superscs.problem.matrices import first_beyond
-from superscs.problem.program import INFINITE, ConeProgram, Point
+from superscs.presolve.reduction import Reduction
+from superscs.problem.program import ConeProgram, Point
 
 CANCELLED = 100 * ROUNDOFF  # of its terms: a smaller sum is their rounding
 
@@ -40,7 +38,7 @@ class RowMap(Reduction):
 
     def for_vectors(self, b: Vector, c: Vector) -> "RowMap":
         other = copy(self)
-        other._problem, other.reduced = replace(self._problem, b=b, c=c), replace(self.reduced, b=self.L @ b, c=c)
+        other._problem, other.reduced = self._problem.changed(b=b, c=c), self.reduced.changed(b=self.L @ b, c=c)
         return other
 
     def presolve(self, point: Point) -> Point:
@@ -60,8 +58,7 @@ class DroppedRows(Reduction):
         self._kept = stays.nonzero()[0]
         self._inequalities = dropped[dropped >= problem.layout.equalities]
         equalities = len(dropped) - len(self._inequalities)
-        layout = replace(
-            problem.layout,
+        layout = problem.layout.changed(
             equalities=problem.layout.equalities - equalities,
             inequalities=problem.layout.inequalities - len(self._inequalities),
         )
@@ -87,10 +84,6 @@ class DroppedRows(Reduction):
         return point
 
 
-class InfiniteBounds(DroppedRows):
-    """Drops inequalities that hold whatever x is."""
-
-
 class Inequalities(RowMap):
     """Turns the box cone into inequalities, which it follows at once."""
 
@@ -99,7 +92,7 @@ class Inequalities(RowMap):
         layout = problem.layout.replacing(self._box, None)
         own = self._box.inequalities()
         L = sp.block_diag([sp.eye_array(self._rows.start), own, sp.eye_array(len(problem.b) - self._rows.stop)])
-        super().__init__(problem, L, replace(layout, inequalities=layout.inequalities + own.shape[0]))
+        super().__init__(problem, L, layout.changed(inequalities=layout.inequalities + own.shape[0]))
 
     def presolve(self, point: Point) -> Point:
         entered, multipliers = super().presolve(point), self._box.multipliers(point.y[self._rows])
@@ -122,13 +115,6 @@ def _operator_times(L: sp.sparray, A: Abstract) -> Abstract:
 def _slack(problem: ConeProgram, point: Point) -> Vector:
     image = times(problem.A, point.x)
     return point.tau * problem.b - image if point.tau else -image
-
-
-def infinite_bounds(problem: ConeProgram) -> InfiniteBounds | None:
-    if first_beyond(problem.b, INFINITE / 2) < 0:
-        return None
-    dropped = np.flatnonzero(problem.is_infinite)
-    return InfiniteBounds(problem, dropped) if len(dropped) else None
 
 
 def box_as_inequalities(problem: ConeProgram) -> Inequalities | None:

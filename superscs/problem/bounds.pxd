@@ -1,11 +1,13 @@
 cimport cython
 
-cimport superscs._numpy as cnp
+from superscs._memory cimport Block
 
 
 @cython.final
+@cython.no_gc
 cdef class Bounds:
-    cdef readonly cnp.ndarray lower, upper, variables, slopes
+    cdef Block memory
+    cdef int rows, columns
     cdef readonly bint cross
     cdef double* lower_of
     cdef double* upper_of

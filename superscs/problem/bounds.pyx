@@ -3,13 +3,16 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, nextafter
 
-from superscs._buffers cimport doubles, ints, larger, new_doubles, new_ints, same_ints, smaller, zero_doubles
+cimport superscs._numpy as cnp
+from superscs._buffers cimport carve, doubles, ints, larger, new_ints, same_ints, smaller, view
+from superscs._memory cimport new_block
 from superscs.linalg.csr cimport Csr
 
 cdef double CROSSING = 1e-6  # bounds that cross by less than this share may do so by rounding
 
 
 @cython.final
+@cython.no_gc
 cdef class Bounds:
     """Between `lower` and `upper` those rows hold as floating point evaluates them, unless they `cross`.
 
@@ -20,10 +23,14 @@ cdef class Bounds:
         cdef double* b = doubles(right_side, A.rows)
         cdef int i, j, p, found, entry
         cdef double limit, slope
-        self.lower, self.upper = new_doubles(A.columns), new_doubles(A.columns)
-        self.variables, self.slopes = same_ints(A.rows, -1), zero_doubles(A.rows)
-        self.lower_of, self.upper_of = doubles(self.lower, 0), doubles(self.upper, 0)
-        self.variable_of, self.slope_of = ints(self.variables, 0), doubles(self.slopes, 0)
+        self.rows, self.columns = A.rows, A.columns
+        self.memory = new_block((2 * <Py_ssize_t> A.columns + A.rows) * sizeof(double) + A.rows * sizeof(int))
+        cdef double* cursor = <double*> self.memory.data
+        self.lower_of, self.upper_of = carve(&cursor, A.columns), carve(&cursor, A.columns)
+        self.slope_of = carve(&cursor, A.rows)
+        self.variable_of = <int*> cursor
+        for i in range(A.rows):
+            self.variable_of[i], self.slope_of[i] = -1, 0
         for j in range(A.columns):
             self.lower_of[j], self.upper_of[j] = -INFINITY, INFINITY
         for i in range(equalities + inequalities):
@@ -44,6 +51,22 @@ cdef class Bounds:
             if i < equalities or slope < 0:
                 self.lower_of[j] = larger(self.lower_of[j], limit)
             self.cross |= self.lower_of[j] - self.upper_of[j] > CROSSING * (1 + fabs(limit))
+
+    @property
+    def lower(self):
+        return view(self.lower_of, self.columns, self.memory)
+
+    @property
+    def upper(self):
+        return view(self.upper_of, self.columns, self.memory)
+
+    @property
+    def slopes(self):
+        return view(self.slope_of, self.rows, self.memory)
+
+    @property
+    def variables(self):
+        return cnp.array_on(self.variable_of, self.rows, cnp.NPY_INT32, self.memory)
 
 
 def destinations(problem):

@@ -4,13 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from superscs.problem import matrices
+cimport superscs._numpy as cnp
+from superscs._buffers cimport length
+from superscs.cones.layout cimport Layout
+from superscs.linalg.csr cimport Csr
+from superscs.problem cimport matrices
+from superscs.problem.program cimport new_program
+
 from superscs.problem.cone_dict import read_cone
 from superscs.problem.convexity import convex
-from superscs.problem.program import ConeProgram
 
 # What other solvers call parts of a problem, and how each is given here. To ignore one would solve another problem.
-FOREIGN_KEYS = {
+cdef dict FOREIGN_KEYS = {
     key: advice
     for keys, advice in (
         ("lb ub l u lower upper bounds lower_bounds upper_bounds x_l x_u xl xu bl bu bmin bmax blx bux col_lower "
@@ -26,7 +31,7 @@ FOREIGN_KEYS = {
 }
 
 
-def check_keys(data):
+cpdef check_keys(data):
     for key in data:
         if key in FOREIGN_KEYS and data[key] is not None and not _is_empty(data[key]):
             raise ValueError(f"data has {key!r}, which would be ignored: {FOREIGN_KEYS[key]}")
@@ -36,7 +41,7 @@ cdef bint _is_empty(value) except -1:
     return 0 in value.shape if hasattr(value, "shape") else isinstance(value, list | tuple | set) and not value
 
 
-def check_problem(data, cone, bint modelled=False):
+cpdef ConeProgram check_problem(data, cone, bint modelled=False):
     """If `modelled`, P comes from a modelling language, which has passed it as a convex quadratic form."""
     if not ((type(data) is dict or isinstance(data, Mapping)) and (type(cone) is dict or isinstance(cone, Mapping))):
         raise ValueError("data and cone must be dictionaries")
@@ -49,17 +54,19 @@ def check_problem(data, cone, bint modelled=False):
         if 0 not in np.shape(data[present]):
             raise ValueError(f"data has '{present}' but no '{missing}'")
     b, c = matrices.vector("b", () if b is None else b), _checked_c(matrices.vector("c", c))
-    if len(b) + len(c) > matrices.LARGEST_INDEX // 2:
-        raise ValueError(f"{len(b)} rows and {len(c)} variables are more than can be indexed")
-    A, layout = matrices.constraint_matrix(A, (len(b), len(c))), read_cone(cone, len(b))
-    P = convex(matrices.symmetric_matrix(data.get("P"), len(c), modelled), modelled)
-    return ConeProgram(A, P, _checked_b(b, layout), c, layout)
+    cdef Py_ssize_t m = length(b), n = length(c)
+    if m + n > matrices.LARGEST_INDEX // 2:
+        raise ValueError(f"{m} rows and {n} variables are more than can be indexed")
+    A = matrices.constraint_matrix(A, (m, n))
+    cdef Layout layout = read_cone(cone, m)
+    cdef Csr P = convex(matrices.symmetric_matrix(data.get("P"), n, modelled), modelled)
+    return new_program(A, P, _checked_b(b, layout), c, layout)
 
 
-def check_update(problem, A, P, b, c, bint modelled=False):
+def check_update(ConeProgram problem not None, A, P, b, c, bint modelled=False):
     """The problem with those parts replaced that are not None."""
-    m, n = len(problem.b), len(problem.c)
-    return ConeProgram(
+    cdef Py_ssize_t m = problem.m, n = problem.n
+    return new_program(
         problem.A if A is None else matrices.constraint_matrix(A, (m, n)),
         problem.P if P is None else convex(matrices.symmetric_matrix(P, n, modelled), modelled),
         problem.b if b is None else _checked_b(matrices.vector("b", b, m), problem.layout),
@@ -68,7 +75,7 @@ def check_update(problem, A, P, b, c, bint modelled=False):
     )
 
 
-def impossible_row(problem):
+cpdef impossible_row(ConeProgram problem):
     """A row whose infinite right-hand side no x can meet, or None."""
     if matrices.first_beyond(problem.b) < 0:
         return None
@@ -77,14 +84,14 @@ def impossible_row(problem):
     return int(rows[0]) if len(rows) else None
 
 
-cdef _checked_c(c):
+cdef cnp.ndarray _checked_c(cnp.ndarray c):
     at = matrices.first_beyond(c)
     if at >= 0:
         raise ValueError(f"c[{at}] is {c[at]}")
     return c
 
 
-cdef _checked_b(b, layout):
+cdef cnp.ndarray _checked_b(cnp.ndarray b, Layout layout):
     if matrices.first_beyond(b) < 0:
         return b
     at, linear = matrices.first_beyond(b, np.inf), layout.linear

@@ -8,12 +8,13 @@ from libc.math cimport floor
 
 cimport superscs._numpy as cnp
 from superscs._buffers cimport doubles, ints, length, new_ints
+from superscs.cones.layout cimport Layout
+from superscs.problem cimport matrices
 
 from superscs._checks import suggestion
 from superscs.cones.base import Form
 from superscs.cones.kinds import LINEAR_KEYS, kind_of_key, kinds
-from superscs.cones.layout import NO_SIZES, Layout
-from superscs.problem import matrices
+from superscs.cones.layout import NO_SIZES
 
 NO_NUMBERS = np.zeros(0)
 UNSUPPORTED_KEYS = ("pnd", "d", "nuc_m", "nuc_n", "ell1", "sl_n", "sl_k")  # harmless while empty
@@ -34,15 +35,16 @@ def read_cone(cone, rows=None):
     if "f" in cone:
         warnings.warn("the cone key 'f' is an old name for 'z'", DeprecationWarning, stacklevel=2)
 
-    runs = [_run(cone, kind) for kind in kinds if kind in listed]
-    runs = tuple([run for run in runs if run is not None])
-    layout = Layout(_count(cone, "z") + _count(cone, "f"), _count(cone, "l"), runs)
-    total = layout.size
+    runs = [_run(cone, kind) for kind in kinds if kind in listed] if listed else []
+    equalities, inequalities = _count(cone, "z") + _count(cone, "f"), _count(cone, "l")
+    total = equalities + inequalities
+    for run in runs:
+        total += 0 if run is None else run.size
     if rows is not None and total != rows:
         raise ValueError(f"the cone sizes add up to {total} rows, but A and b have {rows}")
     if total > matrices.LARGEST_INDEX:
         raise ValueError(f"the cone sizes add up to {total} rows, more than can be indexed")
-    return layout
+    return Layout(equalities, inequalities, tuple([run for run in runs if run is not None]))
 
 
 def cone_dict(layout):

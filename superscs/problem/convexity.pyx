@@ -8,8 +8,8 @@ import numpy as np
 from libc.math cimport fabs, sqrt
 from scipy.linalg.cython_lapack cimport dpotrf
 
-cimport superscs._numpy as cnp
-from superscs._buffers cimport doubles, ints, larger, largest_entry, new_doubles, new_ints, smaller, zero_doubles
+from superscs._buffers cimport clear, copy_of, doubles, larger, largest_entry, smaller
+from superscs._memory cimport Block, new_block
 from superscs.linalg.csr cimport Csr
 from superscs._floats cimport ROUNDOFF
 
@@ -17,6 +17,7 @@ from superscs.linalg.ldl.analysis import Limits, analyse
 from superscs.linalg.ldl.factor import Factorer
 
 from superscs._checks import NotConvex
+from superscs._threads import SERIAL
 
 # With P scaled to a unit diagonal, eigenvalues down to minus this share of its norm count as rounding.
 cdef double PRINTED = 2e-6  # data printed to six digits needs that much
@@ -24,7 +25,8 @@ cdef double VOUCHED = 3e-3  # for a P that its modeller has declared semidefinit
 # On top of that a diagonal entry may be off by noise. It is a share of P's largest entry, though of no more than 1, and
 # a share of the largest diagonal entry that its row meets, whose rounding it may be. CVXPY lets more pass.
 cdef double NOISE = 2e-10, NEIGHBOURS_NOISE = 100 * ROUNDOFF, MODELLED_NOISE = 2e-8
-cdef Py_ssize_t LARGEST_DENSE = 300
+cdef int LARGEST_DENSE = 300
+cdef int UNTHREADED = 50  # no BLAS shares a factorisation of this order among threads, so it need not be limited
 MAX_FILL = 50  # times the entries of P; beyond that a Krylov search replaces the factorisation
 KRYLOV_STEPS = 300
 
@@ -41,12 +43,13 @@ def convex(Csr P, bint modelled):
     cdef double top = largest_entry(P.nnz, P.value), widest = 1
     if not top:
         return P
-    cdef cnp.ndarray scales = new_doubles(P.rows), shifts = new_doubles(P.rows), diagonals = P.diagonal()
-    cdef double* scale = doubles(scales, 0)
-    cdef double* shift = doubles(shifts, 0)
-    cdef double* diagonal = doubles(diagonals, 0)
-    cdef cnp.ndarray noises = _noise(P, diagonal, top, modelled)
-    cdef double* noise = doubles(noises, 0)
+    cdef Block memory = new_block(4 * <Py_ssize_t> P.rows * sizeof(double))
+    cdef double* scale = <double*> memory.data
+    cdef double* shift = scale + P.rows
+    cdef double* diagonal = shift + P.rows
+    cdef double* noise = diagonal + P.rows
+    P.write_diagonal(diagonal)
+    _write_noise(P, diagonal, top, modelled, noise)
     cdef bint dominant = True
     cdef int i, p
     for i in range(P.rows):
@@ -57,7 +60,8 @@ def convex(Csr P, bint modelled):
                 if P.index[p] == i:
                     P.value[p] = diagonal[i] = 0
         scale[i] = 1 / sqrt(diagonal[i] + noise[i])
-    cdef Csr unit = P.scaled(scales, scales)
+    cdef Csr unit = P.alike()
+    P.scale_into(scale, scale, unit.value)
     for i in range(P.rows):
         shift[i] = 0
         for p in range(unit.start[i], unit.start[i + 1]):
@@ -67,14 +71,12 @@ def convex(Csr P, bint modelled):
     for i in range(P.rows):
         dominant &= (2 * diagonal[i] + noise[i]) * scale[i] * scale[i] + rounding >= shift[i]
         shift[i] = rounding + noise[i] * scale[i] * scale[i]
-    if not (dominant or _is_definite(unit, shifts)):
+    if not (dominant or _is_definite(unit, shift)):
         raise NotConvex("P is not positive semidefinite, so the problem is not convex")
     return P
 
 
-cdef cnp.ndarray _noise(Csr P, const double* diagonal, double top, bint modelled):
-    cdef cnp.ndarray noises = new_doubles(P.rows)
-    cdef double* noise = doubles(noises, 0)
+cdef void _write_noise(Csr P, const double* diagonal, double top, bint modelled, double* noise) noexcept:
     cdef double met
     cdef int i, p
     for i in range(P.rows):
@@ -83,7 +85,6 @@ cdef cnp.ndarray _noise(Csr P, const double* diagonal, double top, bint modelled
             if P.value[p] != 0:
                 met = larger(met, diagonal[P.index[p]])
         noise[i] = MODELLED_NOISE * larger(met, 1) if modelled else NOISE * smaller(top, 1) + NEIGHBOURS_NOISE * met
-    return noises
 
 
 def definite_shift(Csr P):
@@ -92,31 +93,40 @@ def definite_shift(Csr P):
     if P.nnz <= np.count_nonzero(diagonal):
         return None
     sizes = np.maximum(diagonal, FAINTEST * diagonal.max())
-    if _is_definite(P, SHIFTS[0] * sizes):
+
+    def is_enough(share):
+        shift = share * sizes
+        return _is_definite(P, doubles(shift, P.rows))
+
+    if is_enough(SHIFTS[0]):
         return None
-    least = bisect(SHIFTS, False, key=lambda share: _is_definite(P, share * sizes))
+    least = bisect(SHIFTS, False, key=is_enough)
     return SHIFTS[least] * sizes * (np.diff(P.indptr) > 0) if least < len(SHIFTS) else None
 
 
-cdef bint _is_definite(Csr P, cnp.ndarray shifts) except -1:
-    cdef cnp.ndarray places = new_ints(P.rows)
-    cdef int* place = ints(places, 0)
-    cdef double* shift = doubles(shifts, 0)
+cdef bint _is_definite(Csr P, const double* shift) except -1:
+    cdef Block places = new_block(P.rows * sizeof(int))
+    cdef int* place = <int*> places.data
     cdef int size = 0, i, p, info
     for i in range(P.rows):
         place[i] = size
         size += P.start[i + 1] > P.start[i]
     if size > LARGEST_DENSE and P.nnz <= SPARSE * size * size:
-        return _factors(P, shifts)
-    cdef cnp.ndarray matrix = zero_doubles(<Py_ssize_t> size * size)
-    cdef double* dense = doubles(matrix, 0)
+        with SERIAL:
+            return _factors(P, copy_of(shift, P.rows))
+    cdef Block matrix = new_block(<Py_ssize_t> size * size * sizeof(double))
+    cdef double* dense = <double*> matrix.data
+    clear(<Py_ssize_t> size * size, dense)
     for i in range(P.rows):
         for p in range(P.start[i], P.start[i + 1]):
             dense[<Py_ssize_t> place[i] * size + place[P.index[p]]] = P.value[p]
         if P.start[i + 1] > P.start[i]:
             dense[<Py_ssize_t> place[i] * (size + 1)] += shift[i]
-    with nogil:
+    if size <= UNTHREADED:
         dpotrf("L", &size, dense, &size, &info)
+    else:
+        with SERIAL, nogil:
+            dpotrf("L", &size, dense, &size, &info)
     return info == 0
 
 

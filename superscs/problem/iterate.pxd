@@ -1,9 +1,12 @@
 cimport cython
 
+from superscs._memory cimport Block
+
 
 @cython.final
+@cython.no_gc
 cdef class Iterate:
-    cdef object buffer
+    cdef Block memory
     cdef Py_ssize_t n, m
     cdef double* x
     cdef double* y
@@ -14,3 +17,6 @@ cdef class Iterate:
     cdef void divide(self, double divisor) noexcept nogil
     cpdef Iterate read(self, point)
     cpdef point(self)
+
+
+cdef Iterate new_iterate(Py_ssize_t n, Py_ssize_t m)

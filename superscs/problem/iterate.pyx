@@ -3,18 +3,24 @@
 cimport cython
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport copy, copy_of, doubles, new_doubles
+from superscs._buffers cimport copy, copy_of, doubles
+from superscs._memory cimport new_block
 
 from superscs.problem.program import Point
 
 
-@cython.final
-cdef class Iterate:
-    def __cinit__(self, Py_ssize_t n, Py_ssize_t m):
-        self.n, self.m, self.buffer = n, m, new_doubles(n + 2 * m)
-        self.x = doubles(self.buffer, 0)
-        self.y, self.s = self.x + n, self.x + n + m
+cdef Iterate new_iterate(Py_ssize_t n, Py_ssize_t m):
+    cdef Iterate room = Iterate.__new__(Iterate)
+    room.n, room.m, room.memory = n, m, new_block((n + 2 * m) * sizeof(double))
+    room.x = <double*> room.memory.data
+    room.y, room.s = room.x + n, room.x + n + m
+    return room
 
+
+@cython.final
+@cython.no_gc
+@cython.freelist(32)
+cdef class Iterate:
     cdef void take(self, Iterate other) noexcept nogil:
         copy(self.n + 2 * self.m, other.x, self.x)
         self.tau = other.tau

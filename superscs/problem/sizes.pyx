@@ -10,6 +10,7 @@ from libc.math cimport INFINITY, fabs, pow
 
 from superscs._buffers cimport allocate, carve, copy_of, doubles, larger, smaller
 from superscs._floats cimport ROUNDOFF
+from superscs.problem.program cimport ConeProgram
 
 cdef int LAYERS = 8  # a variable that is further than this from any right-hand side has the size of its unit
 cdef int UNREACHED = 1 << 30
@@ -20,7 +21,7 @@ cdef double LEAST_SIZE = 100 * ROUNDOFF  # of a variable, against its unit. An i
 cdef class Sizes:
     """Of an equilibrated problem. `slack` is any s near the solution, and only chooses the axes."""
 
-    def __init__(self, problem, slack):
+    def __init__(self, ConeProgram problem not None, slack):
         self.A, self.buffers = problem.A, [problem.b]
         if not problem.is_polyhedral:
             self.axes = Automorphisms(problem.layout, slack)

@@ -3,6 +3,7 @@ cimport cython
 cimport superscs._numpy as cnp
 from superscs._counts cimport Counts
 from superscs.cones.composite cimport Product
+from superscs.presolve.presolved cimport Presolved
 from superscs.problem.bounds cimport Bounds
 from superscs.problem.iterate cimport Iterate
 from superscs.termination.criteria cimport Rows, Accuracy, Status
@@ -25,7 +26,8 @@ cdef class Candidate:
 
 @cython.final
 cdef class Postsolver:
-    cdef object presolved, buffers, infinite_bounds, far_bounds
+    cdef Presolved presolved
+    cdef object dropped_rows, infinite_bounds, far_bounds
     cdef Counts counts
     cdef Product cones
     cdef Residuals scaled, original
@@ -59,3 +61,6 @@ cdef class Postsolver:
     cdef double fine_residual(self, const double* x) noexcept nogil
     cdef double small_row_error(self) noexcept nogil
     cdef bint holds_termwise(self, Status status, Iterate point, double tolerance) except -1 nogil
+
+
+cdef Candidate new_candidate(Py_ssize_t n, Py_ssize_t m)

@@ -7,12 +7,14 @@ from libc.math cimport INFINITY, fabs, floor
 
 from superscs._buffers cimport clear, copy_of, dot, doubles, ints, larger, largest_entry, smaller, view
 from superscs.termination.criteria cimport INFEASIBLE, SOLVED, UNBOUNDED
-from superscs.termination.residuals cimport unmeasured
+from superscs.termination.residuals cimport residuals_of, unmeasured
 from superscs.problem.sizes cimport Sizes
 from superscs._floats cimport ROUNDOFF
+from superscs.problem.iterate cimport new_iterate
+from superscs.problem.program cimport ConeProgram
 
-from superscs.problem.program import ConeProgram, Point
-from superscs.presolve.rows import infinite_bounds
+from superscs.problem.program import Point
+from superscs.presolve.far_bounds import infinite_bounds
 from superscs.termination.certificates import proves_infeasible, proves_unbounded
 
 # However large its terms, a linear row should hold to this, as LP solvers promise, unless rounding forbids it.
@@ -28,15 +30,18 @@ cdef double DATUM_SHARE = 1e-3  # the residual, against the smallest row with a 
 cdef double LEAST_DATUM = 1e3 * ROUNDOFF  # in scaled units; a smaller one is noise
 
 
+cdef Candidate new_candidate(Py_ssize_t n, Py_ssize_t m):
+    """Of which nothing is known yet."""
+    cdef Candidate new = Candidate.__new__(Candidate)
+    new.vectors, new.measures = new_iterate(n, m), unmeasured()
+    new.accuracy = Accuracy(full_ratio=INFINITY, reduced_ratio=INFINITY, objective=0, error=INFINITY, residual=INFINITY,
+                            tau=1)
+    return new
+
+
 @cython.final
 cdef class Candidate:
     """A status with its vectors and their measures, all in the caller's own terms."""
-
-    def __cinit__(self, Py_ssize_t n, Py_ssize_t m):
-        self.vectors, self.measures = Iterate(n, m), unmeasured()
-        self.accuracy = Accuracy(full_ratio=INFINITY, reduced_ratio=INFINITY, objective=0, error=INFINITY,
-                                 residual=INFINITY,
-                                 tau=1)
 
     @property
     def full_ratio(self):
@@ -85,33 +90,33 @@ cdef inline bint is_whole(Csr A, Py_ssize_t row, double right_side) noexcept nog
 cdef class Postsolver:
     """Makes a `candidate` of a point of the scaled problem."""
 
-    def __init__(self, presolved, Residuals scaled, Counts counts):
-        problem = presolved.problem
+    def __init__(self, Presolved presolved, Residuals scaled, Counts counts):
+        cdef ConeProgram problem = presolved.problem
         self.presolved, self.scaled, self.counts, self.cones = presolved, scaled, counts, presolved.cones
-        self.buffers = []
-        self.is_only_scaled, self.rescaled = presolved.is_only_scaled, presolved.is_rescaled
+        self.is_only_scaled, self.rescaled = presolved.is_only_scaled(), presolved.is_rescaled
         self.is_refined = presolved.unrefined is not None
         if self.is_refined:
             self.has_fixed_rows = presolved.scaled.layout.equalities > presolved.unrefined.scaled.layout.equalities
-        self.checked_cost = (presolved.unrefined or presolved).cost
-        self.axes_follow_the_point = any([cone.axes_follow_the_point for cone in presolved.scaled.layout.cones])
-        self.leaving_is_dear = not self.rescaled and len(problem.b) > 2 * scaled.m + 1000  # as after chordal
+        self.checked_cost = presolved.unrefined.cost if self.is_refined else presolved.cost
+        for cone in presolved.scaled.layout.cones:
+            self.axes_follow_the_point |= <bint> cone.axes_follow_the_point
+        self.leaving_is_dear = not self.rescaled and problem.m > 2 * scaled.m + 1000  # as after chordal
         self.equalities, self.linear = problem.layout.equalities, problem.layout.linear
         self.x_scale = doubles(presolved.x_scale, scaled.n)
         self.far_bounds, self.infinite_bounds = presolved.far_bounds, presolved.chain.applied.get(infinite_bounds)
         if self.infinite_bounds is not None:  # their rows are measured as 0 <= 0
-            dropped, keep = self.infinite_bounds.dropped.astype(np.int32), np.ones(len(problem.b))
-            self.buffers.append(dropped)
+            dropped, keep = self.infinite_bounds.dropped.astype(np.int32), np.ones(problem.m)
+            self.dropped_rows = dropped
             self.dropped, self.dropped_count = ints(dropped, 0), len(dropped)
             keep[dropped] = 0.0
-            A = problem.A.scaled(keep, np.ones(len(problem.c)))
+            A = problem.A.scaled(keep, np.ones(problem.n))
             problem = ConeProgram(A, problem.P, np.where(keep, problem.b, 0.0), problem.c, problem.layout)
-        self.original = Residuals(problem, scaled.tolerances)
-        self.projected, self.candidate = Iterate(scaled.n, scaled.m), Candidate(self.original.n, self.original.m)
-        self.checked = Iterate(scaled.n, scaled.m) if self.is_refined else self.projected
-        if isinstance(problem.A, Csr):
-            self.A, self.scaled_A = problem.A, presolved.scaled.A
-            self.bounds, self.own_bounds = presolved.plain_rows.bounds, presolved.problem.bounds
+        self.original = residuals_of(problem, scaled.tolerances, None)
+        self.projected, self.candidate = new_iterate(scaled.n, scaled.m), new_candidate(problem.n, problem.m)
+        self.checked = new_iterate(scaled.n, scaled.m) if self.is_refined else self.projected
+        if problem.entries is not None:
+            self.A, self.scaled_A = problem.entries, presolved.scaled.entries
+            self.bounds, self.own_bounds = presolved.with_plain_rows().find_bounds(), presolved.problem.find_bounds()
 
     cdef int project(self, Status status, Iterate point) except -1 nogil:
         """Leave in `projected` the parts of the point that this status returns, in their cones."""
@@ -266,11 +271,13 @@ cdef class Postsolver:
         return 0
 
     cdef int prepare_parts(self) except -1:
-        presolved, settled = self.presolved.unrefined or self.presolved, None
+        cdef Presolved presolved = self.presolved.unrefined if self.is_refined else self.presolved
+        settled = None
         if self.is_refined:
             settled = self.presolved.refinement.postsolve(Point(np.zeros(self.scaled.n),
                                                                 *np.zeros((2, self.scaled.m)))).y
-        sizes = Sizes(presolved.scaled, copy_of(self.checked.s, self.scaled.m))
+        slack = None if presolved.scaled.is_polyhedral else copy_of(self.checked.s, self.scaled.m)
+        sizes = Sizes(presolved.scaled, slack)
         self.componentwise = Componentwise(presolved.scaled, presolved.cones.blocks(), sizes, settled)
         return 0
 

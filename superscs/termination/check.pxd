@@ -39,7 +39,7 @@ cdef class TerminationCheck:
     cdef Feedback feedback  # this and the next three are of the last point
     cdef double moved, scaled_error, verified_ratio
 
-    cdef Iterate new_iterate(self)
+    cdef Iterate room_for_point(self)
     cdef bint holds(self) noexcept nogil
     cdef int see(self, Iterate point, double mu) except -1 nogil
     cdef int measure_as_returned(self, Iterate point, Measures* measures) except -1 nogil
@@ -50,3 +50,5 @@ cdef class TerminationCheck:
     cdef int try_variant(self, Iterate point) except -1 nogil
     cdef bint try_polished(self, Iterate point) except -1 nogil
     cdef int settle(self) except -1 nogil
+    cpdef Feedback examine(self, point) except *
+    cpdef Candidate conclude(self)

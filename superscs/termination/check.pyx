@@ -11,13 +11,17 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY
 
-from superscs._buffers cimport clear, larger, smaller
+from superscs._buffers cimport clear, doubles, larger, smaller
 from superscs.termination.criteria cimport (INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Demands, Ray, demand_at_depth,
                                             is_refuted, misses_of_parts, as_polished, only_gap_is_open, ray_demands,
                                             ray_ratio, accuracy_of, with_parts, with_rows)
 from superscs.termination.componentwise cimport PartErrors
 from superscs.termination.shortlist cimport Pending
 from superscs._floats cimport ROUNDOFF, TINY
+from superscs.problem.iterate cimport new_iterate
+from superscs.presolve.presolved cimport Presolved
+from superscs.termination.candidates cimport new_candidate
+from superscs.termination.residuals cimport residuals_of
 
 from superscs.problem.program import Point
 
@@ -44,10 +48,12 @@ cdef inline double rank(Measures measures, Accuracy now) noexcept nogil:
 cdef class TerminationCheck:
     """`watcher` may be a function of each point's measures and mu. A true result from it asks for a stop."""
 
-    def __init__(self, presolved, tolerances, Counts counts, Trend trend=None, bint may_certify=True):
+    def __init__(self, Presolved presolved not None, tolerances, Counts counts, Trend trend=None,
+                 bint may_certify=True):
         self.counts, self.may_certify, self.is_loosened = counts, may_certify, presolved.is_loosened
-        self.residuals = Residuals(presolved.scaled, tolerances, presolved.cones.workers,
-                                   presolved.x_scale, presolved.s_scale, presolved.cost)
+        self.residuals = residuals_of(presolved.scaled, tolerances, presolved.cones.workers)
+        self.residuals.take_units(doubles(presolved.x_scale, presolved.scaled.n),
+                                  doubles(presolved.s_scale, presolved.scaled.m), presolved.cost)
         self.trend = trend or Trend(self.residuals.has_objective)
         self.postsolver = Postsolver(presolved, self.residuals, counts)
         self.criteria = Criteria(tolerances=self.residuals.tolerances, has_objective=self.residuals.has_objective,
@@ -56,11 +62,11 @@ cdef class TerminationCheck:
         self.is_beyond_norms = presolved.is_balanced and not self.criteria.tolerances.is_user_set
         self.shortlist = Shortlist(self.residuals.n, self.residuals.m)
         self.evidence = Evidence(self.residuals.n, self.residuals.m, self.criteria.tolerances.infeasible)
-        self.incumbent = Candidate(self.postsolver.original.n, self.postsolver.original.m)
+        self.incumbent = new_candidate(self.postsolver.original.n, self.postsolver.original.m)
         self.held.full_ratio = INFINITY
 
-    cdef Iterate new_iterate(self):
-        return Iterate(self.residuals.n, self.residuals.m)
+    cdef Iterate room_for_point(self):
+        return new_iterate(self.residuals.n, self.residuals.m)
 
     @property
     def tolerances(self):
@@ -243,9 +249,9 @@ cdef class TerminationCheck:
             self.held.full_ratio = INFINITY
         return self.incumbent.status != UNFINISHED
 
-    def examine(self, point):
+    cpdef Feedback examine(self, point) except *:
         """`see` and verify a Point off the central path. Returns the feedback."""
-        cdef Iterate given = self.new_iterate().read(point)
+        cdef Iterate given = self.room_for_point().read(point)
         with nogil:
             self.see(given, 0)
             if self.feedback.ripe:
@@ -254,14 +260,15 @@ cdef class TerminationCheck:
 
     def examine_certificate(self, y):
         """One of infeasibility, of the scaled problem, that has been made as exact as rounding allows."""
-        cdef Iterate given = self.new_iterate().read(Point(np.zeros(self.residuals.n), y, np.zeros(len(y)), 0.0))
+        cdef Iterate given = self.room_for_point().read(Point(np.zeros(self.residuals.n), y, np.zeros(len(y)), 0.0))
         cdef double demand = demand_at_depth(self.residuals.depth(given, True),
                                              self.postsolver.presolved.problem.is_whole)
         if self.postsolver.holds_termwise(INFEASIBLE, given, demand):
             self.take_certificate(INFEASIBLE, given, True)
 
-    def conclude(self):
+    cpdef Candidate conclude(self):
         """After the attempt: the incumbent, or else the best point as a candidate that is unfinished."""
+        cdef Presolved presolved = self.postsolver.presolved
         cdef bint ran_off = not self.decided and self.evidence.has_last and self.evidence.conflict_depth == INFINITY
         if ran_off and self.postsolver.far_bounds is not None:
             self.postsolver.postsolve(SOLVED, self.evidence.last)
@@ -269,7 +276,8 @@ cdef class TerminationCheck:
         if self.settle():
             self.incumbent.is_final = self.decided and self.incumbent.status != UNBOUNDED
             if self.incumbent.status == SOLVED and self.evidence.part_ratio:
-                presolved = self.postsolver.presolved.unrefined or self.postsolver.presolved
+                if presolved.unrefined is not None:
+                    presolved = presolved.unrefined
                 self.has_lost_data = presolved.has_lost_data(presolved.cost * self.evidence.part_errors.light)
             if self.has_lost_data:
                 self.incumbent.is_final, self.incumbent.accuracy.full_ratio = False, INFINITY
@@ -283,8 +291,8 @@ cdef class TerminationCheck:
 
     def unfinished(self, point):
         """A Point, or zeros for None, as it would be returned with nothing claimed of it."""
-        cdef Candidate candidate = Candidate(self.postsolver.original.n, self.postsolver.original.m)
-        cdef Iterate given = self.new_iterate()
+        cdef Candidate candidate = new_candidate(self.postsolver.original.n, self.postsolver.original.m)
+        cdef Iterate given = self.room_for_point()
         if point is None:
             clear(given.n + 2 * given.m, given.x)
             given.tau = 1

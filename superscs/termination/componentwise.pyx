@@ -16,6 +16,8 @@ from libc.math cimport INFINITY, exp, fabs, log
 
 from superscs._buffers cimport allocate, carve, copy, doubles, ints, larger, length, smaller
 from superscs._floats cimport ROUNDOFF
+from superscs.problem.iterate cimport new_iterate
+from superscs.problem.program cimport ConeProgram
 
 cdef double WEIGHT_ROUNDING = 40 * ROUNDOFF  # of a part's weight
 cdef double FAINTEST = 1e-18  # a cost that is this share of the heaviest is not sought out
@@ -44,7 +46,7 @@ cdef class Componentwise:
     The `settled` share of y was found before. An error in it does not reach the light parts.
     """
 
-    def __init__(self, problem, blocks, Sizes sizes not None, settled=None):
+    def __init__(self, ConeProgram problem not None, blocks, Sizes sizes not None, settled=None):
         self.sizes, self.P, self.buffers = sizes, problem.P, [problem, blocks]
         if settled is not None:
             self.buffers.append(settled if sizes.axes is None else sizes.axes.turn(settled))
@@ -57,7 +59,7 @@ cdef class Componentwise:
 
     def of(self, point):
         """The errors of the parts of a Point in the cones, with tau = 1."""
-        return self.measure_parts(Iterate(self.n, self.m).read(point))
+        return self.measure_parts(new_iterate(self.n, self.m).read(point))
 
     cdef PartErrors measure_parts(self, Iterate point) noexcept nogil:
         cdef PartErrors out

@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY
+from superscs.problem.iterate cimport new_iterate
 
 cdef double ROUGH = 1e-2  # a certificate with a larger scaled residual says nothing of how deep a conflict is
 
@@ -13,9 +14,9 @@ cdef class Evidence:
     """
 
     def __init__(self, Py_ssize_t n, Py_ssize_t m, double eps_infeas):
-        self.best, self.last, self.nearest = Iterate(n, m), Iterate(n, m), Iterate(n, m)
+        self.best, self.last, self.nearest = new_iterate(n, m), new_iterate(n, m), new_iterate(n, m)
         self.best_rank = self.least_residual = self.conflict_depth = INFINITY
-        self.whole = Iterate(n, m)
+        self.whole = new_iterate(n, m)
         self.least_ray_error = ROUGH / eps_infeas
 
     cdef void note(self, Iterate point, Accuracy now, double rank, double moved) noexcept nogil:

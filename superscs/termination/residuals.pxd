@@ -1,6 +1,8 @@
 cimport cython
 
+from superscs._memory cimport Block
 from superscs.problem.iterate cimport Iterate
+from superscs.problem.program cimport ConeProgram
 from superscs.linalg.csr cimport Csr
 from superscs.kkt.base cimport Products
 
@@ -38,7 +40,8 @@ cdef Measures unmeasured() noexcept nogil
 cdef class Residuals:
     cdef Products A
     cdef Csr P
-    cdef object buffers
+    cdef ConeProgram problem
+    cdef Block memory
     cdef Tolerances tolerances
     cdef Py_ssize_t n, m
     cdef bint has_objective
@@ -54,8 +57,12 @@ cdef class Residuals:
     cdef double* dual
     cdef double* curvature  # the diagonal of P, where `least_square` needs it
 
+    cdef void take_units(self, const double* x_scale, const double* s_scale, double cost) noexcept
     cdef int multiply(self, Iterate point) except -1 nogil
     cdef Measures measure(self, Iterate point) noexcept nogil
     cdef double least_square(self, Iterate point) noexcept nogil
     cdef double depth(self, Iterate point, bint of_y) noexcept nogil
     cdef double row_error(self, double tau, double absolute, double relative, double shared) noexcept nogil
+
+
+cdef Residuals residuals_of(ConeProgram problem, Tolerances tolerances, workers)

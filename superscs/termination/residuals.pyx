@@ -3,7 +3,8 @@
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 
-from superscs._buffers cimport carve, dot, doubles, larger, largest_entry, smaller, zero_doubles
+from superscs._buffers cimport carve, clear, dot, doubles, larger, largest_entry, smaller
+from superscs._memory cimport new_block
 from superscs._floats cimport TINY
 
 cdef double DOUBT = 1e3  # a certificate without kappa behind it must be this much better
@@ -49,31 +50,42 @@ cdef inline double largest_term(Norms norms) noexcept nogil:
     return larger(larger(norms.first, norms.second), norms.data)
 
 
+cdef Residuals residuals_of(ConeProgram problem, Tolerances tolerances, workers):
+    """With the problem's own units as the original ones."""
+    cdef Residuals new = Residuals.__new__(Residuals)
+    cdef Py_ssize_t n = problem.n, m = problem.m, i
+    new.problem, new.n, new.m, new.tolerances, new.cost = problem, n, m, tolerances, 1
+    new.A, new.P = Products(problem.A, workers), problem.P
+    new.P.sort_rows()
+    new.b, new.c = doubles(problem.b, m), doubles(problem.c, n)
+    new.has_objective = largest_entry(n, new.c) or largest_entry(new.P.nnz, new.P.value)
+
+    new.memory = new_block((5 * n + 3 * m) * sizeof(double))
+    cdef double* cursor = <double*> new.memory.data
+    new.Ax, new.primal, new.s_scale = carve(&cursor, m), carve(&cursor, m), carve(&cursor, m)
+    new.ATy, new.Px, new.dual = carve(&cursor, n), carve(&cursor, n), carve(&cursor, n)
+    new.dual_scale = carve(&cursor, n)
+    clear(n, new.Px)
+    for i in range(n):
+        new.dual_scale[i] = 1
+    for i in range(m):
+        new.s_scale[i] = 1
+    if new.P.nnz and not (tolerances.is_user_set or problem.is_polyhedral):
+        new.curvature = cursor
+        new.P.write_diagonal(new.curvature)
+    return new
+
+
 @cython.final
 cdef class Residuals:
-    """The original x, s and objective are `x_scale`, `s_scale` and `cost` times this problem's, by default 1."""
-
-    def __init__(self, problem, Tolerances tolerances, workers=None, x_scale=None, s_scale=None, double cost=1.0):
-        self.A, self.P, self.tolerances, self.cost = Products(problem.A, workers), problem.P, tolerances, cost
-        self.n, self.m = self.A.columns, self.A.rows
-        self.P.sort_rows()
-        self.buffers = [zero_doubles(4 * self.n + 3 * self.m), problem]
-        self.b, self.c = doubles(problem.b, self.m), doubles(problem.c, self.n)
-        cdef double* cursor = doubles(self.buffers[0], 0)
-        self.Ax, self.primal, self.s_scale = carve(&cursor, self.m), carve(&cursor, self.m), carve(&cursor, self.m)
-        self.ATy, self.Px = carve(&cursor, self.n), carve(&cursor, self.n)
-        self.dual, self.dual_scale = carve(&cursor, self.n), carve(&cursor, self.n)
-        cdef double* x = NULL if x_scale is None else doubles(x_scale, self.n)
-        cdef double* s = NULL if s_scale is None else doubles(s_scale, self.m)
+    cdef void take_units(self, const double* x_scale, const double* s_scale, double cost) noexcept:
+        """The original x, s and objective are these factors times this problem's."""
         cdef Py_ssize_t i
+        self.cost = cost
         for i in range(self.n):
-            self.dual_scale[i] = cost / x[i] if x else cost
+            self.dual_scale[i] = cost / x_scale[i]
         for i in range(self.m):
-            self.s_scale[i] = s[i] if s else 1
-        self.has_objective = largest_entry(self.n, self.c) or largest_entry(self.P.nnz, self.P.value)
-        if self.P.nnz and not (tolerances.is_user_set or problem.is_polyhedral):
-            self.buffers.append(self.P.diagonal())
-            self.curvature = doubles(self.buffers[2], self.n)
+            self.s_scale[i] = s_scale[i]
 
     cdef int multiply(self, Iterate point) except -1 nogil:
         """The products that `measure` needs, which do not depend on s."""

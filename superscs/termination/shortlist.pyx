@@ -1,12 +1,13 @@
 """Acceptable points that have not been verified, the nearest first. Verifying each as it comes would cost too much."""
 
 cimport cython
+from superscs.problem.iterate cimport new_iterate
 
 
 @cython.final
 cdef class Shortlist:
     def __init__(self, Py_ssize_t n, Py_ssize_t m):
-        self.iterates = [Iterate(n, m) for _ in range(<int> PLACES)]
+        self.iterates = [new_iterate(n, m) for _ in range(<int> PLACES)]
         for k in range(<int> PLACES):
             self.pending[k].point = <void*> self.iterates[k]
 

@@ -3,7 +3,6 @@
 Its columns are x, the curved cones' entries, their shares, and the roots and values of the objective's squares.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,7 +55,7 @@ class Lifting:
         dearest = abs(problem.c * self._x_scale).max(initial=0.0)
         self.weight = _power_of_two(min(OBJECTIVE / objective_size, DEAREST / dearest if dearest else np.inf))
 
-        self._maker = CutMaker(replace(problem.layout, equalities=0, inequalities=0), n)
+        self._maker = CutMaker(problem.layout.changed(equalities=0, inequalities=0), n)
         self._roots = _roots(problem) * self.weight**0.5
         self._s = slice(n, n + len(problem.b) - linear)
         self._f = self._s.stop + self._maker.shares

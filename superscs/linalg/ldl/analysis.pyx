@@ -1,10 +1,10 @@
 # cython: wraparound=True
 """Choose an elimination order for a symmetric pattern, and predict what its factor will cost."""
 
-import math
-from collections import namedtuple
-
 import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY
 
 cimport superscs._numpy as cnp
 from superscs._buffers cimport ints, length, new_ints, same_ints
@@ -21,13 +21,18 @@ cdef double SECOND_ORDER_FLOPS = 3000  # flops per edge and node at which a seco
 cdef double DISSECTION_FLOPS = 10000  # and at which nested dissection is tried
 cdef double SECOND_ORDER_GAIN = 0.75  # it may take weak pivots early, so it must save this much to be used
 
-# The entries of the factor, and the list entries that an ordering may read.
-Limits = namedtuple("Limits", ["entries", "effort"], defaults=[math.inf])
-
 # Nodes are set aside as dense down to a drop in the degrees, if they are at most so many times their own degree.
 cdef double DROP = 1.5, MOST_ASIDE = 4
 cdef double STEEP_DROP = 4, MOST_AFTER_STEEP = 16
 cdef double ALWAYS_DENSE = 10  # times the root of the number of nodes: the threshold of AMD
+
+
+@cython.final
+cdef class Limits:
+    """The `entries` of the factor, and the `effort`: the list entries that an ordering may read."""
+
+    def __init__(self, double entries, double effort=INFINITY):
+        self.entries, self.effort = entries, effort
 
 
 cdef class Analysis:

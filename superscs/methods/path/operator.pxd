@@ -7,11 +7,12 @@ from superscs.methods.path.resolvent cimport Resolvent
 from superscs.linalg.csr cimport Csr
 from superscs.kkt.base cimport LinearSystem, Products
 from superscs.supermann.scheme cimport Map, Proposer
+from superscs.problem.program cimport ConeProgram
 
 
 @cython.final
 cdef class PathOperator(Map):
-    cdef readonly object problem
+    cdef readonly ConeProgram problem
     cdef readonly LinearSystem system, direct, orthogonal
     cdef readonly double work, mu
     cdef public Counts counts
@@ -31,7 +32,7 @@ cdef class PathOperator(Map):
     cdef double* mixed
     cdef double* spare
 
-    cdef int bind(self, problem, Csr wide) except -1
+    cdef int bind(self, ConeProgram problem, Csr wide) except -1
     cdef int begin(self, Iterate start, double mu, double regularisation, Iterate room) except -1 nogil
     cdef int recentre(self, const double* z, double regularisation, double resolvent_tau, double turn) except -1 nogil
     cdef int advance(self, const double* z, double regularisation, double turn) except -1 nogil
@@ -51,3 +52,6 @@ cdef class PathOperator(Map):
     cdef double off_centre(self, const double* residual) except? -1 nogil
     cdef int point(self, Iterate out, bint feasible) except -1 nogil
     cdef int unscale(self, Iterate out) except -1 nogil
+
+
+cdef LinearSystem factored_system(Csr A, Csr P, int equalities, limits, workers, list terms)

@@ -22,8 +22,11 @@ from superscs._buffers cimport carve, clear, copy, dot, doubles, larger, largest
 from superscs.linalg.mixing cimport mix_into
 from superscs cimport _costs as costs
 from superscs._floats cimport ROUNDOFF
+from superscs.problem.iterate cimport new_iterate
+from superscs.cones.composite cimport Product
+from superscs.cones.layout cimport Layout
 
-from superscs.kkt.direct import dense
+from superscs.kkt.direct.dense import Dense, suits as suits_dense
 from superscs.kkt.direct.orthogonal import Orthogonal
 from superscs.kkt.direct.system import Direct
 from superscs.kkt.matrix_variables import MatrixVariables, matrix_variables
@@ -37,20 +40,28 @@ cdef double REFINED = 1e-3  # the relative size of a correction that ends them
 cdef double LEAST_OFFSET = 1e-3
 
 
+cdef LinearSystem factored_system(Csr A, Csr P, int equalities, limits, workers, list terms):
+    """Analysed for these patterns."""
+    if not terms and suits_dense(A, P, equalities, workers):
+        return Dense(A, P, equalities)
+    return Direct(A, P, equalities, limits, workers, terms)
+
+
 @cython.final
 cdef class PathOperator(Map):
     """The path has tau kappa = tau_weight mu. The `regularisation` is the metric on the free entries."""
 
-    def __init__(self, problem, cones, limits):
-        layout = problem.layout
+    def __init__(self, ConeProgram problem not None, Product cones not None, limits, LinearSystem system=None):
+        """A polyhedral problem may bring the `system` that has been analysed for it."""
+        cdef Layout layout = problem.layout
         self.metric, self.counts, self.alpha = Metric(cones), Counts(), 1.0
         self.bind(problem, widen(problem.stored_A, self.metric.down))
         self.n, self.m, self.size = self.wide.columns, self.wide.rows, self.wide.columns + self.wide.rows + 1
         self.equalities, self.inequalities = layout.equalities, layout.inequalities
         self.matrix_cones = sum([len(cone.blocks()) for cone in layout.cones if cone.is_matrix_cone])
         self.has_nonsymmetric_cones = not all([cone.is_symmetric for cone in layout.cones])
-        self.A = self.wide.with_data(new_doubles(self.wide.nnz))
-        self.P = self.given_P.with_data(new_doubles(self.given_P.nnz))
+        self.A = self.wide.alike()
+        self.P = self.given_P.alike()
         self.products = Products(self.A, cones.workers)
         self.P.sort_rows()
 
@@ -59,10 +70,9 @@ cdef class PathOperator(Map):
             terms = [MatrixVariables(self.A, self.P, self.variables, self.metric.roots)]
             rest = terms[0].rest
         terms, self.factored_A = self.metric.terms(self.A, rest) + terms, rest
-        if not terms and dense.suits(self.A, self.P, self.equalities, cones.workers):
-            self.system = self.direct = dense.Dense(self.A, self.P, self.equalities)
-        else:
-            self.system = self.direct = Direct(rest, self.P, self.equalities, limits, cones.workers, terms)
+        if system is None:
+            system = factored_system(rest, self.P, self.equalities, limits, cones.workers, terms)
+        self.system = self.direct = system
         self.orthogonal, self.is_definite = Orthogonal(self.A, self.P, self.metric, cones.work), self.direct.is_definite
 
         cdef Resolvent own = Resolvent(self.P, self.m, self.equalities, layout.inequalities)
@@ -73,7 +83,7 @@ cdef class PathOperator(Map):
                          view(own.v + self.n, self.m, own), view(own.total + self.n, self.m, own))
         self.work = costs.path_step(self.direct.solve_work, cones.work, self.A.nnz + self.P.nnz, self.size)
 
-    cdef int bind(self, problem, Csr wide) except -1:
+    cdef int bind(self, ConeProgram problem, Csr wide) except -1:
         self.problem, self.given_A, self.given_P, self.wide = problem, problem.A, problem.P, wide
         self.b, self.c = doubles(problem.b, wide.rows), doubles(problem.c, wide.columns)
         self.factored_at = 0
@@ -377,7 +387,7 @@ cdef class PathOperator(Map):
     def first_stage(self, double regularisation, double sigma):
         """Set up a cold start's first stage, and return the tangent's z. `residual` then evaluates its operator."""
         cdef cnp.ndarray z = new_doubles(self.size)
-        self.begin(None, 1, regularisation, Iterate(self.n, self.m))
+        self.begin(None, 1, regularisation, new_iterate(self.n, self.m))
         self.factor()
         self.solve_column()
         self.linearise(True)

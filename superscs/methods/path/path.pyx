@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 
 from superscs._buffers cimport doubles, larger, new_doubles
-from superscs.problem.iterate cimport Iterate
+from superscs.problem.iterate cimport Iterate, new_iterate
 from superscs.methods.polish.polisher cimport Polisher
 from superscs.methods.monitor cimport Monitor
 from superscs.methods.path cimport policy
@@ -42,16 +42,16 @@ cdef class Path:
 
     def __init__(self, PathOperator operator not None, directions, parameters, Polisher polisher=None):
         self.polisher = polisher
-        self.operator, self.precision, self.point = operator, Precision(operator), Iterate(operator.n, operator.m)
+        self.operator, self.precision, self.point = operator, Precision(operator), new_iterate(operator.n, operator.m)
         self.scheme, self.buffer = SuperMann(operator.size, directions, parameters), new_doubles(operator.size)
         self.z = doubles(self.buffer, 0)
 
     def follow(self, Monitor monitor not None, postsolve, start, double mu, bint is_careful, bint lightens_tau):
         """`postsolve` takes the operator's points to the check's, or is None if they are the same."""
-        cdef Iterate first = None if start is None else Iterate(self.operator.n, self.operator.m).read(start)
+        cdef Iterate first = None if start is None else new_iterate(self.operator.n, self.operator.m).read(start)
         self.monitor, self.check, self.operator.counts = monitor, monitor.check, monitor.counts
         self.postsolve = postsolve
-        self.shown = self.point if postsolve is None else self.check.new_iterate()
+        self.shown = self.point if postsolve is None else self.check.room_for_point()
         self.lightens_tau, self.off_path = lightens_tau, False
         self.was_warm = start is not None
         self.control = policy.first_control(self.operator.direct.factor_work / self.operator.work,

@@ -14,6 +14,7 @@ from superscs._buffers cimport allocate, carve, copy, dot, larger, largest_entry
 from superscs.methods.monitor cimport ANSWERED
 from superscs.supermann.scheme cimport PLAIN
 from superscs._floats cimport ROUNDOFF
+from superscs.problem.program cimport ConeProgram
 
 from superscs.supermann.secant import Anderson
 
@@ -40,7 +41,7 @@ cdef int PLAIN_ROUNDS = 2, MEMORY = 8  # on one working set, before Anderson's m
 cdef class ActiveSet:
     """`error` is the point's relative residual. A solve ends when the working set has `spent` its `budget` of work."""
 
-    def __init__(self, problem, system):
+    def __init__(self, ConeProgram problem, system):
         self.working_set, self.buffers = WorkingSet(problem, system), []
         self.n, self.m, self.first = self.working_set.n, self.working_set.m, self.working_set.equalities
         cdef int j, curved = 0

@@ -11,6 +11,9 @@ from superscs._buffers cimport clear, larger
 from superscs.methods.monitor cimport ANSWERED
 from superscs cimport _costs as costs
 from superscs._floats cimport ROUNDOFF
+from superscs.problem.iterate cimport new_iterate
+from superscs.kkt.base cimport LinearSystem
+from superscs.linalg.csr cimport Csr
 
 cdef double BEFORE = 2, BETWEEN = 2, AFTER = 5  # the stages' worth of work that an attempt may take
 cdef double BETWEEN_IF_FLAT = 1  # without curvature, a guess that needs more is seldom near
@@ -29,20 +32,28 @@ cdef double EXACT_FROM = 1e-8  # a caller who sets a looser tolerance pays for n
 cdef double NEGLIGIBLE = 100  # unless a stage costs as much as this many exchanges
 
 
+cdef bint has_full_diagonal(Csr P) noexcept:
+    cdef int i, p, count = 0
+    for i in range(P.rows):
+        for p in range(P.start[i], P.start[i + 1]):
+            count += P.index[p] == i and P.value[p] != 0
+    return count == P.rows
+
+
 @cython.final
 cdef class Polisher:
     """`system` is that of the path, and `step_work` is what one of the path's steps costs."""
 
-    def __init__(self, problem, system, double step_work):
-        self.search, self.guess = ActiveSet(problem, system), Iterate(len(problem.c), len(problem.b))
+    def __init__(self, ConeProgram problem, LinearSystem system, double step_work):
+        self.search, self.guess = ActiveSet(problem, system), new_iterate(problem.n, problem.m)
         self.stage_work = costs.typical_stage(system.factor_work, step_work)
-        self.is_curved = problem.P.nnz >= self.guess.n and problem.P.diagonal().all()
+        self.is_curved = has_full_diagonal(problem.P)
         self.pivots_per_stage = self.stage_work / self.search.working_set.solve_work
 
-    def rebind(self, problem):
-        self.search.working_set.rebind(problem)
+    cdef int rebind(self, ConeProgram problem) except -1:
+        return self.search.working_set.rebind(problem)
 
-    def attend(self, Monitor monitor, postsolve):
+    cdef int attend(self, Monitor monitor, postsolve) except -1:
         """Start an attempt, or end it with None.
 
         `postsolve` takes our points to the check's, unless they are the same.
@@ -52,12 +63,13 @@ cdef class Polisher:
             self.search.working_set.counts = monitor.counts
             self.tolerance = larger(monitor.check.criteria.tolerances.absolute,
                                     monitor.check.criteria.tolerances.relative)
-            self.shown = self.guess if postsolve is None else monitor.check.new_iterate()
+            self.shown = self.guess if postsolve is None else monitor.check.room_for_point()
         self.least_residual, self.tolerated = NEAR, UNCLEAR * self.pivots_per_stage
         self.has_guess = self.is_done = False
         self.failures = 0
+        return 0
 
-    def before_path(self, start):
+    cdef int before_path(self, start) except -1:
         """From the rows that are active at a start. Without one, a QP whose rows are few or cheap starts from none."""
         if start is not None:
             self.guess.read(start)
@@ -66,9 +78,10 @@ cdef class Polisher:
             clear(self.guess.n + 2 * self.guess.m, self.guess.x)
             self.guess.tau = 1
         else:
-            return
+            return 0
         with nogil:
             self.attempt(BEFORE)
+        return 0
 
     cdef void note(self, Iterate point, const double* z, double fall, double residual) noexcept nogil:
         """A stage's point, and its z over the rows, in which a pair's whole fall with mu is `fall`.

@@ -3,11 +3,12 @@ cimport cython
 from superscs._counts cimport Counts
 from superscs.kkt.base cimport LinearSystem
 from superscs.linalg.csr cimport Csr
+from superscs.problem.program cimport ConeProgram
 
 
 @cython.final
 cdef class WorkingSet:
-    cdef object problem
+    cdef ConeProgram problem
     cdef LinearSystem system
     cdef Counts counts
     cdef Csr A, P
@@ -33,8 +34,8 @@ cdef class WorkingSet:
     cdef double* first_answer
     cdef object table, answers  # own the columns and the answers
 
-    cdef int take(self, problem) except -1
-    cdef int rebind(self, problem) except -1
+    cdef int take(self, ConeProgram problem) except -1
+    cdef int rebind(self, ConeProgram problem) except -1
     cdef bint has_factors(self) noexcept nogil
     cdef void forget(self) noexcept nogil
     cdef double carrying_work(self, int exchanges) noexcept nogil

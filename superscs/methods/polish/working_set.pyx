@@ -48,13 +48,13 @@ cdef bint is_multiple(Csr new, Csr old, double factor) noexcept:
 cdef class WorkingSet:
     """The objective is taken times `weight`, and so is y. `spent` adds up the work."""
 
-    def __init__(self, problem, LinearSystem system not None):
+    def __init__(self, ConeProgram problem, LinearSystem system not None):
         self.take(problem)
         self.system, self.buffers = system, []
         self.n, self.m = self.A.columns, self.A.rows
         self.equalities, self.inequalities = problem.layout.equalities, problem.layout.inequalities
-        self.scaled_A = self.A.with_data(new_doubles(self.A.nnz))
-        self.scaled_P = self.P.with_data(new_doubles(self.P.nnz))
+        self.scaled_A = self.A.alike()
+        self.scaled_P = self.P.alike()
         self.weight = 1
         self.factor_work = costs.polishing_factorisation(system.factor_work, self.A.nnz + self.P.nnz)
         self.solve_work = costs.polishing_solve(system.solve_work, self.A.nnz, self.n + self.m)
@@ -66,12 +66,14 @@ cdef class WorkingSet:
         self.scaled = self.step + self.n + self.m
         self.image = self.scaled + self.n + self.m
 
-    cdef int take(self, problem) except -1:
+    cdef int take(self, ConeProgram problem) except -1:
         self.problem, self.A, self.P = problem, problem.A, problem.P
         self.b, self.c = doubles(problem.b, self.A.rows), doubles(problem.c, self.A.columns)
+        self.A.sort_rows()
+        self.P.sort_rows()
         return 0
 
-    cdef int rebind(self, problem) except -1:
+    cdef int rebind(self, ConeProgram problem) except -1:
         """Take new data. New b and c rescale P, which the weight undoes, so the factors can stay."""
         cdef Csr A = problem.A, P = problem.P
         cdef double top = largest_entry(P.nnz, P.value)

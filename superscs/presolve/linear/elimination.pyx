@@ -5,7 +5,6 @@ objective presses it against. Going back in reverse order, that variable's stati
 multiplier.
 """
 
-from dataclasses import replace
 
 from libc.math cimport fabs
 
@@ -90,7 +89,7 @@ cdef class Elimination:
                     if self.column[self.A.index[p]].fate == STAYS:
                         i, term = self.column[self.A.index[p]].place, self.column[j].slope * self.c[j] * self.A.value[p]
                         cost[i] = without_noise(cost[i] + term, fabs(term))
-        self.reduced = ConeProgram(A, P, b, c, replace(self.problem.layout, equalities=z, inequalities=linear - z))
+        self.reduced = ConeProgram(A, P, b, c, self.problem.layout.changed(equalities=z, inequalities=linear - z))
 
     cdef Csr mapped(self, Csr M, const int* rows, int count, const double* vector, double sign, double* out):
         """These rows in the variables that stay. `out` is the vector plus the sign times what the offsets add."""

@@ -4,8 +4,6 @@ An entry with no data is zero in every slack, and zero will do for its multiplie
 matrix is semidefinite if its blocks are. Blocks of order 1 become inequalities.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -37,5 +35,5 @@ def split_blocks(problem: ConeProgram) -> RowMap | None:
     single, end = sides[rows[inside]] == 1, layout.linear
     parts = np.arange(end), span.start + inside[single], np.arange(end, span.start), span.start + inside[~single]
     order = np.concatenate([*parts, np.arange(span.stop, len(problem.b))])
-    split = replace(with_psd_sides(problem, sides[sides > 1]), inequalities=layout.inequalities + int(single.sum()))
+    split = with_psd_sides(problem, sides[sides > 1]).changed(inequalities=layout.inequalities + int(single.sum()))
     return RowMap(problem, sp.eye_array(len(problem.b), format="csr")[order], split)

@@ -16,10 +16,11 @@ from superscs._memory import workspace
 from superscs._triangle import triangle_size
 from superscs._types import Indices, Vector
 from superscs.linalg.csr import Csr
-from superscs.presolve.chain import Chain, Reduction
+from superscs.presolve.chain import Chain
 from superscs.presolve.psd.cliques import CliqueTree, clique_tree
 from superscs.presolve.psd.cones import psd_cones, psd_sides, with_psd_sides
 from superscs.presolve.psd.untying import Ties, Untied, hermitian_variables
+from superscs.presolve.reduction import Reduction
 from superscs.problem.program import ConeProgram, Point
 
 SMALLEST_SIDE, FULLEST = 40, 0.25  # the order, and the share of entries with data, at which a cone is looked at

@@ -18,9 +18,9 @@ from superscs._types import Indices, Vector
 from superscs.cones.layout import Layout
 from superscs.linalg.csr import Csr
 from superscs.linalg.operators import back
-from superscs.presolve.chain import Reduction
 from superscs.presolve.psd.complement_orders import IN_SIDE, complement_orders, is_smaller, work_of
 from superscs.presolve.psd.cones import psd_cones, psd_sides
+from superscs.presolve.reduction import Reduction
 from superscs.problem.matrices import empty
 from superscs.problem.program import ConeProgram, Point
 

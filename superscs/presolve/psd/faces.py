@@ -14,8 +14,9 @@ from superscs._floats import ROUNDOFF
 from superscs._triangle import triangle_place, triangle_size
 from superscs._types import Indices, Vector
 from superscs.linalg.csr import Csr
-from superscs.presolve.chain import Chain, Reduction
+from superscs.presolve.chain import Chain
 from superscs.presolve.psd.cones import psd_cones, psd_sides, with_psd_sides
+from superscs.presolve.reduction import Reduction
 from superscs.problem.program import ConeProgram, Point
 
 SMALLEST_SIDE = 30  # below this, a longer path costs less than the search

@@ -5,7 +5,6 @@ moves to x, and its own stationarity, p t + c + g y = 0, gives back the row's mu
 """
 
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,8 +12,8 @@ import scipy.sparse as sp
 from superscs._types import Indices, Vector
 from superscs.kkt.matrix_variables import SMALLEST_SIDE, matrix_variables
 from superscs.linalg.csr import Csr
-from superscs.presolve.chain import Reduction
 from superscs.presolve.psd.cones import psd_sides
+from superscs.presolve.reduction import Reduction
 from superscs.problem.program import ConeProgram, Point
 
 
@@ -36,7 +35,7 @@ class Substitution(Reduction):
             Csr.from_scipy(A[self._other_rows]),
             Csr.from_scipy(problem.P.to_scipy()[x][:, x] + slope.T @ sp.diags_array(p) @ slope),
             *self._take_vectors(problem.b, problem.c),
-            replace(problem.layout, equalities=problem.layout.equalities - len(g)),
+            problem.layout.changed(equalities=problem.layout.equalities - len(g)),
         )
 
     def _take_vectors(self, b: Vector, c: Vector) -> tuple[Vector, Vector]:

@@ -16,8 +16,8 @@ from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.cones.psd.hermitian_packing import twins
 from superscs.linalg.csr import Csr
-from superscs.presolve.chain import Reduction
 from superscs.presolve.psd.cones import psd_cones, psd_sides
+from superscs.presolve.reduction import Reduction
 from superscs.problem.matrices import empty
 from superscs.problem.program import ConeProgram, Point
 

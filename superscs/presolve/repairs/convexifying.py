@@ -1,12 +1,10 @@
 """Make up for a P that rounding has left a little indefinite. Answers are still checked against the old P."""
 
-from dataclasses import replace
-
 import scipy.sparse as sp
 
 from superscs._types import Vector
 from superscs.linalg.csr import Csr
-from superscs.presolve.chain import SamePoints
+from superscs.presolve.reduction import SamePoints
 from superscs.problem.convexity import definite_shift
 from superscs.problem.program import ConeProgram
 
@@ -19,7 +17,7 @@ class Convexified(SamePoints):
 
     def __init__(self, problem: ConeProgram, shift: Vector, centre: Vector) -> None:
         P = Csr.from_scipy(problem.P.to_scipy() + sp.diags_array(shift))
-        super().__init__(replace(problem, P=P, c=problem.c - shift * centre))
+        super().__init__(problem.changed(P=P, c=problem.c - shift * centre))
         self.blur = float(shift @ centre**2) / 2
 
 

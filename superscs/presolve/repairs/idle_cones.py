@@ -5,14 +5,12 @@ On such an edge two of the three entries are 0. Along a path one of them falls w
 min sum(exp(x)) do that to a conflict among other rows, and a bounded entropy to a ray.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
 from superscs.cones.layout import NO_SIZES, Layout, Run
-from superscs.presolve.chain import Rule
+from superscs.presolve.reduction import Rule
 from superscs.presolve.rows import RowMap
 from superscs.problem.program import ConeProgram
 
@@ -49,10 +47,10 @@ def on_edges(edges: Indices, for_ray: bool) -> Rule:
         identity = sp.eye_array(m, format="csr")
         signed = sp.diags_array(signs[on_edge]) @ identity[on_edge]
         L = sp.vstack([identity[zeros], identity[linear], signed, identity[curved]])
-        layout = replace(
-            layout, equalities=layout.equalities + len(zeros), inequalities=layout.inequalities + len(on_edge)
+        layout = layout.changed(
+            equalities=layout.equalities + len(zeros), inequalities=layout.inequalities + len(on_edge)
         )
-        return RowMap(replace(problem, b=np.zeros(m)) if for_ray else problem, L, layout)
+        return RowMap(problem.changed(b=np.zeros(m)) if for_ray else problem, L, layout)
 
     return idle_cones
 

@@ -1,7 +1,5 @@
 """Move b a little, where rows conflict only in their last digits. Answers are still checked against the old b."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from superscs._counts import Counts
@@ -10,7 +8,7 @@ from superscs._threads import Workers
 from superscs.kkt.direct.system import Direct
 from superscs.linalg.ldl.analysis import Limits
 from superscs.linalg.operators import times
-from superscs.presolve.chain import Reduction, SamePoints
+from superscs.presolve.reduction import Reduction, SamePoints
 from superscs.problem.matrices import empty
 from superscs.problem.program import ConeProgram, Point
 
@@ -46,12 +44,12 @@ def consistent_equalities(problem: ConeProgram, limits: Limits, workers: Workers
     moved = np.where(b == 0, 0.0, times(A, x))
     if not LEAST_MOVE * abs(b).max() < abs(moved - b).max() <= MOST_MOVE * abs(b).max():
         return None
-    return Consistent(replace(problem, b=np.concatenate([moved, problem.b[z:]])))
+    return Consistent(problem.changed(b=np.concatenate([moved, problem.b[z:]])))
 
 
 def feasible_at(problem: ConeProgram, point: Point) -> Loosened:
     """With the b that this point meets. Its slack must lie in the cones."""
-    return Loosened(replace(problem, b=(times(problem.A, point.x) + point.s) / point.tau))
+    return Loosened(problem.changed(b=(times(problem.A, point.x) + point.s) / point.tau))
 
 
 def with_wider_cones(scaling: Reduction, point: Point) -> Loosened | None:
@@ -67,4 +65,4 @@ def with_wider_cones(scaling: Reduction, point: Point) -> Loosened | None:
     magnified = scaling.presolve(point._replace(s=move)).s
     if not (point.y @ move > CURVED_SHARE * worth > 0 and point.y @ magnified > 0):
         return None
-    return Loosened(replace(problem, b=problem.b + ROOM * worth / (point.y @ magnified) * magnified))
+    return Loosened(problem.changed(b=problem.b + ROOM * worth / (point.y @ magnified) * magnified))

@@ -6,14 +6,12 @@ becomes an equality, and a heavy curved cone keeps enough of its multiplier to h
 off by moving the origin to the point.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.cones.composite import Product
-from superscs.presolve.chain import Reduction
+from superscs.presolve.reduction import Reduction
 from superscs.presolve.scaling.equilibration import DiagonalScaling
 from superscs.presolve.scaling.rescaling import Rescaling
 from superscs.problem.program import ConeProgram, Point
@@ -44,7 +42,7 @@ class Shift(Reduction):
             problem.P,
             (problem.b - A @ origin)[self._order],
             costs,
-            replace(layout, equalities=equalities, inequalities=layout.linear - equalities),
+            layout.changed(equalities=equalities, inequalities=layout.linear - equalities),
         )
 
     def presolve(self, point: Point) -> Point:

@@ -5,9 +5,7 @@ Without curvature, such a part's solution is in proportion to its own right-hand
 
 from libc.math cimport fabs
 
-cimport superscs._numpy as cnp
-from superscs._buffers cimport doubles, ints, larger, length, new_ints, zero_doubles
-from superscs.linalg.csr cimport Csr
+from superscs._buffers cimport clear, ints, larger, length
 
 cdef double SMALL = 1e-2  # a part whose right-hand side is under this share of the usual gets a unit of its own
 
@@ -19,11 +17,9 @@ cdef inline int root(int* parent, int j) noexcept nogil:
     return j
 
 
-def components(Csr A, Csr P, cnp.ndarray blocks):
-    """A label for each row, and for each column. It is n for a part with curvature, and for a cone with no variable."""
-    cdef cnp.ndarray row_labels = new_ints(A.rows), column_labels = new_ints(A.columns + 1)
-    cdef int* of_row = ints(row_labels, 0)
-    cdef int* parent = ints(column_labels, 0)
+cdef int label_components(Csr A, Csr P, cnp.ndarray blocks, int* of_row, int* of_column) except -1:
+    """A label is n for a part with curvature, and for a cone with no variable. `of_column` has room for n + 1."""
+    cdef int* parent = of_column
     cdef int* size = ints(blocks, 0)
     cdef int n = A.columns, first = 0, label, other, i, j, k, p
     for j in range(n + 1):
@@ -41,20 +37,17 @@ def components(Csr A, Csr P, cnp.ndarray blocks):
         of_row[i] = root(parent, of_row[i])
     for j in range(n):
         parent[j] = root(parent, j)
-    return row_labels, column_labels[:n]
+    return 0
 
 
-def shrinkage(cnp.ndarray row_labels, int n, cnp.ndarray right_side, double usual):
-    """For each label, the factor on the unit of its variables. None if all are 1."""
-    cdef cnp.ndarray factors = zero_doubles(n + 1)
-    cdef double* factor = doubles(factors, 0)
-    cdef double* b = doubles(right_side, length(row_labels))
-    cdef int* label = ints(row_labels, 0)
+cdef bint find_shrinkage(int m, int n, const int* label, const double* b, double usual, double* factor) noexcept:
+    """For each of the n + 1 labels, the factor on the unit of its variables. Returns whether any is not 1."""
     cdef bint is_any = False
-    cdef Py_ssize_t i
-    for i in range(length(row_labels)):
+    cdef int i
+    clear(n + 1, factor)
+    for i in range(m):
         factor[label[i]] = larger(factor[label[i]], fabs(b[i]) / usual)
     for i in range(n + 1):
         factor[i] = factor[i] if i < n and 0 < factor[i] < SMALL else 1
         is_any |= factor[i] < 1
-    return factors if is_any else None
+    return is_any

@@ -7,7 +7,7 @@ from superscs._floats import ROUNDOFF
 from superscs._types import Vector
 from superscs.cones.automorphisms import Automorphisms
 from superscs.linalg.csr import Csr
-from superscs.presolve.chain import Reduction
+from superscs.presolve.reduction import Reduction
 from superscs.problem.program import ConeProgram, Point
 
 REACH = 1e12  # the most that one rescaling moves a row

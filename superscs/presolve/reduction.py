@@ -1,7 +1,7 @@
-"""The interface of a reduction, and a chain of them."""
+"""The interface of a reduction."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable
 
 from superscs._types import Vector
 from superscs.problem.program import ConeProgram, Point
@@ -45,37 +45,3 @@ class SamePoints(Reduction):
 
 
 Rule = Callable[[ConeProgram], Reduction | None]  # gives the reduction if it applies, and pays
-
-
-class Chain(Reduction):
-    """Those of the rules that apply, each to the result of the last."""
-
-    def __init__(self, problem: ConeProgram, rules: Iterable[Rule] = (), omitted: Container[Rule] = ()) -> None:
-        self.reduced = problem
-        self.links: list[Reduction] = []
-        self.applied: dict[Rule, Reduction] = {}
-        for rule in rules:
-            if rule not in omitted and (link := rule(self.reduced)) is not None:
-                self.applied[rule] = link
-                self.append(link)
-
-    def append(self, link: Reduction) -> None:
-        self.links.append(link)
-        self.reduced = link.reduced
-
-    def for_vectors(self, b: Vector, c: Vector) -> "Chain":
-        chain = Chain(self.reduced)
-        for link in self.links:
-            chain.append(link.for_vectors(b, c))
-            b, c = chain.reduced.b, chain.reduced.c
-        return chain
-
-    def presolve(self, point: Point) -> Point:
-        for link in self.links:
-            point = link.presolve(point)
-        return point
-
-    def postsolve(self, point: Point) -> Point:
-        for link in reversed(self.links):
-            point = link.postsolve(point)
-        return point

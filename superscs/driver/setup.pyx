@@ -1,0 +1,175 @@
+"""Choose between plain Douglas-Rachford and path following, and between factors and conjugate gradients.
+
+Every choice rests on operation counts and on observed progress, never on the clock.
+"""
+
+cimport cython
+from cpython.time cimport perf_counter
+from libc.math cimport INFINITY
+
+from superscs cimport _costs as costs
+
+from superscs._counts import OutOfTime
+from superscs.kkt.direct.system import TooLarge
+from superscs.methods.path.method import DifferentiablePath
+from superscs.methods.splitting.method import Splitting
+from superscs.presolve.linear.passes import presolve
+from superscs.presolve.rules import LINEAR_IN_VECTORS, OPTIONAL
+
+MAX_ENTRIES = 1e9  # of a factor that the settings demand: 8 GB
+AUTO_ENTRIES = 2e8  # of a factor that "auto" chooses
+cdef double TYPICAL_STEPS = 250  # of plain Douglas-Rachford, on the problems that it suits
+cdef double CG_ODDS = 6.0  # CG often needs far more, so it must promise this gain
+
+# An ordering may take this effort, and so much more for each entry of A and P. If it needs more, it is put off until
+# CG has had a trial: first a short one, and then in full. CG seldom suits an LP, which has no
+# such trial until its ordering has cost as much as a typical run of CG.
+cdef double EFFORT = 1.5e7, HASTY = 8.0, PATIENT = 400.0, FOR_AN_LP = 5000.0
+
+
+cpdef Setup set_up(ConeProgram problem, settings, workers, Setup previous=None, double deadline=INFINITY,
+                   omitted=frozenset()):
+    """Presolve, scale, choose a method and analyse its KKT system. What still fits is kept from the `previous` one."""
+    if not settings.presolve:
+        omitted = omitted | OPTIONAL
+    kept = None if previous is None else previous.presolved
+    return Setup(Presolved(problem, settings.normalize, workers, kept, omitted), settings, previous, deadline)
+
+
+@cython.final
+cdef class Setup:
+    """A presolved problem, and the methods that have been analysed for it.
+
+    Those of a `previous` set-up are kept if they fit. Its paths end on the active set, if it `polishes` them.
+    """
+
+    def __init__(self, Presolved presolved not None, settings, Setup previous=None, double deadline=INFINITY,
+                 bint polishes=True):
+        self.presolved, self.deadline, self.polishes, self.methods = presolved, deadline, polishes, {}
+        self.read_settings(settings)
+
+        cdef ConeProgram problem = presolved.scaled
+        cdef double entries = <double> problem.A.nnz + problem.P.nnz, size = problem.m + problem.n
+        self.typical_splitting = TYPICAL_STEPS * costs.likely_splitting_step(presolved.cones.work, entries, size)
+        self.typical_cg = TYPICAL_STEPS * costs.likely_cg_step(presolved.cones.work, entries, size)
+        self.work_of_cg = CG_ODDS * self.typical_cg
+        if not self.is_open:
+            self.hasty = self.patient = self.limits = Limits(MAX_ENTRIES)
+        elif problem.is_polyhedral and not problem.P.nnz:
+            self.limits = Limits(AUTO_ENTRIES)
+            self.hasty = self.patient = Limits(AUTO_ENTRIES, EFFORT + FOR_AN_LP * entries)
+        else:
+            self.limits = Limits(AUTO_ENTRIES)
+            self.hasty = Limits(AUTO_ENTRIES, EFFORT + HASTY * entries)
+            self.patient = Limits(AUTO_ENTRIES, EFFORT + PATIENT * entries)
+
+        if previous is not None and previous.presolved.cones is presolved.cones:
+            self.keep_methods(previous)
+        try:
+            self.first()  # its analysis is part of the set-up
+        except OutOfTime:
+            pass
+
+    cdef int read_settings(self, settings) except -1:
+        smoothing, solver = settings.smoothing, settings.linear_solver
+        self.tries_low_rank = settings.presolve
+        self.must_factor, self.must_iterate = solver == "direct", solver == "cg"
+        if self.presolved.scaled.entries is None:
+            if self.must_factor:
+                raise ValueError("linear_solver 'direct' needs the entries of A, which is a LinearOperator")
+            self.must_iterate = True
+
+        self.must_follow_path, self.has_barriers = smoothing is True, True
+        if self.must_follow_path and self.must_iterate:
+            raise ValueError("smoothing=True needs a factorisation, so neither CG nor a LinearOperator")
+        for cone in self.presolved.scaled.layout.cones:
+            if self.must_follow_path and not cone.has_barrier:
+                raise ValueError(f"smoothing=True needs a barrier, which {cone.name} cones lack")
+            self.has_barriers &= <bint> cone.has_barrier
+        self.may_follow_path = smoothing is not False and self.has_barriers and not self.must_iterate
+        self.is_open = not (self.must_factor or self.must_iterate or self.must_follow_path)
+        return 0
+
+    cdef int keep_methods(self, Setup previous) except -1:
+        """Those that take the new data. One that was too large stays so under the same matrices."""
+        cdef ConeProgram old = previous.presolved.problem, new = self.presolved.problem
+        for key, method in previous.methods.items():
+            if method is None:
+                if old.A is new.A and old.P is new.P:
+                    self.methods[key] = None
+            elif method.rebind(self.presolved.scaled):
+                self.methods[key] = method
+        return 0
+
+    cdef method(self, kind, Limits limits):
+        """That of this kind, or None if its factor passes the limits and there is another way. No limits mean CG."""
+        key = kind, None if limits is None else limits.effort
+        if key in self.methods:
+            return self.methods[key]
+        if perf_counter() >= self.deadline:
+            raise OutOfTime
+        cdef Presolved presolved = self.presolved
+        try:
+            if kind is Splitting:
+                found = Splitting(presolved.scaled, presolved.cones, limits)
+            else:
+                found = kind(presolved.scaled, presolved.cones, limits, presolved.omitted, self.polishes,
+                             self.tries_low_rank)
+        except TooLarge as error:
+            if self.must_factor if kind is Splitting else self.must_follow_path:
+                raise MemoryError(f"smoothing and linear_solver must leave a choice here: {error}") from None
+            found = None
+        self.methods[key] = found
+        return found
+
+    cpdef PathFollowing path_within(self, Limits limits):
+        return self.method(PathFollowing, limits)
+
+    cpdef splitting(self):
+        factored = None if self.must_iterate else self.method(Splitting, self.hasty)
+        if factored is None or (not self.must_factor and factored.operator.system.factor_work > self.typical_cg):
+            return self.method(Splitting, None)
+        return factored
+
+    cpdef first(self):
+        """The method that is predicted to be cheapest."""
+        if not self.may_follow_path:
+            return self.splitting()
+        cdef PathFollowing path = self.path_within(self.hasty)
+        cdef double work = INFINITY if path is None else path.work
+        if self.presolved.scaled.layout.has_matrix_cones and not self.must_follow_path:
+            return self.splitting() if work > self.typical_splitting else path
+        if self.is_open and work > self.work_of_cg:
+            return self.method(Splitting, None)
+        return self.splitting() if path is None else path
+
+    def path_following(self):
+        """Unless the settings or the size of its factor rule it out."""
+        if not self.may_follow_path:
+            return None
+        return self.path_within(self.hasty) or self.path_within(self.patient) or self.path_within(self.limits)
+
+    def factored(self):
+        """Path following for a derivative, whatever ran, unless its factor is ruled out or too large."""
+        self.deadline = INFINITY
+        if self.must_iterate or not self.has_barriers:
+            return None
+        for method in self.methods.values():
+            if isinstance(method, PathFollowing) and set(method.chain.applied).issubset(LINEAR_IN_VECTORS):
+                return method
+        return self.method(DifferentiablePath, self.limits)
+
+    def reductions(self, method):
+        """The rules that stand between the caller's problem and this method."""
+        rules = list(self.presolved.chain.applied)
+        if isinstance(method, PathFollowing):
+            rules += (<PathFollowing> method).chain.applied
+        return rules
+
+    cdef bint may_sift(self, method) except -1:
+        """Whether this method runs CG on an LP only because its factor would be too dear."""
+        cdef ConeProgram problem = self.presolved.scaled
+        if type(method) is not Splitting or not method.operator.system.iterative:
+            return False
+        is_lp = problem.is_polyhedral and not problem.P.nnz
+        return is_lp and self.is_open and self.may_follow_path and presolve not in self.presolved.omitted

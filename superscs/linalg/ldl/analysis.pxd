@@ -1,0 +1,6 @@
+cimport cython
+
+
+@cython.final
+cdef class Limits:
+    cdef readonly double entries, effort

@@ -1,0 +1,14 @@
+from superscs.problem.program cimport ConeProgram
+
+
+cdef class Chain:
+    cdef public ConeProgram reduced
+    cdef readonly list links
+    cdef public dict applied  # the link that each rule gave
+
+    cpdef append(self, link)
+    cpdef presolve(self, point)
+    cpdef postsolve(self, point)
+
+
+cdef Chain chain_of(ConeProgram problem, tuple rules, omitted)
