@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import scipy.linalg  # noqa: F401 (it loads the BLAS that kernels use, for threadpoolctl to find)
 from threadpoolctl import ThreadpoolController
 
 from superscs._loading import load
@@ -42,14 +43,12 @@ class _Blas:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._libraries: list[Any] | None = None
+        self._libraries: list[Any] = ThreadpoolController().select(user_api="blas").lib_controllers
         self._callers: list[tuple[Any, int]] = []  # the libraries that had more than one thread, with their counts
         self._solves: list[int] = []  # the thread of each
 
     def enter(self) -> None:
         with self._lock:
-            if self._libraries is None:
-                self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
             if not self._solves:
                 self._callers = [(one, count) for one in self._libraries if (count := one.get_num_threads() or 1) > 1]
             thread = threading.get_ident()
@@ -72,7 +71,7 @@ class _Blas:
         """Give BLAS this many threads, unless other solves are running on the cores."""
         with self._lock:
             if count == 1 or len(set(self._solves)) == 1:
-                for library in self._libraries or ():
+                for library in self._libraries:
                     _set_threads(library, count)
 
     def after_fork(self) -> None:
