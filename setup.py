@@ -74,6 +74,8 @@ COLD = [
     "supermann/bridge",
     "superscs/driver/*",
     "cones/layout",
+    "integer/safe_bound",
+    "linalg/stacking",
     "path/method",
     "presolve/chain",
     "presolve/far_bounds",
@@ -86,7 +88,7 @@ def flags(module: Path) -> list[str]:
     if sys.platform == "win32":
         return []
     level = "-O1" if any(module.match(pattern) for pattern in COLD) else "-O3"
-    return [level, "-g0", "-fno-math-errno", "-fno-trapping-math", *WARNINGS]
+    return [level, "-g0", "-fno-wrapv", "-fno-plt", "-fno-math-errno", "-fno-trapping-math", *WARNINGS]
 
 
 def extension(source: Path) -> Extension:

@@ -48,6 +48,8 @@ cdef char* region = reserve_pages(REGION, HUGE_PAGE, IN_SMALL_PAGES)
 cdef Gap gaps[MOST_GAPS]  # the free spans, in order. The last reaches beyond the region
 cdef Py_ssize_t count = 1, touched = 0
 gaps[0] = Gap(0, REGION + LINE)
+if region:  # faulting these pages in one by one would take longer than a small solve does
+    memset(region, 0, IN_SMALL_PAGES + HUGE_PAGE)
 
 
 cdef Py_ssize_t take(Py_ssize_t size) noexcept:
@@ -127,7 +129,13 @@ cdef Block new_block(Py_ssize_t size):
 
 
 cdef cnp.ndarray new_array(cnp.npy_intp size, int kind, Py_ssize_t itemsize, bint cleared):
-    cdef Block block = lease(size * itemsize, cleared)
+    cdef Block block
+    if size * itemsize < LEAST:  # NumPy's own allocation takes twice as long
+        block = new_block(size * itemsize)
+        if cleared:
+            memset(block.data, 0, size * itemsize)
+    else:
+        block = lease(size * itemsize, cleared)
     return cnp.allocated(size, kind, cleared) if block is None else cnp.array_on(block.data, size, kind, block)
 
 

@@ -98,21 +98,6 @@ class Settings:
         vars(new).update(vars(self), **changes)
         return new
 
-    def tolerances(self, usual: float) -> dict[str, Any]:
-        """`usual` stands in for a tolerance that the user has not set.
-
-        If neither is set, it is the least that counts as solved.
-        """
-        is_user_set = self.eps_abs is not None or self.eps_rel is not None
-        other = usual if is_user_set else AIM
-        return {
-            "absolute": other if self.eps_abs is None else self.eps_abs,
-            "relative": other if self.eps_rel is None else self.eps_rel,
-            "infeasible": self.eps_infeas,
-            "leeway": usual / other,
-            "is_user_set": is_user_set,
-        }
-
     def scheme(self, relaxation: float, backtracks: int = Parameters.max_backtracks) -> Parameters:
         constants = self.c0, self.c1, self.q, self.sigma, self.beta
         if self.max_backtracks is not None:

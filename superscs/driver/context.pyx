@@ -7,6 +7,16 @@ from libc.math cimport INFINITY
 from superscs._counts cimport Counts
 
 from superscs.driver.log import Log
+from superscs.settings import AIM
+
+
+cdef dict tolerances_of(settings, double usual):
+    """If the user has set neither tolerance, the `usual` one is the least that counts as solved."""
+    absolute, relative = settings.eps_abs, settings.eps_rel
+    cdef bint is_user_set = absolute is not None or relative is not None
+    other = usual if is_user_set else AIM
+    return {"absolute": other if absolute is None else absolute, "relative": other if relative is None else relative,
+            "infeasible": settings.eps_infeas, "leeway": usual / other, "is_user_set": is_user_set}
 
 
 @cython.final
@@ -17,7 +27,7 @@ cdef class Context:
     """
 
     def __init__(self, settings, usual_tolerance, Counts counts=None, double setup_seconds=0):
-        self.settings, self.tolerances = settings, settings.tolerances(usual_tolerance)
+        self.settings, self.tolerances = settings, tolerances_of(settings, usual_tolerance)
         self.began, self.setup_seconds = perf_counter(), setup_seconds
         if counts is None:
             counts = Counts(self.began - setup_seconds + (settings.time_limit_secs or INFINITY))

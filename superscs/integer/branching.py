@@ -6,6 +6,7 @@ import numpy as np
 
 from superscs._types import Indices, Vector
 from superscs.integer.formulation import Formulation
+from superscs.integer.tightening import marked
 
 DOWN, UP = 0, 1
 SWITCH_WEIGHT = 0.9  # of the down side, in the score of a switch
@@ -67,4 +68,4 @@ def down_weights(formulation: Formulation) -> Vector:
     is_share = is_switch[A.indices] & (A.data > 0) & (2 * A.data <= problem.b[rows])
     is_budget = np.bincount(rows, ~is_share, A.rows) == 0
     is_budget[problem.layout.linear :] = False
-    return np.where(np.isin(integers, A.indices[is_budget[rows]]), SWITCH_WEIGHT, 0.5)
+    return np.where(marked(A.indices[is_budget[rows]], A.columns)[integers], SWITCH_WEIGHT, 0.5)

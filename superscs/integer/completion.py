@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from superscs._floats import EPSILON, ROUNDOFF
 from superscs._types import Indices, Vector
@@ -12,12 +11,13 @@ from superscs.integer.continuous import Series, Shared
 from superscs.integer.domains import Domains
 from superscs.integer.formulation import Box
 from superscs.integer.propagation import tolerances
-from superscs.integer.tightening import LARGEST_WHOLE
-from superscs.linalg.csr import Csr
+from superscs.integer.tightening import LARGEST_WHOLE, marked
 from superscs.linalg.operators import times
+from superscs.linalg.stacking import take_columns
 from superscs.presolve.chain import Chain
 from superscs.presolve.psd.cones import real_form
 from superscs.presolve.rules import ON_ROWS
+from superscs.problem.matrices import empty
 from superscs.problem.program import ConeProgram, Point
 from superscs.result import INFEASIBLE, SOLVED, UNBOUNDED, Info, Result
 
@@ -39,27 +39,26 @@ class Completion:
     def __init__(self, problem: ConeProgram, integers: Indices, shared: Shared) -> None:
         self._problem, self._integers, self._shared = problem, integers, shared
         self._series, self._settings = Series(shared), shared.quiet()
-        A, P, layout = sp.csr_array(problem.stored_A.to_scipy()), problem.P.to_scipy(), problem.layout
-        self._free = free = np.setdiff1d(np.arange(len(problem.c)), integers)
-        self._A, self._P = A[:, integers], P[free][:, integers]
-        self._sizes, counts = abs(self._A), np.diff(self._A.indptr)
-        fractions = np.bincount(np.repeat(np.arange(len(counts)), counts), self._A.data % 1 != 0, len(counts))
+        A, P, layout = problem.stored_A, problem.P, problem.layout
+        self._free = free = np.flatnonzero(~marked(integers, len(problem.c)))
+        self._A, self._P = take_columns(A, integers), take_columns(P.take_rows(free), integers)
+        self._sizes, counts = self._A.with_data(abs(self._A.data)), np.diff(self._A.indptr)
+        fractions = np.bincount(self._A.entry_rows(), self._A.data % 1 != 0, len(counts))
         self._is_whole = (fractions == 0) & (problem.b == np.floor(problem.b))
         self._rounding = np.where(self._is_whole, 0.0, EPSILON * (np.sqrt(counts) + GIVEN_ROUNDING))
 
-        rest, rows = A[:, free], np.arange(len(problem.b))
-        rest.eliminate_zeros()
+        rest, rows = take_columns(A, free), np.arange(len(problem.b))
         is_settled = (np.diff(rest.indptr) == 0) & (rows < layout.linear)
         self._settled, self._open = rows[is_settled], rows[~is_settled]
         equalities, linear = np.searchsorted(self._open, [layout.equalities, layout.linear]).tolist()
-        rest, curvature = rest[self._open], P[free][:, free]
+        rest, curvature = rest.take_rows(self._open), take_columns(P.take_rows(free), free)
         if not len(free):  # the cones are still to be checked, and a problem needs a variable
-            rest, curvature = sp.csr_array((len(self._open), 1)), sp.csr_array((1, 1))
+            rest, curvature = empty(len(self._open), 1), empty(1, 1)
         self._rest = ConeProgram(
-            Csr.from_scipy(rest),
-            Csr.from_scipy(curvature),
+            rest,
+            curvature,
             problem.b[self._open],
-            np.zeros(rest.shape[1]),
+            np.zeros(rest.columns),
             layout.changed(equalities=equalities, inequalities=linear - equalities),
         )
 
@@ -73,7 +72,7 @@ class Completion:
         if (slack < -np.where(may_be_printed, tolerances(terms[self._settled]), 0.0)).any():
             return Completed(INFEASIBLE, math.inf)
 
-        c = problem.c[free] + self._P @ values if len(free) else self._rest.c
+        c = problem.c[free] + times(self._P, values) if len(free) else self._rest.c
         rest, zeros = self._rest.changed(b=b[self._open], c=c), np.searchsorted(self._open, zeros)
         result = self._refined(rest, zeros, self._solve(rest, zeros))
         status = result.info.status_val
@@ -110,7 +109,10 @@ class Completion:
     def _right_sides(self, values: Vector) -> tuple[Vector, Vector]:
         """What the integers leave of b, and the sizes of its terms. Whole rows are exact, and so is a 0."""
         A, given = self._A, self._problem.b
-        b, terms = given - A @ values, self._sizes @ abs(values) + np.where(np.isfinite(given), abs(given), 0.0)
+        b, terms = (
+            given - times(A, values),
+            times(self._sizes, abs(values)) + np.where(np.isfinite(given), abs(given), 0.0),
+        )
         b[abs(b) <= self._rounding * terms] = 0.0
         for row in np.flatnonzero(self._is_whole & (terms >= LARGEST_WHOLE) & np.isfinite(given)):
             span = slice(A.indptr[row], A.indptr[row + 1])

@@ -6,14 +6,21 @@ from copy import copy
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
 from superscs.integer.parity import NoWholePoint, whole_solution
 from superscs.integer.propagation import Propagator
-from superscs.integer.tightening import SPARE, whole_step, with_implied_rows, with_small_multipliers, with_whole_sums
+from superscs.integer.tightening import (
+    SPARE,
+    marked,
+    whole_step,
+    with_implied_rows,
+    with_small_multipliers,
+    with_whole_sums,
+)
 from superscs.linalg.csr import Csr
+from superscs.linalg.stacking import stacked, without_zeros
 from superscs.presolve.chain import Chain
 from superscs.presolve.linear.linear_pass import LinearPass
 from superscs.presolve.linear.passes import PASSES
@@ -23,6 +30,7 @@ from superscs.presolve.reduction import SamePoints
 from superscs.presolve.repairs.refinement import Shift
 from superscs.presolve.rows import DroppedRows
 from superscs.presolve.rules import ON_ROWS
+from superscs.problem.matrices import matrix
 from superscs.problem.program import ConeProgram, Point
 
 WELL_DOWN = 5.0  # the factor by which a big-M must shrink to be worth a new root
@@ -65,9 +73,8 @@ class Formulation:
         n, m = len(problem.c), len(problem.b)
         origin = self._chain.postsolve(Point(np.zeros(n), np.zeros(m), np.zeros(m))).x
         self.constant = original.objective(origin)
-        self._settled = np.round(
-            origin[integers]
-        )  # the values of those that presolve has fixed, and the shift of others
+        # The values of the integers that presolve has fixed, and the shift of the others.
+        self._settled = np.round(origin[integers])
 
         whole = with_whole_sums(problem, self.integers)
         self.box = Box(np.full(n, -np.inf), np.full(n, np.inf))
@@ -95,7 +102,7 @@ class Formulation:
             found.restate()
             n, m, rows = len(found.reduced.c), len(found.reduced.b), np.zeros(len(problem.b))
             kept = found.presolve(Point(np.arange(len(problem.c)), rows, rows)).x
-            stays = np.isin(self.integers, kept)
+            stays = marked(kept, len(problem.c))[self.integers]
             fixed = found.postsolve(Point(np.zeros(n), np.zeros(m), np.zeros(m))).x[self.integers[~stays]]
             if not n or (abs(fixed - np.round(fixed)) > 4 * ROUNDOFF * abs(fixed)).any():
                 return  # propagation will tell whether a fraction is rounding
@@ -119,7 +126,7 @@ class Formulation:
     def _without_bounds(self, problem: ConeProgram) -> ConeProgram:
         """Without the rows of a single integer that its range says as much as."""
         bounds, z = problem.bounds, problem.layout.equalities
-        rows = z + np.flatnonzero(np.isin(bounds.variables[z:], self.integers))
+        rows = z + np.flatnonzero(marked(self.integers, len(problem.c) + 1)[bounds.variables[z:]])
         columns = bounds.variables[rows]
         end = np.where(bounds.slopes[rows] > 0, self.box.upper[columns], self.box.lower[columns])
         dropped = rows[np.isfinite(end)]
@@ -198,7 +205,7 @@ def _implied_box(problem: ConeProgram, integers: Indices, limit: float) -> Box |
     """For the points whose objective is within the limit. None if there seem to be none."""
     A, b = with_implied_rows(problem)
     if limit < math.inf:  # P only adds to c'x
-        A, b = Csr.from_scipy(sp.vstack([A.to_scipy(), sp.csr_array(problem.c[None])])), np.append(b, limit)
+        A, b = stacked(A, matrix("c", problem.c[None], (1, A.columns))), np.append(b, limit)
     box = Box(np.full(A.columns, -np.inf), np.full(A.columns, np.inf))
     may_hold = Propagator(A, b, problem.layout.equalities, integers).tighten(*box, np.arange(A.columns, dtype=np.int32))
     return box if may_hold else None
@@ -221,13 +228,13 @@ def _from_far_bounds(problem: ConeProgram, integers: Indices) -> Shift | None:
 
 
 def _with_stored_diagonal(P: Csr, columns: Indices) -> Csr:
-    rows, others = np.append(P.entry_rows(), columns), np.append(P.indices, columns)
-    marked = sp.csr_array((np.append(P.data, np.zeros(len(columns))), (rows, others)), shape=(P.rows, P.rows))
-    return Csr(P.rows, marked.indptr.astype(np.int32), marked.indices.astype(np.int32), marked.data)
+    """Each column is appended to its own row, and then merges with any entry that is there."""
+    added = marked(columns, P.rows)
+    ends, starts = P.indptr[1:][added], P.indptr + np.append(0, added.cumsum()).astype(np.int32)
+    longer = Csr(P.rows, starts, np.insert(P.indices, ends, added.nonzero()[0]), np.insert(P.data, ends, 0.0))
+    return longer.transposed().transposed()
 
 
-def _without_zeros(matrix: Csr) -> Csr:
-    plain = sp.csr_array(matrix.to_scipy(), copy=True)
-    plain.eliminate_zeros()
-    plain.sort_indices()
-    return Csr.from_scipy(plain)
+def _without_zeros(A: Csr) -> Csr:
+    """And with sorted rows."""
+    return without_zeros(A).transposed().transposed()

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -15,16 +16,21 @@ from superscs.integer.outer.lifting import Lifting, can_lift
 from superscs.integer.perspective import with_perspective
 from superscs.integer.relaxation import Relaxation, Relaxed
 from superscs.integer.squares import residuals_of, with_linear_squares
+from superscs.integer.tightening import marked
 from superscs.integer.tree import METHOD, Tree
 from superscs.result import SOLVED
 
 OLDEST_HIGHS = (1, 11)  # the callbacks of earlier ones do not give the whole solution
 HEAD_START = 4e8  # the work that the tree gets before a master is set up, which is about what that costs
+LINEAR_HEAD_START = 2e7  # the same for a linear model, whose master needs no cuts
+LEAST_NODES = 10  # a start or an audit that cannot afford so many is not begun
 # With a smaller share of its entries in rows of integers, a model is mostly dense or curved. Its master is then slow.
 LOGIC, LONG_HEAD_START = 0.2, 1e10
 CLOSING = 0.75  # the tree goes on alone while the later half of its work has left no more than this share of the gap
 BEHIND, LEAD = 6.0, 4.0  # a method whose gap is so many times the other's gets this many times less work
-AUDIT = 10.0  # the work that the tree gets to check a master, against that master's, and no more than a head start
+# The work that the tree gets to check a master, against that master's, and no more than a head start. Cuts are what
+# strains the tolerances of HiGHS, so a linear model gets less.
+AUDIT, LINEAR_AUDIT = 10.0, 0.5
 STRONGER = 0.7  # the most of the tree's gap that the perspective may leave at its root
 LEAK = 1e-3  # rounding up from this much higher turns on a switch that a big-M leaves at nearly 0
 RESOLVED = 1e-6  # an objective under this share of its size in the data may be zero, and shows no size
@@ -43,7 +49,9 @@ def logic_share(formulation: Formulation) -> float:
     """The share of the entries of A and P that lie in linear rows with an integer, and no residual."""
     problem = formulation.problem
     linear = problem.stored_A.row_range(0, problem.layout.linear)
-    integers_in_row = np.bincount(linear.entry_rows(), np.isin(linear.indices, formulation.integers), linear.rows)
+    integers_in_row = np.bincount(
+        linear.entry_rows(), marked(formulation.integers, linear.columns)[linear.indices], linear.rows
+    )
     integers_in_row[residuals_of(formulation)[0]] = 0
     return float(np.diff(linear.indptr)[integers_in_row > 0].sum() / max(problem.A.nnz + problem.P.nnz, 1))
 
@@ -55,9 +63,13 @@ class Methods:
         self, formulation: Formulation, relaxation: Relaxation, incumbent: Incumbent, shared: Shared, root: Relaxed
     ) -> None:
         self._incumbent, self._shared = incumbent, shared
-        self._has_logic = logic_share(formulation) >= LOGIC
+        self._first_formulation = formulation
         self.used: list[str] = []
         self._begin(formulation, relaxation, root)
+
+    @cached_property
+    def _has_logic(self) -> bool:
+        return logic_share(self._first_formulation) >= LOGIC
 
     def _begin(self, formulation: Formulation, relaxation: Relaxation, root: Relaxed) -> None:
         self._formulation, self._relaxation, self._root = formulation, relaxation, root
@@ -77,14 +89,19 @@ class Methods:
         tree_starts = not may_lift or (method == "auto" and not formulation.is_linear)
         if tree_starts:
             self._start_with_tree()
+        elif method == "auto" and LEAST_NODES * self._relaxation.root_work < LINEAR_HEAD_START:
+            self._branch_until(LINEAR_HEAD_START)
         if may_lift and self._is_open():
             self._approximate(is_shared=tree_starts)
         while self._is_open():
             self._branch()
 
-    def _start_with_tree(self) -> None:
-        while self._is_open() and self._tree.work < HEAD_START:
+    def _branch_until(self, work: float) -> None:
+        while self._is_open() and self._tree.work < work:
             self._branch()
+
+    def _start_with_tree(self) -> None:
+        self._branch_until(HEAD_START)
         if self._is_open():
             self._try_perspective()
         alone = HEAD_START if self._has_logic else LONG_HEAD_START
@@ -154,7 +171,11 @@ class Methods:
         rounds = Rounds(self._formulation, self._lifting(), self._incumbent, self._shared, give_tree_its_turn)
         self.used.append(rounds.method)
         rounds.run()
-        if AUDIT * self._relaxation.root_work < HEAD_START:  # else a single node could take longer
+        if self._formulation.is_linear:
+            budget = min(LINEAR_AUDIT * rounds.work, HEAD_START)
+            if LEAST_NODES * self._relaxation.root_work < budget:
+                self._audit(self._tree.work + budget)
+        elif LEAST_NODES * self._relaxation.root_work < HEAD_START:
             self._audit(min(AUDIT * rounds.work, HEAD_START))
 
     def _audit(self, work: float) -> None:

@@ -7,6 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._types import Indices
+from superscs.linalg.stacking import picking, stacked
+from superscs.linalg.wrapping import wrapped
+from superscs.problem.matrices import matrix
 
 
 def columns_of(program: Any) -> tuple[Indices, Indices]:
@@ -20,11 +23,12 @@ def with_integers(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Conic data that list the integers, with rows for the bounds that CVXPY leaves to the solver."""
     booleans, others = columns_of(program)
-    A, first = sp.csr_array(data["A"]), cone["z"] + cone["l"]
-    picks = sp.eye_array(A.shape[1], format="csr")[booleans]
+    (m, n), first = data["A"].shape, cone["z"] + cone["l"]
+    A, b, bounds = matrix("A", data["A"], (m, n)), data["b"], [picking(booleans, n, sign) for sign in (1.0, -1.0)]
+    by_column = stacked(A.row_range(0, first), *bounds, A.row_range(first, m)).transposed()
     arrays = {
-        "A": sp.vstack([A[:first], picks, -picks, A[first:]], format="csc"),
-        "b": np.insert(data["b"], first, np.repeat([1.0, 0.0], len(booleans))),
+        "A": wrapped(sp.csc_array, (by_column.columns, n), by_column.data, by_column.indices, by_column.indptr),
+        "b": np.concatenate([b[:first], np.ones(len(booleans)), np.zeros(len(booleans)), b[first:]]),
         "c": data["c"],
         "P": data.get("P"),
         "integers": np.union1d(booleans, others),

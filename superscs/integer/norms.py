@@ -16,6 +16,7 @@ from superscs.integer.continuous import Shared
 from superscs.integer.formulation import Formulation
 from superscs.integer.relaxation import Relaxation, Relaxed
 from superscs.integer.tightening import with_inequalities
+from superscs.linalg.csr import Csr
 from superscs.result import SOLVED
 
 LEAST_BINARIES = 3  # in one cone
@@ -36,16 +37,18 @@ class Norm(NamedTuple):
 def with_norm_cuts(formulation: Formulation, root: Relaxed, shared: Shared) -> Formulation | None:
     """Cut the root's point off, round after round. Each cut is a sum of a cone's rows."""
     problem, norms = formulation.problem, _norms(formulation)
+    if not norms:
+        return None
     A, cuts, found = problem.stored_A.to_scipy(), sp.csr_array((0, len(problem.b))), None
-    if norms:
-        for _ in range(ROUNDS):
-            s = problem.b - A @ root.point.x
-            new = [cut for norm in norms if (cut := _deepest(norm, s)) is not None]
-            if root.status != SOLVED or not new:
-                break
-            cuts = sp.vstack([cuts[cuts @ s <= IDLE * (cuts.maximum(0) @ abs(s))], *new], format="csr")
-            found = formulation.restated(with_inequalities(problem, cuts @ A, cuts @ problem.b), formulation.box)
-            root = Relaxation(found, shared).root()
+    for _ in range(ROUNDS):
+        s = problem.b - A @ root.point.x
+        new = [cut for norm in norms if (cut := _deepest(norm, s)) is not None]
+        if root.status != SOLVED or not new:
+            break
+        cuts = sp.vstack([cuts[cuts @ s <= IDLE * (cuts.maximum(0) @ abs(s))], *new], format="csr")
+        with_cuts = with_inequalities(problem, Csr.from_scipy(cuts @ A), cuts @ problem.b)
+        found = formulation.restated(with_cuts, formulation.box)
+        root = Relaxation(found, shared).root()
     return found
 
 

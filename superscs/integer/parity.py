@@ -12,6 +12,7 @@ import numpy as np
 
 from superscs._floats import EPSILON, ROUNDOFF
 from superscs._types import Indices, Vector
+from superscs.integer.tightening import marked
 from superscs.problem.program import ConeProgram
 
 NARROW = 8  # branching soon settles integers whose ranges are no wider
@@ -30,8 +31,10 @@ class NoWholePoint(Exception):
 
 def whole_solution(problem: ConeProgram, integers: Indices, widths: Vector) -> Vector | None:
     """A value or NaN for each integer. None if all that these equalities hold are narrow, or they take too long."""
+    if not (problem.layout.equalities and (widths > NARROW).any()):
+        return None
     A, count = problem.stored_A.row_range(0, problem.layout.equalities), len(problem.c)
-    is_integer, is_wide = np.isin(np.arange(count), integers), np.isin(np.arange(count), integers[widths > NARROW])
+    is_integer, is_wide = marked(integers, count), marked(integers[widths > NARROW], count)
     others, wide = (
         np.bincount(A.entry_rows(), marks[A.indices] & (A.data != 0), A.rows) for marks in (~is_integer, is_wide)
     )

@@ -21,6 +21,9 @@ class Pinches:
 
     def __init__(self, formulation: Formulation, callers: Layout) -> None:
         problem, integers = formulation.problem, formulation.integers
+        if problem.is_polyhedral:
+            self._usable = np.zeros(0, int)
+            return
         sums, own = sp.csr_array(sp.vstack(geometric_means(problem.layout).factors)), geometric_means(callers)
         self._zeros = np.tile(np.column_stack([own.starts, own.stops]), (2, 1))
         A = problem.stored_A.to_scipy()

@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from superscs.integer.continuous import Series, Shared
 from superscs.integer.formulation import Box, Formulation
 from superscs.integer.indicators import Indicators, indicators
+from superscs.integer.safe_bound import worst_of_residual
 from superscs.integer.tightening import with_inequalities
-from superscs.linalg.operators import back, times
+from superscs.linalg.stacking import picking, stacked
 from superscs.presolve.linear.passes import presolve
 from superscs.problem.program import ConeProgram, Point
 from superscs.result import INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Progress, Result
@@ -47,8 +47,8 @@ class Relaxation:
         problem, count = formulation.problem, len(formulation.integers)
         first = problem.layout.linear
         self._upper, self._lower = slice(first, first + count), slice(first + count, first + 2 * count)
-        picks = sp.eye_array(len(problem.c), format="csr")[formulation.integers]
-        self._problem = with_inequalities(problem, sp.vstack([picks, -picks]), np.zeros(2 * count))
+        picks = [picking(formulation.integers, len(problem.c), sign) for sign in (1.0, -1.0)]
+        self._problem = with_inequalities(problem, stacked(*picks), np.zeros(2 * count))
         self._indicators: Indicators | None = None
         self._series = Series(shared, frozenset({presolve}))
         self._fine = self._rough = self._watched = shared.quiet(eps_abs=None, eps_rel=None)
@@ -111,20 +111,6 @@ class Relaxation:
             return Relaxed(info.status_val, info.pobj, info.pobj, point._replace(tau=0.0))
         constant, bound = self._formulation.constant, -math.inf
         if info.status_val == SOLVED or (info.limit == "callback" and info.accuracy < CREDIBLE):
-            bound = constant + info.dobj + self._worst_of_residual(problem, box, point)
+            bound = constant + info.dobj + worst_of_residual(problem, box, point, self._series.presolved.x_scale)
         self._shared.check_time()
         return Relaxed(SOLVED if info.status_val == SOLVED else UNFINISHED, bound, constant + info.pobj, point)
-
-    def _worst_of_residual(self, problem: ConeProgram, box: Box, point: Point) -> float:
-        """With r = Px + A'y + c, any feasible u has an objective of at least the dual one plus r'u.
-
-        This is the least r'u in the box. Where that is wide or has no end, u is taken to lie within x's own size of x.
-        """
-        x, x_scale = point.x, self._series.presolved.x_scale
-        residual = back(problem.A, point.y) + problem.c
-        if problem.P.nnz:
-            residual += times(problem.P, x)
-        sizes = abs(x)
-        reach = sizes + x_scale * (sizes / x_scale).mean()
-        lowest, highest = np.maximum(x - reach, box.lower), np.minimum(x + reach, box.upper)
-        return float(residual @ np.where(residual > 0, lowest, highest))

@@ -4,9 +4,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs._floats import EPSILON
-from superscs._types import Indices, Vector
+from superscs._types import Indices, Mask, Vector
 from superscs.integer.propagation import tolerances
 from superscs.linalg.csr import Csr
+from superscs.linalg.stacking import stacked, without_zeros
 from superscs.problem.program import ConeProgram
 
 LARGEST_WHOLE = 2 / EPSILON  # beyond this, not every whole number is a float
@@ -16,6 +17,12 @@ SPARE = 1e-6  # the share of its terms that a tightened row leaves for the toler
 WORTH_CUTTING = 1.01  # times what is needed. A smaller entry stays as the caller wrote it
 
 
+def marked(columns: Indices, count: int) -> Mask:
+    marks = np.zeros(count, bool)
+    marks[columns] = True
+    return marks
+
+
 def whole_step(entries: Vector) -> float:
     """The greatest common divisor, or 0 unless all entries are whole."""
     if (entries != np.round(entries)).any() or abs(entries).max(initial=0.0) > LARGEST_WHOLE:
@@ -23,18 +30,20 @@ def whole_step(entries: Vector) -> float:
     return float(np.gcd.reduce(entries.astype(np.int64)))
 
 
-def with_inequalities(problem: ConeProgram, rows: sp.csr_array, bounds: Vector) -> ConeProgram:
+def with_inequalities(problem: ConeProgram, rows: Csr, bounds: Vector) -> ConeProgram:
     """With rows x <= bounds after its own linear rows."""
-    A, first = problem.stored_A.to_scipy(), problem.layout.linear
+    A, first = problem.stored_A, problem.layout.linear
     return problem.changed(
-        A=Csr.from_scipy(sp.vstack([A[:first], rows, A[first:]], format="csr")),
-        b=np.insert(problem.b, first, bounds),
+        A=stacked(A.row_range(0, first), rows, A.row_range(first, A.rows)),
+        b=np.concatenate([problem.b[:first], bounds, problem.b[first:]]),
         layout=problem.layout.changed(inequalities=problem.layout.inequalities + len(bounds)),
     )
 
 
 def with_implied_rows(problem: ConeProgram) -> tuple[Csr, Vector]:
     """The linear rows, and inequalities that the cones imply: a ball's box, and the entries that cannot be negative."""
+    if problem.is_polyhedral:
+        return without_zeros(problem.stored_A), problem.b
     layout, A = problem.layout, problem.stored_A.to_scipy()
     signed, pairs = [np.arange(layout.linear)], [np.zeros((2, 0), int)]
     for cone, span in layout.runs():
@@ -54,7 +63,7 @@ def with_whole_sums(problem: ConeProgram, integers: Indices) -> ConeProgram | No
     A, b = problem.stored_A, problem.b.copy()
     linear, entry_rows = problem.layout.linear, A.entry_rows()
     is_whole = (A.data == np.round(A.data)) & (abs(A.data) < LARGEST_WHOLE)
-    is_other = ~(is_whole & np.isin(A.indices, integers)) & (A.data != 0)
+    is_other = ~(is_whole & marked(integers, A.columns)[A.indices]) & (A.data != 0)
     divisors = np.zeros(A.rows, np.int64)
     np.gcd.at(divisors, entry_rows, np.where(is_whole, A.data, 0.0).astype(np.int64))
     is_sum = (np.bincount(entry_rows, is_other, A.rows) == 0) & (divisors > 0) & (abs(b) < LARGEST_WHOLE)
@@ -86,7 +95,12 @@ def with_small_multipliers(problem: ConeProgram, integers: Indices, lower: Vecto
 
     is_inequality = (rows >= layout.equalities) & (rows < layout.linear)
     is_broken_at_all = (excess > CLEARLY * rounding)[rows]
-    shrinks = is_inequality & is_broken_at_all & np.isin(A.indices, integers) & (abs(A.data) > WORTH_CUTTING * needed)
+    shrinks = (
+        is_inequality
+        & is_broken_at_all
+        & marked(integers, A.columns)[A.indices]
+        & (abs(A.data) > WORTH_CUTTING * needed)
+    )
     if not shrinks.any():
         return problem
     data = A.data.copy()

@@ -18,6 +18,7 @@ cdef double LEAST_FOR_RUNS = 4  # entries in the mean row, below which they neve
 
 cdef enum:
     LONG_RUN = 16  # of entries in neighbouring columns, from which vector instructions pay
+    WORTH_THE_GIL = 1000  # entries, from which releasing it costs next to nothing beside a pass over them
     MANY_ROWS = 200  # the processor learns the lengths of fewer
 
 
@@ -47,6 +48,27 @@ cdef int adopt(Csr A, int columns, cnp.ndarray indptr, cnp.ndarray indices, cnp.
     A.nnz = A.start[A.rows]
     A.index, A.value = ints(indices, A.nnz), doubles(data, A.nnz)
     return 0
+
+
+cdef void transpose(Csr A, Csr out, int* cursor) noexcept nogil:
+    cdef int i, j, p
+    memset(cursor, -1, A.columns * sizeof(int))
+    for i in range(A.rows):
+        for p in range(A.start[i], A.start[i + 1]):
+            j = A.index[p]
+            out.start[j + 1] += cursor[j] != i
+            cursor[j] = i
+    for j in range(A.columns):
+        out.start[j + 1] += out.start[j]
+        cursor[j] = out.start[j]
+    for i in range(A.rows):
+        for p in range(A.start[i], A.start[i + 1]):
+            j = A.index[p]
+            if cursor[j] > out.start[j] and out.index[cursor[j] - 1] == i:
+                out.value[cursor[j] - 1] += A.value[p]
+            else:
+                out.index[cursor[j]], out.value[cursor[j]] = i, A.value[p]
+                cursor[j] += 1
 
 
 cdef Csr csr_on(int columns, cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray data):
@@ -164,26 +186,11 @@ cdef class Csr:
         """The transpose, with sorted indices and with duplicate entries summed."""
         cdef Csr out = new_csr(self.columns, self.rows, self.nnz)
         cdef Block cursors = new_block(self.columns * sizeof(int))
-        cdef int* cursor = <int*> cursors.data
-        cdef int i, j, p
-        memset(cursor, -1, self.columns * sizeof(int))
-        with nogil:
-            for i in range(self.rows):
-                for p in range(self.start[i], self.start[i + 1]):
-                    j = self.index[p]
-                    out.start[j + 1] += cursor[j] != i
-                    cursor[j] = i
-            for j in range(self.columns):
-                out.start[j + 1] += out.start[j]
-                cursor[j] = out.start[j]
-            for i in range(self.rows):
-                for p in range(self.start[i], self.start[i + 1]):
-                    j = self.index[p]
-                    if cursor[j] > out.start[j] and out.index[cursor[j] - 1] == i:
-                        out.value[cursor[j] - 1] += self.value[p]
-                    else:
-                        out.index[cursor[j]], out.value[cursor[j]] = i, self.value[p]
-                        cursor[j] += 1
+        if self.nnz < WORTH_THE_GIL:
+            transpose(self, out, <int*> cursors.data)
+        else:
+            with nogil:
+                transpose(self, out, <int*> cursors.data)
         out.nnz = out.start[self.columns]
         return out
 

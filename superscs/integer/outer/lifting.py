@@ -42,7 +42,7 @@ def coupled(problem: ConeProgram) -> Indices:
 
 
 def can_lift(problem: ConeProgram) -> bool:
-    return bool(np.bincount(coupled(problem)).max(initial=0) <= LARGEST_CURVATURE)
+    return not problem.P.nnz or bool(np.bincount(coupled(problem)).max(initial=0) <= LARGEST_CURVATURE)
 
 
 class Lifting:

@@ -53,11 +53,15 @@ class Rounds:
 
     def run(self) -> None:
         """Until the search is decided, or the master has nothing more to give."""
-        idle = 0
+        if self._formulation.is_linear:  # the master is the whole problem
+            if self._master.is_faithful and not self._is_over():
+                self._solve()
+            return
         self._add(self._lifting.first_cuts(), FINE)
+        idle = 0
         while self._master.is_faithful and not self._is_over() and idle < MOST_IDLE:
             self._cut()
-            if self._solve().has_failed or self._formulation.is_linear:
+            if self._solve().has_failed:
                 return
             idle = 0 if self._round.has_news else idle + 1
 

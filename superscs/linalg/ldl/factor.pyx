@@ -13,7 +13,7 @@ from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport allocate, doubles, ints, larger, length
+from superscs._buffers cimport allocate, carve, doubles, ints, larger, length
 from superscs.linalg.ldl.storage cimport BLAS_WORK, Ldl, Panel, Update, is_late
 from superscs._floats cimport ROUNDOFF
 
@@ -84,11 +84,12 @@ cdef class Factorer:
         self.local = <int*> allocate(self.buffers, ldl.size, sizeof(int))
         if ldl.panels == 1:  # it takes no updates
             depth, tallest = ldl.widest // 2 + 1, 0
-        self.batch = <double*> allocate(self.buffers, tallest * depth, sizeof(double))
-        self.batch_pivot = <double*> allocate(self.buffers, depth, sizeof(double))
-        self.mass = <double*> allocate(self.buffers, ldl.widest, sizeof(double))
-        self.weighted = <double*> allocate(self.buffers, ldl.widest * depth, sizeof(double))
-        self.product = <double*> allocate(self.buffers, tallest * ldl.widest, sizeof(double))
+        cdef Py_ssize_t widest = ldl.widest
+        cdef double* cursor = <double*> allocate(self.buffers, (tallest + widest + 1) * depth + (tallest + 1) * widest,
+                                                 sizeof(double))
+        self.batch, self.weighted = carve(&cursor, tallest * depth), carve(&cursor, widest * depth)
+        self.product, self.batch_pivot = carve(&cursor, tallest * widest), carve(&cursor, depth)
+        self.mass = cursor
 
     def factor(self):
         """Factor the loaded matrix in place. Returns the number of pivots that had to be raised."""

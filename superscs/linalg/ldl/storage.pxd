@@ -35,7 +35,6 @@ cdef class Ldl:
     cdef double deadline  # if it is set, a factorisation skips its large products from then on, and `is_cut_short`
     cdef bint is_cut_short
     cdef readonly int size, panels
-    cdef readonly cnp.ndarray ranks, stored
     cdef list buffers
     cdef int tallest, widest
     cdef Py_ssize_t entries
@@ -48,6 +47,8 @@ cdef class Ldl:
     cdef double* pivot
     cdef double* inverse
 
+    cdef int lay_out(self, int size, int* order, int panels, const int* first, const cnp.int64_t* row_start,
+                     int* row) except -1
     cdef int list_updates(self) except -1
     cdef void load_from(self, Py_ssize_t count, const cnp.int64_t* places, const double* values) noexcept nogil
 

@@ -6,7 +6,7 @@ cimport cython
 from libc.string cimport memset
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport allocate, doubles, ints, length, longs, new_doubles, new_ints
+from superscs._buffers cimport allocate, doubles, ints, length, longs, view
 from superscs._memory cimport new_array
 from superscs cimport _costs as costs
 
@@ -16,17 +16,29 @@ cdef double PANEL_OVERHEAD = 10  # in entries, of visiting a panel however small
 @cython.final
 cdef class Ldl:
     def __init__(self, cnp.ndarray order, cnp.ndarray firsts, cnp.ndarray row_starts, cnp.ndarray rows):
-        cdef int size = length(order), panels = length(firsts) - 1, s, k
-        cdef int* first = ints(firsts, panels + 1)
+        cdef int size = length(order), panels = length(firsts) - 1
         cdef cnp.int64_t* row_start = longs(row_starts, panels + 1)
-        cdef int* row = ints(rows, row_start[panels])
+        self.buffers = [order, rows]
+        self.lay_out(size, ints(order, size), panels, ints(firsts, panels + 1), row_start,
+                     ints(rows, row_start[panels]))
+
+    @property
+    def ranks(self):
+        return cnp.array_on(self.rank, self.size, cnp.NPY_INT32, self.buffers)
+
+    @property
+    def stored(self):
+        return view(self.values, self.entries, self.buffers)
+
+    cdef int lay_out(self, int size, int* order, int panels, const int* first, const cnp.int64_t* row_start,
+                     int* row) except -1:
+        cdef int s, k
         cdef Panel* panel
         cdef Py_ssize_t at = 0
-        self.size, self.panels, self.buffers = size, panels, [order, rows]
-        self.ranks = new_ints(size)
-        self.order, self.rank = ints(order, size), ints(self.ranks, size)
+        self.size, self.panels, self.order = size, panels, order
         self.panel = <Panel*> allocate(self.buffers, panels + 1, sizeof(Panel))
-        self.owner = <int*> allocate(self.buffers, size, sizeof(int))
+        self.owner = <int*> allocate(self.buffers, 2 * <Py_ssize_t> size, sizeof(int))
+        self.rank = self.owner + size
         for s in range(panels):
             panel = self.panel + s
             panel.first, panel.width = first[s], first[s + 1] - first[s]
@@ -35,14 +47,13 @@ cdef class Ldl:
             self.tallest, self.widest = max(self.tallest, panel.height), max(self.widest, panel.width)
             for k in range(first[s], first[s + 1]):
                 self.owner[k], self.rank[self.order[k]] = s, k
-        self.stored = new_doubles(self.entries)
-        self.values = doubles(self.stored, self.entries)
+        self.values = <double*> allocate(self.buffers, self.entries + 2 * <Py_ssize_t> size, sizeof(double))
         for s in range(panels):
             self.panel[s].values = self.values + at
             at += <Py_ssize_t> self.panel[s].height * self.panel[s].width
-        self.pivot = <double*> allocate(self.buffers, 2 * <Py_ssize_t> size, sizeof(double))
+        self.pivot = self.values + self.entries
         self.inverse = self.pivot + size
-        self.list_updates()
+        return self.list_updates()
 
     cdef int list_updates(self) except -1:
         cdef Panel* source
@@ -119,11 +130,13 @@ cdef class Ldl:
 
 cdef Ldl one_panel(int size):
     """A dense factor in the natural order."""
-    cdef cnp.ndarray order = new_ints(size), firsts = new_ints(2), row_starts = new_array(2, cnp.NPY_INT64, 8, True)
-    cdef int* node = ints(order, size)
+    cdef Ldl ldl = Ldl.__new__(Ldl)
+    ldl.buffers = []
+    cdef int* order = <int*> allocate(ldl.buffers, size, sizeof(int))
+    cdef int[2] first = [0, size]
+    cdef cnp.int64_t[2] row_start = [0, size]
     cdef int i
     for i in range(size):
-        node[i] = i
-    ints(firsts, 2)[0] = 0
-    ints(firsts, 2)[1] = longs(row_starts, 2)[1] = size
-    return Ldl(order, firsts, row_starts, order)
+        order[i] = i
+    ldl.lay_out(size, order, 1, first, row_start, order)
+    return ldl
