@@ -40,10 +40,18 @@ class SolverCache:
         return solver
 
 
+def _plain(sizes: Any) -> Any:
+    if isinstance(sizes, int):
+        return sizes
+    return (
+        list(sizes) if type(sizes) is list and {int, float}.issuperset(map(type, sizes)) else np.ravel(sizes).tolist()
+    )
+
+
 def _structure(data: Mapping[str, Any], cone: Any) -> Any:
     """What an update cannot change, in a form that compares exactly. Malformed data equal nothing."""
     try:
-        sizes = {key: size if isinstance(size, int) else np.ravel(size).tolist() for key, size in cone.items()}
+        sizes = {key: _plain(size) for key, size in cone.items()}
         return sizes, len(data["b"]), len(data["c"]), data.get("A") is None, data.get("P") is None
     except (AttributeError, KeyError, TypeError, ValueError):
         return object()

@@ -51,24 +51,39 @@ cdef int adopt(Csr A, int columns, cnp.ndarray indptr, cnp.ndarray indices, cnp.
 
 
 cdef void transpose(Csr A, Csr out, int* cursor) noexcept nogil:
-    cdef int i, j, p
-    memset(cursor, -1, A.columns * sizeof(int))
-    for i in range(A.rows):
-        for p in range(A.start[i], A.start[i + 1]):
-            j = A.index[p]
-            out.start[j + 1] += cursor[j] != i
-            cursor[j] = i
+    cdef const int* index = A.index
+    cdef int* start = out.start
+    cdef Py_ssize_t i, j, p, at
+    cdef bint has_duplicates = False
+    for p in range(A.nnz):
+        start[index[p] + 1] += 1
     for j in range(A.columns):
-        out.start[j + 1] += out.start[j]
-        cursor[j] = out.start[j]
+        cursor[j] = start[j]
+        start[j + 1] += start[j]
     for i in range(A.rows):
         for p in range(A.start[i], A.start[i + 1]):
-            j = A.index[p]
-            if cursor[j] > out.start[j] and out.index[cursor[j] - 1] == i:
-                out.value[cursor[j] - 1] += A.value[p]
+            at = cursor[index[p]]
+            cursor[index[p]], out.index[at], out.value[at] = at + 1, i, A.value[p]
+
+    for j in range(A.columns):
+        for p in range(start[j] + 1, start[j + 1]):
+            has_duplicates |= out.index[p] == out.index[p - 1]
+    if has_duplicates:
+        sum_duplicates(out)
+
+
+cdef void sum_duplicates(Csr A) noexcept nogil:
+    """In place, in sorted rows."""
+    cdef int i, p, first, kept = 0
+    for i in range(A.rows):
+        first, A.start[i] = A.start[i], kept
+        for p in range(first, A.start[i + 1]):
+            if kept > A.start[i] and A.index[kept - 1] == A.index[p]:
+                A.value[kept - 1] += A.value[p]
             else:
-                out.index[cursor[j]], out.value[cursor[j]] = i, A.value[p]
-                cursor[j] += 1
+                A.index[kept], A.value[kept] = A.index[p], A.value[p]
+                kept += 1
+    A.start[A.rows] = kept
 
 
 cdef Csr csr_on(int columns, cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray data):
@@ -117,10 +132,10 @@ cdef class Csr:
         for i in range(self.rows):
             if self.start[0] != 0 or self.start[i] > self.start[i + 1]:
                 return "indptr must rise from 0"
+        cdef bint is_outside = False
         for p in range(self.nnz):
-            if not 0 <= self.index[p] < self.columns:
-                return f"it has an index outside 0 to {self.columns - 1}"
-        return None
+            is_outside |= <unsigned int> self.index[p] >= <unsigned int> self.columns
+        return f"it has an index outside 0 to {self.columns - 1}" if is_outside else None
 
     @staticmethod
     def from_scipy(matrix):
@@ -226,10 +241,12 @@ cdef class Csr:
         return out
 
     cdef void scale_into(self, const double* left, const double* right, double* target) noexcept nogil:
+        cdef double factor
         cdef int i, p
         for i in range(self.rows):
+            factor = left[i]
             for p in range(self.start[i], self.start[i + 1]):
-                target[p] = left[i] * self.value[p] * right[self.index[p]]
+                target[p] = factor * self.value[p] * right[self.index[p]]
 
     cdef int find_runs(self) except -1:
         """They are used if they hold most of the entries, and several for each row."""

@@ -1,7 +1,7 @@
 """The largest entry of each row, or column, of a matrix."""
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport doubles, new_doubles, zero_doubles
+from superscs._buffers cimport doubles, larger, new_doubles, zero_doubles
 
 
 def row_sizes(Csr A):

@@ -24,6 +24,10 @@ cdef double FELT = 1e-3  # of the lightest cost
 cdef double ROUNDED = 1e4 * ROUNDOFF  # in scaled units, the most that rounding leaves of a cost
 
 
+cdef bint have_same_matrices(ConeProgram one, ConeProgram other) noexcept:
+    return one.A is other.A and one.P is other.P
+
+
 @cython.final
 cdef class Presolved:
     """`chain` takes the caller's `problem` to `scaled`, which a method solves. That too skips the `omitted` rules.
@@ -46,11 +50,11 @@ cdef class Presolved:
 
         if not normalize:
             self.scaling = DiagonalScaling(unscaled, np.ones(unscaled.n), np.ones(unscaled.m), 1.0)
+        elif previous is not None and previous.factors is not None and have_same_matrices(previous.unscaled, unscaled):
+            self.factors = previous.factors
+            self.scaling = equilibration(unscaled, self.factors, previous.scaling)
         else:
-            if previous is not None and previous.unscaled.A is unscaled.A and previous.unscaled.P is unscaled.P:
-                self.factors = previous.factors
-            if self.factors is None:
-                self.factors = balance(unscaled, self.cones.blocks())
+            self.factors = balance(unscaled, self.cones.blocks())
             self.scaling = equilibration(unscaled, self.factors)
         self.chain.append(self.scaling)
         self.scaled, self.x_scale, self.s_scale = self.scaling.reduced, self.scaling.x, self.scaling.s

@@ -40,7 +40,7 @@ cdef double LEAST_PIVOT = 1e-6  # of the shift. A semidefinite P leaves every pi
 
 def convex(Csr P, bint modelled):
     """P, which must be the caller's to change: diagonal entries that rounding has made negative become 0."""
-    cdef double top = largest_entry(P.nnz, P.value), widest = 1
+    cdef double top = largest_entry(P.nnz, P.value), widest = 1, total
     if not top:
         return P
     cdef Block memory = new_block(4 * <Py_ssize_t> P.rows * sizeof(double))
@@ -63,10 +63,10 @@ def convex(Csr P, bint modelled):
     cdef Csr unit = P.alike()
     P.scale_into(scale, scale, unit.value)
     for i in range(P.rows):
-        shift[i] = 0
+        total = 0
         for p in range(unit.start[i], unit.start[i + 1]):
-            shift[i] += fabs(unit.value[p])
-        widest = larger(widest, shift[i])
+            total += fabs(unit.value[p])
+        shift[i], widest = total, larger(widest, total)
     cdef double rounding = (VOUCHED if modelled else PRINTED) * min(widest, P.rows)
     for i in range(P.rows):
         dominant &= (2 * diagonal[i] + noise[i]) * scale[i] * scale[i] + rounding >= shift[i]

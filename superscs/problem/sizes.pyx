@@ -11,6 +11,7 @@ from libc.math cimport INFINITY, fabs, pow
 from superscs._buffers cimport allocate, carve, copy_of, doubles, larger, smaller
 from superscs._floats cimport ROUNDOFF
 from superscs.problem.program cimport ConeProgram
+from superscs.linalg.sizes cimport absolute_dot
 
 cdef int LAYERS = 8  # a variable that is further than this from any right-hand side has the size of its unit
 cdef int UNREACHED = 1 << 30
@@ -69,10 +70,12 @@ cdef class Sizes:
             if self.row_layer[i] != UNREACHED:
                 continue
             is_reached = self.b[i] != 0
-            if layer:
-                for p in range(self.A.start[i], self.A.start[i + 1]):
-                    is_reached |= self.column_layer[self.A.index[p]] != UNREACHED and self.A.value[p] != 0
-            self.rows[i] = self.terms(i)
+            p = self.A.start[i]
+            while layer and not is_reached and p < self.A.start[i + 1]:
+                is_reached = self.column_layer[self.A.index[p]] != UNREACHED and self.A.value[p] != 0
+                p += 1
+            if is_reached or i >= self.linear:
+                self.rows[i] = self.terms(i)
             if is_reached:
                 self.row_layer[i] = layer
 
@@ -101,13 +104,17 @@ cdef class Sizes:
     cdef Py_ssize_t reach_variables(self, int layer, const double* x) noexcept nogil:
         """Those of this layer's rows. Returns how many are new."""
         cdef Py_ssize_t i, j, count = 0
+        cdef const int* index = self.A.index
+        cdef const double* value = self.A.value
+        cdef double* floors = self.floors
+        cdef double size
         cdef int p
         for i in range(self.m):
             if self.row_layer[i] == layer:
+                size = self.rows[i]
                 for p in range(self.A.start[i], self.A.start[i + 1]):
-                    j = self.A.index[p]
-                    if self.rows[i] < self.floors[j] * fabs(self.A.value[p]):
-                        self.floors[j] = self.rows[i] / fabs(self.A.value[p])
+                    if size < floors[index[p]] * fabs(value[p]):
+                        floors[index[p]] = size / fabs(value[p])
         for j in range(self.n):
             if self.column_layer[j] == UNREACHED and self.floors[j] < INFINITY:
                 self.variables[j] = larger(fabs(x[j]), larger(smaller(self.floors[j], 1), LEAST_SIZE))
@@ -115,11 +122,7 @@ cdef class Sizes:
         return count
 
     cdef double terms(self, Py_ssize_t row) noexcept nogil:
-        cdef double total = fabs(self.b[row])
-        cdef int p
-        for p in range(self.A.start[row], self.A.start[row + 1]):
-            total += fabs(self.A.value[p]) * self.variables[self.A.index[p]]
-        return total
+        return fabs(self.b[row]) + absolute_dot(self.A, row, self.variables)
 
     cdef bint is_empty(self, Py_ssize_t row) noexcept nogil:
         """Whether the row says 0 whatever x is."""

@@ -40,6 +40,7 @@ cdef class Componentwise:
     cdef double* terms
     cdef double* felt
     cdef double* costs
+    cdef double* diagonal  # of P
     cdef double* settled
     cdef int* blocks
     cdef Py_ssize_t n, m, equalities, block_count
@@ -48,7 +49,7 @@ cdef class Componentwise:
     cdef void check_rows(self, const double* x, PartErrors* out) noexcept nogil
     cdef void add_up_objective(self, const double* x, PartErrors* out) noexcept nogil
     cdef void find_rest(self, const double* x, PartErrors* out) noexcept nogil
-    cdef double add_up_columns(self, double lightest) noexcept nogil
+    cdef double add_up_columns(self, double lightest, Py_ssize_t costs) noexcept nogil
     cdef void check_columns(self, double least_weight, PartErrors* out) noexcept nogil
     cdef void check_cones(self, double least_weight, PartErrors* out) noexcept nogil
     cdef double multiplier_size(self, Py_ssize_t row) noexcept nogil

@@ -18,6 +18,7 @@ from superscs._buffers cimport allocate, carve, copy, doubles, ints, larger, len
 from superscs._floats cimport ROUNDOFF
 from superscs.problem.iterate cimport new_iterate
 from superscs.problem.program cimport ConeProgram
+from superscs.linalg.sizes cimport absolute_dot, row_dot
 
 cdef double WEIGHT_ROUNDING = 40 * ROUNDOFF  # of a part's weight
 cdef double FAINTEST = 1e-18  # a cost that is this share of the heaviest is not sought out
@@ -53,9 +54,11 @@ cdef class Componentwise:
             self.settled = doubles(self.buffers[2], sizes.m)
         self.n, self.m, self.equalities = sizes.n, sizes.m, problem.layout.equalities
         self.c, self.blocks, self.block_count = doubles(problem.c, self.n), ints(blocks, 0), length(blocks)
-        cdef double* cursor = <double*> allocate(self.buffers, 4 * self.n + 2 * self.m, sizeof(double))
+        cdef double* cursor = <double*> allocate(self.buffers, 5 * self.n + 2 * self.m, sizeof(double))
         self.y, self.s, self.costs = carve(&cursor, self.m), carve(&cursor, self.m), carve(&cursor, self.n)
-        self.residual, self.terms, self.felt = carve(&cursor, self.n), carve(&cursor, self.n), cursor
+        self.residual, self.terms = carve(&cursor, self.n), carve(&cursor, self.n)
+        self.felt, self.diagonal = carve(&cursor, self.n), cursor
+        self.P.write_diagonal(self.diagonal)
 
     def of(self, point):
         """The errors of the parts of a Point in the cones, with tau = 1."""
@@ -75,7 +78,7 @@ cdef class Componentwise:
         self.find_rest(point.x, &out)
         self.check_rows(point.x, &out)
         if out.costs:
-            least_weight = self.add_up_columns(out.light)
+            least_weight = self.add_up_columns(out.light, out.costs)
             self.check_columns(least_weight, &out)
             self.check_cones(least_weight, &out)
         return out
@@ -84,11 +87,8 @@ cdef class Componentwise:
         """An inequality gets the slack that x gives it. What hangs on an axis that is always 0 gets none."""
         cdef Py_ssize_t i
         cdef double slack, error, multiplier
-        cdef int p
         for i in range(self.m):
-            slack = self.sizes.b[i]
-            for p in range(self.sizes.A.start[i], self.sizes.A.start[i + 1]):
-                slack -= self.sizes.A.value[p] * x[self.sizes.A.index[p]]
+            slack = self.sizes.b[i] - row_dot(self.sizes.A, i, x)
             if self.equalities <= i < self.sizes.linear:
                 self.s[i] = larger(slack, 0)
             elif i >= self.sizes.linear and self.sizes.axes.first_of[i] != self.sizes.axes.second_of[i]:
@@ -106,14 +106,11 @@ cdef class Componentwise:
         cdef const double* size = self.sizes.variables
         cdef double cost, heaviest = 0, logs = 0
         cdef Py_ssize_t j
-        cdef int p
         out.lightest, out.costs = INFINITY, 0
         for j in range(self.n):
-            self.residual[j], self.terms[j], cost = self.c[j], fabs(self.c[j]), fabs(self.c[j])
-            for p in range(self.P.start[j], self.P.start[j + 1]):
-                self.residual[j] += self.P.value[p] * x[self.P.index[p]]
-                self.terms[j] += fabs(self.P.value[p]) * size[self.P.index[p]]
-                cost += fabs(self.P.value[p]) * size[j] * (self.P.index[p] == j)
+            self.residual[j] = self.c[j] + row_dot(self.P, j, x)
+            self.terms[j] = fabs(self.c[j]) + absolute_dot(self.P, j, size)
+            cost = fabs(self.c[j]) + fabs(self.diagonal[j]) * size[j]
             self.felt[j], self.costs[j] = cost, self.terms[j] * size[j]
             if cost:
                 out.lightest, heaviest = smaller(out.lightest, cost * size[j]), larger(heaviest, cost * size[j])
@@ -139,24 +136,30 @@ cdef class Componentwise:
         if 2 * count >= out.costs and TRACE * out.lightest < size < DWARFED * least_large:
             out.rest, out.rest_of_costs = larger(fabs(rest), TRACE * size), count * exp(logs / count)
 
-    cdef double add_up_columns(self, double lightest) noexcept nogil:
+    cdef double add_up_columns(self, double lightest, Py_ssize_t costs) noexcept nogil:
         """Add A'y to the sums. Returns the least weight of a variable with a cost."""
-        cdef double least = INFINITY, size
-        cdef Py_ssize_t i, j
-        cdef int p
+        cdef const int* start = self.sizes.A.start
+        cdef const int* index = self.sizes.A.index
+        cdef const double* value = self.sizes.A.value
+        cdef double* residual = self.residual
+        cdef double* terms = self.terms
+        cdef double least = INFINITY, size, multiplier
+        cdef Py_ssize_t i, j, p
         for i in range(self.m):
-            size = self.multiplier_size(i)
-            for p in range(self.sizes.A.start[i], self.sizes.A.start[i + 1]):
-                j = self.sizes.A.index[p]
-                self.residual[j] += self.sizes.A.value[p] * self.y[i]
-                self.terms[j] += fabs(self.sizes.A.value[p]) * size
+            size, multiplier = self.multiplier_size(i), self.y[i]
+            if size:
+                for p in range(start[i], start[i + 1]):
+                    residual[index[p]] += value[p] * multiplier
+                    terms[index[p]] += fabs(value[p]) * size
         for j in range(self.n):
             if self.felt[j]:
-                least = smaller(least, self.terms[j] * self.sizes.variables[j])
-        for i in range(self.m):
-            if fabs(self.y[i]) * self.sizes.rows[i] > FELT * lightest:
-                for p in range(self.sizes.A.start[i], self.sizes.A.start[i + 1]):
-                    self.felt[self.sizes.A.index[p]] += fabs(self.sizes.A.value[p] * self.y[i])
+                least = smaller(least, terms[j] * self.sizes.variables[j])
+
+        if costs < self.n:  # else each variable feels its own
+            for i in range(self.m):
+                if fabs(self.y[i]) * self.sizes.rows[i] > FELT * lightest:
+                    for p in range(start[i], start[i + 1]):
+                        self.felt[index[p]] += fabs(value[p] * self.y[i])
         return larger(least, lightest)
 
     cdef void check_columns(self, double least_weight, PartErrors* out) noexcept nogil:

@@ -80,7 +80,7 @@ cdef class WorkingSet:
         cdef double change = largest_entry(P.nnz, self.P.value) / top if top else 1
         self.weight *= change
         if not (self.has_factors() and 1 / MOST_WEIGHT <= self.weight <= MOST_WEIGHT
-                and is_multiple(A, self.A, 1) and is_multiple(P, self.P, change)):
+                and (A is self.A or is_multiple(A, self.A, 1)) and is_multiple(P, self.P, change)):
             self.forget()
         return self.take(problem)
 

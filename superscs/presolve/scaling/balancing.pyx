@@ -44,10 +44,10 @@ cpdef Factors balance(ConeProgram problem, cnp.ndarray blocks):
         return found
 
     cdef Csr A = problem.entries, P = problem.P
-    cdef Block scratch = new_block(3 * n * sizeof(double))
-    cdef double* diagonal = <double*> scratch.data
     cdef int* size = ints(blocks, 0)
     cdef int count = length(blocks)
+    cdef Block scratch = new_block((3 * n + fullest_block(A, count, size)) * sizeof(double))
+    cdef double* diagonal = <double*> scratch.data
     with nogil:
         P.write_diagonal(diagonal)
         geometric(A, diagonal, count, size, found.rows, found.columns, diagonal + n)
@@ -59,6 +59,14 @@ cpdef Factors balance(ConeProgram problem, cnp.ndarray blocks):
     found.column_labels = found.row_labels + m
     label_components(A, P, blocks, found.row_labels, found.column_labels)
     return found
+
+
+cdef int fullest_block(Csr A, int count, const int* size) noexcept:
+    cdef int k, first = 0, most = 0
+    for k in range(count):
+        most = max(most, A.start[first + size[k]] - A.start[first])
+        first += size[k]
+    return most
 
 
 cdef double typical(Py_ssize_t size, const double* value) noexcept nogil:
@@ -102,7 +110,8 @@ cdef void geometric(Csr A, const double* diagonal, int count, const int* size, d
     cdef Py_ssize_t n = A.columns, k
     cdef double* total = work
     cdef double* weight = work + n
-    cdef int i, j, p, first, done
+    cdef double* logs = work + 2 * n  # of one block's entries
+    cdef Py_ssize_t i, j, p, first, begin, end, done
     cdef double mean, entries, share, least, moved
     memset(right, 0, n * sizeof(double))
     for done in range(1, MOST_PASSES + 1):
@@ -118,18 +127,19 @@ cdef void geometric(Csr A, const double* diagonal, int count, const int* size, d
         first = 0
         for k in range(count):
             mean, entries, least = 0, 0, -INFINITY
-            for p in range(A.start[first], A.start[first + size[k]]):
-                least = larger(least, rough_log2(A.value[p]) + right[A.index[p]] - SPAN)
-            for p in range(A.start[first], A.start[first + size[k]]):
+            begin, end = A.start[first], A.start[first + size[k]]
+            for p in range(begin, end):
+                logs[p - begin] = rough_log2(A.value[p]) + right[A.index[p]]
+                least = larger(least, logs[p - begin] - SPAN)
+            for p in range(begin, end):
                 if A.value[p] != 0:
-                    mean += larger(rough_log2(A.value[p]) + right[A.index[p]], least)
+                    mean += larger(logs[p - begin], least)
                     entries += 1
             mean, share = -mean / larger(entries, 1), 1 if entries > 1 else LONE_VOTE
-            for p in range(A.start[first], A.start[first + size[k]]):
+            for p in range(begin, end):
                 if A.value[p] != 0:
-                    j = A.index[p]
-                    total[j] += share * (larger(rough_log2(A.value[p]) + right[j], least) + mean)
-                    weight[j] += share
+                    total[A.index[p]] += share * (larger(logs[p - begin], least) + mean)
+                    weight[A.index[p]] += share
             for i in range(first, first + size[k]):
                 left[i] = mean
             first += size[k]

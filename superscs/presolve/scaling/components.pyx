@@ -27,9 +27,10 @@ cdef int label_components(Csr A, Csr P, cnp.ndarray blocks, int* of_row, int* of
     for k in range(length(blocks)):
         label = root(parent, A.index[A.start[first]]) if A.start[first] < A.start[first + size[k]] else n
         for p in range(A.start[first] + 1, A.start[first + size[k]]):
-            other = root(parent, A.index[p])
-            parent[min(label, other)] = max(label, other)
-            label = max(label, other)
+            if parent[A.index[p]] != label:
+                other = root(parent, A.index[p])
+                parent[min(label, other)] = max(label, other)
+                label = max(label, other)
         for i in range(first, first + size[k]):
             of_row[i] = label
         first += size[k]

@@ -7,8 +7,9 @@ cdef class DiagonalScaling:
     cdef readonly ConeProgram reduced
     cdef readonly cnp.ndarray x, s
     cdef readonly double cost
+    cdef bint is_balanced  # whether the scaled A is just that of the factors, whatever b and c are
 
-    cdef int scale(self, ConeProgram problem, cnp.ndarray x, cnp.ndarray s, double cost) except -1
+    cdef int scale(self, ConeProgram problem, cnp.ndarray x, cnp.ndarray s, double cost, scaled_A) except -1
 
 
-cpdef DiagonalScaling equilibration(ConeProgram problem, Factors factors)
+cpdef DiagonalScaling equilibration(ConeProgram problem, Factors factors, DiagonalScaling previous=*)

@@ -28,9 +28,10 @@ cdef class DiagonalScaling:
     """A `Reduction`. The original x, s and objective are `x`, `s` and `cost` times the scaled ones."""
 
     def __init__(self, ConeProgram problem not None, cnp.ndarray x, cnp.ndarray s, double cost):
-        self.scale(problem, x, s, cost)
+        self.scale(problem, x, s, cost, None)
 
-    cdef int scale(self, ConeProgram problem, cnp.ndarray x, cnp.ndarray s, double cost) except -1:
+    cdef int scale(self, ConeProgram problem, cnp.ndarray x, cnp.ndarray s, double cost, scaled_A) except -1:
+        """`scaled_A` may be known already."""
         cdef Py_ssize_t m = problem.m, n = problem.n, i
         cdef cnp.ndarray b = new_doubles(m), c = new_doubles(n)
         cdef double* x_scale = doubles(x, n)
@@ -48,13 +49,13 @@ cdef class DiagonalScaling:
             P = P.alike()
             problem.P.scale_into(weights, x_scale, P.value)
         if problem.entries is None:
-            A = problem.A.scaled(b.copy(), x)
-        else:
-            A = problem.entries.alike()
-            problem.entries.scale_into(rows, x_scale, (<Csr> A).value)
+            scaled_A = problem.A.scaled(b.copy(), x)
+        elif scaled_A is None:
+            scaled_A = problem.entries.alike()
+            problem.entries.scale_into(rows, x_scale, (<Csr> scaled_A).value)
         multiply(m, doubles(problem.b, m), rows, rows)
         multiply(n, doubles(problem.c, n), weights, weights)
-        self.reduced = new_program(A, P, b, c, problem.layout)
+        self.reduced = new_program(scaled_A, P, b, c, problem.layout)
         return 0
 
     def presolve(self, point):
@@ -64,8 +65,9 @@ cdef class DiagonalScaling:
         return Point(point.x * self.x, point.y * self.cost / self.s, point.s * self.s, point.tau)
 
 
-cpdef DiagonalScaling equilibration(ConeProgram problem, Factors factors):
-    """Add to the factors of A the sizes of b and of the objective."""
+cpdef DiagonalScaling equilibration(ConeProgram problem, Factors factors, DiagonalScaling previous=None):
+    """Add to the factors of A the sizes of b and of the objective. A `previous` scaling had the same factors."""
+    cdef DiagonalScaling scaling = DiagonalScaling.__new__(DiagonalScaling)
     cdef Py_ssize_t m = problem.m, n = problem.n, i
     cdef cnp.ndarray x = copy_of(factors.columns, n), s = copy_of(factors.rows, m)
     cdef double* columns = doubles(x, n)
@@ -76,6 +78,7 @@ cpdef DiagonalScaling equilibration(ConeProgram problem, Factors factors):
 
     multiply(m, doubles(problem.b, m), rows, b)
     cdef double cap = far_level(m, b, problem.layout.equalities, problem.layout.linear)
+    scaling.is_balanced = cap == INFINITY
     if cap < INFINITY:
         tamed = copy_of(b, m)
         tame_far_bounds(problem, tamed, cap, s, x)
@@ -84,6 +87,7 @@ cpdef DiagonalScaling equilibration(ConeProgram problem, Factors factors):
 
     multiply(m, doubles(problem.b, m), rows, b)
     if factors.row_labels and find_shrinkage(m, n, factors.row_labels, b, primal, by_column):
+        scaling.is_balanced = False
         for i in range(m):
             rows[i] /= by_column[factors.row_labels[i]]
         for i in range(n):
@@ -95,8 +99,8 @@ cpdef DiagonalScaling equilibration(ConeProgram problem, Factors factors):
         columns[i] *= primal
     for i in range(m):
         rows[i] = primal / rows[i]
-    cdef DiagonalScaling scaling = DiagonalScaling.__new__(DiagonalScaling)
-    scaling.scale(problem, x, s, primal * dual)
+    cdef bint keeps_A = previous is not None and previous.is_balanced and scaling.is_balanced
+    scaling.scale(problem, x, s, primal * dual, previous.reduced.A if keeps_A else None)
     return scaling
 
 
