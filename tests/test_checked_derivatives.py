@@ -8,12 +8,12 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from superscs.cones.jacobian import ProductJacobian
-from superscs.problem.cone_dict import read_cone
 
 import superscs
 from problems import slopes
 from superscs import DerivativeWarning, diffcp
+from superscs.cones.jacobian import ProductJacobian
+from superscs.problem.cone_dict import read_cone
 from tests.support import needs_new_cvxpy, program
 from tests.test_derivatives import CONES, check, generic, project
 

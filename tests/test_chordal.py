@@ -4,13 +4,13 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from superscs.problem.checks import check_problem
 
 import superscs
 from problems import checker
 from problems.sparse_sdp import banded
 from superscs.interfaces.cvxpy_data import cvxpy_cone
 from superscs.presolve.psd.chordal import chordal
+from superscs.problem.checks import check_problem
 from tests.support import solve
 
 

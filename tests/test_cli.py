@@ -10,13 +10,13 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from superscs.problem.checks import check_problem
 
 import superscs
 from problems.__main__ import main as problems_main
 from superscs.cli import main
 from superscs.comparison import adapters, verify
 from superscs.comparison.runner import Row, Runner
+from superscs.problem.checks import check_problem
 from tests.support import program, random_problem, solve
 from tests.test_files import SAMPLES
 

@@ -4,16 +4,16 @@ import pickle
 
 import numpy as np
 import pytest
-from superscs.cones.exponential import Exponential
-from superscs.cones.second_order import SecondOrder
-from superscs.problem.checks import check_problem
-from superscs.problem.cone_dict import cone_dict, read_cone
 
 import superscs
 from problems import checker, random_cone
 from superscs import splitting
+from superscs.cones.exponential import Exponential
 from superscs.cones.layout import Layout
+from superscs.cones.second_order import SecondOrder
 from superscs.presolve.scaling.rescaling import Rescaling
+from superscs.problem.checks import check_problem
+from superscs.problem.cone_dict import cone_dict, read_cone
 from superscs.problem.program import Point
 from tests.support import EVERY_CONE, random_problem
 from tests.test_new_cone import SLOPE, Circular, problem

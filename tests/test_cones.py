@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+
+from problems import checker, random_cone
+from superscs import splitting
 from superscs.cones.barriers import Metric
 from superscs.cones.composite import Product
 from superscs.cones.psd.blocks import Blocks
 from superscs.problem.cone_dict import read_cone
-
-from problems import checker, random_cone
-from superscs import splitting
 
 CONES = {
     "zero": {"z": 3},

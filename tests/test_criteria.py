@@ -3,9 +3,9 @@
 import math
 
 import pytest
-from superscs.termination.trend import Trend
 
 from superscs.termination import criteria as rules
+from superscs.termination.trend import Trend
 
 INF = math.inf
 DEFAULT = {"absolute": 1e-8, "relative": 1e-8, "infeasible": 1e-7, "leeway": 1e4, "is_user_set": False}

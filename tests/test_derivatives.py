@@ -7,10 +7,10 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import root
 from scipy.sparse.linalg import aslinearoperator
-from superscs.problem.cone_dict import read_cone
 
 import superscs
 from superscs import diffcp
+from superscs.problem.cone_dict import read_cone
 from tests import test_blocks, test_matrix_variables
 from tests.support import EVERY_CONE
 

@@ -9,10 +9,10 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from superscs._memory import leased
 
 import superscs
 from problems import enumerated, families
+from superscs._memory import leased
 from tests.support import solve
 
 PRELUDE = """

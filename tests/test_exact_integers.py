@@ -8,7 +8,6 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from superscs.problem.checks import check_problem
 
 import superscs
 from problems import exacting
@@ -17,6 +16,7 @@ from problems.lopsided import DECADES
 from superscs.integer.formulation import Formulation
 from superscs.integer.outer import master
 from superscs.integer.parity import NoWholePoint, whole_solution
+from superscs.problem.checks import check_problem
 from tests.support import program, solve
 from tests.test_docs import ROOT
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.linalg import null_space
-from superscs.problem.checks import check_problem
 
 from problems import checker
 from superscs.presolve.psd.cones import psd_sides
 from superscs.presolve.psd.faces import faces
+from superscs.problem.checks import check_problem
 from tests.support import solve
 
 

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.linalg import solve_continuous_lyapunov
-from superscs.presolve.chain import Chain
-from superscs.problem.checks import check_problem
-from superscs.problem.convexity import definite_shift
 
 import superscs
 from problems import checker, engineering, lopsided, untidy
 from problems.sparse_sdp import banded
 from superscs.driver import fallbacks, running, setup
 from superscs.linalg.csr import Csr
+from superscs.presolve.chain import Chain
 from superscs.presolve.linear.passes import presolve
+from superscs.problem.checks import check_problem
+from superscs.problem.convexity import definite_shift
 from tests import test_presolve
 from tests.support import assert_right, needs_new_cvxpy, program, random_problem, solve
 from tests.test_docs import ROOT

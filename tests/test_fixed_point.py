@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
-from superscs.supermann.bridge import supermann
 
 from problems import projections
 from superscs import fixed_point, splitting
 from superscs._threads import Workers
+from superscs.supermann.bridge import supermann
 from superscs.supermann.directions import secant_direction
 from superscs.supermann.interfaces import Operator, Parameters
 

@@ -12,8 +12,6 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
-from superscs.integer.propagation import Propagator
-from superscs.problem.cone_dict import read_cone
 
 import superscs
 from problems import checker, enumerated, random_cone
@@ -21,7 +19,9 @@ from superscs.integer import methods, relaxation
 from superscs.integer.formulation import Box
 from superscs.integer.outer.cuts import CutMaker
 from superscs.integer.outer.master import Answer, Master
+from superscs.integer.propagation import Propagator
 from superscs.linalg.csr import Csr
+from superscs.problem.cone_dict import read_cone
 from superscs.result import UNFINISHED
 from tests.support import program
 

@@ -4,21 +4,21 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.sparse as sp
+
+from problems.families import FAMILIES
 from superscs._counts import Counts
+from superscs._threads import SERIAL, Workers
 from superscs.cones.barriers import Metric
 from superscs.cones.composite import Product
+from superscs.kkt.cg.pendants import Pruned
+from superscs.kkt.cg.system import ConjugateGradients
 from superscs.kkt.direct.dense import Dense
 from superscs.kkt.direct.orthogonal import Orthogonal
 from superscs.kkt.direct.system import Direct, TooLarge
+from superscs.linalg.csr import Csr
 from superscs.linalg.ldl.analysis import Limits, analyse
 from superscs.linalg.mixing import mix, widen
 from superscs.problem.cone_dict import read_cone
-
-from problems.families import FAMILIES
-from superscs._threads import SERIAL, Workers
-from superscs.kkt.cg.pendants import Pruned
-from superscs.kkt.cg.system import ConjugateGradients
-from superscs.linalg.csr import Csr
 
 
 def assert_solves(system, A, P, rng):

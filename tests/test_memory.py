@@ -5,9 +5,9 @@ import sys
 
 import numpy as np
 import pytest
-from superscs._memory import leased, workspace
 
 from problems import families
+from superscs._memory import leased, workspace
 from tests.support import solve
 
 

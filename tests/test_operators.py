@@ -4,16 +4,16 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from superscs.cones.composite import Product
-from superscs.linalg.ldl.analysis import Limits
-from superscs.methods.path.operator import PathOperator
-from superscs.problem.checks import check_problem
-from superscs.supermann.bridge import supermann
 
 from problems import checker, cones, random_cone
 from superscs import splitting
 from superscs._threads import SERIAL
+from superscs.cones.composite import Product
+from superscs.linalg.ldl.analysis import Limits
+from superscs.methods.path.operator import PathOperator
 from superscs.methods.splitting.operator import SplittingOperator
+from superscs.problem.checks import check_problem
+from superscs.supermann.bridge import supermann
 from superscs.supermann.directions import secant_direction
 from superscs.supermann.interfaces import Parameters
 from tests.support import random_problem

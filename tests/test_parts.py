@@ -6,13 +6,13 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from cvxpy.reductions.solution import Solution
-from superscs.cones.composite import Product
-from superscs.problem.checks import check_problem
-from superscs.problem.sizes import Sizes
 
 import superscs
 from superscs._threads import Workers
+from superscs.cones.composite import Product
+from superscs.problem.checks import check_problem
 from superscs.problem.program import Point
+from superscs.problem.sizes import Sizes
 from superscs.termination import componentwise as parts
 from tests.support import program, random_problem, solve
 

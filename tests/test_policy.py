@@ -3,9 +3,9 @@
 import math
 
 import pytest
-from superscs.methods.path.policy import Decision
 
 from superscs.methods.path import policy
+from superscs.methods.path.policy import Decision
 
 
 def outcome(**fields):

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import linprog
-from superscs.problem.checks import check_problem
 
 import superscs
 from problems import checker, random_cone
 from superscs.presolve.linear.passes import presolve
+from superscs.problem.checks import check_problem
 from tests.support import assert_right, solve
 
 

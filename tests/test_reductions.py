@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from superscs.cones.composite import Product
-from superscs.presolve.chain import Chain
-from superscs.presolve.scaling.balancing import balance
-from superscs.presolve.scaling.equilibration import equilibration
-from superscs.problem.checks import check_problem
-from superscs.problem.cone_dict import cone_dict
 
 from problems import checker, random_cone, rewrites
 from problems.sparse_sdp import banded
+from superscs.cones.composite import Product
 from superscs.presolve import rules
+from superscs.presolve.chain import Chain
+from superscs.presolve.scaling.balancing import balance
+from superscs.presolve.scaling.equilibration import equilibration
 from superscs.presolve.scaling.rescaling import Rescaling
+from superscs.problem.checks import check_problem
+from superscs.problem.cone_dict import cone_dict
 from superscs.problem.program import Point
 from tests import test_blocks, test_faces, test_hermitian, test_matrix_variables, test_presolve
 from tests.support import EVERY_CONE, random_problem, solve

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
-from superscs.problem.checks import check_problem
 
 from problems import campaign, checker, families, random_cone
 from superscs._threads import SERIAL
 from superscs.presolve.presolved import Presolved
 from superscs.presolve.psd.dual_form import dual_form
+from superscs.problem.checks import check_problem
 from tests.support import EVERY_CONE, assert_right, every_mode, random_problem, solve
 
 
