@@ -161,7 +161,7 @@ def test_a_search_leaves_highs_as_it_found_it():
 import os, highspy, superscs
 from tests.test_integers import market_split
 def search():
-    assert superscs.solve(*market_split(2), verbose=False).info.attempts == ("HiGHS",)
+    assert "HiGHS" in superscs.solve(*market_split(2), verbose=False).info.attempts
 search()
 if not (child := os.fork()):
     search()

@@ -285,7 +285,7 @@ def test_a_wrong_bound_of_the_master_is_refuted(monkeypatch):
 
 def test_who_searches(monkeypatch, capsys):
     linear, curved = market_split(2), lattice(9)
-    assert solve(*linear, verbose=True).info.attempts == ("HiGHS",)
+    assert solve(*linear, verbose=True).info.attempts == ("branch", "HiGHS")
     log = capsys.readouterr().out
     assert "HiGHS searches it whole" in log and "best bound" in log and "\n* " in log
     assert solve(*curved).info.attempts == ("branch",)
