@@ -15,6 +15,7 @@ nav:
       - conic-api.md
       - accuracy.md
       - settings.md
+      - atoms.md
       - integers.md
       - derivatives.md
       - explain.md

@@ -74,6 +74,7 @@ COLD = [
     "supermann/bridge",
     "superscs/driver/*",
     "cones/layout",
+    "barrier_only/bridge",
     "integer/safe_bound",
     "linalg/stacking",
     "path/method",

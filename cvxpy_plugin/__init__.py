@@ -4,6 +4,7 @@ import cvxpy
 from cvxpy.reductions.solvers import defines
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
+from cvxpy_plugin import _compiling, _mean_trees
 from cvxpy_plugin._geometric import with_true_gap
 from cvxpy_plugin._gradients import solve_method
 from cvxpy_plugin._interface import NAME, SuperSCS
@@ -23,6 +24,8 @@ def _register() -> None:
     cvxpy.Problem.register_solve(NAME, solve_method)
     SolvingChain.solve_via_data = with_true_gap(SolvingChain.solve_via_data)
     cvxpy.Problem.unpack = with_finite_value(cvxpy.Problem.unpack)
+    _compiling.install()
+    _mean_trees.install()
 
 
 _register()

@@ -8,7 +8,8 @@ from cvxpy import error
 from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ParamConeProg
 from cvxpy.reductions.reduction import Reduction
 
-from cvxpy_plugin._interface import GRADIENTS, NAME
+from cvxpy_plugin._compiling import NAME, OPTION
+from cvxpy_plugin._interface import GRADIENTS
 from superscs.derivative.answers import Answer
 from superscs.derivative.doubts import warn_of
 from superscs.derivative.moves import Move
@@ -107,7 +108,7 @@ def solve_method(problem: Any, *args: Any, requires_grad: bool = False, mu: floa
         raise error.DPPError("requires_grad needs a problem that follows the rules of DPP")
     if not problem.parameters():  # from version 1.10, CVXPY would choose a backend that has no backward pass
         options.setdefault("canon_backend", "SCIPY")
-    value = problem._solve(solver=NAME, **options)
+    value = problem._solve(solver=NAME, **options | {OPTION: False})  # a derivative needs the expansions' barriers
     if cached := problem._solver_cache.get(NAME):
         program = problem._cache.param_prog
         if getattr(program, "P", None) is not None:

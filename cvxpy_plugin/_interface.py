@@ -14,6 +14,8 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
+from cvxpy_plugin._carriers import CARRIERS, carriers_of
+from cvxpy_plugin._compiling import NAME, OPTION, WithLongMeans
 from cvxpy_plugin._data import data_of, release_engine
 from superscs import result
 from superscs._checks import NotConvex
@@ -22,7 +24,6 @@ from superscs.batch.cache import SolverCache
 from superscs.interfaces.cvxpy_data import HAS_INTEGERS, cvxpy_cone, cvxpy_data
 from superscs.solver import is_a_start, modelled_solver
 
-NAME = "SUPERSCS"
 GRADIENTS = getattr(keys, "DERIV_CACHE", keys.DIFFCP)  # where CVXPY looks for them
 CITATION = """
 @article{themelis2019supermann,
@@ -63,6 +64,7 @@ class SuperSCS(SCS):
     __module__ = "cvxpy_plugin"  # its public name, for pickles
 
     MIP_CAPABLE = True
+    SUPPORTED_CONSTRAINTS = WithLongMeans(SCS.SUPPORTED_CONSTRAINTS)
     MI_SUPPORTED_CONSTRAINTS = SCS.SUPPORTED_CONSTRAINTS
     REQUIRES_CONSTR = False
     REQUIRED_MODULES = ("superscs",)
@@ -92,6 +94,8 @@ class SuperSCS(SCS):
         inverse_data[HAS_INTEGERS] = bool(problem.is_mixed_integer())
         if inverse_data[HAS_INTEGERS]:
             data[HAS_INTEGERS] = problem, inverse_data[keys.OFFSET]
+        elif carriers := carriers_of(problem):
+            data[CARRIERS] = inverse_data[CARRIERS] = carriers
         return data, inverse_data
 
     def _arrays(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -121,15 +125,18 @@ class SuperSCS(SCS):
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any
     ) -> result.Result:
         options = {"verbose": verbose} | solver_opts
-        for name in ("use_quad_obj", "eps_abs", "eps_rel") if "eps" in options else ("use_quad_obj",):
-            options.pop(name, None)  # eps wins, as it does for SCS
+        for name in ("use_quad_obj", OPTION, *(("eps_abs", "eps_rel") if "eps" in options else ())):
+            options.pop(name, None)  # the first two are for the compilation, and eps wins as it does for SCS
         arrays = {"A": data[keys.A], "b": data[keys.B], "c": data[keys.C], "P": data.get(keys.P)}
         cache = {} if solver_cache is None else solver_cache
         cache.pop(GRADIENTS, None)  # those of an earlier solve
         if HAS_INTEGERS in data:
             return _solve_with_integers(data, warm_start, options)
         cached = cache.pop(NAME, None) or _LastSolve()
-        solver = cached.solvers.solver_for(arrays, cvxpy_cone(data[self.DIMS]), options)
+        if carriers := data.get(CARRIERS):
+            solver = cached.solvers.solver_for(carriers.moved(arrays), carriers.cone, options)
+        else:
+            solver = cached.solvers.solver_for(arrays, cvxpy_cone(data[self.DIMS]), options)
         start = cached.start if warm_start and cached.solvers.is_continued else {}
         cache[NAME] = cached
         try:
@@ -154,8 +161,9 @@ class SuperSCS(SCS):
         duals = {}
         if status != keys.UNBOUNDED and not inverse_data[HAS_INTEGERS]:
             extract = getattr(self, "extract_dual_value", utilities.extract_dual_value)
-            duals = utilities.get_dual_values(solution.y[:equalities], extract, inverse_data[self.EQ_CONSTR])
-            duals |= utilities.get_dual_values(solution.y[equalities:], extract, inverse_data[self.NEQ_CONSTR])
+            y = inverse_data[CARRIERS].moved_back(solution.y) if CARRIERS in inverse_data else solution.y
+            duals = utilities.get_dual_values(y[:equalities], extract, inverse_data[self.EQ_CONSTR])
+            duals |= utilities.get_dual_values(y[equalities:], extract, inverse_data[self.NEQ_CONSTR])
         if status in keys.SOLUTION_PRESENT:
             primal = {inverse_data[self.VAR_ID]: solution.x}
             value = info.pobj + inverse_data[keys.OFFSET]

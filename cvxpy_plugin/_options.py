@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from cvxpy_plugin._compiling import OPTION
 from superscs._dialects import DIALECTS
 from superscs.settings import ALIASES, CHECKS, SWITCHES
 
-OWN = frozenset({*CHECKS, *ALIASES, *SWITCHES})
+OWN = frozenset({*CHECKS, *ALIASES, *SWITCHES, OPTION})
 
 
 def for_unnamed(options: Mapping[str, Any]) -> dict[str, Any]:

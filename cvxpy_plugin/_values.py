@@ -7,13 +7,18 @@ sees the objective as the user wrote it, so `Problem.unpack` is wrapped. Other s
 import functools
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 from cvxpy import settings as keys
 from cvxpy.error import SolverError
 
+from cvxpy_plugin._atoms import nodes
+from superscs._floats import ROUNDOFF
 from superscs.result import Result
 
 FEASIBLE = 1e-6  # the violation up to which a start counts as feasible
+ON_PSD_MATRICES = (cp.log_det, cp.von_neumann_entr, cp.quantum_rel_entr)
+SLIGHT, ROUNDING = 1e-5, 10 * ROUNDOFF  # of the largest eigenvalue: the longest move, and the least one for each row
 
 
 def with_finite_value(usual: Any) -> Any:
@@ -28,6 +33,10 @@ def with_finite_value(usual: Any) -> Any:
         usual(problem, solution)
         if solution.status not in (keys.OPTIMAL, keys.OPTIMAL_INACCURATE) or np.isfinite(problem._value).all():
             return
+        if _moved_into_domains(problem):
+            problem._value = problem.objective.value
+        if np.isfinite(problem._value).all():
+            return
         if solution.status == keys.OPTIMAL:
             problem._value = solution.opt_val
         else:
@@ -35,6 +44,21 @@ def with_finite_value(usual: Any) -> Any:
             raise SolverError("SUPERSCS found only a rough point, which lies outside the objective's domain")
 
     return unpack
+
+
+def _moved_into_domains(problem: Any) -> bool:
+    """A matrix variable under an entropy or a log-determinant gets positive eigenvalues, if that is a slight move."""
+    has_moved = False
+    for atom in nodes(problem):
+        for matrix in atom.args if isinstance(atom, ON_PSD_MATRICES) else ():
+            if isinstance(matrix, cp.Variable) and matrix.is_hermitian() and not matrix.attributes["diag"]:
+                values, vectors = np.linalg.eigh(matrix.value)
+                floor = len(values) * ROUNDING * values[-1]
+                if -SLIGHT * values[-1] < values[0] < floor:
+                    moved = (vectors * np.maximum(values, floor)) @ vectors.conj().T
+                    matrix.save_value((moved + moved.conj().T) / 2)
+                    has_moved = True
+    return has_moved
 
 
 def _is_feasible(problem: Any) -> bool:

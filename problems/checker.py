@@ -4,8 +4,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.optimize import minimize
+from scipy.special import logsumexp
 
 from superscs._types import Vector
+
+LOGARITHM = 50  # the most that a logarithm magnifies a margin by, in these checks
 
 
 def top(*parts: Any) -> float:
@@ -65,7 +69,74 @@ def in_cone(vector: Vector, cone: dict[str, Any], slack: float, dual: bool = Fal
         a, (x, y, z) = abs(exponent), take(3) + np.array([margin, margin, 0.0])
         bound = max(abs(z) - margin, 0.0) * (a**a * (1 - a) ** (1 - a) if dual != (exponent < 0) else 1.0)
         holds.append(x >= 0 and y >= 0 and x**a * y ** (1 - a) >= bound)
+    holds += _whole_cones_hold(take, cone, margin, dual)
     return bool(all(holds)) and at == len(vector)
+
+
+def _whole_cones_hold(take: Any, cone: dict[str, Any], margin: float, dual: bool) -> list[Any]:
+    """The cones that follow the power cones. A matrix moves inward by the margin in each eigenvalue."""
+
+    def eigenvalues(side: int) -> Vector:
+        return np.linalg.eigvalsh(unpack(take(side * (side + 1) // 2), side))
+
+    def norms(first: str, second: str, is_nuclear: bool) -> None:
+        for rows, columns in zip(cone.get(first, ()), cone.get(second, ())):
+            t, values = take(1)[0], np.linalg.svd(take(rows * columns).reshape(columns, rows), compute_uv=False)
+            holds.append(t + margin >= (np.sum if is_nuclear else np.max)((values - margin).clip(0)))
+
+    holds = []
+    for weights in map(np.array, cone.get("pnd", ())):
+        x, z = take(len(weights)) + margin, take(1)[0]
+        holds.append(x.min() > 0 and np.exp(weights @ np.log(x / weights if dual else x)) >= abs(z) - margin)
+    for side in cone.get("d", ()):
+        (t, v), x = (take(2) + margin)[:: -1 if dual else 1], eigenvalues(side) + margin
+        holds.append(v > 0 and x[0] > 0 and -v * ((np.log(x) - np.log(v)).sum() + side * dual) <= t + side * margin)
+    norms("nuc_m", "nuc_n", not dual)
+    for length in cone.get("ell1", ()):
+        holds.append(take(1)[0] + margin >= (np.max if dual else np.sum)((abs(take(length)) - margin).clip(0)))
+    for side, k in zip(cone.get("sl_n", ()), cone.get("sl_k", ())):
+        t, x = take(1)[0], eigenvalues(side)
+        if dual:
+            holds.append(-t - margin <= x[0] and x[-1] <= margin and abs(x.sum() + k * t) <= side * margin)
+        else:
+            holds.append((x[-k:] - margin).sum() <= t + margin)
+    norms("spec_m", "spec_n", dual)
+    for side in cone.get("vne", ()):
+        (t, v), x = take(2) + margin, eigenvalues(side) + margin
+        if dual:
+            holds.append(t > 0 and v > 0 and logsumexp(-x / t - 1) <= np.log(v) - np.log(t))
+        else:
+            holds.append(v > 0 and x[0] > 0 and x @ (np.log(x) - np.log(v)) <= t + LOGARITHM * side * margin)
+    for side in cone.get("qre", ()):
+        t, (X, Y) = take(1)[0] + margin, (unpack(take(side * (side + 1) // 2), side).real for _ in range(2))
+        X, Y = X + margin * np.eye(side), Y + margin * np.eye(side)
+        holds.append(
+            _is_in_dual_of_relative_entropy(t, X, Y) if dual else relative_entropy(X, Y) <= t + LOGARITHM * margin
+        )
+    return holds
+
+
+def _of_matrix(function: Any, matrix: Vector) -> Vector:
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray((vectors * function(values)) @ vectors.conj().T)
+
+
+def relative_entropy(X: Vector, Y: Vector) -> float:
+    if not min(np.linalg.eigvalsh(X)[0], np.linalg.eigvalsh(Y)[0]) > 0:
+        return np.inf
+    return float(np.trace(X @ (_of_matrix(np.log, X) - _of_matrix(np.log, Y))).real)
+
+
+def _is_in_dual_of_relative_entropy(u: float, V: Vector, W: Vector) -> bool:
+    """The best X for a Y leaves tr(WY) - u tr exp(log Y - V / u - 1). A search over Y looks for a negative value."""
+
+    def value(entries: Vector) -> float:
+        log_Y = unpack(entries, len(V)).real
+        log_Y -= logsumexp(np.linalg.eigvalsh(log_Y)) * np.eye(len(V))
+        exponents = np.linalg.eigvalsh(log_Y - V / u) - 1
+        return float(np.log(max(np.sum(W * _of_matrix(np.exp, log_Y)), 1e-300) / u) - logsumexp(exponents))
+
+    return u > 0 and minimize(value, np.zeros(len(V) * (len(V) + 1) // 2)).fun >= -1e-9
 
 
 def residuals(data: dict[str, Any], x: Vector, y: Vector, s: Vector) -> tuple[Vector, Vector]:

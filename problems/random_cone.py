@@ -25,7 +25,12 @@ def block_sizes(cone: dict[str, Any]) -> list[int]:
     """The rows of each cone, with each equality and inequality a cone of its own."""
     sizes = [1] * (cone.get("z", 0) + cone.get("l", 0)) + ([len(cone["bl"]) + 1] if "bl" in cone else [])
     sizes += [*cone.get("q", ()), *(k * (k + 1) // 2 for k in cone.get("s", ())), *(k * k for k in cone.get("cs", ()))]
-    return sizes + [3] * (cone.get("ep", 0) + cone.get("ed", 0) + len(cone.get("p", ())))
+    sizes += [3] * (cone.get("ep", 0) + cone.get("ed", 0) + len(cone.get("p", ())))
+    sizes += [len(weights) + 1 for weights in cone.get("pnd", ())] + [k * (k + 1) // 2 + 2 for k in cone.get("d", ())]
+    sizes += [m * n + 1 for m, n in zip(cone.get("nuc_m", ()), cone.get("nuc_n", ()))]
+    sizes += [k + 1 for k in cone.get("ell1", ())] + [k * (k + 1) // 2 + 1 for k in cone.get("sl_n", ())]
+    sizes += [m * n + 1 for m, n in zip(cone.get("spec_m", ()), cone.get("spec_n", ()))]
+    return sizes + [k * (k + 1) // 2 + 2 for k in cone.get("vne", ())] + [k * (k + 1) + 1 for k in cone.get("qre", ())]
 
 
 def conditioned_matrix(rng: np.random.Generator, m: int, n: int, density: float, condition: float) -> sp.csc_matrix:

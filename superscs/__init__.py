@@ -9,6 +9,7 @@ from superscs import _built  # noqa: F401
 from superscs._loading import load as _load
 from superscs._stored import install_old_names as _install_old_names
 from superscs._version import __version__
+from superscs.cones.barrier_only.cone import BarrierCone
 from superscs.cones.base import Cone
 from superscs.cones.kinds import register_cone
 from superscs.derivative.doubts import DerivativeError, DerivativeWarning
@@ -71,6 +72,7 @@ __all__ = [
     "UNBOUNDED",
     "UNBOUNDED_INACCURATE",
     "UNFINISHED",
+    "BarrierCone",
     "Comparison",
     "Cone",
     "DerivativeError",

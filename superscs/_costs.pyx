@@ -49,6 +49,22 @@ cpdef double complex_projection(double real_projection) noexcept nogil:
     return 3 * real_projection
 
 
+cpdef double singular_decomposition(double rows, double columns) noexcept nogil:
+    """Through the Gram matrix of the shorter side."""
+    cdef double shorter = min(rows, columns)
+    return eigendecomposition(shorter) + 3 * rows * columns * shorter / PANEL_SPEED
+
+
+cpdef double vector_projection(double entries) noexcept nogil:
+    """Some ten passes, each with a logarithm for each entry, or else a sort. The constant is Python's."""
+    return 100 * entries + 2e4
+
+
+cpdef double barrier_prox(double hessian_product) noexcept nogil:
+    """Some Newton steps, each with some iterations of CG. The constant is Python's."""
+    return 30 * (hessian_product + 5e4)
+
+
 cpdef double python_projection(double cones, double rows) noexcept nogil:
     """A dozen calls of NumPy for each cone."""
     return 1e4 * cones + 5 * rows
@@ -147,6 +163,11 @@ cpdef double product_gain(double terms, double wanted, double side) noexcept nog
     return wanted * (terms - 0.25) - (100 + side * (side * (terms / GATHER_SLOWNESS + 1)))
 
 
+cpdef double schur_by_roots(double rows, double columns) noexcept nogil:
+    """For a cone with only a barrier: the root of its Hessian, that times each column, and their Gram matrix."""
+    return (rows ** 3 / 4 + columns * rows * (rows + columns)) / FACTOR_SPEED + 30 * rows * (rows + columns)
+
+
 cpdef double clique(double side, double variables) noexcept nogil:
     """Over a typical path, for a cone of this order whose Schur complement has so many variables."""
     cdef double projections = 100, factorisations = 10, in_python = 3e4
@@ -173,6 +194,12 @@ cpdef double path_step(double solve, double projection, double entries, double s
 
 cpdef double typical_path(double factorisation, double step) noexcept nogil:
     return 6 * factorisation + 50 * step
+
+
+cpdef double expanded_path(double projection, double variables) noexcept nogil:
+    """On the expansion of one cone, whose projection has this price and whose Schur complement has this order."""
+    cdef double entries = variables * variables / 2
+    return typical_path(sparse_factorisation(variables ** 3 / 3, entries, variables), entries + 2 * projection)
 
 
 cpdef double typical_stage(double factorisation, double step) noexcept nogil:

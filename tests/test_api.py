@@ -178,7 +178,7 @@ def broken(**parts):
         ({}, {"l": 1, "p": [1.5]}, "exponents"),
         ({}, {"l": 2, "bl": [1], "bu": [0]}, "box cone is empty"),
         ({}, {"l": 1, "exp": 1}, "did you mean 'ep'"),
-        ({}, {"ell1": [3]}, "not supported"),
+        ({}, {"nuc_m": [2]}, "as many positive sizes"),
     ],
 )
 def test_bad_data_names_its_cause(changes, cone, cause):

@@ -1,10 +1,14 @@
+import itertools
+
 import numpy as np
 import pytest
 
 from problems import checker, random_cone
 from superscs import splitting
+from superscs.cones.barrier_only.local import Local, Root
 from superscs.cones.barriers import Metric
 from superscs.cones.composite import Product
+from superscs.cones.kinds import BUILT_IN
 from superscs.cones.psd.blocks import Blocks
 from superscs.problem.cone_dict import read_cone
 
@@ -19,7 +23,15 @@ CONES = {
     "exponential": {"ep": 1},
     "dual exponential": {"ed": 1},
     **{f"power {a}": {"p": [a]} for a in (0.0, 1e-3, 0.3, 0.5, 0.999, 1.0, -0.3, -0.999, -1.0)},
+    "n-dimensional power": {"pnd": [[1.0], [0.2, 0.3, 0.499, 0.001]]},
+    **{f"log-determinant {side}": {"d": [side]} for side in (1, 4)},
+    "nuclear norm": {"nuc_m": [4, 1, 2], "nuc_n": [3, 1, 5]},
+    "l1 norm": {"ell1": [1, 7]},
+    "sum of largest eigenvalues": {"sl_n": [2, 5, 5], "sl_k": [1, 2, 4]},
+    "spectral norm": {"spec_m": [4, 2], "spec_n": [3, 5]},
+    **{f"von Neumann entropy {side}": {"vne": [side]} for side in (1, 4)},
 }
+BARRIERS = {"quantum relative entropy": {"qre": [1, 2, 4]}}
 
 
 def awkward_points(cone, count):
@@ -51,9 +63,68 @@ def test_projection_is_moreaus_idempotent_and_nonexpansive(cone):
         assert np.linalg.norm(project(point + step) - inside) <= np.linalg.norm(step) + 1e-11 * size
 
 
+def test_these_properties_are_tried_on_every_kind():
+    tried = {key for cone in (CONES | BARRIERS).values() for key in cone}
+    assert all(kind.key in tried for kind in BUILT_IN)
+
+
+@pytest.mark.parametrize("cone", BARRIERS.values(), ids=BARRIERS)
+def test_a_barrier_has_its_derivatives_and_its_root(cone):
+    def barrier(point, side):
+        X, Y = (checker.unpack(half, side).real for half in np.split(point[1:], 2))
+        return -np.log((point[0] - checker.relative_entropy(X, Y)) * np.linalg.det(X) * np.linalg.det(Y))
+
+    rng, (run,) = np.random.default_rng(0), read_cone(cone).cones
+    for spread, (k, rows) in itertools.product((0, 1e-7, 0.1), enumerate(run.spans())):  # eigenvalues that are tied
+        side, size = run.entry[k], rows.stop - rows.start
+        point, moves = run.interior()[rows] + spread * rng.standard_normal(size), 1e-5 * np.eye(size)
+        local, hessian = run.barrier_at(k, point), run.barrier_at(k, point).hessian_times(np.eye(size))
+        slopes = [(barrier(point + move, side) - barrier(point - move, side)) / 2e-5 for move in moves]
+        np.testing.assert_allclose(local.gradient, slopes, atol=1e-7)
+        ahead, behind = ([run.barrier_at(k, point + sign * move).gradient for move in moves] for sign in (1, -1))
+        np.testing.assert_allclose(hessian, np.subtract(ahead, behind) / 2e-5, atol=1e-6)
+        for root in (local.root(Root()), Local.root(local, Root())):
+            np.testing.assert_allclose(root.transposed(root.times(np.eye(size))), hessian, atol=1e-9)
+            np.testing.assert_allclose(root.solve(root.times(np.eye(size))), np.eye(size), atol=1e-9)
+            np.testing.assert_allclose(root.solve_transposed(root.transposed(np.eye(size))), np.eye(size), atol=1e-9)
+
+
+@pytest.mark.parametrize("cone", BARRIERS.values(), ids=BARRIERS)
+def test_the_projection_by_a_barrier_is_moreaus_and_idempotent(cone):
+    project, project_dual = splitting.cone(cone), splitting.cone(cone, dual=True)
+    for point in np.random.default_rng(0).standard_normal((4, sum(random_cone.block_sizes(cone)))):
+        inside, polar = project(point), -project_dual(-point)
+        assert abs(inside @ polar) <= 1e-9 and np.allclose(inside + polar, point, rtol=0, atol=1e-9)
+        assert checker.in_cone(inside, cone, 1e-9) and checker.in_cone(-polar, cone, 1e-7, dual=True)
+        np.testing.assert_allclose(project(inside), inside, atol=1e-5)  # there it is the root of the last mu
+
+
+@pytest.mark.parametrize("cone", [cone for cone in CONES.values() if read_cone(cone).has_expansions], ids=str)
+def test_a_stretched_projection_is_moreaus_in_its_metric(cone):
+    rng, product = np.random.default_rng(0), Product(read_cone(cone))
+    for point in rng.standard_normal((100, product.size)):
+        units = np.exp(rng.uniform(-8, 8) * product.runs[0].best_stretches(*rng.random((2, product.size))) / 3)
+        product.project_dual(dual := point.copy(), units)
+        assert abs(dual @ (dual - point)) <= 1e-10
+        assert checker.in_cone(
+            (dual - point) * units, cone, 1e-11 * units.max() / checker.top((dual - point) * units, 1e-99)
+        )
+        assert checker.in_cone(dual / units, cone, 1e-11 / units.min() / checker.top(dual / units, 1e-99), dual=True)
+
+
 def test_the_inner_point_has_room_in_every_cone():
     cone = {"l": 2, "bl": [-1.0, -np.inf, 2.0, -np.inf], "bu": [1.0, -2.0, np.inf, np.inf], "q": [1, 4], "s": [1, 3, 2]}
-    cone |= {"cs": [3, 1, 2], "ep": 2, "ed": 1, "p": [0.3, -0.6]}
+    cone |= {
+        "cs": [3, 1, 2],
+        "ep": 2,
+        "ed": 1,
+        "p": [0.3, -0.6],
+        "pnd": [[0.2, 0.3, 0.5]],
+        "d": [2],
+        "vne": [2],
+        "qre": [2],
+    }
+    cone |= {"nuc_m": [2], "nuc_n": [3], "ell1": [3], "sl_n": [3], "sl_k": [2], "spec_m": [2], "spec_n": [3]}
     point, rng = read_cone(cone).interior_point(), np.random.default_rng(0)
     assert all(checker.in_cone(point + rng.uniform(-0.1, 0.1, len(point)), cone, 0.0) for _ in range(50))
 

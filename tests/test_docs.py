@@ -20,9 +20,9 @@ def test_examples(page, tmp_path, monkeypatch):
     exec(compile("\n".join(EXAMPLES[page]), page, "exec"), {})
 
 
-def test_the_recipe_for_a_cone_is_its_test():
-    test = (ROOT / "tests" / "test_new_cone.py").read_text("utf-8")
-    assert EXAMPLES[RECIPE] == [test] and len(test.splitlines()) < 80
+def test_the_recipes_for_a_cone_are_their_tests():
+    tests = [(ROOT / "tests" / name).read_text("utf-8") for name in ("test_new_cone.py", "test_new_barrier.py")]
+    assert EXAMPLES[RECIPE] == tests and all(len(test.splitlines()) < 80 for test in tests)
 
 
 def anchors(page):

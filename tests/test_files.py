@@ -211,7 +211,7 @@ def test_archives_that_swell_are_truncated_or_hold_pickles(tmp_path):
     path, arrays = tmp_path / "p.npz", dict(np.load(SAMPLES / "version-1.npz"))
     for changes, options, cause in (
         ({"names": np.array([{}], object)}, {}, "plain arrays"),
-        ({"superscs_problem": 3}, {}, "version 3"),
+        ({"superscs_problem": 4}, {}, "version 4"),
         ({"padding": np.zeros(10**5)}, {"max_bytes": 10**5}, "max_bytes"),
     ):
         np.savez_compressed(path, **arrays | changes)

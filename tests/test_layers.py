@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from superscs.cones.box import Box
+from superscs.cones.ell1 import Ell1
 from superscs.cones.kinds import BUILT_IN
 
 PACKAGE = Path(__file__).parent.parent / "superscs"
@@ -76,7 +77,7 @@ def test_no_import_is_relative():
 
 def test_few_files_name_a_kind_of_curved_cone():
     """By importing its module, or by its key in the dictionary. "s" and "q" also name a vector and a setting."""
-    curved = [kind for kind in BUILT_IN if kind is not Box]
+    curved = [kind for kind in BUILT_IN if kind not in (Box, Ell1)]
     modules = "|".join(re.escape(kind.__module__) for kind in curved)
     keys = "|".join(kind.key for kind in curved)
     naming = re.compile(rf'({modules})\b|"(cs|ep|ed|p)"|(cones?|layout)(\[|\.get\()"({keys})"')

@@ -15,7 +15,7 @@ from superscs.presolve.scaling.rescaling import Rescaling
 from superscs.problem.checks import check_problem
 from superscs.problem.cone_dict import cone_dict
 from superscs.problem.program import Point
-from tests import test_blocks, test_faces, test_hermitian, test_matrix_variables, test_presolve
+from tests import test_blocks, test_faces, test_hermitian, test_matrix_variables, test_presolve, test_whole_cones
 from tests.support import EVERY_CONE, random_problem, solve
 
 NO_BOX = {key: value for key, value in EVERY_CONE.items() if key not in ("bl", "bu")}
@@ -58,6 +58,9 @@ EXAMPLES = {
     "noise_rows": rewritten(rewrites.with_rows_of_noise),
     "far_bounds": rewritten(rewrites.with_far_bounds),
     "noise": lambda: rewrites.with_noise_for_zeros(*test_presolve.network(0)[:2], np.random.default_rng(0)),
+    "implied_cones": test_whole_cones.sparse_inverse,
+    "expansion": lambda: random_problem(5, test_whole_cones.ALL | {"qre": [], "vne": []}, 30)[:2],
+    "magnitudes": test_whole_cones.sparse_inverse,
     "split_blocks": lambda: (test_blocks.largest_eigenvalue(test_blocks.shuffled_blocks(0)), test_blocks.CONE),
     "chordal": lambda: banded(120, 3),
     "faces": on_a_face,
@@ -114,7 +117,8 @@ def test_answers_map_both_ways(rule, feasible):
     given, found = answer(problem), answer(chain.reduced)
     assert bool(given.tau) == bool(found.tau) == feasible
     before = [vector.copy() for vector in (*given[:3], *found[:3])]
-    if feasible or rule is not rules.presolve:  # a certificate may lean on rows that presolve finds redundant
+    # A certificate may lean on rows that presolve finds redundant, and an expansion carries no start over.
+    if (feasible or rule is not rules.presolve) and rule is not rules.expansion:
         assert_optimal(chain.reduced, chain.presolve(given))
     assert_optimal(problem, chain.postsolve(found))
     np.testing.assert_array_equal(np.concatenate(before), np.concatenate([*given[:3], *found[:3]]))

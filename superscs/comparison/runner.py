@@ -15,7 +15,9 @@ from typing import Any
 from superscs import _checks
 from superscs.comparison.adapters import ADAPTERS, History
 from superscs.comparison.specialists import MODULES, PACKAGES, SPECIALISTS
+from superscs.cones.power_nd import PowerND
 from superscs.io.problem import Problem
+from superscs.presolve.expansion import with_standard_cones
 from superscs.problem.checks import check_problem
 from superscs.problem.integrality import integrality_of
 from superscs.settings import translate
@@ -60,6 +62,8 @@ class Runner:
     def rows(self, name: str, problem: Problem) -> Iterator[Row]:
         checked = check_problem(problem.data, problem.cone)
         integrality = integrality_of(problem._offset() | problem.data, checked)
+        if expanded := with_standard_cones(checked, PowerND):  # which the peers take in three dimensions
+            checked = expanded.reduced
         for solver in self.solvers:
             facts = self._run((solver, checked, integrality, self.eps, self.time_limit, self._settings, self._history))
             if facts.get("objective") is not None:

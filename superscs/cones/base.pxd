@@ -30,10 +30,10 @@ cdef class Barrier(ImplicitFactor):
 
     cdef void reset(self) noexcept nogil
     cdef void hint(self, const double* z, const double* dual, double mu) noexcept nogil
-    cdef void smooth(self, const double* z, double mu, double* dual, double* slack) noexcept nogil
+    cdef int smooth(self, const double* z, double mu, double* dual, double* slack) except -1 nogil
     cdef bint recentre(self, double* z, double mu, double least, double turn, double* dual,
-                       double* slack) noexcept nogil
+                       double* slack) except -1 nogil
     cdef double largest(self, const double* vector) noexcept nogil
     cdef double mismatch(self, const double* z, const double* total, double mu, double* dual,
-                         double* slack) noexcept nogil
+                         double* slack) except? -1 nogil
     cdef void mend_slack(self, const double* scaled, double* slack) noexcept nogil

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from libc.limits cimport INT_MAX
 from libc.math cimport fabs
 
 cimport superscs._numpy as cnp
@@ -29,6 +30,7 @@ class Form(Enum):
     SIZES = auto()  # a whole number for each cone. Zeros are left out
     NUMBERS = auto()  # a real number for each cone
     COUNT = auto()
+    LISTS = auto()  # a list of real numbers for each cone
 
 
 class Means(NamedTuple):
@@ -45,6 +47,13 @@ class Means(NamedTuple):
     stops: np.ndarray
 
 
+class Expanded(NamedTuple):
+    """Part of an expansion. A point s is in the cone if, for some u, each part's `rows` @ (s, u) is in its `cones`."""
+
+    cones: object  # a run
+    rows: object  # a sparse matrix
+
+
 cdef class Cone:
     """A closed convex cone. To add a kind, subclass this and pass the class to `register_cone`.
 
@@ -58,7 +67,10 @@ cdef class Cone:
 
     def __init__(self, entry, sizes=None):
         """`entry` is what the dictionary holds under the key. `sizes` are the rows of each cone, if it is not those."""
-        self.entry, self.sizes = entry, np.array(entry if sizes is None else sizes, np.int32)
+        sizes = np.asarray(entry if sizes is None else sizes)
+        if sizes.max(initial=0) > INT_MAX:
+            raise ValueError(f"a {self.name} cone has {sizes.max()} rows, more than can be indexed")
+        self.entry, self.sizes = entry, sizes.astype(np.int32)
         self.size = self.sizes.sum(dtype=np.int64)
         self.work = costs.python_projection(length(self.sizes), self.size)
 
@@ -90,6 +102,11 @@ cdef class Cone:
         """The number of rows of each cone."""
         return self.sizes
 
+    def spans(self):
+        """The rows of each cone, as slices."""
+        ends = np.cumsum(self.blocks()).tolist()
+        return list(map(slice, [0] + ends, ends))
+
     def summary(self):
         return f"{length(self.blocks())} {self.name}"
 
@@ -97,7 +114,13 @@ cdef class Cone:
         """The run of those cones that a mask or a slice picks."""
         if self.form is Form.COUNT:
             return type(self)(len(self.blocks()[chosen]))
-        return type(self)(self.entry[chosen])
+        return type(self)(*[entry[chosen] for entry in self.entries()])
+
+    @classmethod
+    def joined(cls, runs):
+        """One run for several that follow one another."""
+        join = sum if cls.form is Form.COUNT else np.concatenate
+        return cls(*[join(entries) for entries in zip(*[run.entries() for run in runs])])
 
     def split(self, parts):
         """The same rows as up to `parts` runs of like work, for as many threads."""
@@ -116,14 +139,14 @@ cdef class Cone:
 
     # Projection
 
+    has_projection = True  # one that is cheap enough for each step of plain Douglas-Rachford
+
     def project(self, points):
         """Project all cones of the run, in place."""
         if type(self).projection is Cone.projection:
             return project_by_barrier(self, points)
-        start = 0
-        for size in self.blocks().tolist():
-            points[start:start + size] = self.projection(points[start:start + size].copy())
-            start += size
+        for rows in self.spans():
+            points[rows] = self.projection(points[rows].copy())
 
     cdef int project_at(self, double* point, bint dual) except -1 nogil:
         """Onto the cone or its dual, in place. A compiled kind overrides this, and so needs no GIL."""
@@ -143,8 +166,19 @@ cdef class Cone:
         self.project_at(doubles(projected, self.size), dual)
         return abs(projected - points)
 
+    def enter(self, slack, dual):
+        """For a kind without a projection: move a pair that is near the cone and its dual into them, in place.
+
+        The multiplier may be None.
+        """
+        raise NotImplementedError
+
     def jacobian(self):
-        """The `Jacobian` of the projection onto the dual cone. If it is None, differences stand in."""
+        """The `Jacobian` of the projection onto the dual cone. If it is None, `slopes` stand in."""
+        return None
+
+    def slopes(self, z):
+        """For one cone: that projection, its dense Jacobian, and the margin. If it is None, differences stand in."""
         return None
 
     # The scalings that keep the cone. Every cone is kept by one factor for all of its rows.
@@ -157,11 +191,19 @@ cdef class Cone:
         if len(sizes) < self.size:
             logs[:] = np.repeat(np.add.reduceat(logs, np.cumsum(sizes) - sizes) / sizes, sizes)
 
+    def axes(self):
+        """For a kind in Python that no path sees: the two rows from which each row takes its size, or None."""
+        return None
+
     cdef int write_axes(self, AxisTable* table, int first_row, const double* guide, bint dual) except -1:
         """Fill in these rows of the table. By default a cone has one axis: the entry that is largest in `guide`."""
         cdef cnp.ndarray sizes = self.blocks()
         cdef int* size = ints(sizes, 0)
         cdef int k, i, axis, at = first_row
+        if (own := self.axes()) is not None:
+            cnp.array_on(table.first + at, self.size, cnp.NPY_INT32, self)[:] = at + own[0]
+            cnp.array_on(table.second + at, self.size, cnp.NPY_INT32, self)[:] = at + own[1]
+            return 0
         for k in range(length(sizes)):
             axis = at
             for i in range(at, at + size[k]):
@@ -171,6 +213,37 @@ cdef class Cone:
                 table.first[i] = table.second[i] = axis
             at += size[k]
         return 0
+
+    def mend_face(self, points, bint dual):
+        """Some `axes` have been set to zero. Change other entries in place, so that the points stay in the cone."""
+
+    # Some kinds can also project in a metric that does not keep them, which stretches their rows against one another.
+
+    is_stretchable = False
+
+    def first_stretches(self):
+        """For each row, the logarithm of its unit in that metric, before anything is known of a solution."""
+        raise NotImplementedError
+
+    def best_stretches(self, slack, dual):
+        """Those that suit this pair, or NaN where it does not tell."""
+        raise NotImplementedError
+
+    def project_dual_stretched(self, points, units):
+        """In place. Entry i of a slack is `units[i]` times its coordinate, and that of a multiplier is the reverse."""
+        raise NotImplementedError
+
+    # A kind without a barrier may be written in other cones, with more variables, so that a path can be followed.
+
+    has_expansion = False
+
+    def expansion(self):
+        """For a run of one cone, a list of `Expanded`."""
+        raise NotImplementedError
+
+    def expansion_work(self, columns):
+        """That of a path on the run's expansion, if each cone's rows meet so many columns."""
+        raise NotImplementedError
 
     # Path following. A problem with a cone that has no barrier is solved by plain Douglas-Rachford.
 
@@ -246,11 +319,11 @@ cdef class Barrier(ImplicitFactor):
     cdef void hint(self, const double* z, const double* dual, double mu) noexcept nogil:
         """After `reset`: the exact projection of z, for a barrier whose `smooth` must search near it."""
 
-    cdef void smooth(self, const double* z, double mu, double* dual, double* slack) noexcept nogil:
+    cdef int smooth(self, const double* z, double mu, double* dual, double* slack) except -1 nogil:
         """The smoothed projection: dual - slack = z, and dual = -mu grad f(slack)."""
 
     cdef bint recentre(self, double* z, double mu, double least, double turn, double* dual,
-                       double* slack) noexcept nogil:
+                       double* slack) except -1 nogil:
         """Move the metric to mu Hess f at the smoothed projection of z, and write that pair anew.
 
         Entries of a diagonal metric stay above `least`. A cone whose z has spectral values beyond `turn`
@@ -264,7 +337,7 @@ cdef class Barrier(ImplicitFactor):
         return 0
 
     cdef double mismatch(self, const double* z, const double* total, double mu, double* dual,
-                         double* slack) noexcept nogil:
+                         double* slack) except? -1 nogil:
         """How far dual + slack at z is from `total`. The last two arguments are scratch space."""
         cdef Py_ssize_t i
         self.smooth(z, mu, dual, slack)

@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport allocate, doubles, same_ints
+from superscs._buffers cimport allocate, doubles, same_ints, view
 from superscs.cones.base cimport Cone
 
 from superscs._threads import SERIAL
@@ -43,11 +43,36 @@ cdef class Product(Team):
             self.lopsided |= cone.work > LOPSIDED * self.work
 
     cdef int work_on(self, int part) except -1 nogil:
-        return (<Cone> self.cone[part]).project_at(self.point + self.first_row[part], self.dual)
+        cdef Py_ssize_t at = self.first_row[part], size = (<Cone> self.cone[part]).size
+        if self.units:
+            with gil:
+                cone = self.runs[part]
+                if cone.is_stretchable:
+                    cone.project_dual_stretched(view(self.point + at, size, self), view(self.units + at, size, self))
+                    return 0
+        return (<Cone> self.cone[part]).project_at(self.point + at, self.dual)
 
     cdef int project_at(self, double* point, bint dual) except -1 nogil:
-        self.point, self.dual = point, dual
+        self.point, self.dual, self.units = point, dual, NULL
         return self.run(self.work)
+
+    cdef int enter(self, double* slack, double* dual, bint of_slack, bint of_dual) except -1 nogil:
+        """Move either vector of a pair, or both, into its cone. That is the projection, where there is one."""
+        cdef Py_ssize_t at, size
+        cdef int part
+        if not self.layout.lacks_projections:
+            if of_slack:
+                self.project_at(slack, False)
+            return self.project_at(dual, True) if of_dual else 0
+        with gil:
+            for part, cone in enumerate(self.runs):
+                at, size = self.first_row[part], cone.size
+                if cone.has_projection:
+                    (<Cone> cone).project_at(slack + at, False)
+                    (<Cone> cone).project_at(dual + at, True)
+                else:
+                    cone.enter(view(slack + at, size, self), view(dual + at, size, self) if of_dual else None)
+        return 0
 
     def project(self, cnp.ndarray point, bint dual=False):
         """Project onto the cone or its dual, in place."""
@@ -55,8 +80,12 @@ cdef class Product(Team):
         with nogil:
             self.project_at(x, dual)
 
-    def project_dual(self, cnp.ndarray point):
-        self.project(point, True)
+    def project_dual(self, cnp.ndarray point, cnp.ndarray units=None):
+        """The kinds that are stretchable heed the `units` of their rows."""
+        self.point, self.dual = doubles(point, self.size), True
+        self.units = NULL if units is None else doubles(units, self.size)
+        with nogil:
+            self.run(self.work)
 
     def violation(self, points, bint dual=False):
         """How far each entry is from the nearest point in the cone or its dual."""

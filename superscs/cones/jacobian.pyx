@@ -17,6 +17,7 @@ from superscs._floats cimport EPSILON
 
 
 cdef double STEP = EPSILON ** (1 / 3.0)  # of a cone's length: it balances a central difference's error and its rounding
+cdef int MOST_ROWS = 4000  # of a cone with a dense Jacobian, which then takes a gigabyte and half a minute
 cdef double KINK = 0.01  # the two sides' slopes differ by about STEP where the boundary only curves
 cdef double FLAT = 1e3 * STEP * STEP  # an eigenvalue this near to 0 or 1 differs from it only by the differences' error
 
@@ -57,6 +58,8 @@ cdef class ByDifferences(Jacobian):
 
     def __init__(self, Cone run):
         sizes = run.blocks()
+        if sizes.max() > MOST_ROWS:
+            raise ValueError(f"a derivative needs {run.name} cones of at most {MOST_ROWS} rows, not {sizes.max()}")
         Jacobian.__init__(self, sizes, (sizes.astype(np.int64) ** 2).sum(), run.size)
         self.cones = [run.select(slice(k, k + 1)) for k in range(self.count)]
 
@@ -66,7 +69,8 @@ cdef class ByDifferences(Jacobian):
         with gil:
             for cone in self.cones:
                 size = cone.size
-                projected, slopes, margin = differences(cone, copy_of(z + at, size))
+                point = copy_of(z + at, size)
+                projected, slopes, margin = cone.slopes(point) or differences(cone, point)
                 values, vectors = np.linalg.eigh((slopes + slopes.T) / 2)
                 view(self.weights + at, size, self)[:] = np.where(values < FLAT, 0,
                                                                   np.where(values > 1 - FLAT, 1, values))

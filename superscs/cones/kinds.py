@@ -2,15 +2,25 @@
 
 from typing import TypeVar
 
+from superscs.cones.barrier_only.cone import BarrierCone
 from superscs.cones.base import Cone
 from superscs.cones.box import Box
+from superscs.cones.ell1 import Ell1
+from superscs.cones.entropy import Entropy
 from superscs.cones.exponential import DualExponential, Exponential
+from superscs.cones.log_determinant import LogDeterminant
+from superscs.cones.matrix_norms import NuclearNorm, SpectralNorm
 from superscs.cones.power import Power
+from superscs.cones.power_nd import PowerND
 from superscs.cones.psd.hermitian import Hermitian
 from superscs.cones.psd.semidefinite import Semidefinite
+from superscs.cones.relative_entropy import RelativeEntropy
 from superscs.cones.second_order import SecondOrder
+from superscs.cones.sum_largest import SumLargest
 
-BUILT_IN = (Box, SecondOrder, Semidefinite, Hermitian, Exponential, DualExponential, Power)
+STANDARD = (Box, SecondOrder, Semidefinite, Hermitian, Exponential, DualExponential, Power)
+BUILT_IN = (*STANDARD, PowerND, LogDeterminant, NuclearNorm, Ell1, SumLargest, SpectralNorm, Entropy, RelativeEntropy)
+BARRIER = ("is_interior", "gradient", "hessian_product")  # the methods that state one
 LINEAR_KEYS = ("z", "l", "f")  # the last is an old name for the first
 
 kinds: list[type[Cone]] = list(BUILT_IN)
@@ -30,7 +40,10 @@ def register_cone(kind: Kind) -> Kind:
         raise TypeError(f"{kind.__name__} must set key to one word, and name to a string")
     if not _overrides(kind, "interior_point", "interior"):
         raise TypeError(f"{kind.__name__} must define interior_point")
-    if not _overrides(kind, "projection", "project", "barrier"):
+    if issubclass(kind, BarrierCone) and kind.barrier_at is BarrierCone.barrier_at:
+        if missing := [name for name in BARRIER if getattr(kind, name) is getattr(BarrierCone, name)]:
+            raise TypeError(f"{kind.__name__} must define {' and '.join(missing)}")
+    elif not _overrides(kind, "projection", "project", "barrier"):
         raise TypeError(f"{kind.__name__} must define projection")
     taken = kind_of_key.get(kind.key)
     is_redefined = taken is not None and (taken.__module__, taken.__qualname__) == (kind.__module__, kind.__qualname__)

@@ -23,6 +23,8 @@ cdef class Layout:
         for cone in cones:
             self.size += cone.size
             self.has_matrix_cones |= <bint> cone.is_matrix_cone
+            self.has_expansions |= <bint> cone.has_expansion
+            self.lacks_projections |= not cone.has_projection
 
     def __reduce__(self):
         return Layout, (self.equalities, self.inequalities, self.cones)
@@ -76,4 +78,8 @@ cdef class Layout:
 
 
 cdef list contents(Layout layout):
-    return [(type(cone), [np.asarray(entry).tobytes() for entry in cone.entries()]) for cone in layout.cones]
+    return [(type(cone), [as_bytes(entry) for entry in cone.entries()]) for cone in layout.cones]
+
+
+cdef as_bytes(entry):
+    return [one.tobytes() for one in entry] if type(entry) is list else np.asarray(entry).tobytes()

@@ -49,12 +49,12 @@ cdef class Orthant(Linear):
 
 @cython.final
 cdef class OrthantBarrier(Barrier):
-    cdef void smooth(self, const double* z, double mu, double* dual, double* slack) noexcept nogil:
+    cdef int smooth(self, const double* z, double mu, double* dual, double* slack) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.size):
             smoothed(z[i], mu, dual + i, slack + i)
 
-    cdef bint recentre(self, double* z, double mu, double least, double turn, double* u, double* v) noexcept nogil:
+    cdef bint recentre(self, double* z, double mu, double least, double turn, double* u, double* v) except -1 nogil:
         """After a stage, which sets a finite `turn`, u + v is that of the pair that meets the linear equations.
 
         Where that pair's product exceeds mu, it is kept. Lowering it would only leave the equations.
@@ -75,7 +75,7 @@ cdef class OrthantBarrier(Barrier):
         return largest_entry(self.size, vector)
 
     cdef double mismatch(self, const double* z, const double* total, double mu, double* dual,
-                         double* slack) noexcept nogil:
+                         double* slack) except? -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.size):
             dual[i] = fabs(sqrt(z[i] * z[i] + 4 * mu) - total[i])

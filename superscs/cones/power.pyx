@@ -1,7 +1,7 @@
 """Power cones {(x, y, z): x^a y^(1-a) >= |z|}. A negative exponent -a stands for the dual cone.
 
-Given the height r of the projection, its x and y solve quadratics (L. T. K. Hien, 2015). The root of
-x^a y^(1-a) = r is sought in t = log(r / (|z| - r)), which keeps both ends of the range accurate.
+The projection takes any number of factors. Given its height r, each of them solves a quadratic (L. T. K. Hien, 2015).
+The r that equals their mean is sought in t = log(r / (|z| - r)), which keeps both ends of the range accurate.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ cimport cython
 from libc.math cimport INFINITY, copysign, exp, fabs, log, pow
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport doubles, larger, length, same_ints, smaller
+from superscs._buffers cimport clear, doubles, larger, largest_entry, length, new_doubles, same_ints, smaller
 from superscs.cones.base cimport AxisTable, Cone
 from superscs.cones.spectral cimport smoothed
 from superscs.cones.triple_jacobian cimport TripleJacobian, is_flat, norm, on_smooth_boundary
@@ -33,51 +33,87 @@ cdef double CONTRACTION = 0.7
 cdef double LAST_STEP = 1e-9  # it leaves an error of about its square
 
 
-cdef inline void project_one(double a, double* point) noexcept nogil:
-    cdef double size = larger(larger(fabs(point[0]), fabs(point[1])), fabs(point[2]))
+cdef inline double mean_of(Py_ssize_t count, const double* weight, const double* x, bint polar) noexcept nogil:
+    """That of x, or else of -x over the weights. It is 0 unless all of those are positive."""
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(count):
+        if not (x[i] < 0 if polar else x[i] > 0):
+            return 0
+    for i in range(count):
+        total += weight[i] * log(-x[i] / weight[i] if polar else x[i])
+    return exp(total)
+
+
+cdef inline void project_factors(Py_ssize_t count, const double* weight, double slope, double* point,
+                                 double* found) noexcept nogil:
+    """Onto slope prod(x_i^a_i) >= |z|, for a point (x, z) and positive weights a. `found` is scratch space."""
+    cdef double size = largest_entry(count + 1, point)
+    cdef double low = -FAR, high = FAR, t = 0, previous = INFINITY, z, pull, share, rest, r, value, rate, step
+    cdef Py_ssize_t i
+    cdef int steps
+    cdef bint is_close = False
     if not 0 < size < INFINITY:
         return
-    cdef double x0 = point[0] / size, y0 = point[1] / size, z0 = fabs(point[2]) / size, b = 1 - a
-    cdef double low = -FAR, high = FAR, t = 0, previous = INFINITY
-    cdef double x, y, x_pull, y_pull, share, rest, r, value, slope, step
-    cdef int count, tied = a == 0
-    cdef bint close = False
-    if z0 <= NEGLIGIBLE:
-        point[0], point[1], point[2] = larger(point[0], 0), larger(point[1], 0), 0
+    z = fabs(point[count]) / size
+    if z <= NEGLIGIBLE:
+        for i in range(count):
+            point[i] = larger(point[i], 0)
+        point[count] = 0
         return
-    if a == 0 or b == 0:  # one coordinate bounds |z|, and the other is merely nonnegative
-        point[1 - tied] = larger(point[1 - tied], 0)
-        if point[tied] < fabs(point[2]):
-            point[tied] = larger(0.5 * (point[tied] + fabs(point[2])), 0)
-            point[2] = copysign(point[tied], point[2])
+    if slope * mean_of(count, weight, point, False) >= fabs(point[count]):
         return
-    if x0 >= 0 and y0 >= 0 and pow(x0, a) * pow(y0, b) >= z0:
+    if mean_of(count, weight, point, True) >= slope * fabs(point[count]):
+        clear(count + 1, point)
         return
-    if x0 <= 0 and y0 <= 0 and pow(-x0 / a, a) * pow(-y0 / b, b) >= z0:
-        point[0] = point[1] = point[2] = 0
-        return
-    for count in range(MOST_STEPS):
+
+    for steps in range(MOST_STEPS):
         rest = exp(-t)
         share = 1 / (1 + rest)
-        rest, r = rest * share, z0 * share
-        smoothed(x0, a * r * z0 * rest, &x, &x_pull)
-        smoothed(y0, b * r * z0 * rest, &y, &y_pull)
-        if close:
+        rest, r = rest * share, z * share
+        value = rate = 0
+        for i in range(count):
+            smoothed(point[i] / size, weight[i] * r * z * rest, found + i, &pull)
+            if not is_close:
+                value += weight[i] * log(slope * found[i] / r)
+                rate += weight[i] * pull / (found[i] + pull)
+        if is_close:
             break
-        value = a * log(x / r) + b * log(y / r)
-        slope = (rest - share) * (a * x_pull / (x + x_pull) + b * y_pull / (y + y_pull)) - rest
         if value > 0:
             low = t
         else:
             high = t
-        step = value / slope
+        step = value / ((rest - share) * rate - rest)
         if high - low < 100 * ROUNDOFF * (1 + fabs(t)) or value == 0:
             break
-        close = fabs(step) < LAST_STEP
-        if not (close or low < t - step < high and (count < FREE_STEPS or fabs(step) < CONTRACTION * previous)):
+        is_close = fabs(step) < LAST_STEP
+        if not (is_close or low < t - step < high and (steps < FREE_STEPS or fabs(step) < CONTRACTION * previous)):
             step = t - 0.5 * (low + high)
         t, previous = t - step, fabs(step)
-    point[0], point[1], point[2] = size * x, size * y, copysign(size * r, point[2])
+    for i in range(count):
+        point[i] = size * found[i]
+    point[count] = copysign(size * r, point[count])
+
+
+def project_mean(cnp.ndarray point, cnp.ndarray weights, double slope):
+    """`project_factors`, for Python code."""
+    cdef Py_ssize_t count = length(weights)
+    cdef cnp.ndarray scratch = new_doubles(count)
+    project_factors(count, doubles(weights, count), slope, doubles(point, count + 1), doubles(scratch, count))
+
+
+cdef inline void project_one(double a, double* point) noexcept nogil:
+    cdef double weights[2]
+    cdef double found[2]
+    cdef int tied = a == 0
+    if 0 < a < 1:
+        weights[0], weights[1] = a, 1 - a
+        project_factors(2, weights, 1, point, found)
+        return
+    point[1 - tied] = larger(point[1 - tied], 0)  # one coordinate bounds |z|, and the other is merely nonnegative
+    if point[tied] < fabs(point[2]):
+        point[tied] = larger(0.5 * (point[tied] + fabs(point[2])), 0)
+        point[2] = copysign(point[tied], point[2])
 
 
 @cython.final

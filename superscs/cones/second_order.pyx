@@ -181,13 +181,13 @@ cdef class SecondOrderBarrier(Barrier):
             self.scale[k] = self.w[at] = 1
             at += self.size_of[k]
 
-    cdef void smooth(self, const double* z, double mu, double* dual, double* slack) noexcept nogil:
+    cdef int smooth(self, const double* z, double mu, double* dual, double* slack) except -1 nogil:
         cdef Py_ssize_t k, at = 0
         for k in range(self.count):
             smooth_one(self.size_of[k], z + at, mu * weight(self.size_of[k]), dual + at, slack + at)
             at += self.size_of[k]
 
-    cdef bint recentre(self, double* z, double mu, double least, double turn, double* u, double* v) noexcept nogil:
+    cdef bint recentre(self, double* z, double mu, double least, double turn, double* u, double* v) except -1 nogil:
         cdef double* w = self.w
         cdef double root, level, excess
         cdef bint restrained = False

@@ -293,11 +293,11 @@ cdef class TripleBarrier(Barrier):
             for i in range(3):
                 self.points[3 * k + i] += mu / sqrt(across) * self.inside[i]
 
-    cdef void smooth(self, const double* z, double mu, double* dual, double* slack) noexcept nogil:
+    cdef int smooth(self, const double* z, double mu, double* dual, double* slack) except -1 nogil:
         self.solve_all(z, mu, dual, slack, False)
 
     cdef bint recentre(self, double* z, double mu, double least, double turn, double* dual,
-                       double* slack) noexcept nogil:
+                       double* slack) except -1 nogil:
         self.solve_all(z, mu, dual, slack, True)
         return False
 

@@ -17,6 +17,7 @@ from superscs.driver.sifting import Sieve
 from superscs.methods.monitor import Stop
 from superscs.methods.path.method import PathFollowing
 from superscs.methods.splitting.method import Splitting
+from superscs.presolve.expansion import expansion
 from superscs.presolve.far_bounds import far_bounds
 from superscs.presolve.linear.passes import presolve
 from superscs.presolve.noise import noise
@@ -44,6 +45,8 @@ SURE = 1e-6  # by default, an objective that is known to this share of itself ne
 SURE_OF_CLIQUES = 1e-7  # behind a hidden face, the estimate of its error is too low
 SLIGHT = 1e-4  # a conflict that moving b by this share would end may be one of rounded data
 FAINT = 1e-6  # one this slight is worth a rescaling only if a skewed cone may have hidden its depth
+
+FOR_DIGITS, BRIEF = 5.0, 1e8  # a path for more digits may cost so many times the work so far, taken as at least this
 
 RUN_OFF = 1e8  # a path whose scaled objective has fallen so far may be following a ray
 
@@ -94,6 +97,23 @@ def smoothed(history: History) -> Attempt | None:
         return None
     method = attempt.setup.path_following()
     return attempt.again(method=method, start=history.first.attempt.start, sieve=None, steps=None) if method else None
+
+
+def expanded(history: History) -> Attempt | None:
+    """The same where some cones have no barrier, or it has settled for fewer digits than a cheap path would give.
+
+    Those cones are expanded, unless that proves too large to factor.
+    """
+    attempt, presolved, work = history.last.attempt, history.last.presolved, history.last.attempt.setup.expanded_work
+    if work == math.inf or attempt.runs_while_gaining or not isinstance(attempt.method, Splitting):
+        return None
+    is_cheap = work < FOR_DIGITS * max(attempt.method.spent, BRIEF)
+    if not (_is_undecided(history) or (history.best.status == SOLVED and is_cheap)):
+        return None
+    other = history.attempt_on(history.presolve_again(presolved.problem, presolved.omitted - {expansion}))
+    if method := other.setup.path_following():
+        return other.changed(method=method)
+    return attempt.again(start=history.best.vectors.point(), runs_while_gaining=True)
 
 
 def with_noise(history: History) -> Attempt | None:
@@ -310,7 +330,7 @@ def as_written(history: History) -> Attempt | None:
 def last_resort(history: History) -> Attempt | None:
     """No path proved anything. Plain Douglas-Rachford goes on from the best point, for as long as it gains."""
     base = history.base
-    if not (_is_undecided(history) and _is_path(base)):
+    if not (_is_undecided(history) and _is_path(base)) or base.presolved.scaled.layout.lacks_projections:
         return None
     setup, start = base.attempt.setup, history.best.vectors.point()
     return Attempt(
@@ -334,6 +354,7 @@ FALLBACKS = (
     Fallback("with far bounds", with_far_bounds),
     Fallback("sifted", sifted),
     Fallback("smoothed", smoothed),
+    Fallback("expanded", expanded),
     Fallback("cold", cold),
     Fallback("with noise", with_noise),
     Fallback("balanced", balanced),

@@ -13,6 +13,7 @@ cdef class Setup:
     cdef readonly Limits hasty, patient, limits  # for an ordering that is tried at once, after a trial of CG, and last
     cdef readonly double typical_cg, work_of_cg  # of a run, and what a factored method may cost to be preferred to it
     cdef double typical_splitting
+    cdef readonly double expanded_work  # of a path, if cones are kept whole that could be expanded for one
     cdef readonly bint may_follow_path
     cdef bint must_follow_path, must_factor, must_iterate, has_barriers, polishes, tries_low_rank
     cdef bint is_open  # whether both factors and CG are options

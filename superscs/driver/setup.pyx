@@ -13,12 +13,16 @@ from superscs._counts import OutOfTime
 from superscs.kkt.direct.system import TooLarge
 from superscs.methods.path.method import DifferentiablePath
 from superscs.methods.splitting.method import Splitting
+from superscs.presolve.expansion import expansion, expansion_work
 from superscs.presolve.linear.passes import presolve
 from superscs.presolve.rules import LINEAR_IN_VECTORS, OPTIONAL
 
 MAX_ENTRIES = 1e9  # of a factor that the settings demand: 8 GB
 AUTO_ENTRIES = 2e8  # of a factor that "auto" chooses
 cdef double TYPICAL_STEPS = 250  # of plain Douglas-Rachford, on the problems that it suits
+cdef double STEPS_IF_WHOLE = 100  # those on cones that are kept whole, beyond what any path pays for the other rows
+cdef double SLIGHT_WORK = 3e7  # a path that costs no more is followed for its digits, whatever else would be quicker
+cdef double LONGEST_EXPANDED = 1e12  # a path that costs more is no rival
 cdef double CG_ODDS = 6.0  # CG often needs far more, so it must promise this gain
 
 # An ordering may take this effort, and so much more for each entry of A and P. If it needs more, it is put off until
@@ -32,8 +36,30 @@ cpdef Setup set_up(ConeProgram problem, settings, workers, Setup previous=None, 
     """Presolve, scale, choose a method and analyse its KKT system. What still fits is kept from the `previous` one."""
     if not settings.presolve:
         omitted = omitted | OPTIONAL
+    if problem.layout.has_expansions and keeps_cones_whole(problem, settings):
+        omitted = omitted | {expansion}
     kept = None if previous is None else previous.presolved
     return Setup(Presolved(problem, settings.normalize, workers, kept, omitted), settings, previous, deadline)
+
+
+cdef bint keeps_cones_whole(ConeProgram problem, settings) except -1:
+    """Whether plain Douglas-Rachford goes first, on the cones as they are given, and not a path on their expansions."""
+    if not may_expand(problem, settings):
+        return True
+    if settings.smoothing is True or problem.layout.lacks_projections:
+        return False
+    projection = sum([cone.work for cone in problem.layout.cones])
+    return is_better_whole(expansion_work(problem), projection, problem.A.nnz + problem.P.nnz, problem.m + problem.n)
+
+
+cdef bint may_expand(ConeProgram problem, settings) except -1:
+    if problem.entries is None or settings.smoothing is False or settings.linear_solver == "cg":
+        return False
+    return all([cone.has_barrier or cone.has_expansion for cone in problem.layout.cones])
+
+
+cpdef bint is_better_whole(double expanded_work, double projection, double entries, double size) except -1:
+    return expanded_work > max(STEPS_IF_WHOLE * costs.likely_splitting_step(projection, entries, size), SLIGHT_WORK)
 
 
 @cython.final
@@ -53,6 +79,10 @@ cdef class Setup:
         self.typical_splitting = TYPICAL_STEPS * costs.likely_splitting_step(presolved.cones.work, entries, size)
         self.typical_cg = TYPICAL_STEPS * costs.likely_cg_step(presolved.cones.work, entries, size)
         self.work_of_cg = CG_ODDS * self.typical_cg
+        self.expanded_work = INFINITY
+        if problem.layout.has_expansions and may_expand(problem, settings):
+            self.expanded_work = expansion_work(problem) + self.typical_splitting
+            self.expanded_work = INFINITY if self.expanded_work > LONGEST_EXPANDED else self.expanded_work
         if not self.is_open:
             self.hasty = self.patient = self.limits = Limits(MAX_ENTRIES)
         elif problem.is_polyhedral and not problem.P.nnz:
@@ -83,9 +113,13 @@ cdef class Setup:
         if self.must_follow_path and self.must_iterate:
             raise ValueError("smoothing=True needs a factorisation, so neither CG nor a LinearOperator")
         for cone in self.presolved.scaled.layout.cones:
+            if not cone.has_projection and (smoothing is False or self.must_iterate):
+                raise ValueError(f"{cone.name} cones need a path, so neither smoothing=False, CG nor a LinearOperator")
             if self.must_follow_path and not cone.has_barrier:
                 raise ValueError(f"smoothing=True needs a barrier, which {cone.name} cones lack")
             self.has_barriers &= <bint> cone.has_barrier
+        if self.presolved.scaled.layout.lacks_projections and self.has_barriers:
+            self.must_follow_path = True
         self.may_follow_path = smoothing is not False and self.has_barriers and not self.must_iterate
         self.is_open = not (self.must_factor or self.must_iterate or self.must_follow_path)
         return 0
@@ -117,6 +151,8 @@ cdef class Setup:
                              self.tries_low_rank)
         except TooLarge as error:
             if self.must_factor if kind is Splitting else self.must_follow_path:
+                if presolved.scaled.layout.lacks_projections:
+                    raise MemoryError(f"the problem is too large for memory: {error}") from None
                 raise MemoryError(f"smoothing and linear_solver must leave a choice here: {error}") from None
             found = None
         self.methods[key] = found
@@ -152,7 +188,7 @@ cdef class Setup:
     def factored(self):
         """Path following for a derivative, whatever ran, unless its factor is ruled out or too large."""
         self.deadline = INFINITY
-        if self.must_iterate or not self.has_barriers:
+        if self.must_iterate or not self.has_barriers or self.presolved.scaled.layout.lacks_projections:
             return None
         for method in self.methods.values():
             if isinstance(method, PathFollowing) and set(method.chain.applied).issubset(LINEAR_IN_VECTORS):

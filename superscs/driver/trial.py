@@ -14,7 +14,7 @@ BENEFIT_OF_DOUBT, LONGEST_TRIAL = 1.5, 2
 
 
 def while_promising(setup: Setup, splitting: Splitting, steps: Iterator[None]) -> Iterator[None]:
-    if not setup.may_follow_path:
+    if not setup.may_follow_path and setup.expanded_work == math.inf:
         yield from steps
         return
     trail: list[tuple[float, float]] = []  # the work so far, and the least logarithm of the reduced ratio by then
@@ -38,6 +38,9 @@ def while_promising(setup: Setup, splitting: Splitting, steps: Iterator[None]) -
 
 def _rivals(setup: Setup) -> Iterator[float]:
     """The work of a path: a guess each time that its ordering is put off, and then the prediction."""
+    if not setup.may_follow_path:
+        yield setup.expanded_work
+        return
     for limits, guess in ((setup.hasty, setup.typical_cg), (setup.patient, setup.work_of_cg), (setup.limits, math.inf)):
         if path := setup.path_within(limits):
             yield path.work

@@ -14,6 +14,7 @@ from superscs.integer.incumbent import Incumbent
 from superscs.integer.methods import has_highs
 from superscs.integer.report import SearchReport
 from superscs.integer.search import Search
+from superscs.presolve.expansion import with_standard_cones
 from superscs.problem.checks import impossible_row
 from superscs.problem.integrality import Integrality
 from superscs.problem.program import ConeProgram, Point
@@ -32,6 +33,13 @@ def solve(problem: ConeProgram, integrality: Integrality, shared: Shared, start:
     """`setup` is the time already spent on the problem."""
     if shared.settings.mip_method == "outer" and not has_highs():
         raise ImportError("mip_method 'outer' needs HiGHS 1.11 or later for its master: pip install -U highspy")
+    if expanded := with_standard_cones(problem):  # the search has cuts and deductions for those
+        added = len(expanded.reduced.c) - len(problem.c)
+        start = None if start is None else np.append(start, np.full(added, np.nan))
+        found = solve(expanded.reduced, integrality, shared, start, setup)
+        tau = float(found.info.status_val not in (INFEASIBLE, UNBOUNDED))
+        found.update(zip("xys", expanded.postsolve(Point(found.x, found.y, found.s, tau))))
+        return found
     began = perf_counter()
     report = SearchReport(shared, began - setup)
     report.begin(problem, len(integrality.columns))

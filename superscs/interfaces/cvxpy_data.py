@@ -8,7 +8,8 @@ HAS_INTEGERS = "superscs_integers"  # where the plugin then leaves the compiled 
 
 def cvxpy_cone(dims: Any) -> dict[str, Any]:
     """The cone for the dimensions that CVXPY gives a conic solver."""
-    return {"z": dims.zero, "l": dims.nonneg, "q": dims.soc, "s": dims.psd, "ep": dims.exp, "p": dims.p3d}
+    cone = {"z": dims.zero, "l": dims.nonneg, "q": dims.soc, "s": dims.psd, "ep": dims.exp, "p": dims.p3d}
+    return cone | {"pnd": dims.pnd} if getattr(dims, "pnd", None) else cone
 
 
 def cvxpy_data(compiled: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

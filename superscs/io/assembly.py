@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from superscs._types import Indices, Vector
 
-ORDER = ("z", "l", "q", "s", "ep", "ed", "p")
+ORDER = ("z", "l", "q", "s", "ep", "ed", "p", "pnd")
 HALF_ROOT = 0.5**0.5
 
 
@@ -53,11 +53,7 @@ class Assembly:
             scales, bound = 1 / shares if dual else np.ones(count), expressions[count]
             if len(expressions) > count + 1:
                 self.add("q", [bound := self.variable(), *expressions[count:]], sizes=[len(expressions) - count + 1])
-            remaining = np.cumsum(shares[::-1])[::-1]
-            for k in range(count - 1):  # each factor, times the mean of those after it, bounds the last mean
-                mean, scale = (self.variable(), 1.0) if k < count - 2 else (expressions[count - 1], scales[-1])
-                self.add("p", [expressions[k], mean, bound], [scales[k], scale, 1.0], [float(shares[k] / remaining[k])])
-                bound = mean
+            self.add("pnd", [*expressions[:count], bound], np.append(scales, 1.0), [shares.tolist()])
 
     def build(self, G: Any, h: Vector, c: Vector) -> tuple[dict[str, Any], dict[str, Any]]:
         parts = [part for key in ORDER for part in self._rows[key]]

@@ -1,6 +1,6 @@
 """The Conic Benchmark Format, versions 1 to 4. Of a sequence joined by CHANGE, the first problem is read.
 
-The variables are the scalar ones, then each PSD variable packed, then any that general power cones need.
+The variables are the scalar ones, then each PSD variable packed, then one for each power cone that bounds a norm.
 """
 
 import math

@@ -14,24 +14,23 @@ from superscs.problem.program import ConeProgram
 
 def render(checked: ConeProgram, problem: Problem, integrality: Any) -> bytes:
     layout, (m, n) = checked.layout, (len(checked.b), len(checked.c))
-    if others := cones_beyond(layout, ("z", "l", "q", "s", "ep", "ed", "p")):
+    if others := cones_beyond(layout, ("z", "l", "q", "s", "ep", "ed", "p", "pnd")):
         raise ValueError(f"CBF cannot hold {', '.join(others)}; use .npz")
-    cone = {"q": [], "s": [], "ep": 0, "ed": 0, "p": []} | cone_dict(layout)
+    cone = {"q": [], "s": [], "ep": 0, "ed": 0, "p": [], "pnd": []} | cone_dict(layout)
     sides, powers = np.array(cone["s"], np.int32), np.array(cone["p"], float)
     if np.isin(abs(powers), (0, 1)).any():
         raise ValueError("CBF cannot hold power cones with exponents of 0 or 1; use .npz")
     sections: dict[str, list[str]] = {"VER": ["3"]}
-    numbers: dict[float, str] = {}
-    for name, chosen in (("POWCONES", powers[powers > 0]), ("POW*CONES", powers[powers < 0])):
-        if exponents := np.unique(chosen).tolist():
-            numbers |= {a: f"@{k}:{name[:-5]} 3" for k, a in enumerate(exponents)}
-            sections[name] = [
-                f"{len(exponents)} {2 * len(exponents)}",
-                *(f"2\n{abs(a)!r}\n{1 - abs(a)!r}" for a in exponents),
-            ]
+    weights = [(a < 0, (abs(a), 1 - abs(a))) for a in powers.tolist()] + [(False, tuple(own)) for own in cone["pnd"]]
+    numbers: dict[Any, str] = {}
+    for is_dual, name in ((False, "POW"), (True, "POW*")):
+        if listed := sorted({own for dual, own in weights if dual == is_dual}):
+            numbers |= {(is_dual, own): f"@{k}:{name} {len(own) + 1}" for k, own in enumerate(listed)}
+            texts = ("\n".join([str(len(own)), *map(repr, own)]) for own in listed)
+            sections[f"{name}CONES"] = [f"{len(listed)} {sum(map(len, listed))}", *texts]
     cones = [f"{kind} {size}" for kind, size in (("L=", layout.equalities), ("L+", layout.inequalities)) if size]
     cones += [f"Q {size}" for size in cone["q"]] + ["EXP 3"] * cone["ep"] + ["EXP* 3"] * cone["ed"]
-    cones += [numbers[a] for a in powers.tolist()]
+    cones += [numbers[one] for one in weights]
     first, length = layout.linear + sum(cone["q"]), int(triangle_sizes(sides).sum())
     scalar = np.concatenate([np.arange(first), np.full(length, -1), np.arange(first, m - length)])
     triples = scalar[first + length : first + length + 3 * (cone["ep"] + cone["ed"])].reshape(-1, 3)

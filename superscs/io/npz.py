@@ -9,10 +9,10 @@ import scipy.sparse as sp
 
 from superscs.io.problem import Problem
 from superscs.io.source import Source
-from superscs.problem.archive import PARTS, archive
+from superscs.problem.archive import COUNTS, PARTS, archive
 from superscs.problem.program import ConeProgram
 
-VERSIONS = (1, 2)  # the second has integer variables
+VERSIONS = (1, 2, 3)  # the second has integer variables. The third may, and has cones that the others lack
 
 
 def parse(source: Source) -> Problem:
@@ -26,9 +26,11 @@ def parse(source: Source) -> Problem:
         m, n = len(data["b"]), len(data["c"])
         for name, rows in (("A", m), ("P", n)) if "P_data" in arrays else (("A", m),):
             data[name] = sp.csc_matrix(tuple(arrays[f"{name}_{part}"] for part in PARTS), shape=(rows, n))
-        if version == 2 and not source.relax:
+        if (version == 2 or "integers" in arrays) and not source.relax:
             data |= {"integers": arrays["integers"], "offset": float(arrays["offset"])}
         cone = {name[5:]: value.tolist() for name, value in arrays.items() if name.startswith("cone_")}
+        for key in [key for key in cone if COUNTS + key in arrays]:
+            cone[key] = [own.tolist() for own in np.split(arrays[f"cone_{key}"], np.cumsum(arrays[COUNTS + key])[:-1])]
         names = tuple(map(str, arrays["names"].tolist())) if "names" in arrays else None
         return Problem(data, cone, str(arrays["sense"]), float(arrays["constant"]), names)
     except KeyError as error:

@@ -36,7 +36,7 @@ class MatrixVariable(NamedTuple):
 
 def matrix_variables(A: Csr, P: Csr, layout: Layout) -> list[MatrixVariable]:
     """The blocks of this form. Their columns must be in no other block."""
-    run = layout.run_of(Semidefinite) if P.nnz else None
+    run = layout.run_of(Semidefinite) if P.nnz and not layout.lacks_projections else None
     if run is None or max(run.cone.sides.tolist()) < SMALLEST_SIDE:
         return []
     span, sides, sizes = run.rows, run.cone.sides, run.cone.blocks()

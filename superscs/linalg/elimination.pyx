@@ -63,6 +63,10 @@ cdef class PythonTerm(Term):
 
     cdef public Py_ssize_t size
 
+    def take_over(self, nodes):
+        """In `mark`: these rows are the term's own business."""
+        nodes[:] = ELSEWHERE
+
     cdef int prepare(self) except -1 nogil:
         with gil:
             self._prepare()

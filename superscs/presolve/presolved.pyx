@@ -17,7 +17,7 @@ from superscs.presolve.noise import noise
 from superscs.presolve.psd.chordal import chordal
 from superscs.presolve.repairs.convexifying import Convexified
 from superscs.presolve.repairs.refinement import Shift, even_scaling, lightening
-from superscs.presolve.rules import FOR_ALL_METHODS, FOR_LINEAR_ROWS, ON_ROWS
+from superscs.presolve.rules import FOR_ALL_METHODS, FOR_LINEAR_ROWS, FOR_STANDARD_CONES, ON_ROWS
 from superscs.presolve.scaling.rescaling import Balance, Rescaling
 
 cdef double FELT = 1e-3  # of the lightest cost
@@ -40,7 +40,11 @@ cdef class Presolved:
     def __init__(self, ConeProgram problem not None, bint normalize, workers, Presolved previous=None,
                  omitted=frozenset(), tuple added=()):
         self.problem, self.omitted = problem, omitted
-        self.chain = chain_of(problem, (FOR_LINEAR_ROWS if problem.is_polyhedral else FOR_ALL_METHODS) + added, omitted)
+        if problem.is_polyhedral:
+            rules = FOR_LINEAR_ROWS
+        else:
+            rules = FOR_ALL_METHODS if problem.layout.has_expansions else FOR_STANDARD_CONES
+        self.chain = chain_of(problem, rules + added, omitted)
         self.far_bounds = self.chain.applied.get(far_bounds)
         cdef ConeProgram unscaled = self.chain.reduced
         if previous is not None and not unscaled.layout.is_like(previous.unscaled.layout):
@@ -141,7 +145,8 @@ cdef class Presolved:
         if removed is None:
             return False
         given, kept, scaling = removed.problem, removed.reduced, self.scaling
-        felt, has_same_places = FELT * min(lightest, scaling.cost), chordal not in self.chain.applied
+        felt, has_same_places = FELT * min(lightest, scaling.cost), len(kept.c) == len(scaling.x)
+        has_same_places &= chordal not in self.chain.applied
         has_lost_b = kept.b is not given.b and len(kept.b) == len(scaling.s)
         if has_lost_b and first_beyond((given.b - kept.b) / scaling.s, felt / scaling.cost) >= 0:
             return True

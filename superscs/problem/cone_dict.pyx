@@ -17,7 +17,6 @@ from superscs.cones.kinds import LINEAR_KEYS, kind_of_key, kinds
 from superscs.cones.layout import NO_SIZES
 
 NO_NUMBERS = np.zeros(0)
-UNSUPPORTED_KEYS = ("pnd", "d", "nuc_m", "nuc_n", "ell1", "sl_n", "sl_k")  # harmless while empty
 
 
 def read_cone(cone, rows=None):
@@ -27,9 +26,6 @@ def read_cone(cone, rows=None):
         if key in kind_of_key:
             if not (type(value) in (int, list) and not value):
                 listed.add(kind_of_key[key])
-        elif key in UNSUPPORTED_KEYS:
-            if value is not None and np.size(np.array(value, object)):
-                raise ValueError(f"the cone {key!r} is not supported")
         elif key not in LINEAR_KEYS:
             raise ValueError(f"unknown cone key {key!r}: {suggestion(key, [*LINEAR_KEYS, *kind_of_key])}")
     if "f" in cone:
@@ -51,8 +47,12 @@ def cone_dict(layout):
     """With plain values, and only the keys that are not empty."""
     found = {"z": layout.equalities, "l": layout.inequalities}
     for cone in layout.cones:
-        found.update(zip(cone.keys(), [np.asarray(entry).tolist() for entry in cone.entries()]))
+        found.update(zip(cone.keys(), [_plain(entry) for entry in cone.entries()]))
     return {key: value for key, value in found.items() if value}
+
+
+cdef _plain(entry):
+    return [one.tolist() for one in entry] if type(entry) is list else np.asarray(entry).tolist()
 
 
 def cones_beyond(layout, keys):
@@ -70,6 +70,9 @@ cdef _run(cone, kind):
         if count > matrices.LARGEST_INDEX:
             raise ValueError(f"cone[{kind.key!r}] is {count}, more than can be indexed")
         return kind(count) if count else None
+    if kind.form is Form.LISTS:
+        lists = _lists(cone, kind.key)
+        return kind(lists) if lists else None
     entries = [_sizes(cone, key) if kind.form is Form.SIZES else _numbers(cone, key) for key in kind.keys()]
     return kind(*entries) if any(map(len, entries)) else None
 
@@ -81,6 +84,13 @@ cdef _numbers(cone, key):
     if type(value) is list and all([type(entry) is int and abs(entry) < 1e18 for entry in value]):
         return np.array(value, float)
     return matrices.vector(f"cone[{key!r}]", value)
+
+
+cdef list _lists(cone, key):
+    value = cone.get(key)
+    if value is not None and not (np.iterable(value) and all([np.iterable(one) for one in value])):
+        raise ValueError(f"cone[{key!r}] must hold a list of numbers for each cone")
+    return [] if value is None else [matrices.vector(f"cone[{key!r}]", one) for one in value]
 
 
 cdef _sizes(cone, key):

@@ -125,15 +125,12 @@ cdef class Postsolver:
             self.projected.divide(point.tau)
         else:
             self.projected.tau = 0
+        self.cones.enter(self.projected.s, self.projected.y, status != INFEASIBLE, status != UNBOUNDED)
         if status == INFEASIBLE:
             clear(point.n, self.projected.x)
             clear(point.m, self.projected.s)
-        else:
-            self.cones.project_at(self.projected.s, False)
         if status == UNBOUNDED:
             clear(point.m, self.projected.y)
-        else:
-            self.cones.project_at(self.projected.y, True)
         return 0
 
     cdef int rehearse(self, Iterate point, Measures* out) except -1 nogil:

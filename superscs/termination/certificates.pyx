@@ -29,6 +29,12 @@ cdef bint fails(Csr M, int row, const double* vector, const double* sizes, doubl
     return True
 
 
+cdef int mend_faces(layout, cnp.ndarray vector, bint dual) except -1:
+    for cone, rows in layout.runs():
+        cone.mend_face(vector[rows], dual)
+    return 0
+
+
 def proves_infeasible(problem, cnp.ndarray dual, double tolerance):
     """Whether y, less its noise, is an exact certificate once each entry of A moves by this share."""
     cdef Automorphisms axes = Automorphisms(problem.layout, dual, True)
@@ -41,6 +47,7 @@ def proves_infeasible(problem, cnp.ndarray dual, double tolerance):
     cdef int* marks
     cdef int j, failures
     axes.drop_strays(y)
+    mend_faces(problem.layout, arrays[0], True)
     for _ in range(PASSES):
         marked, failures = same_ints(axes.rows, 0), 0
         marks = ints(marked, 0)
@@ -48,6 +55,8 @@ def proves_infeasible(problem, cnp.ndarray dual, double tolerance):
         for j in range(transpose.rows):
             failures += fails(transpose, j, y, sizes, 0, 0, tolerance, marks)
         axes.drop(y, marks)
+        if failures:
+            mend_faces(problem.layout, arrays[0], True)
         if not dot(axes.rows, b, y) < gain / 2:
             return False
         if not failures:
@@ -68,6 +77,7 @@ def proves_unbounded(problem, cnp.ndarray ray, cnp.ndarray slack, double toleran
     cdef int* marks
     cdef int i, failures = 0
     axes.drop_strays(s)
+    mend_faces(problem.layout, arrays[1], False)
     for _ in range(PASSES):
         marked, failures = same_ints(A.columns + A.rows, 0), 0
         marks = ints(marked, 0)
@@ -78,6 +88,8 @@ def proves_unbounded(problem, cnp.ndarray ray, cnp.ndarray slack, double toleran
         for i in range(P.rows):
             failures += fails(P, i, x, x, 0, 0, tolerance, marks)
         axes.drop(s, marks + A.columns)
+        if failures:
+            mend_faces(problem.layout, arrays[1], False)
         for i in range(A.columns):
             x[i] = 0 if marks[i] else x[i]
         if not failures or not dot(A.columns, c, x) < gain / 2:

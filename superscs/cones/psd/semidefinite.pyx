@@ -157,11 +157,11 @@ cdef class SemidefiniteBarrier(Barrier):
                 self.F[at + i * side + i] = 1
             at += side * side
 
-    cdef void smooth(self, const double* z, double mu, double* dual, double* slack) noexcept nogil:
+    cdef int smooth(self, const double* z, double mu, double* dual, double* slack) except -1 nogil:
         self.kernel.smooth(z, mu, self.leeway, dual, slack)
 
     cdef bint recentre(self, double* z, double mu, double least, double turn, double* dual,
-                       double* slack) noexcept nogil:
+                       double* slack) except -1 nogil:
         cdef bint restrained = self.kernel.recentre(z, mu, turn, self.F, dual)
         copy(self.size, dual, slack)
         return restrained
@@ -170,7 +170,7 @@ cdef class SemidefiniteBarrier(Barrier):
         return self.kernel.largest(vector)
 
     cdef double mismatch(self, const double* z, const double* total, double mu, double* dual,
-                         double* slack) noexcept nogil:
+                         double* slack) except? -1 nogil:
         return self.kernel.mismatch(z, total, mu)
 
     cdef int apply(self, double* vector, bint transposed) except -1 nogil:

@@ -111,6 +111,8 @@ cdef class PathFollowing:
                 if monitor.check.decided:
                     return None
             mu, path = warm_mu(start, residual), self.path_for(settings)
+            if self.cones.layout.lacks_projections:  # in the plain metric, Newton's method would cost more than a path
+                mu = 0
             path.follow(monitor, postsolve, first if mu else None, mu or 1.0, is_careful, lightens_tau)
             return path
         finally:

@@ -35,6 +35,11 @@ MOST_SCALE, MOST_IMBALANCE = 1e6, 1e8  # beyond these the factors lose their dig
 LEAST_LENGTH = 1e-6  # the squared length of y or of s counts as at least this share of both, or the scale would run off
 SCALE_GAIN, WEIGHT_GAIN = 0.35, 0.3  # the share of the way that each moves at a time
 LENGTH_GAIN, LEAN = 0.5, 0.3  # that share for the lengths, and the log of the length of s over that of y
+IDLE = 1e-6  # a cone whose y or s is under this share of the other shows only rounding there, and keeps its stretches
+MOST_STRETCH = 2.0  # the largest change in the logarithm of a stretch, which otherwise goes all the way
+# Beside whole cones the scale also evens out how far y and s move, as PDLP's does. That ends the plateaus on which one
+# of them drifts. It goes this share of the way, and by at most this logarithm.
+MOVE_GAIN, MOST_MOVE = 0.8, 2.0
 MATRIX_BALANCE = 1.0  # the log of the primal residual over the dual one that suits matrix cones
 # By default, once a point is acceptable, more digits may cost this share of the steps so far, and this work.
 SPARE_SHARE, SPARE_SHARE_OF_CG, SPARE_WORK, SPARE_STEPS = 0.6, 0.2, 5e7, 300
@@ -66,7 +71,8 @@ class Splitting(Method):
         self._cones = cones
         self.operator = SplittingOperator(problem, cones, limits, cones.workers)
         self._shapes = FACTORED if limits else ITERATIVE if isinstance(problem.A, Csr) else MATRIX_FREE
-        self._weights = np.zeros(len(problem.b))
+        self._weights, self._stretches = np.zeros((2, len(problem.b)))
+        self._stretchable = [run for run in cones.layout.runs() if run.cone.is_stretchable]
         self.reduced_ratio, self.spent = math.inf, 0.0  # from an acceptable answer, as a factor; and the work so far
 
     @property
@@ -88,6 +94,8 @@ class Splitting(Method):
         operator.counts, self.reduced_ratio, self.spent = counts, math.inf, 0.0
         if start is None or not self.scale or not settings.adaptive_scale:
             self.scale, self._weights[:], self._age = settings.scale, 0.0, 0
+            for cone, rows in self._stretchable:
+                self._stretches[rows] = cone.first_stretches()
         operator.accuracy = (
             SOLVE_SHARE * max(tolerances["absolute"], tolerances["relative"]) * tolerances["leeway"] ** 0.5
         )
@@ -100,7 +108,7 @@ class Splitting(Method):
         w = operator.position(start or Point(np.zeros(n), np.zeros(m), np.zeros(m)))
         length = FIRST_STAGE_OF_CG if operator.system.iterative else FIRST_STAGE
         aim = MATRIX_BALANCE * sum(cone.size for cone in self._cones.layout.cones if cone.is_matrix_cone) / max(m, 1)
-        is_accelerated = True
+        is_accelerated, last = True, None
         while not monitor.count():
             ending = yield from self._stage(w, length, monitor, settings, is_accelerated)
             if ending is None:
@@ -113,9 +121,12 @@ class Splitting(Method):
                 continue
             self._age += 1
             change = SCALE_GAIN * (imbalance - aim) if operator.system.iterative else self._evening()
+            if self._stretchable and last is not None:
+                change = change / 2 + self._following(last, point)
+            last = point
             self.scale = min(max(self.scale * math.exp(change), 1 / MOST_SCALE), MOST_SCALE)
             if settings.adaptive_diag_scale and m > operator.problem.layout.equalities:
-                self._reweigh(point)
+                self._reweigh(self._restretch(point))
             length = min(GROWTH * length, length + MOST_GROWTH)
             counts.scale_updates += 1
             w = operator.rescaled(self._metric(settings))
@@ -169,13 +180,35 @@ class Splitting(Method):
         floor = LEAST_LENGTH * (y + s) + TINY
         return LENGTH_GAIN * (LEAN + 0.5 * math.log((y + floor) / (s + floor)))
 
+    def _following(self, before: Point, after: Point) -> float:
+        """The same for the lengths by which they have moved."""
+        rows = slice(self.operator.problem.layout.equalities, None)
+        units = self.operator.row_units[rows]
+        y = np.linalg.norm((after.y[rows] / after.tau - before.y[rows] / before.tau) * units)
+        s = np.linalg.norm((after.s[rows] / after.tau - before.s[rows] / before.tau) / units)
+        return min(max(MOVE_GAIN * math.log((y + TINY) / (s + TINY)), -MOST_MOVE), MOST_MOVE)
+
     def _metric(self, settings: Settings) -> Vector:
         problem, adaptive = self.operator.problem, settings.adaptive_scale
-        rows = np.exp(-self._weights) / self.scale
+        rows = np.exp(2 * self._stretches - self._weights) / self.scale
         rows[: problem.layout.equalities] *= self._shape.equalities if adaptive else 1.0
         rho_x = settings.rho_x or (self._shape.rho_x if adaptive else 1.0)
         rho_tau = max(RHO_TAU, PER_DATUM * (np.count_nonzero(problem.b) + np.count_nonzero(problem.c)))
         return np.concatenate([np.full(len(problem.c), rho_x), rows, [rho_tau]])
+
+    def _restretch(self, point: Point) -> Point:
+        """Returns the point in the new units."""
+        if not self._stretchable:
+            return point
+        y, s = (
+            self._cones.sizes(one) for one in (point.y * self.operator.row_units, point.s / self.operator.row_units)
+        )
+        is_active = np.minimum(y, s) > IDLE * np.maximum(y, s)
+        for cone, rows in self._stretchable:
+            change = np.nan_to_num(cone.best_stretches(point.s[rows], point.y[rows]) - self._stretches[rows])
+            self._stretches[rows] += np.clip(change, -MOST_STRETCH, MOST_STRETCH) * is_active[rows]
+        units = np.exp(self._stretches)
+        return point._replace(y=point.y * units, s=point.s / units)
 
     def _reweigh(self, point: Point) -> None:
         z, weights = self.operator.problem.layout.equalities, self._weights

@@ -19,6 +19,8 @@ from superscs.cones.composite import Product
 from superscs.kkt.base import LinearSystem
 from superscs.kkt.cg.pendants import Pruned
 from superscs.kkt.cg.system import ConjugateGradients
+from superscs.kkt.direct.dense import Dense
+from superscs.kkt.direct.dense import suits as suits_dense
 from superscs.kkt.direct.system import Direct
 from superscs.linalg.csr import Csr
 from superscs.linalg.ldl.analysis import Limits
@@ -41,12 +43,15 @@ class SplittingOperator(Operator):
         self.problem, self._cones, self.counts, self._across = problem, cones, Counts(), workers.across
         self._n, size = len(problem.c), len(problem.c) + len(problem.b) + 1
         self._A = problem.A.scaled(np.ones(len(problem.b)), np.ones(self._n))
+        self._is_stretched = any(cone.is_stretchable for cone in cones.runs)
         self._P = problem.P.with_data(problem.P.data.copy())
         self.system: LinearSystem
         if not isinstance(self._A, Csr):
             self.system = ConjugateGradients(self._A, self._P, workers)
         elif limits is None:
             self.system = Pruned(self._A, self._P, workers)
+        elif self._is_stretched and suits_dense(self._A, self._P, problem.layout.equalities, workers):
+            self.system = Dense(self._A, self._P, problem.layout.equalities)
         else:
             self.system = Direct(self._A, self._P, problem.layout.equalities, limits, workers)
         self._solution, self._near, self._far, self._column, self._resolvent, self._step = np.zeros((6, size))
@@ -57,6 +62,11 @@ class SplittingOperator(Operator):
     def work(self) -> float:
         return costs.splitting_step(self.system.solve_work, self._cones.work, self._P.nnz, len(self._w))
 
+    @property
+    def row_units(self) -> Vector:
+        """A slack is its coordinate in the metric times this, and a multiplier is its own over this."""
+        return self._roots[self._n : -1]
+
     def rebind(self, problem: ConeProgram) -> bool:
         """Take new data, if its patterns are those that were analysed."""
         old, new = self.problem.A, problem.A
@@ -66,7 +76,7 @@ class SplittingOperator(Operator):
         return fits
 
     def set_metric(self, metric: Vector) -> None:
-        """Take a diagonal metric R over (x, y, tau) that leaves each cone as it is."""
+        """Take a diagonal metric R over (x, y, tau) that leaves each cone as it is, unless it is stretchable."""
         n, problem = self._n, self.problem
         self._roots = np.sqrt(metric)
         scale = 1 / self._roots
@@ -160,7 +170,7 @@ class SplittingOperator(Operator):
             tau = (linear + root) / (2 * self._curvature) if linear >= 0 else 2 * constant / (root - linear)
         self._across(vectors.reflect, (tau,), p, g, w, self._resolvent, self._projection)
         began = perf_counter()
-        self._cones.project_dual(self._projection[n:-1])
+        self._cones.project_dual(self._projection[n:-1], self.row_units if self._is_stretched else None)
         self._projection[-1] = max(self._projection[-1], 0.0)
         self.counts.cone_seconds += perf_counter() - began
         self.counts.projections += 1

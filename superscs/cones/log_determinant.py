@@ -1,0 +1,43 @@
+"""The log-determinant cone: the closure of {(t, v, X): -v log det(X / v) <= t, v > 0, X positive definite}.
+
+Its dual is the closure of {(u, w, Y): -u (log det(Y / u) + n) <= w}, for matrices of order n.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+import superscs._costs as costs
+from superscs._triangle import triangle_size
+from superscs._types import Vector
+from superscs.cones import expanding as forms
+from superscs.cones.base import Expanded
+from superscs.cones.epigraph import Perspective
+from superscs.cones.exponential import Exponential
+
+
+class LogDeterminant(Perspective):
+    key, name = "d", "log-determinant"
+    is_entropy = False
+
+    def interior(self) -> Vector:
+        first, second = self.axes()
+        return (first == second).astype(float)
+
+    def expansion(self) -> list[Expanded]:
+        """[X, L; L', diag L] is PSD for a lower triangular L, so det X is at least the product of L's diagonal."""
+        side = int(self.orders[0])
+        t, v, X, L, logs = forms.unknowns(1, 1, triangle_size(side), triangle_size(side), side)
+        (columns, rows), pivots = np.triu_indices(side), L[forms.diagonal_places(side)]
+        corner = forms.placed(L, columns * side + rows, side * side)
+        triples = sp.vstack([logs, v[np.zeros(side, int)], pivots], format="csr")
+        return [
+            forms.nonnegative(t + forms.total(logs)),
+            forms.semidefinite_blocks(X, corner, forms.diagonal_matrix(pivots), side, side),
+            Expanded(Exponential(side), triples[np.arange(3 * side).reshape(3, side).T.ravel()]),
+        ]
+
+    def expansion_work(self, columns: Vector) -> float:
+        return sum(
+            costs.expanded_path(costs.eigendecomposition(2 * side), triangle_size(side) + met)
+            for side, met in zip(self.orders.tolist(), columns)
+        )
