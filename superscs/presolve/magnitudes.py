@@ -45,6 +45,9 @@ class Magnitudes(Reduction):
         A = stacked(
             A.take_rows(self._before), picking(np.array([width - 1]), width, -1.0), terms, A.take_rows(self._after)
         )
+        lone = np.flatnonzero(np.diff(terms.indptr) == 1)
+        lone = lone[terms.data[terms.indptr[lone]] != 0]
+        self._lone = lone, self._others[terms.indices[terms.indptr[lone]]], terms.data[terms.indptr[lone]]
         P = take_columns(problem.P.take_rows(self._others), self._others)
         P = Csr(width, np.append(P.indptr, P.indptr[-1]), P.indices, P.data)
         b = self._rows(problem.b, 0.0, self._weights * problem.b[first])
@@ -67,6 +70,8 @@ class Magnitudes(Reduction):
             old[self._before], old[self._after] = new[: self._head], new[self._body.stop :]
         r, pulls = point.s[self._body] / self._weights, point.y[self._body]
         x[self._others], x[self._columns] = point.x[:-1], abs(r)
+        lone, variables, slopes = self._lone  # a term in one variable gives that its value, so that zeros are true
+        x[variables] = (point.tau * self.reduced.b[self._body][lone] - point.s[self._body][lone]) / slopes
         s[self._first], s[self._second] = abs(r) + r, abs(r) - r
         for rows, sign in ((self._first, 1), (self._second, -1)):
             y[rows] = self._weights * np.maximum(point.y[self._head] + sign * pulls, 0.0) / 2
