@@ -10,12 +10,14 @@ from typing import Any
 import click
 
 from problems import (
+    ablation,
     batches,
     campaign,
     cones,
     conflicts,
     enumerated,
     families,
+    gpu,
     gradients,
     lasso,
     masses,
@@ -49,10 +51,19 @@ for module in (cones, projections, lasso):
     main.command(module.__name__.rpartition(".")[2], help=module.__doc__)(FOLDER(QUICK(module.main)))
 STARTS = click.option("--starts", type=click.IntRange(1), help="For each K and N: 25, or 4 if quick.")
 main.command("masses", help=masses.__doc__)(FOLDER(QUICK(STARTS(masses.main))))
-for module in (resolves, batches, threads, reading, small, gradients, sparse_sdp):
+for module in (ablation, resolves, batches, threads, reading, small, gradients, sparse_sdp):
     main.command(module.__name__.rpartition(".")[2], help=module.__doc__)(QUICK(module.main))
 LIMIT = click.option("--limit", default=90.0, show_default=True, help="Seconds for each solve.")
 main.command("scaling", help="Time and memory at 1, 10 and 100 times the nonzeros.")(LIMIT(QUICK(scaling.main)))
+
+
+@main.command("gpu", help=gpu.__doc__)
+@click.option("--device", default="cuda", show_default=True)
+@click.option("--size", "sizes", type=float, multiple=True, default=(10, 50), help="Millions of nonzeros: 10 and 50.")
+@LIMIT
+def run_gpu(device: str, sizes: tuple[float, ...], limit: float) -> None:
+    with cli.plain_errors():
+        gpu.main(device, sizes, limit)
 
 
 @main.command("campaign", help=campaign.__doc__)

@@ -25,6 +25,7 @@ MODES: dict[str, dict[str, Any]] = {
     "smoothed": {"smoothing": True},
     "exact": {"smoothing": False, "linear_solver": "direct"},
     "cg": {"linear_solver": "cg"},
+    "none": {"linear_solver": "none"},
 }
 EPS = 1e-6
 OBJECTIVE = 1e-2  # a solved problem whose objective is off by this share of its natural size counts as wrong

@@ -30,6 +30,7 @@ cpdef double matrix_variable_factorisation(double side, double long_rows, double
                                            double rows) noexcept nogil
 cpdef double matrix_variable_solve(double side) noexcept nogil
 cpdef double path_step(double solve, double projection, double entries, double size) noexcept nogil
+cpdef double flops_of_path(double work) noexcept nogil
 cpdef double typical_path(double factorisation, double step) noexcept nogil
 cpdef double typical_stage(double factorisation, double step) noexcept nogil
 cpdef double splitting_step(double solve, double projection, double entries_of_P, double size) noexcept nogil

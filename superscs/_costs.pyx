@@ -196,6 +196,11 @@ cpdef double typical_path(double factorisation, double step) noexcept nogil:
     return 6 * factorisation + 50 * step
 
 
+cpdef double flops_of_path(double work) noexcept nogil:
+    """Those of one factorisation, if they made up all this work of a typical path."""
+    return FACTOR_SPEED * work / typical_path(1, 0)
+
+
 cpdef double expanded_path(double projection, double variables) noexcept nogil:
     """On the expansion of one cone, whose projection has this price and whose Schur complement has this order."""
     cdef double entries = variables * variables / 2
@@ -218,6 +223,15 @@ cpdef double likely_splitting_step(double projection, double entries, double siz
 cpdef double likely_cg_step(double projection, double entries, double size) noexcept nogil:
     """The same with about ten iterations of CG."""
     return likely_splitting_step(projection, entries, size) + 20 * (entries + size)
+
+
+cpdef double matrix_free_step(double projection, double entries, double size) noexcept nogil:
+    """Two products in single precision, with the vectors' updates. The constant is Python's."""
+    return projection / 2 + entries + 1.5 * size + 1e4
+
+
+cpdef double matrix_free_check(double step) noexcept nogil:
+    return 25 * step
 
 
 cpdef double polishing_factorisation(double factorisation, double entries) noexcept nogil:

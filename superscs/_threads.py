@@ -163,8 +163,8 @@ class Workers:
 
     def share(self, calls: Sequence[Call]) -> list[Any]:
         """Make the calls at the same time. None is still running when this returns or raises."""
-        if len(calls) == 1:
-            return [calls[0][0](*calls[0][1:])]
+        if len(calls) <= 1:
+            return [call[0](*call[1:]) for call in calls]
         self._pool = self._pool or ThreadPoolExecutor(self.count - 1, initializer=np.seterr, initargs=("ignore",))
         try:
             futures = [self._pool.submit(*call) for call in calls[:-1]]

@@ -1,6 +1,7 @@
 """Settings: ours, those of scs 3.4, and the original SuperSCS's names for them."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
@@ -39,6 +40,7 @@ class LinearSolver(Enum):
     AUTO = "auto"
     DIRECT = "direct"
     CG = "cg"
+    NONE = "none"
     QDLDL = "qdldl"
     MKL = "mkl"
     ACCELERATE = "accelerate"
@@ -63,6 +65,7 @@ class Settings:
 
     smoothing: bool | str = "auto"
     linear_solver: str = "auto"
+    device: str | None = None
     threads: int = 1
     normalize: bool = True
     presolve: bool = True
@@ -108,15 +111,28 @@ class Settings:
 
 
 DEFAULTS = object.__new__(Settings)
-_SOLVERS = {s.value: "direct" for s in LinearSolver} | {"auto": "auto", "cg": "cg", "cpu_indirect": "cg"}
+_SOLVERS = {s.value: "direct" for s in LinearSolver} | {
+    "auto": "auto",
+    "cg": "cg",
+    "cpu_indirect": "cg",
+    "none": "none",
+}
 _CODES = {100: "broyden", 150: "anderson", 200: "none", 300: "full_broyden"}
 _solver_name = choice(_SOLVERS | dict.fromkeys(("gpu_indirect", "cudss")))
 
 
 def _linear_solver(name: str, value: Any) -> str:
     if (found := _solver_name(name, value)) is None:  # as in a build of scs without them, which programs test for
-        raise ImportError(f"{name} {value!r} needs a GPU, and superscs has no solver for one")
+        raise ImportError(
+            f"{name} {value!r} is for a GPU, on which superscs solves no linear systems: set device='cuda'"
+        )
     return str(found)
+
+
+def _device(name: str, value: Any) -> str:
+    if not re.fullmatch(r"cpu|cuda(:[0-9]+)?", str(value)):
+        raise ValueError(f"{name} must be 'cuda', 'cuda:N' for the Nth GPU, 'cpu' or None, not {value!r}")
+    return str(value)
 
 
 CHECKS: dict[str, Check] = {
@@ -133,6 +149,7 @@ CHECKS: dict[str, Check] = {
     "callback": optional(function),
     "smoothing": choice({"auto": "auto", True: True, False: False}),
     "linear_solver": _linear_solver,
+    "device": optional(_device),
     "threads": whole(0),
     "mip_rel_gap": number(0, 1, "[)"),
     "mip_abs_gap": optional(SIZE),
@@ -150,6 +167,7 @@ ALIASES: dict[str, tuple[Check, Callable[[Any], dict[str, Any]]]] = {
     "max_iter": (whole(1), lambda value: {"max_iters": value}),
     "time_limit": (CHECKS["time_limit_secs"], lambda value: {"time_limit_secs": value}),
     "use_indirect": (flag, lambda value: {"linear_solver": "cg" if value else "direct"}),
+    "gpu": (flag, lambda value: {"device": "cuda"} if value else {}),
     "acceleration_lookback": (whole(0), lambda value: {"memory": value}),
     "acceleration_interval": (whole(1), lambda value: {}),
     "acceleration_type_1": (flag, lambda value: {}),
@@ -168,7 +186,9 @@ BLIND_C0 = 0.99  # what k0=1 turns on, unless c0 is given
 
 PLAIN_TYPES = frozenset({bool, int, float, str, type(None)})  # which cannot change, and keep nothing alive
 
-SETUP_SETTINGS = frozenset({"smoothing", "linear_solver", "threads", "normalize", "presolve", "write_data_filename"})
+SETUP_SETTINGS = frozenset(
+    {"smoothing", "linear_solver", "device", "threads", "normalize", "presolve", "write_data_filename"}
+)
 SOLVE_SETTINGS = frozenset(CHECKS) - SETUP_SETTINGS
 
 
@@ -188,6 +208,8 @@ def translate(given: Mapping[str, Any]) -> dict[str, Any]:
     """Checked values under our own names. A setting's own name wins over an alias."""
     if "use_indirect" in given and "linear_solver" in given:
         raise ValueError("give only one of use_indirect and linear_solver")
+    if given.get("gpu") and "use_indirect" in given:  # scs's own GPU solver needed both
+        given = {name: value for name, value in given.items() if name != "use_indirect"}
     aliased: dict[str, Any] = {"c0": BLIND_C0} if "k0" in given else {}
     own: dict[str, Any] = {}
     switched: dict[str, Any] = {}

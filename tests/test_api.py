@@ -249,7 +249,8 @@ def test_updates_and_warm_starts(mode):
     solver.update(c=(c := known.data["c"] * 1.001))
     warm, fresh = solver.solve(), solve(known.data | {"c": c}, known.cone, **mode)
     assert warm.info.pobj == pytest.approx(fresh.info.pobj, rel=1e-5)
-    assert warm.info.linear_solves < fresh.info.linear_solves
+    count = "linear_solves" if fresh.info.linear_solves else "matvecs"
+    assert warm.info[count] < fresh.info[count]
 
     doubled = {key: 2 * value for key, value in known.data.items()}
     for other in (known._replace(data=doubled, objective=2 * known.objective), random_problem(1)):

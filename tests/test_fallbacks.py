@@ -11,7 +11,7 @@ from scipy.linalg import solve_continuous_lyapunov
 import superscs
 from problems import checker, engineering, lopsided, untidy
 from problems.sparse_sdp import banded
-from superscs.driver import fallbacks, running, setup
+from superscs.driver import fallbacks, setup
 from superscs.linalg.csr import Csr
 from superscs.presolve.chain import Chain
 from superscs.presolve.linear.passes import presolve
@@ -326,24 +326,14 @@ def mostly_idle_lp(seed, rows=700, columns=700, active=60):
     return data, {"l": rows + columns}, x
 
 
-@pytest.mark.parametrize(("seed", "steps"), [(0, 20), (1, 20), (2, 5), (3, 5)])
-def test_sifted(seed, steps, monkeypatch):
-    """The limit on a factor's size stands in for a large problem. After few steps, much must be put back."""
-    monkeypatch.setattr(setup, "AUTO_ENTRIES", 2e5)
-    monkeypatch.setattr(running, "ROUGH_STEPS", steps)
-    data, cone, x = mostly_idle_lp(seed)
-    result = solve(data, cone, eps=None)
-    np.testing.assert_allclose(result.x, x, atol=1e-9)
-    assert set(result.info.attempts) == {"first", "sifted"} and result.info.factorizations > 0
-
-
-def test_cg_goes_on_where_even_a_sifted_lp_is_too_dear(monkeypatch):
+def test_with_linear_solves(monkeypatch):
+    """The limit on a factor's size stands in for a large problem. The steps that are allowed suit CG alone."""
     monkeypatch.setattr(setup, "AUTO_ENTRIES", 100)
-    monkeypatch.setattr(running, "ROUGH_STEPS", 20)
-    data, cone, x = mostly_idle_lp(0)
-    sifted, plain = solve(data, cone, eps=1e-5), solve(data, cone, eps=1e-5, linear_solver="cg")
-    assert (sifted.info.attempts, sifted.info.iter) == (("first", "sifted"), plain.info.iter)
-    np.testing.assert_allclose(sifted.x, x, atol=1e-2)
+    data, cone, x = mostly_idle_lp(0, active=300)
+    result = solve(data, cone, eps=1e-5, max_iters=300)
+    assert (result.info.status, result.info.attempts) == ("solved", ("first", "with linear solves"))
+    np.testing.assert_allclose(result.x, x, atol=1e-2)
+    assert solve(data, cone, eps=1e-5, max_iters=300, linear_solver="none").info.status != "solved"
 
 
 def test_smoothed_after_exact_stages_that_do_not_promise():

@@ -130,6 +130,10 @@ cdef class Cone:
         """The same run for one solver's own use. A kind that keeps scratch space returns a new object."""
         return self
 
+    def for_small_moves(self):
+        """The same for projections of points that each lie near the last. A kind may start from its last answers."""
+        return self.with_workspace()
+
     def interior(self):
         return np.concatenate([self.interior_point(size) for size in self.blocks().tolist()], dtype=float)
 
@@ -159,6 +163,10 @@ cdef class Cone:
             else:
                 self.project(vector)
         return 0
+
+    def batched(self, device):
+        """The projection onto the dual cones on this device of PyTorch's. If it is None, the host projects."""
+        return None
 
     def violation(self, cnp.ndarray points, bint dual=False):
         """How far each entry is from the nearest point in the cone or its dual."""

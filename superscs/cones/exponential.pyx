@@ -10,12 +10,13 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, exp, fabs
 
-from superscs._buffers cimport larger, same_ints, smaller
+from superscs._buffers cimport doubles, larger, same_ints, smaller, zero_doubles
 from superscs.cones.base cimport AxisTable, Cone
 from superscs.cones.triple_jacobian cimport TripleJacobian, is_flat, norm, on_smooth_boundary
 from superscs cimport _costs as costs
 from superscs._floats cimport ROUNDOFF
 
+from superscs._loading import load
 from superscs._threads import balanced
 from superscs.cones.base import Form
 from superscs.cones.triples import EXPONENTIAL, TripleBarrier
@@ -30,23 +31,28 @@ cdef int MOST_STEPS = 200  # bisection alone needs fewer
 cdef int FREE_STEPS = 3  # after these, a step must shrink to this share of the last, or bisection replaces it:
 cdef double CONTRACTION = 0.7
 cdef double LAST_STEP = 1e-9  # it leaves an error of about its square
+# From the ray of a point nearby, so many plain steps may reach one this short. The next projection makes up for it.
+cdef int NEAR_STEPS = 3
+cdef double NEAR_STEP = 1e-3
 
 
-cdef inline double find_ray(double r, double s, double t) noexcept nogil:
+cdef inline (double, double) equation(double r, double s, double t, double rho, double decay) noexcept nogil:
+    """Its value and its slope, over a positive factor. `decay` is exp(-|rho|)."""
+    cdef double a = (rho - 1) * r + s, b = r - rho * s, q = rho * (rho - 1) + 1
+    if rho >= 0:
+        return a - (b * decay + t * q) * decay, r + ((s + 2 * b) * decay - t * (2 * rho - 1 - q)) * decay
+    return (a * decay - t * q) * decay - b, s + ((r + 2 * a) * decay - t * (2 * rho - 1 + q)) * decay
+
+
+cdef inline double find_ray(double r, double s, double t, double guess) noexcept nogil:
     cdef double low = 1 - s / r if r > 0 else -INFINITY, high = r / s if s > 0 else INFINITY
-    cdef double rho, decay, a, b, q, value, slope, step, previous
+    cdef double rho, value, slope, step, previous
     cdef int count
     cdef bint is_shrinking
     low, high = larger(low, smaller(high, 0) - FAR), smaller(high, larger(low, 0) + FAR)
-    rho, previous = smaller(larger(low, 0), high), INFINITY
+    rho, previous = smaller(larger(low, guess), high), INFINITY
     for count in range(MOST_STEPS):
-        decay, a, b, q = exp(-fabs(rho)), (rho - 1) * r + s, r - rho * s, rho * (rho - 1) + 1
-        if rho >= 0:
-            value = a - (b * decay + t * q) * decay
-            slope = r + ((s + 2 * b) * decay - t * (2 * rho - 1 - q)) * decay
-        else:
-            value = (a * decay - t * q) * decay - b
-            slope = s + ((r + 2 * a) * decay - t * (2 * rho - 1 + q)) * decay
+        value, slope = equation(r, s, t, rho, exp(-fabs(rho)))
         if value > 0:
             high = rho
         else:
@@ -63,25 +69,47 @@ cdef inline double find_ray(double r, double s, double t) noexcept nogil:
     return rho
 
 
-cdef inline void project_one(double* point) noexcept nogil:
+cdef inline void project_on_ray(double* point, double size, double r, double s, double t, double rho,
+                                double decay) noexcept nogil:
+    """The point is `size` times (r, s, t)."""
+    cdef double y = decay if rho > 0 else 1, z = 1 if rho > 0 else decay, x = rho * y
+    size *= larger(r * x + s * y + t * z, 0) / (x * x + y * y + z * z)
+    point[0], point[1], point[2] = size * x, size * y, larger(size * z, point[2])
+
+
+cdef inline double project_one(double* point, double guess=0) noexcept nogil:
+    """Returns the ray's rho, or infinity if the projection is on none."""
     cdef double size = larger(larger(fabs(point[0]), fabs(point[1])), fabs(point[2]))
     if not 0 < size < INFINITY:
-        return
-    cdef double r = point[0] / size, s = point[1] / size, t = point[2] / size, rho, decay, x, y, z
+        return INFINITY
+    cdef double r = point[0] / size, s = point[1] / size, t = point[2] / size, rho = INFINITY
     r, s = r * (fabs(r) > NEGLIGIBLE), s * (fabs(s) > NEGLIGIBLE)
     if r <= 0 and s <= 0:
         point[0], point[1], point[2] = smaller(point[0], 0), 0, larger(point[2], 0)
     elif s > 0 and t >= 0 and s * exp(r / s) <= t:
-        return
+        pass
     elif r > 0 and t <= 0 and r * exp(s / r - 1) <= -t:
         point[0] = point[1] = point[2] = 0
     else:
-        rho = find_ray(r, s, t)
-        decay = exp(-fabs(rho))
-        y, z = (decay if rho > 0 else 1), (1 if rho > 0 else decay)
-        x = rho * y
-        size *= larger(r * x + s * y + t * z, 0) / (x * x + y * y + z * z)
-        point[0], point[1], point[2] = size * x, size * y, larger(size * z, point[2])
+        rho = find_ray(r, s, t, guess)
+        project_on_ray(point, size, r, s, t, rho, exp(-fabs(rho)))
+    return rho
+
+
+cdef inline double project_near(double* point, double last) noexcept nogil:
+    """The same from the rho of the `last` point, and mostly with one exponential in place of eight."""
+    cdef double r = point[0], s = point[1], t = point[2], rho = last, before, decay, value, slope, fall
+    for _ in range(NEAR_STEPS):
+        if not fabs(rho) < FAR:
+            break
+        before, decay = rho, exp(-fabs(rho))
+        value, slope = equation(r, s, t, rho, decay)
+        rho -= value / slope
+        if fabs(rho - before) < NEAR_STEP and slope > 0 and (rho - 1) * r + s > 0 and r - rho * s > 0:
+            fall = fabs(before) - fabs(rho)
+            project_on_ray(point, 1, r, s, t, rho, decay * (1 + fall * (1 + fall / 2)))
+            return rho
+    return project_one(point, last if last < INFINITY else 0)
 
 
 cdef class Exponential(Cone):
@@ -91,6 +119,8 @@ cdef class Exponential(Cone):
 
     cdef Py_ssize_t count
     cdef bint is_dual
+    cdef object memory
+    cdef double* last_rays  # or NULL
 
     def __init__(self, Py_ssize_t count):
         self.entry = self.count = count
@@ -98,18 +128,30 @@ cdef class Exponential(Cone):
 
     cdef int project_at(self, double* point, bint dual) except -1 nogil:
         cdef double polar[3]
-        cdef Py_ssize_t i
-        for _ in range(self.count):
-            if dual != self.is_dual:
-                for i in range(3):
-                    polar[i] = -point[i]
-                project_one(polar)
+        cdef double* projected
+        cdef Py_ssize_t k, i
+        for k in range(self.count):
+            for i in range(3):
+                polar[i] = -point[i]
+            projected = &polar[0] if dual != self.is_dual else point
+            if self.last_rays:
+                self.last_rays[k] = project_near(projected, self.last_rays[k])
+            else:
+                project_one(projected)
+            if projected != point:
                 for i in range(3):
                     point[i] += polar[i]
-            else:
-                project_one(point)
             point += 3
         return 0
+
+    def for_small_moves(self):
+        cdef Exponential twin = type(self)(self.count)
+        twin.memory = zero_doubles(self.count)
+        twin.last_rays = doubles(twin.memory, 0)
+        return twin
+
+    def batched(self, device):
+        return load("superscs.cones.batched.triples").Exponentials(self.count, self.is_dual, device)
 
     def blocks(self):
         return same_ints(self.count, 3)

@@ -17,6 +17,7 @@ from superscs.cones.triple_jacobian cimport TripleJacobian, is_flat, norm, on_sm
 from superscs cimport _costs as costs
 from superscs._floats cimport ROUNDOFF
 
+from superscs._loading import load
 from superscs._threads import balanced
 from superscs.cones.base import Form, Means
 from superscs.cones.triples import TripleBarrier
@@ -145,6 +146,9 @@ cdef class Power(Cone):
                 project_one(fabs(self.exponent[k]), point)
             point += 3
         return 0
+
+    def batched(self, device):
+        return load("superscs.cones.batched.triples").Powers(self.entry, device)
 
     def blocks(self):
         return same_ints(self.size // 3, 3)

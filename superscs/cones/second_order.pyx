@@ -20,7 +20,9 @@ from superscs.cones.jacobian cimport Jacobian, slope
 from superscs.cones.spectral cimport smoothed
 from superscs.cones.second_order_term cimport rotate
 from superscs cimport _costs as costs
+from superscs._floats cimport TINY
 
+from superscs._loading import load
 from superscs._threads import balanced
 from superscs.cones.base import Means
 from superscs.cones.second_order_term import LowRank
@@ -68,17 +70,19 @@ cdef class SecondOrder(Cone):
         cdef double radius, shrink
         for k in range(self.count):
             radius = sqrt(dot(self.size_of[k] - 1, x + 1, x + 1))
-            if radius > x[0]:
-                x[0] = larger(0.5 * (x[0] + radius), 0)
-                shrink = x[0] / radius if radius > 0 else 0
-                for i in range(1, self.size_of[k]):
-                    x[i] *= shrink
+            x[0] = larger(larger(0.5 * (x[0] + radius), 0), x[0])  # a branch on the cases would often be mispredicted
+            shrink = smaller(x[0] / larger(radius, TINY), 1)
+            for i in range(1, self.size_of[k]):
+                x[i] *= shrink
             x += self.size_of[k]
         return 0
 
     def split(self, parts):
-        work = np.array([costs.second_order_projection(size, 1) for size in self.sizes.tolist()])
+        work = self.sizes * costs.second_order_projection(1, 0) + costs.second_order_projection(0, 1)
         return [self.select(run) for run in balanced(work, parts)]
+
+    def batched(self, device):
+        return load("superscs.cones.batched.symmetric").second_order(self.sizes, device)
 
     def heads(self):
         """The row of each t."""

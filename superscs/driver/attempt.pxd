@@ -25,9 +25,6 @@ cdef class Attempt:
     cdef public bint lightens_tau  # it lowers tau kappa faster than mu while only the gap is open
 
     # How plain Douglas-Rachford is run
-    cdef public bint pauses_for_sifting
-    cdef public object sieve  # looks for a start first
-    cdef public object steps  # that a pause has left to go on with
     cdef public bint runs_while_gaining  # and not only while it promises to beat a path
 
     # How its points are checked
@@ -44,7 +41,6 @@ cdef class Ending:
     cdef readonly TerminationCheck check
     cdef readonly Candidate candidate
     cdef readonly bint was_warm, sagged
-    cdef readonly object paused  # the steps that plain Douglas-Rachford has yet to take
 
 
 cdef Attempt first_attempt(Setup setup, start, Monitor monitor)

@@ -35,7 +35,7 @@ cdef class Attempt:
 
     def again(self, **changes):
         """On the same problem."""
-        return self.changed(**dict(added=None, needed_care=False, pauses_for_sifting=False, overrules=False) | changes)
+        return self.changed(**dict(added=None, needed_care=False, overrules=False) | changes)
 
 
 FIELDS = [name for name, member in vars(Attempt).items() if isgetsetdescriptor(member)]
@@ -44,13 +44,13 @@ FIELDS = [name for name, member in vars(Attempt).items() if isgetsetdescriptor(m
 @cython.final
 cdef class Ending:
     def __init__(self, Attempt attempt, TerminationCheck check, Candidate candidate, bint was_warm=False,
-                 bint sagged=False, paused=None):
+                 bint sagged=False):
         self.attempt, self.check, self.candidate = attempt, check, candidate
-        self.was_warm, self.sagged, self.paused = was_warm, sagged, paused
+        self.was_warm, self.sagged = was_warm, sagged
 
     def of(self, Attempt attempt):
         """The same, as the ending of another attempt."""
-        return Ending(attempt, self.check, self.candidate, self.was_warm, self.sagged, self.paused)
+        return Ending(attempt, self.check, self.candidate, self.was_warm, self.sagged)
 
     @property
     def presolved(self):
@@ -63,6 +63,4 @@ cdef Attempt first_attempt(Setup setup, start, Monitor monitor):
         method = setup.first()
     except OutOfTime:
         method, monitor.stop = None, TIME_LIMIT
-    cdef Attempt attempt = Attempt(setup, method, start)
-    attempt.pauses_for_sifting = setup.may_sift(method)
-    return attempt
+    return Attempt(setup, method, start)

@@ -13,7 +13,7 @@ import numpy as np
 from superscs._counts import OutOfTime
 from superscs.driver.attempt import Attempt, Ending, Purpose
 from superscs.driver.history import History
-from superscs.driver.sifting import Sieve
+from superscs.methods.matrix_free.method import MatrixFree
 from superscs.methods.monitor import Stop
 from superscs.methods.path.method import PathFollowing
 from superscs.methods.splitting.method import Splitting
@@ -80,23 +80,24 @@ def with_far_bounds(history: History) -> Attempt | None:
     return None
 
 
-def sifted(history: History) -> Attempt | None:
-    """CG has found a rough point of an LP. Smaller LPs, which can be factored, seek the solution. Else CG goes on."""
-    attempt = history.last.attempt
-    if not (_is_undecided(history) and history.last.paused):
-        return None
-    presolved = attempt.setup.presolved
-    sieve = Sieve(presolved.scaled, presolved.chain.presolve(history.best.vectors.point()))
-    return attempt.again(sieve=sieve, steps=history.last.paused)
-
-
 def smoothed(history: History) -> Attempt | None:
     """Plain Douglas-Rachford had its trial, and promises to finish no sooner than a path."""
     attempt = history.last.attempt
-    if not (_is_undecided(history) and isinstance(attempt.method, Splitting)) or attempt.runs_while_gaining:
+    if (
+        not (_is_undecided(history) and isinstance(attempt.method, Splitting | MatrixFree))
+        or attempt.runs_while_gaining
+    ):
         return None
     method = attempt.setup.path_following()
-    return attempt.again(method=method, start=history.first.attempt.start, sieve=None, steps=None) if method else None
+    return attempt.again(method=method, start=history.first.attempt.start) if method else None
+
+
+def with_linear_solves(history: History) -> Attempt | None:
+    """Steps without a linear solve have stalled, and no path can be had. CG goes on from their best point."""
+    attempt = history.last.attempt
+    if not (_is_undecided(history) and isinstance(attempt.method, MatrixFree)) or attempt.setup.must_step:
+        return None
+    return attempt.again(method=attempt.setup.splitting(), start=history.best.vectors.point())
 
 
 def expanded(history: History) -> Attempt | None:
@@ -352,8 +353,8 @@ class Fallback(NamedTuple):
 FALLBACKS = (
     Fallback("feasibility first", feasibility_first),
     Fallback("with far bounds", with_far_bounds),
-    Fallback("sifted", sifted),
     Fallback("smoothed", smoothed),
+    Fallback("with linear solves", with_linear_solves),
     Fallback("expanded", expanded),
     Fallback("cold", cold),
     Fallback("with noise", with_noise),

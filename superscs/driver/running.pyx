@@ -1,26 +1,17 @@
 """Run one attempt's method, with a termination check of its own."""
 
-from itertools import islice
-
 from libc.math cimport INFINITY
 
-from superscs.driver.setup cimport set_up
-from superscs.methods.monitor cimport ANSWERED, TIME_LIMIT, Monitor
+from superscs.methods.monitor cimport TIME_LIMIT, Monitor
 from superscs.methods.path.method cimport PathFollowing
 from superscs.termination.check cimport TerminationCheck
 
 from superscs._counts import OutOfTime
-from superscs.driver.trial import while_promising
-from superscs.presolve.far_bounds import far_bounds
+from superscs.driver.trial import on_trial
 from superscs.termination.diagnosis import open_test
-
-ROUGH_STEPS = 100  # under CG, after which an LP's point shows most of its active set
-SIFTED_SHARE = 0.3  # of the work that is left for smaller LPs, which one may take, since several will follow
 
 
 cpdef Ending run_attempt(Attempt attempt, Context context):
-    if attempt.sieve is not None:
-        attempt = with_sifted_start(attempt, context)
     announce(attempt, context)
 
     cdef Monitor monitor = context.monitor
@@ -65,42 +56,14 @@ cdef Ending run_method(Attempt attempt, TerminationCheck check, Context context)
 
 cdef Ending run_splitting(Attempt attempt, start, Context context):
     method = attempt.method
-    steps = attempt.steps or method.steps(start, context.monitor, context.settings)
-    allowed = islice(steps, ROUGH_STEPS) if attempt.pauses_for_sifting else steps
+    steps = method.steps(start, context.monitor, context.settings)
     if attempt.runs_while_gaining:
-        allowed = method.while_gaining(allowed)
+        steps = method.while_gaining(steps)
     else:
-        allowed = while_promising(attempt.setup, method, allowed)
-    for _ in allowed:
+        steps = on_trial(attempt.setup, method, steps, context.settings.max_iters)
+    for _ in steps:
         pass
-    check = context.monitor.check
-    return Ending(attempt, check, check.conclude(), paused=steps if attempt.pauses_for_sifting else None)
-
-
-def with_sifted_start(Attempt attempt, Context context):
-    """Each smaller LP gets one path, for as long as they cost less together than CG is taken to."""
-    monitor, presolved, budget = context.monitor, attempt.setup.presolved, attempt.setup.work_of_cg
-
-    def solve(problem):
-        nonlocal budget
-        deadline, omitted = monitor.counts.deadline, frozenset({far_bounds})
-        smaller = set_up(problem, context.settings, presolved.cones.workers, None, deadline, omitted)
-        method = smaller.first()
-        if not isinstance(method, PathFollowing) or method.work > SIFTED_SHARE * budget:
-            return None
-        budget -= method.work
-        candidate = run_attempt(Attempt(smaller, method, name=attempt.name), context).candidate
-        return None if monitor.stop > ANSWERED else candidate
-
-    check = monitor.check
-    try:
-        found = attempt.sieve.solution(solve)
-    except OutOfTime:
-        monitor.stop = TIME_LIMIT
-        return attempt.changed(method=None)
-    finally:
-        monitor.attend(check, False)
-    return attempt.changed(start=presolved.chain.postsolve(found)) if found else attempt
+    return Ending(attempt, context.monitor.check, context.monitor.check.conclude())
 
 
 cdef announce(Attempt attempt, Context context):

@@ -1,4 +1,4 @@
-"""Choose between plain Douglas-Rachford and path following, and between factors and conjugate gradients.
+"""Choose between plain Douglas-Rachford and path following, and between factors, CG and no linear solve.
 
 Every choice rests on operation counts and on observed progress, never on the clock.
 """
@@ -11,10 +11,10 @@ from superscs cimport _costs as costs
 
 from superscs._counts import OutOfTime
 from superscs.kkt.direct.system import TooLarge
+from superscs.methods.matrix_free.method import MatrixFree
 from superscs.methods.path.method import DifferentiablePath
 from superscs.methods.splitting.method import Splitting
-from superscs.presolve.expansion import expansion, expansion_work
-from superscs.presolve.linear.passes import presolve
+from superscs.presolve.expansion import expands_to_projections, expansion, expansion_work
 from superscs.presolve.rules import LINEAR_IN_VECTORS, OPTIONAL
 
 MAX_ENTRIES = 1e9  # of a factor that the settings demand: 8 GB
@@ -23,12 +23,17 @@ cdef double TYPICAL_STEPS = 250  # of plain Douglas-Rachford, on the problems th
 cdef double STEPS_IF_WHOLE = 100  # those on cones that are kept whole, beyond what any path pays for the other rows
 cdef double SLIGHT_WORK = 3e7  # a path that costs no more is followed for its digits, whatever else would be quicker
 cdef double LONGEST_EXPANDED = 1e12  # a path that costs more is no rival
-cdef double CG_ODDS = 6.0  # CG often needs far more, so it must promise this gain
+cdef int FEW_UNKNOWNS = 2000  # rows and variables
+cdef double DEAR_CONES = 40  # the work of a projection for each entry of A, beyond which it is worth solves by CG
+# CG often needs far more than is typical, so it must promise this gain on a path. Steps without a linear solve need
+# not, unless no tolerance is set and the path costs no more than this. It is then followed for its digits.
+cdef double ODDS = 6.0, FOR_DIGITS = 1e10
 
 # An ordering may take this effort, and so much more for each entry of A and P. If it needs more, it is put off until
-# CG has had a trial: first a short one, and then in full. CG seldom suits an LP, which has no
-# such trial until its ordering has cost as much as a typical run of CG.
-cdef double EFFORT = 1.5e7, HASTY = 8.0, PATIENT = 400.0, FOR_AN_LP = 5000.0
+# plain steps have had a trial: first a short one, and then in full. They suit an LP less often, so its first ordering
+# may also take so much for each entry and each of the entries that a row or a column has on average.
+cdef double EFFORT = 1.5e7, HASTY = 8.0, PATIENT = 400.0, FOR_AN_LP = 25.0
+cdef double HUGE = 2e6  # with more entries even that takes seconds, in which steps may meet a tolerance that is set
 
 
 cpdef Setup set_up(ConeProgram problem, settings, workers, Setup previous=None, double deadline=INFINITY,
@@ -44,6 +49,8 @@ cpdef Setup set_up(ConeProgram problem, settings, workers, Setup previous=None, 
 
 cdef bint keeps_cones_whole(ConeProgram problem, settings) except -1:
     """Whether plain Douglas-Rachford goes first, on the cones as they are given, and not a path on their expansions."""
+    if settings.device is not None and problem.entries is not None:  # it projects on standard cones alone
+        return not all([expands_to_projections(cone) for cone in problem.layout.cones if cone.has_expansion])
     if not may_expand(problem, settings):
         return True
     if settings.smoothing is True or problem.layout.lacks_projections:
@@ -53,7 +60,9 @@ cdef bint keeps_cones_whole(ConeProgram problem, settings) except -1:
 
 
 cdef bint may_expand(ConeProgram problem, settings) except -1:
-    if problem.entries is None or settings.smoothing is False or settings.linear_solver == "cg":
+    if problem.entries is None or settings.smoothing is False or settings.linear_solver in ("cg", "none"):
+        return False
+    if settings.device is not None:
         return False
     return all([cone.has_barrier or cone.has_expansion for cone in problem.layout.cones])
 
@@ -78,20 +87,28 @@ cdef class Setup:
         cdef double entries = <double> problem.A.nnz + problem.P.nnz, size = problem.m + problem.n
         self.typical_splitting = TYPICAL_STEPS * costs.likely_splitting_step(presolved.cones.work, entries, size)
         self.typical_cg = TYPICAL_STEPS * costs.likely_cg_step(presolved.cones.work, entries, size)
-        self.work_of_cg = CG_ODDS * self.typical_cg
+        cdef bint has_tolerance = not (settings.eps_abs is None and settings.eps_rel is None)
+        self.work_to_beat = ODDS * self.typical_cg
+        if not self.suits_cg():
+            self.work_to_beat = max(self.typical_cg, 0 if has_tolerance else min(self.work_to_beat, FOR_DIGITS))
+        cdef bint is_lp = problem.is_polyhedral and not problem.P.nnz
+        if entries > HUGE and has_tolerance and self.is_open and not (is_lp or problem.layout.has_matrix_cones):
+            self.steps_first = not self.suits_cg()
         self.expanded_work = INFINITY
         if problem.layout.has_expansions and may_expand(problem, settings):
             self.expanded_work = expansion_work(problem) + self.typical_splitting
             self.expanded_work = INFINITY if self.expanded_work > LONGEST_EXPANDED else self.expanded_work
+        cdef double for_an_lp = 0, flops = INFINITY
         if not self.is_open:
             self.hasty = self.patient = self.limits = Limits(MAX_ENTRIES)
-        elif problem.is_polyhedral and not problem.P.nnz:
-            self.limits = Limits(AUTO_ENTRIES)
-            self.hasty = self.patient = Limits(AUTO_ENTRIES, EFFORT + FOR_AN_LP * entries)
         else:
+            if is_lp:
+                for_an_lp = FOR_AN_LP * entries * entries / max(size, 1)
+            if not problem.layout.has_matrix_cones:
+                flops = costs.flops_of_path(self.work_to_beat)
+            self.hasty = Limits(AUTO_ENTRIES, EFFORT + HASTY * entries + for_an_lp, flops)
+            self.patient = Limits(AUTO_ENTRIES, EFFORT + PATIENT * entries + for_an_lp)
             self.limits = Limits(AUTO_ENTRIES)
-            self.hasty = Limits(AUTO_ENTRIES, EFFORT + HASTY * entries)
-            self.patient = Limits(AUTO_ENTRIES, EFFORT + PATIENT * entries)
 
         if previous is not None and previous.presolved.cones is presolved.cones:
             self.keep_methods(previous)
@@ -104,17 +121,26 @@ cdef class Setup:
         smoothing, solver = settings.smoothing, settings.linear_solver
         self.tries_low_rank = settings.presolve
         self.must_factor, self.must_iterate = solver == "direct", solver == "cg"
+        self.device, self.must_step = settings.device, solver == "none" or settings.device is not None
+        if self.must_step and (self.must_factor or self.must_iterate):
+            raise ValueError(f"a device solves no linear systems, so it does not go with linear_solver {solver!r}")
+        self.may_step = not (self.must_factor or self.must_iterate)
+        self.must_iterate |= self.must_step
         if self.presolved.scaled.entries is None:
             if self.must_factor:
                 raise ValueError("linear_solver 'direct' needs the entries of A, which is a LinearOperator")
+            if self.device is not None:
+                raise ValueError("a device needs the entries of A, which is a LinearOperator")
             self.must_iterate = True
 
         self.must_follow_path, self.has_barriers = smoothing is True, True
         if self.must_follow_path and self.must_iterate:
-            raise ValueError("smoothing=True needs a factorisation, so neither CG nor a LinearOperator")
+            raise ValueError("smoothing=True needs a factorisation, so neither CG, 'none', a device nor a "
+                             "LinearOperator")
         for cone in self.presolved.scaled.layout.cones:
             if not cone.has_projection and (smoothing is False or self.must_iterate):
-                raise ValueError(f"{cone.name} cones need a path, so neither smoothing=False, CG nor a LinearOperator")
+                raise ValueError(f"{cone.name} cones need a path and a factorisation, so neither smoothing=False, CG, "
+                                 "'none', a device nor a LinearOperator")
             if self.must_follow_path and not cone.has_barrier:
                 raise ValueError(f"smoothing=True needs a barrier, which {cone.name} cones lack")
             self.has_barriers &= <bint> cone.has_barrier
@@ -137,14 +163,17 @@ cdef class Setup:
 
     cdef method(self, kind, Limits limits):
         """That of this kind, or None if its factor passes the limits and there is another way. No limits mean CG."""
-        key = kind, None if limits is None else limits.effort
+        key = kind, None if limits is None else (limits.effort, limits.flops)
         if key in self.methods:
             return self.methods[key]
         if perf_counter() >= self.deadline:
             raise OutOfTime
         cdef Presolved presolved = self.presolved
         try:
-            if kind is Splitting:
+            if kind is MatrixFree:
+                scaling = None if presolved.is_altered else presolved.scaling
+                found = MatrixFree(presolved.scaled, presolved.cones, scaling, self.device)
+            elif kind is Splitting:
                 found = Splitting(presolved.scaled, presolved.cones, limits)
             else:
                 found = kind(presolved.scaled, presolved.cones, limits, presolved.omitted, self.polishes,
@@ -167,17 +196,39 @@ cdef class Setup:
             return self.method(Splitting, None)
         return factored
 
+    cdef bint suits_cg(self) except -1:
+        """Where projections cost far more than products, CG makes more of each. It also adapts to whole cones.
+
+        On a small problem a step costs what Python takes for it, and so the fewer steps win.
+        """
+        cdef ConeProgram problem = self.presolved.scaled
+        if problem.m + problem.n < FEW_UNKNOWNS or problem.layout.has_expansions:
+            return True
+        return self.presolved.cones.work > DEAR_CONES * problem.A.nnz
+
+    cdef first_order(self, bint may_factor):
+        """Plain Douglas-Rachford on a factor if that is cheap, and else by CG or with no linear solve."""
+        if may_factor and not self.must_iterate:
+            factored = self.method(Splitting, self.hasty)
+            if factored is not None and (self.must_factor or factored.operator.system.factor_work <= self.typical_cg):
+                return factored
+        if self.must_step or (self.may_step and not self.suits_cg()):
+            return self.method(MatrixFree, None)
+        return self.method(Splitting, None)
+
     cpdef first(self):
         """The method that is predicted to be cheapest."""
         if not self.may_follow_path:
-            return self.splitting()
+            return self.first_order(True)
+        if self.steps_first:
+            return self.first_order(False)
         cdef PathFollowing path = self.path_within(self.hasty)
         cdef double work = INFINITY if path is None else path.work
         if self.presolved.scaled.layout.has_matrix_cones and not self.must_follow_path:
-            return self.splitting() if work > self.typical_splitting else path
-        if self.is_open and work > self.work_of_cg:
-            return self.method(Splitting, None)
-        return self.splitting() if path is None else path
+            return self.first_order(True) if work > self.typical_splitting else path
+        if self.is_open and work > self.work_to_beat:
+            return self.first_order(False)
+        return self.first_order(True) if path is None else path
 
     def path_following(self):
         """Unless the settings or the size of its factor rule it out."""
@@ -201,11 +252,3 @@ cdef class Setup:
         if isinstance(method, PathFollowing):
             rules += (<PathFollowing> method).chain.applied
         return rules
-
-    cdef bint may_sift(self, method) except -1:
-        """Whether this method runs CG on an LP only because its factor would be too dear."""
-        cdef ConeProgram problem = self.presolved.scaled
-        if type(method) is not Splitting or not method.operator.system.iterative:
-            return False
-        is_lp = problem.is_polyhedral and not problem.P.nnz
-        return is_lp and self.is_open and self.may_follow_path and presolve not in self.presolved.omitted

@@ -56,6 +56,11 @@ cdef class Monitor:
             self.stop = CALLBACK
         return self.stop != RUNNING
 
+    def reclassify(self, int old, int new):
+        """A step that has been counted turns out to be of another kind."""
+        self.steps[old] -= 1
+        self.steps[new] += 1
+
     def count(self, int kind=START):
         """For a method in Python: count a step, or none, and return whether to stop."""
         return self.after(kind)

@@ -85,12 +85,16 @@ def expansion(problem: ConeProgram) -> Expansion | None:
     return Expansion(problem, tuple(cone for cone in problem.layout.cones if cone.has_expansion))
 
 
+def expands_to_projections(cone: Cone) -> bool:
+    return all(new.has_projection for new, _ in cone.select(slice(1)).expansion())
+
+
 def with_standard_cones(problem: ConeProgram, kind: type[Cone] = Cone) -> Expansion | None:
     """For those who know no others. It expands the cones of this kind, unless that only leads to a barrier's."""
     if not (problem.layout.has_expansions and isinstance(problem.A, Csr)):
         return None
     chosen = [cone for cone in problem.layout.cones if isinstance(cone, kind) and cone.has_expansion]
-    chosen = [cone for cone in chosen if all(new.has_projection for new, _ in cone.select(slice(1)).expansion())]
+    chosen = [cone for cone in chosen if expands_to_projections(cone)]
     return Expansion(problem, tuple(chosen)) if chosen else None
 
 

@@ -16,6 +16,7 @@ from superscs.cones.psd.packing cimport mirror, pack, product, unpack
 from superscs._triangle cimport triangle_size
 from superscs cimport _costs as costs
 
+from superscs._loading import load
 from superscs._threads import balanced
 from superscs.cones.psd.schur import Schur
 
@@ -49,6 +50,9 @@ cdef class PackedMatrices(Cone):
 
     def split(self, parts):
         return [self.select(run) for run in balanced(eigen_work(self.entry), parts)]
+
+    def batched(self, device):
+        return load("superscs.cones.batched.symmetric").semidefinite(self.sizes, self.parts == 2, device)
 
     def interior(self):
         """The identity."""

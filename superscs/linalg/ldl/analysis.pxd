@@ -3,4 +3,4 @@ cimport cython
 
 @cython.final
 cdef class Limits:
-    cdef readonly double entries, effort
+    cdef readonly double entries, effort, flops

@@ -29,10 +29,13 @@ cdef double ALWAYS_DENSE = 10  # times the root of the number of nodes: the thre
 
 @cython.final
 cdef class Limits:
-    """The `entries` of the factor, and the `effort`: the list entries that an ordering may read."""
+    """The `entries` of the factor, and the `effort`: the list entries that an ordering may read.
 
-    def __init__(self, double entries, double effort=INFINITY):
-        self.entries, self.effort = entries, effort
+    If the first ordering leaves more than these `flops`, no better one is sought.
+    """
+
+    def __init__(self, double entries, double effort=INFINITY, double flops=INFINITY):
+        self.entries, self.effort, self.flops = entries, effort, flops
 
 
 cdef class Analysis:
@@ -93,6 +96,8 @@ def analyse(cnp.ndarray weak, cnp.ndarray rows, cnp.ndarray columns, limits, cli
         if tree is None:
             break
         found = Analysis(pattern, tree)
+        if best is None and found.flops > limits.flops:
+            break
         if best is None or found.flops < SECOND_ORDER_GAIN * best.flops:
             best = found
         if best.flops - len(last) ** 3 / 3.0 < SECOND_ORDER_FLOPS * (len(graph[1]) + size):
