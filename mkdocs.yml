@@ -15,6 +15,7 @@ nav:
       - conic-api.md
       - accuracy.md
       - settings.md
+      - large.md
       - atoms.md
       - integers.md
       - derivatives.md

@@ -1,4 +1,4 @@
-"""Products with A or its transpose to 1e-4 and 1e-6, for Halpern's iteration alone, SuperMann alone, and both."""
+"""Products with A or its transpose, and seconds, for Halpern's iteration alone, SuperMann alone, and both."""
 
 import math
 from contextlib import nullcontext
@@ -19,16 +19,16 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 
 
 def main(quick: bool) -> None:
-    print(f"{'family':10}{'eps':>7}" + "".join(f"{name:>11}" for name in VARIANTS))
+    print(f"{'family':10}{'eps':>7}" + "".join(f"{name:>15}" for name in VARIANTS))
     for name, family in large.FAMILIES.items():
         problem = family(0.003 if quick else 0.1)
         for eps in (1e-4, 1e-6):
             counts = [_products(problem, eps, *variant) for variant in VARIANTS.values()]
-            print(f"{name:10}{eps:7.0e}" + "".join(f"{count:>11}" for count in counts), flush=True)
+            print(f"{name:10}{eps:7.0e}" + "".join(f"{count:>15}" for count in counts), flush=True)
 
 
 def _products(problem: superscs.Problem, eps: float, settings: dict[str, Any], constants: dict[str, Any]) -> str:
     settings = settings | {"verbose": False, "linear_solver": "none", "max_iters": MOST_STEPS}
     with patch.multiple(method, **constants) if constants else nullcontext():
         info = superscs.solve(problem.data, problem.cone, eps=eps, **settings).info
-    return str(info.matvecs) if info.status == "solved" else "missed"
+    return f"{info.matvecs}, {info.solve_time / 1e3:.2f}" if info.status == "solved" else "missed"

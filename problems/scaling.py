@@ -27,7 +27,7 @@ class Run(NamedTuple):
     megabytes: float  # the process's peak, the problem included
     steps: int
     products: int | None
-    factor: int | None  # its entries
+    linear_solver: str
     nonzeros: int
 
 
@@ -41,13 +41,10 @@ def _solve(family: str, size: int, package: str, settings: dict[str, Any]) -> Ru
     info = (result := solver.solve())["info"]
     seconds, peak = perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     status = "solved" if info["status_val"] == superscs.SOLVED else "limit"
-    factor = None
-    if package == "superscs":
-        factor = solver._setup.first().operator.system.entries
-        if status == "solved" and not checker.is_proved(problem.data, problem.cone, result, EPS):
-            status = "refuted"
+    if package == "superscs" and status == "solved" and not checker.is_proved(problem.data, problem.cone, result, EPS):
+        status = "refuted"
     steps = info.get("projections", info["iter"])
-    return Run(status, seconds, peak, steps, info.get("matvecs"), factor, problem.data["A"].nnz)
+    return Run(status, seconds, peak, steps, info.get("matvecs"), info["lin_sys_solver"], problem.data["A"].nnz)
 
 
 def measure(family: str, size: int, package: str, limit: float, **settings: Any) -> Run | None:
@@ -67,7 +64,7 @@ def main(quick: bool, limit: float) -> None:
     os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
     print(
         f"{'family':11}{'nonzeros':>10}  {'solver':13}{'status':8}"
-        f"{'seconds':>8}{'peak MB':>9}{'steps':>7}{'ms a step':>11}{'products':>10}{'factor':>10}"
+        f"{'seconds':>8}{'peak MB':>9}{'steps':>7}{'ms a step':>11}{'products':>10}  linear solver"
     )
     for family, size in SIZES.items():
         given_up = set()
@@ -82,4 +79,4 @@ def main(quick: bool, limit: float) -> None:
                     continue
                 nonzeros, step = run.nonzeros, 1e3 * run.seconds / max(run.steps, 1)
                 figures = f"{run.seconds:8.2f}{run.megabytes:9.0f}{run.steps:7}{step:11.1f}{run.products or '':>10}"
-                print(f"{family:11}{nonzeros:10}  {name:13}{run.status:8}{figures}{run.factor or '':>10}", flush=True)
+                print(f"{family:11}{nonzeros:10}  {name:13}{run.status:8}{figures}  {run.linear_solver}", flush=True)

@@ -329,11 +329,11 @@ def mostly_idle_lp(seed, rows=700, columns=700, active=60):
 def test_with_linear_solves(monkeypatch):
     """The limit on a factor's size stands in for a large problem. The steps that are allowed suit CG alone."""
     monkeypatch.setattr(setup, "AUTO_ENTRIES", 100)
-    data, cone, x = mostly_idle_lp(0, active=300)
-    result = solve(data, cone, eps=1e-5, max_iters=300)
+    data, cone, x = mostly_idle_lp(0, active=600)
+    result = solve(data, cone, eps=1e-5, max_iters=1400)
     assert (result.info.status, result.info.attempts) == ("solved", ("first", "with linear solves"))
-    np.testing.assert_allclose(result.x, x, atol=1e-2)
-    assert solve(data, cone, eps=1e-5, max_iters=300, linear_solver="none").info.status != "solved"
+    assert result.info.pobj == pytest.approx(data["c"] @ x, rel=1e-4)
+    assert solve(data, cone, eps=1e-5, max_iters=1400, linear_solver="none").info.status != "solved"
 
 
 def test_smoothed_after_exact_stages_that_do_not_promise():

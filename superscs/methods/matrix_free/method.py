@@ -29,7 +29,8 @@ from superscs.problem.program import ConeProgram, Point
 from superscs.settings import Settings
 from superscs.supermann.bridge import supermann
 
-WEIGHT_GAIN, WEIGHT_REACH = 0.6, 1e8  # the share of the way that the weight goes, and the most that it moves in all
+WEIGHT_GAIN, WEIGHT_REACH = 0.45, 1e8  # the share of the way that the weight goes, and the most that it moves in all
+LOPSIDED, BACK = 15.0, 1.5  # where one residual is so many times the other, the weight goes back by this factor
 LONGEST_STAGE = 0.28  # as a share of all steps so far
 
 # An educated stage
@@ -121,13 +122,26 @@ class MatrixFree(Method):
 
             of_x, of_y = watch.steps.length(move[: saddle.n]), watch.steps.length(move[saddle.n :])
             if settings.adaptive_scale and of_x and of_y:
-                weight = self._weight * (of_y / of_x / self._weight) ** WEIGHT_GAIN
+                weight = self._weight * _reweighing(of_y / of_x / self._weight, watch.balance)
                 self._weight = min(max(weight, first_weight / WEIGHT_REACH), first_weight * WEIGHT_REACH)
                 watch.counts.scale_updates += 1
             if left > STALLED and watch.is_near_certificate(move) and not watch.steps.is_double:
                 centre, move, basis = watch.steps.position(move), None, None
                 watch.steps = self._steps_in(saddle, True)
                 watch.steps.start_at(centre)
+
+
+def _reweighing(imbalance: float, balance: float) -> float:
+    """A factor on the weight that evens out how far y and x move.
+
+    Where the solution is not unique, one of them wanders for as long as its strides grow. So the weight does not go on
+    in favour of a residual that is already far below the other.
+    """
+    if balance < 1 / LOPSIDED and imbalance > 1:
+        return 1 / BACK
+    if balance > LOPSIDED and imbalance < 1:
+        return BACK
+    return imbalance**WEIGHT_GAIN
 
 
 Stage = Generator[None, None, tuple[Array, float]]  # it gives its move, and the share of the residual that is left

@@ -29,6 +29,7 @@ class Watch:
     def __init__(self, steps: Steps, monitor: Monitor, step_work: float) -> None:
         self.steps, self._monitor, self._step_work = steps, monitor, step_work
         self.counts, self.taken, self.spent, self.reduced_ratio = monitor.counts, 0, 0.0, math.inf
+        self.balance = 1.0  # the primal residual over the dual one, at the last check
         self._checked, self._foreseen = 0, math.inf
         if monitor.check.tolerances["is_user_set"]:
             monitor.set_patience(steps=SPARE_IF_SET)
@@ -65,7 +66,7 @@ class Watch:
         gap = max(LEAST_GAP * self.steps.patience, GAP_SHARE * self.taken)
         if self.taken - self._checked >= (gap if residual <= self._foreseen else MOST_GAP * gap):
             feedback = self._examine(self.steps.position(move), 1.0)
-            self.reduced_ratio = feedback["reduced_ratio"]
+            self.reduced_ratio, self.balance = feedback["reduced_ratio"], feedback["balance"]
             self._checked, self._foreseen = self.taken, FORESIGHT * residual / max(self.reduced_ratio, 1.0)
 
     def is_near_certificate(self, drift: Array) -> bool:
