@@ -7,6 +7,7 @@ from cvxpy.reductions.solvers.solving_chain import SolvingChain
 from cvxpy_plugin import _compiling, _mean_trees
 from cvxpy_plugin._geometric import with_true_gap
 from cvxpy_plugin._gradients import solve_method
+from cvxpy_plugin._incumbents import with_way_back
 from cvxpy_plugin._interface import NAME, SuperSCS
 from cvxpy_plugin._values import with_finite_value
 
@@ -25,6 +26,7 @@ def _register() -> None:
     SolvingChain.solve_via_data = with_true_gap(SolvingChain.solve_via_data)
     cvxpy.Problem.unpack = with_finite_value(cvxpy.Problem.unpack)
     _compiling.install()
+    cvxpy.Problem.get_problem_data = with_way_back(cvxpy.Problem.get_problem_data)
     _mean_trees.install()
 
 

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from cvxpy import settings as keys
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
@@ -17,14 +18,16 @@ from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 from cvxpy_plugin._carriers import CARRIERS, carriers_of
 from cvxpy_plugin._compiling import NAME, OPTION, WithLongMeans
 from cvxpy_plugin._data import data_of, release_engine
+from cvxpy_plugin._incumbents import SHOW, showing
 from superscs import result
 from superscs._checks import NotConvex
 from superscs._stored import Discarded as _Cached  # noqa: F401 (old pickles of a problem look for it here)
 from superscs.batch.cache import SolverCache
-from superscs.interfaces.cvxpy_data import HAS_INTEGERS, cvxpy_cone, cvxpy_data
+from superscs.interfaces.cvxpy_data import HAS_INTEGERS, cvxpy_cone, cvxpy_data, without_boolean_bounds
 from superscs.solver import is_a_start, modelled_solver
 
 GRADIENTS = getattr(keys, "DERIV_CACHE", keys.DIFFCP)  # where CVXPY looks for them
+ROWS = "superscs_rows"  # their number, before any are added for booleans
 CITATION = """
 @article{themelis2019supermann,
   author = {Themelis, Andreas and Patrinos, Panagiotis},
@@ -55,6 +58,8 @@ def _solve_with_integers(data: Any, warm_start: bool, options: dict[str, Any]) -
     """The search starts from the variables' values, which are those of the last solve unless the user set others."""
     arrays, cone = cvxpy_data(data)
     start = utilities.stack_vals(data[HAS_INTEGERS][0].variables, math.nan) if warm_start else None
+    if callable(options.get("callback")) and SHOW in data:
+        options = options | {"callback": showing(options["callback"], data[SHOW])}
     return modelled_solver(arrays, cone, **options).solve(x=start)
 
 
@@ -94,6 +99,7 @@ class SuperSCS(SCS):
         inverse_data[HAS_INTEGERS] = bool(problem.is_mixed_integer())
         if inverse_data[HAS_INTEGERS]:
             data[HAS_INTEGERS] = problem, inverse_data[keys.OFFSET]
+            inverse_data[ROWS] = len(data[keys.B])
         elif carriers := carriers_of(problem):
             data[CARRIERS] = inverse_data[CARRIERS] = carriers
         return data, inverse_data
@@ -159,15 +165,20 @@ class SuperSCS(SCS):
         if status == keys.USER_LIMIT and info.limit is None:
             return failure_solution(keys.SOLVER_ERROR, statistics)
         duals = {}
-        if status != keys.UNBOUNDED and not inverse_data[HAS_INTEGERS]:
+        has_duals = status != keys.UNBOUNDED
+        if inverse_data[HAS_INTEGERS]:  # those with the integers fixed
+            has_duals = status in keys.SOLUTION_PRESENT and not np.isnan(solution.y).any()
+        if has_duals:
             extract = getattr(self, "extract_dual_value", utilities.extract_dual_value)
             y = inverse_data[CARRIERS].moved_back(solution.y) if CARRIERS in inverse_data else solution.y
+            if inverse_data[HAS_INTEGERS]:
+                y = without_boolean_bounds(y, inverse_data[self.DIMS], inverse_data[ROWS])
             duals = utilities.get_dual_values(y[:equalities], extract, inverse_data[self.EQ_CONSTR])
             duals |= utilities.get_dual_values(y[equalities:], extract, inverse_data[self.NEQ_CONSTR])
         if status in keys.SOLUTION_PRESENT:
             primal = {inverse_data[self.VAR_ID]: solution.x}
             value = info.pobj + inverse_data[keys.OFFSET]
-            return Solution(status, value, primal, None if inverse_data[HAS_INTEGERS] else duals, statistics)
+            return Solution(status, value, primal, duals if has_duals else None, statistics)
         failure = failure_solution(status, statistics)
         failure.dual_vars = duals
         return failure

@@ -1,6 +1,6 @@
 """A solver for convex cone programs: Douglas-Rachford splitting, accelerated by SuperMann.
 
-The public API is what the manual shows: names from here, and from `splitting`, `diffcp` and `layers`.
+The public API is what the manual shows: names from here, and from `splitting`, `diffcp`, `layers`, `jax` and `pyomo`.
 """
 
 import typing as _typing
@@ -36,17 +36,25 @@ from superscs.supermann.interfaces import Direction
 
 if _typing.TYPE_CHECKING:
     from superscs import splitting as splitting
+    from superscs.adapters.qpsolvers import solve_qp
+    from superscs.adapters.scipy import linprog
     from superscs.batch.many import solve_many
     from superscs.comparison.api import Comparison, compare
     from superscs.explanation.api import explain
     from superscs.explanation.records import Explanation
     from superscs.io.files import read, write
     from superscs.io.problem import FormatError, Problem
+    from superscs.program import Solution, solve_program
     from superscs.supermann.fixed_point import FixedPointResult, FixedPointStep, fixed_point
+    from superscs.vertex.basis import Basis, Ranging
 
 # The modules that load on first use, with their public names.
 _LATER = {
     "batch.many": ("solve_many",),
+    "adapters.scipy": ("linprog",),
+    "adapters.qpsolvers": ("solve_qp",),
+    "program": ("Solution", "solve_program"),
+    "vertex.basis": ("Basis", "Ranging"),
     "comparison.api": ("Comparison", "compare"),
     "explanation.api": ("explain",),
     "explanation.records": ("Explanation",),
@@ -73,6 +81,7 @@ __all__ = [
     "UNBOUNDED_INACCURATE",
     "UNFINISHED",
     "BarrierCone",
+    "Basis",
     "Comparison",
     "Cone",
     "DerivativeError",
@@ -86,24 +95,29 @@ __all__ = [
     "LinearSolver",
     "Problem",
     "Progress",
+    "Ranging",
     "Result",
+    "Solution",
     "Solver",
     "__version__",
     "compare",
     "explain",
     "fixed_point",
+    "linprog",
     "make_default",
     "read",
     "register_cone",
     "solve",
     "solve_many",
+    "solve_program",
+    "solve_qp",
     "splitting",
     "write",
 ]
 
 
 def __getattr__(name: str) -> _typing.Any:
-    if name in ("splitting", "diffcp", "layers"):
+    if name in ("splitting", "diffcp", "layers", "jax", "pyomo"):
         return _load(f"superscs.{name}")
     for module, names in _LATER.items():
         if name in names:

@@ -257,6 +257,11 @@ cpdef double low_rank_iteration(double sparse_entries, double dense_entries, dou
     return rank * (sparse_entries / 2.5 + dense_entries / 10 + 2.5 * rows) + 2e4
 
 
+cpdef double pivot(double entries, double size) noexcept nogil:
+    """Of HiGHS's simplex method, on a matrix with so many entries, and rows and columns."""
+    return 5e3 + entries + 4 * size
+
+
 cpdef double whole_solve(double size, double solves, double factorisations) noexcept nogil:
     """Of a relaxation with so many rows and entries, from what it took. The constant is Python's."""
     return 5e5 + size * (60 + 12 * solves + 45 * factorisations)

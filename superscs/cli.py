@@ -29,6 +29,7 @@ from superscs.settings import CHECKS, Settings, translate
 
 VERDICT, BAD_INPUT, LIMIT, INTERRUPTED = 0, 2, 3, 130
 SOLUTION_VERSION = 1
+WIDEST_NAME = 40  # that the others in a table are padded to
 FILE = click.Path(dir_okay=False, path_type=Path)
 
 
@@ -84,7 +85,8 @@ def _setting_options(command: Any) -> Any:
     for name in sorted(CHECKS.keys() - {"callback", "record_history", "verbose"}, reverse=True):
         flags = [f"--{name.replace('_', '-')}", *(["--time-limit"] if name == "time_limit_secs" else [])]
         default = "1e-8 where that is cheap" if name in ("eps_abs", "eps_rel") else getattr(Settings, name)
-        command = click.option(*flags, name, metavar="VALUE", help=f"Default: {default}.")(command)
+        alone: dict[str, Any] = {"is_flag": True, "flag_value": "true", "default": None} if name == "vertex" else {}
+        command = click.option(*flags, name, metavar="VALUE", help=f"Default: {default}.", **alone)(command)
     return command
 
 
@@ -100,6 +102,7 @@ def _reading_options(command: Any) -> Any:
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 @click.option("--quiet", "-q", is_flag=True, help="Leave out the live log.")
+@click.option("--prices", is_flag=True, help="Add the duals and reduced costs of an MPS or LP file, by name.")
 @click.option("--out", type=FILE, help="Save the solution, as .json or .npz.")
 @click.option("--plot", type=FILE, help="Save a plot of the convergence.")
 @click.option("--eps", metavar="VALUE", help="Sets both --eps-abs and --eps-rel.")
@@ -109,6 +112,7 @@ def solve(
     file: Path,
     as_json: bool,
     quiet: bool,
+    prices: bool,
     out: Path | None,
     plot: Path | None,
     relax: bool,
@@ -127,10 +131,12 @@ def solve(
 
             _plots.check_target(plot)
         problem = read(file, relax=relax, max_bytes=max_bytes)
+        if prices and problem._row_names is None:
+            raise ValueError(f"--prices needs the names of an MPS or LP file, and {file} has none")
         _save_data(problem, settings)
         with redirect_stdout(sys.stderr if as_json else sys.stdout):
             result = solver.solve(problem.data, problem.cone, **settings)
-        summary = _summary(problem, result)
+        summary = _summary(problem, result) | _basis(result) | (_prices(problem, result) if prices else {})
         if out:
             _save_solution(out, problem, result, summary)
     if as_json:
@@ -144,6 +150,9 @@ def solve(
         for label, key in (("primal residual:", "res_pri"), ("dual residual:", "res_dual"), ("gap:", "gap")):
             if math.isfinite(summary[key]):
                 click.echo(f"{label:17}{summary[key]:.2e}")
+        if prices:
+            _show_table(("row", "dual"), summary["row_names"], summary["duals"])
+            _show_table(("variable", "value", "reduced cost"), summary["names"], result.x, summary["reduced_costs"])
     if plot:  # last, so that a failure here loses nothing else
         with plain_errors():
             _plots.save(_plots.convergence(result.info.history, file.name), plot)
@@ -206,6 +215,25 @@ def _summary(problem: Problem, result: Result) -> dict[str, Any]:
     if has_integers(problem.data):
         facts |= {"bound": problem.objective(info.bound), "mip_gap": info.mip_gap, "nodes": info.nodes}
     return head | {"sense": problem.sense} | facts | {"seconds": (info.setup_time + info.solve_time) / 1e3}
+
+
+def _basis(result: Result) -> dict[str, Any]:
+    if result.basis is None:
+        return {}
+    return {"basic_variables": result.basis.variables, "basic_slacks": result.basis.slacks}
+
+
+def _prices(problem: Problem, result: Result) -> dict[str, Any]:
+    duals, reduced_costs = problem.prices(result)
+    return {"row_names": problem.row_names, "duals": duals, "names": problem.names, "reduced_costs": reduced_costs}
+
+
+def _show_table(heads: Sequence[str], names: Sequence[str], *columns: np.ndarray) -> None:
+    names = [heads[0], *map(printable, names)]
+    cells = [[head, *(f"{value:.9g}" for value in column)] for head, column in zip(heads[1:], columns)]
+    width = min(max(map(len, names)), WIDEST_NAME)
+    lines = [name.ljust(width) + "".join(f"{cell:>18}" for cell in row) for name, *row in zip(names, *cells)]
+    click.echo("\n" + "\n".join(lines))
 
 
 def _finite(value: Any) -> Any:

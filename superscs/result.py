@@ -42,6 +42,11 @@ class Progress(Record):
     matvecs: int
     time: float
 
+    @property
+    def x(self) -> Vector | None:
+        """In the callback of a search with integers: the best solution so far, if there is one."""
+        return self.get("x")
+
 
 @public
 class Info(Record):
@@ -101,6 +106,11 @@ class Result(Record):
     y: Vector
     s: Vector
     info: Info
+
+    @property
+    def basis(self) -> Any:
+        """The `Basis` of a solution under `vertex=True`, and else None."""
+        return self.get("basis")
 
     def __repr__(self) -> str:
         info, seconds = self.info, (self.info.setup_time + self.info.solve_time) / 1e3

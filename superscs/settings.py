@@ -70,6 +70,7 @@ class Settings:
     normalize: bool = True
     presolve: bool = True
     rough_derivatives: bool = False
+    vertex: bool = False
 
     mip_rel_gap: float = 1e-4
     mip_abs_gap: float | None = None
@@ -149,6 +150,7 @@ CHECKS: dict[str, Check] = {
     "callback": optional(function),
     "smoothing": choice({"auto": "auto", True: True, False: False}),
     "linear_solver": _linear_solver,
+    "vertex": flag,
     "device": optional(_device),
     "threads": whole(0),
     "mip_rel_gap": number(0, 1, "[)"),

@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from superscs._counts import Counts
 from superscs._files import check_writable, write_atomically
+from superscs._loading import load
 from superscs._public import public
 from superscs._stored import SOLVER_VERSION, solver_state
 from superscs._threads import workers_for
@@ -38,6 +40,7 @@ from superscs.settings import (
     checked,
     translate,
 )
+from superscs.vertex.scope import check_linear
 
 
 @public
@@ -75,6 +78,7 @@ class Solver:
 
         self._last: Point | None = None
         self._last_x: Vector | None = None  # with integer variables
+        self._vertices: Any = None  # their finder, which holds the last basis
 
         self._patterns = Patterns()
         self._answer: Answer | str = "solve has not been called"  # or why there is none
@@ -92,7 +96,7 @@ class Solver:
             start = driver.starting_point(self._problem, x, y, s, self._last) if warm_start else None
             self._answer = "the last solve was interrupted"
             self._lineariser.forget()
-            result = self._solve(start)
+            result = self._solve(start, warm_start)
             point, info = Point(result.x.copy(), result.y.copy(), result.s.copy()), result.info
             self._last = point if is_a_start(result) else None
             if self._setup and info.status_val in (SOLVED, SOLVED_INACCURATE):
@@ -114,7 +118,10 @@ class Solver:
                     if changes[name] != getattr(changed, name):
                         raise ValueError(f"{name} is fixed at set-up: make a new Solver to change it")
                 changed = changed.changed(changes)
-            if not (A is None and P is None and b is None and c is None):
+            if A is None and P is None and b is None and c is None:
+                if changed.vertex:
+                    check_linear(self._problem)
+            else:
                 self._adopt(check_update(self._problem, A, P, b, c, self._is_modelled), changed, began)
                 self._patterns = self._patterns.after(A, P, len(self._problem.c))
                 self._answer = "the data were updated after the last solve"
@@ -178,6 +185,8 @@ class Solver:
         """Take checked data, and set them up unless a search will do that for itself."""
         if self._integrality is not None:
             check_entries(problem)
+        if settings.vertex:
+            check_linear(problem)
         if settings.write_data_filename is not None:
             write_atomically(settings.write_data_filename, archive(problem, self._integrality))
         setup, previous = None, self._setup
@@ -202,11 +211,15 @@ class Solver:
         setup_seconds, self._setup_seconds = self._setup_seconds, 0.0
         return TOLERANCE_OF_CVXPY if self._is_modelled else TOLERANCE_OF_SCS, self._counts, setup_seconds
 
-    def _solve(self, start: Point | None) -> Result:
+    def _solve(self, start: Point | None, may_restart: bool) -> Result:
         context = Context(self._settings, *self._begin())
+        solve = partial(driver.solve, self._problem, self._setup, start, context)
         with driver.scope(self._problem, self._settings, self._workers):
             try:
-                return driver.solve(self._problem, self._setup, start, context)
+                if not (self._settings.vertex and self._setup):
+                    return solve()
+                self._vertices = self._vertices or load("superscs.vertex.finder").Finder()
+                return self._vertices.solve(self._setup.presolved, context, may_restart, solve)
             except BaseException:
                 self._last = context.best_point() or self._last
                 raise
@@ -222,6 +235,9 @@ class Solver:
         shared = Shared(self._settings, usual_tolerance, self._workers, counts)
         result = run.solve(self._problem, integrality, shared, start if warm_start else None, setup_seconds)
         if result.info.status_val != UNBOUNDED and np.isfinite(result.x).all():
+            if self._settings.vertex and result.info.limit not in ("time_limit_secs", "interrupt"):
+                context = Context(shared.quiet(), usual_tolerance, counts)
+                load("superscs.vertex.finder").at_fixed_integers(self._problem, integrality, result, context)
             self._last_x = result.x.copy()
         return result
 
@@ -229,6 +245,12 @@ class Solver:
         """From another thread: let a solve that is running end as if its time were up."""
         if self._counts:
             self._counts.deadline = -math.inf
+
+    def _answer_at(self, point: Point) -> Answer:
+        """For derivatives at a solution that was found earlier, for the same data."""
+        assert self._setup
+        self._lineariser.forget()
+        return Answer(self._setup.presolved, self._patterns, point, self._lineariser)
 
     def _differentiable(self) -> Answer:
         if self._integrality is not None:
@@ -242,7 +264,7 @@ def solve(data: Mapping[str, Any], cone: Mapping[str, Any], **settings: Any) -> 
     `data` holds A, b and c. It may hold P, the indices of `integers`, and a warm start x, y and s.
     """
     known = checked(settings)
-    if has_integers(data) or known.write_data_filename is not None:
+    if has_integers(data) or known.vertex or known.write_data_filename is not None:
         return Solver(data, cone, **settings).solve(x=data.get("x"), y=data.get("y"), s=data.get("s"))
     return driver.solve_data(data, cone, known)
 

@@ -11,10 +11,10 @@ from superscs.settings import ALIASES, CHECKS, SWITCHES
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S) for page in PAGES}
-RECIPE = "new-cone.md"  # its example runs as a test of its own
+RECIPE, JAX = "new-cone.md", "jax.md"  # their examples run in tests of their own
 
 
-@pytest.mark.parametrize("page", [name for name, blocks in EXAMPLES.items() if blocks and name != RECIPE])
+@pytest.mark.parametrize("page", [name for name, blocks in EXAMPLES.items() if blocks and name not in (RECIPE, JAX)])
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(EXAMPLES[page]), page, "exec"), {})

@@ -14,7 +14,7 @@ SOURCES = sorted(path for path in PACKAGE.rglob("*") if path.suffix in (".py", "
 
 # From the bottom up. A part may import from lower lines, and from those before it in its own line.
 LAYERS = """
-    _version _built _loading _types _text _public _floats _files _checks _dialects
+    _version _built _loading _types _text _public _floats _files _checks _dialects _highs
     _numpy _memory _buffers _vectors _counts _threads _team _triangle _costs
     linalg supermann
     cones
@@ -24,12 +24,13 @@ LAYERS = """
     termination
     methods
     driver
-    derivative integer
+    derivative integer vertex
     _stored solver
-    _plots io batch interfaces explanation comparison splitting diffcp layers __init__ cli __main__
+    _plots io batch program adapters pyomo jax
+    interfaces explanation comparison splitting diffcp layers __init__ cli __main__
 """
 HEIGHTS = {part: height for height, part in enumerate(LAYERS.split())}
-BOUNDARY = {"cones", "io", "interfaces", "comparison", "diffcp", "layers", "_stored"}
+BOUNDARY = {"cones", "io", "interfaces", "comparison", "diffcp", "layers", "_stored", "program", "pyomo"}
 
 
 def part_of(path):

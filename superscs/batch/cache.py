@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from superscs.problem.checks import check_keys
+from superscs.problem.integrality import has_integers
 from superscs.problem.matrices import fingerprint
 from superscs.solver import MakeSolver, Solver
 
@@ -52,6 +53,7 @@ def _structure(data: Mapping[str, Any], cone: Any) -> Any:
     """What an update cannot change, in a form that compares exactly. Malformed data equal nothing."""
     try:
         sizes = {key: _plain(size) for key, size in cone.items()}
-        return sizes, len(data["b"]), len(data["c"]), data.get("A") is None, data.get("P") is None
+        whole = (_plain(data["integers"]), data.get("offset")) if has_integers(data) else None
+        return sizes, len(data["b"]), len(data["c"]), data.get("A") is None, data.get("P") is None, whole
     except (AttributeError, KeyError, TypeError, ValueError):
         return object()

@@ -8,8 +8,8 @@ cdef class Context:
     cdef readonly object settings
     cdef readonly dict tolerances
     cdef readonly Monitor monitor
-    cdef object log  # None if nobody reads it
-    cdef double began, setup_seconds
+    cdef readonly object log  # None if nobody reads it
+    cdef readonly double began, setup_seconds
     cdef object method  # the last that ran
     cdef object history  # once there is more than one attempt
     cdef tuple attempts, reductions  # the names that `info` lists

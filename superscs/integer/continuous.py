@@ -36,6 +36,7 @@ class Shared:
     counts: Counts
     steps: int = 0
     work: float = 0.0
+    variables: int | None = None  # the caller's, if an expansion has added others
 
     def check_time(self) -> None:
         if perf_counter() >= self.counts.deadline:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from superscs._highs import has_highs
 from superscs.integer.continuous import Shared, Stopped
 from superscs.integer.formulation import Formulation
 from superscs.integer.heuristics import by_rounding
@@ -20,7 +21,6 @@ from superscs.integer.tightening import marked
 from superscs.integer.tree import METHOD, Tree
 from superscs.result import SOLVED
 
-OLDEST_HIGHS = (1, 11)  # the callbacks of earlier ones do not give the whole solution
 HEAD_START = 4e8  # the work that the tree gets before a master is set up, which is about what that costs
 LINEAR_HEAD_START = 2e7  # the same for a linear model, whose master needs no cuts
 LEAST_NODES = 10  # a start or an audit that cannot afford so many is not begun
@@ -34,15 +34,6 @@ AUDIT, LINEAR_AUDIT = 10.0, 0.5
 STRONGER = 0.7  # the most of the tree's gap that the perspective may leave at its root
 LEAK = 1e-3  # rounding up from this much higher turns on a switch that a big-M leaves at nearly 0
 RESOLVED = 1e-6  # an objective under this share of its size in the data may be zero, and shows no size
-
-
-def has_highs() -> bool:
-    """An installed one may still fail to load, as it does beside the HiGHS of another package."""
-    try:
-        import highspy
-    except ImportError:
-        return False
-    return (highspy.HIGHS_VERSION_MAJOR, highspy.HIGHS_VERSION_MINOR) >= OLDEST_HIGHS
 
 
 def logic_share(formulation: Formulation) -> float:

@@ -55,7 +55,10 @@ class SearchReport:
             mark = "*" if is_better else " "
             gap = _percent(incumbent.relative_gap)
             show(f"{mark} {incumbent.nodes:9} {values} {gap:>9} {progress.time:9.2f}  {method}")
-        return bool(self._settings.callback and self._settings.callback(progress))
+        if self._settings.callback is None:
+            return False
+        point = incumbent.best and incumbent.best.point
+        return bool(self._settings.callback(Progress(progress, x=point and point.x[: self._shared.variables].copy())))
 
     def _progress(self, incumbent: Incumbent) -> Progress:
         info, counts = incumbent.best and incumbent.best.info, self._shared.counts

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from superscs._highs import has_highs
 from superscs._types import Vector
 from superscs.driver.assembly import result_of
 from superscs.integer.continuous import Series, Shared, Stopped
 from superscs.integer.incumbent import Incumbent
-from superscs.integer.methods import has_highs
 from superscs.integer.report import SearchReport
 from superscs.integer.search import Search
 from superscs.presolve.expansion import with_standard_cones
@@ -34,6 +34,7 @@ def solve(problem: ConeProgram, integrality: Integrality, shared: Shared, start:
     if shared.settings.mip_method == "outer" and not has_highs():
         raise ImportError("mip_method 'outer' needs HiGHS 1.11 or later for its master: pip install -U highspy")
     if expanded := with_standard_cones(problem):  # the search has cuts and deductions for those
+        shared.variables = len(problem.c)
         added = len(expanded.reduced.c) - len(problem.c)
         start = None if start is None else np.append(start, np.full(added, np.nan))
         found = solve(expanded.reduced, integrality, shared, start, setup)

@@ -3,6 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from superscs._types import Vector
+
 HAS_INTEGERS = "superscs_integers"  # where the plugin then leaves the compiled problem and the objective's constant
 
 
@@ -19,3 +23,9 @@ def cvxpy_data(compiled: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, A
     from superscs.integer.modelled import with_integers
 
     return with_integers(arrays, cone, *compiled[HAS_INTEGERS])
+
+
+def without_boolean_bounds(y: Vector, dims: Any, rows: int) -> Vector:
+    """The multipliers of so many rows of CVXPY's own. Those that we add follow its linear ones."""
+    linear = dims.zero + dims.nonneg
+    return np.append(y[:linear], y[len(y) - (rows - linear) :])

@@ -89,7 +89,7 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, max_bytes: int = 
 def write(path: str | os.PathLike[str], problem: Any, cone: Mapping[str, Any] | None = None) -> None:
     """Write a Problem, or data and a cone, as .npz, .cbf or .dat-s, compressed if the name says so.
 
-    A problem that the format cannot hold exactly is refused. Only .npz keeps the variables' names.
+    A problem that the format cannot hold exactly is refused. Only .npz keeps names.
     """
     name = _checks.path("path", path)
     if (module := format_of(name)) not in (npz, cbf, sdpa):

@@ -8,9 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from superscs.io.problem import Problem
+from superscs.io.row_names import RowNames
 from superscs.io.source import Source
 from superscs.problem.archive import COUNTS, PARTS, archive
 from superscs.problem.program import ConeProgram
+from superscs.problem.two_sided import LOWER, TwoSided
 
 VERSIONS = (1, 2, 3)  # the second has integer variables. The third may, and has cones that the others lack
 
@@ -32,11 +34,25 @@ def parse(source: Source) -> Problem:
         for key in [key for key in cone if COUNTS + key in arrays]:
             cone[key] = [own.tolist() for own in np.split(arrays[f"cone_{key}"], np.cumsum(arrays[COUNTS + key])[:-1])]
         names = tuple(map(str, arrays["names"].tolist())) if "names" in arrays else None
-        return Problem(data, cone, str(arrays["sense"]), float(arrays["constant"]), names)
+        problem = Problem(data, cone, str(arrays["sense"]), float(arrays["constant"]), names)
+        return (
+            problem._with_row_names(_row_names(source, arrays, names or (), m)) if "row_labels" in arrays else problem
+        )
     except KeyError as error:
         raise source.error(None, f"it lacks the array {error}") from None
     except TypeError as error:
         raise source.error(None, f"an array has the wrong shape ({error})") from None
+
+
+def _row_names(source: Source, arrays: dict[str, Any], variables: tuple[str, ...], rows: int) -> RowNames:
+    labels, places, sides = list(map(str, arrays["row_labels"].tolist())), arrays["row_places"], arrays["row_sides"]
+    size = len(labels) + len(variables)
+    for values, end in ((places, size), (sides, LOWER + 1)):
+        if values.shape != (rows,) or values.dtype.kind != "i" or not ((values >= 0) & (values < end)).all():
+            raise source.error(None, "its row_places or row_sides do not fit its rows")
+    if len(variables) != len(arrays["c"]):
+        raise source.error(None, "it names its rows, but not each variable")
+    return RowNames(labels, variables, TwoSided(places, sides, size))
 
 
 def _load(source: Source) -> dict[str, Any]:
@@ -51,4 +67,11 @@ def _load(source: Source) -> dict[str, Any]:
 
 
 def render(checked: ConeProgram, problem: Problem, integrality: Any) -> bytes:
-    return archive(checked, integrality, problem.sense, problem.constant, problem.names)
+    more, rows = {}, problem._row_names
+    if rows is not None and len(rows) == len(checked.b):
+        more = {
+            "row_labels": np.array(list(rows.labels), str),
+            "row_places": rows.form.places,
+            "row_sides": rows.form.sides,
+        }
+    return archive(checked, integrality, problem.sense, problem.constant, problem.names, **more)

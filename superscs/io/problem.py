@@ -1,11 +1,16 @@
 """A problem as a file holds it, and the error for a file that holds none."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from superscs._public import public
 from superscs._text import printable
+from superscs._types import Vector
+from superscs.problem.checks import check_problem
+from superscs.problem.integrality import integrality_of
+from superscs.result import INFEASIBLE, UNBOUNDED, Result
 
 
 @public
@@ -55,6 +60,26 @@ class Problem:
     def objective(self, minimum: float) -> float:
         """The objective in the problem's own sense and with its constant, from a result's `pobj`."""
         return (minimum if self.sense == "minimize" else -minimum) + self.constant
+
+    @property
+    def row_names(self) -> tuple[str, ...] | None:
+        """Those of the constraints of an MPS or LP file, in its order."""
+        return None if self._row_names is None else tuple(self._row_names.names())
+
+    def prices(self, result: Result) -> tuple[Vector, Vector]:
+        """The duals of the `row_names` and the reduced costs of the `names`, from a solution.
+
+        Each is the slope of the objective, in the problem's own sense, in the active bound.
+        """
+        if self._row_names is None or len(self._row_names) != len(result.y):
+            raise ValueError("prices by name need a problem as it was read from an MPS or LP file, or saved from one")
+        duals, reduced_costs = self._row_names.prices(result.y)
+        checked = check_problem(self.data, self.cone)
+        if integrality := integrality_of(self.data, checked):
+            reduced_costs += integrality.slopes(checked, result.x, result.y)
+        is_solution = result.info.status_val not in (INFEASIBLE, UNBOUNDED)
+        sign = (1.0 if self.sense == "minimize" else -1.0) if is_solution else math.nan
+        return sign * duals + 0.0, sign * reduced_costs + 0.0
 
     def __repr__(self) -> str:
         return f"Problem({self.sense}, {len(self.data['c'])} variables, cones {', '.join(self.cone) or 'none'})"

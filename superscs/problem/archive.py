@@ -24,9 +24,10 @@ def archive(
     sense: str = "minimize",
     constant: float = 0.0,
     names: Sequence[str] | None = None,
+    **more: Any,
 ) -> bytes:
     arrays: dict[str, Any] = {"superscs_problem": VERSION, "b": checked.b, "c": checked.c}
-    arrays |= {"sense": sense, "constant": float(constant)}
+    arrays |= {"sense": sense, "constant": float(constant)} | more
     for key, value in cone_dict(checked.layout).items():
         if isinstance(value, list) and isinstance(value[0], list):
             arrays[COUNTS + key], value = list(map(len, value)), np.concatenate(value)

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from superscs import _checks
-from superscs._types import Indices
+from superscs._types import Indices, Vector
 from superscs.linalg.csr import Csr
+from superscs.linalg.operators import back, times
 from superscs.problem import matrices
 from superscs.problem.program import ConeProgram
 
@@ -18,6 +19,12 @@ class Integrality(NamedTuple):
 
     columns: Indices
     offset: float = 0.0
+
+    def slopes(self, problem: ConeProgram, x: Vector, y: Vector) -> Vector:
+        """What holds each of them at its value, beyond the multipliers y. It is 0 for the other variables."""
+        found = np.zeros(len(x))
+        found[self.columns] = (problem.c + times(problem.P, x) + back(problem.A, y))[self.columns]
+        return found
 
 
 def has_integers(data: Any) -> bool:

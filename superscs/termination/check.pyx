@@ -258,6 +258,10 @@ cdef class TerminationCheck:
                 self.settle()
         return self.feedback
 
+    def examine_vertex(self, point):
+        """A Point that meets its active rows to rounding."""
+        self.try_polished(self.room_for_point().read(point))
+
     def examine_certificate(self, y):
         """One of infeasibility, of the scaled problem, that has been made as exact as rounding allows."""
         cdef Iterate given = self.room_for_point().read(Point(np.zeros(self.residuals.n), y, np.zeros(len(y)), 0.0))

@@ -1,4 +1,4 @@
-"""The linear master. This is the only place where a solve calls another solver."""
+"""The linear master, which HiGHS solves."""
 
 import math
 import threading

@@ -11,11 +11,12 @@ import scipy.sparse as sp
 from scipy.linalg import eigvalsh_tridiagonal
 
 from superscs._floats import EPSILON, TINY
-from superscs._types import Indices, Vector
+from superscs._types import Vector
 from superscs.cones.composite import Product
 from superscs.linalg.csr import Csr
 from superscs.linalg.operators import back, times
 from superscs.presolve.scaling.equilibration import DiagonalScaling
+from superscs.problem.box_form import BoxForm
 from superscs.problem.program import ConeProgram, Point
 
 LANCZOS_STEPS, SPARE = 20, 1.02  # an estimate of a norm is always too low, and by under this factor after so many
@@ -30,8 +31,8 @@ class Saddle:
 
     def __init__(self, problem: ConeProgram, cones: Product, scaling: DiagonalScaling | None = None) -> None:
         self.problem, self._cones, layout = problem, cones, problem.layout
-        self.n = len(problem.c)
-        self.rows = self._take_bounds()
+        self._form = BoxForm(problem)
+        self.n, self.rows = len(problem.c), self._form.rows
         self.A = problem.A if len(self.rows) == len(problem.b) else problem.stored_A.take_rows(self.rows)
         self.m, self.linear = len(self.rows), int(np.searchsorted(self.rows, layout.linear))
         self.equalities = int(np.searchsorted(self.rows, layout.equalities))
@@ -49,33 +50,8 @@ class Saddle:
         old = self.problem
         if not (problem.A is old.A and problem.P.has_pattern_of(old.P) and np.array_equal(problem.P.data, old.P.data)):
             return False
-        self.problem = problem
-        return bool(np.array_equal(self._take_bounds(), self.rows))
-
-    def _take_bounds(self) -> Indices:
-        """Returns the other rows. Bounds that cross are among those, so that their multipliers can grow without end."""
-        problem = self.problem
-        self._sides: list[tuple[float, Indices, Indices, Vector]] = []
-        self._lower, self._upper = np.full(self.n, -np.inf), np.full(self.n, np.inf)
-        if not (isinstance(problem.A, Csr) and self.n):
-            return np.arange(len(problem.b))
-        bounds = problem.bounds
-        is_box = bounds.lower <= bounds.upper
-        self._lower[is_box], self._upper[is_box] = bounds.lower[is_box], bounds.upper[is_box]
-        is_bound = (bounds.variables >= 0) & is_box[bounds.variables]
-        rows = np.flatnonzero(is_bound)
-
-        # Each side of a variable gives its multiplier to one row: the tightest.
-        columns, slopes = bounds.variables[rows], bounds.slopes[rows]
-        limits = problem.b[rows] / slopes
-        for sign, ends in ((1.0, self._upper), (-1.0, self._lower)):
-            is_on_side = (sign * slopes > 0) | (rows < problem.layout.equalities)
-            tight = np.flatnonzero(is_on_side & (abs(limits - ends[columns]) <= 4 * EPSILON * abs(limits)))
-            chosen = np.full(self.n, -1)
-            chosen[columns[tight]] = tight
-            chosen = chosen[chosen >= 0]
-            self._sides.append((sign, rows[chosen], columns[chosen], slopes[chosen]))
-        return np.flatnonzero(~is_bound)
+        self.problem, self._form = problem, BoxForm(problem)
+        return bool(np.array_equal(self._form.rows, self.rows))
 
     def _factors(self, scaling: DiagonalScaling | None) -> tuple[Vector, Vector]:
         left, right = np.ones(self.m), np.ones(self.n)
@@ -132,7 +108,7 @@ class Saddle:
         return self.b - self.times(z[: self.n])
 
     def box(self) -> tuple[Vector, Vector]:
-        return self._lower / self.column_factors, self._upper / self.column_factors
+        return self._form.lower / self.column_factors, self._form.upper / self.column_factors
 
     def position(self, point: Point) -> Vector:
         return np.append(point.x / self.column_factors, point.y[self.rows] / self.row_factors) / (point.tau or 1.0)
@@ -142,15 +118,14 @@ class Saddle:
         problem, y = self.problem, np.zeros(len(self.problem.b))
         x, y[self.rows] = z[: self.n] * self.column_factors, z[self.n :] * self.row_factors
         if tau:
-            np.clip(x, self._lower, self._upper, out=x)
+            np.clip(x, self._form.lower, self._form.upper, out=x)
         else:
             self._cones.project_dual(y)
         s = tau * problem.b - times(problem.A, x)
         self._cones.project(s)
-        if self._sides:
+        if self.m < len(y):
             gradient = back(self.A, y[self.rows]) + (tau * problem.c + times(problem.P, x) if tau else 0.0)
-            for sign, rows, columns, slopes in self._sides:
-                y[rows] += sign * np.maximum(-sign * gradient[columns], 0.0) / slopes
+            self._form.add_multipliers(y, gradient)
         return Point(x, y, s, tau)
 
 
