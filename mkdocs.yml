@@ -13,6 +13,9 @@ nav:
   - Using it:
       - cvxpy.md
       - conic-api.md
+      - linear.md
+      - adapters.md
+      - jax.md
       - accuracy.md
       - settings.md
       - large.md

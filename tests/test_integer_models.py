@@ -47,7 +47,7 @@ def test_a_sparse_fit_under_each_cone(loss, method):
     problem = cp.Problem(cp.Minimize(loss(w)), [cp.abs(w) <= 3 * used, cp.sum(used) <= 2])
     assert problem.solve(solver="SUPERSCS", mip_method=method) == pytest.approx(min(values), rel=1e-4)
     assert problem.status == "optimal" and np.isin(used.value, (0, 1)).all()
-    assert abs(w.value[used.value == 0]).max() < 1e-8 and problem.constraints[0].dual_value is None
+    assert abs(w.value[used.value == 0]).max() < 1e-8 and (problem.constraints[0].dual_value >= 0).all()
 
 
 @pytest.mark.parametrize("is_dense", [False, True])

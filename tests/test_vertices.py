@@ -102,6 +102,23 @@ def test_a_penalty_does_not_hide_the_costs_in_a_restart(penalty):
     assert solver.solve().x.tolist() == [1, 0, 2]
 
 
+def test_a_far_bound_that_counts():
+    data = program([[1, 1e9], [-1, 0], [0, -1], [1, 0]], [1e9 + 1e9, 0, 0, 1e9], [-2e-9, -1])
+    solver = superscs.Solver(data, {"l": 4}, **VERTEX)
+    assert solver.solve().x.tolist() == [1e9, 1]
+    solver.update(c=[-3e-9, -1])
+    result = solver.solve()
+    assert result.x.tolist() == [1e9, 1] and result.info.attempts == ("restart",)
+
+
+def test_marginals_that_conflict_by_their_rounding():
+    rng, X = np.random.default_rng(0), cp.Variable((8, 9), nonneg=True)
+    supply, demand = (rng.dirichlet(np.ones(size)).astype(np.float32) for size in X.shape)
+    rows = [X.sum(axis=1) == supply, X.sum(axis=0) == demand]
+    cp.Problem(cp.Minimize(cp.vdot(rng.integers(1, 4, X.shape), X)), rows).solve(solver="SUPERSCS", vertex=True)
+    assert np.count_nonzero(X.value) <= 8 + 9 - 1 and max(np.max(row.violation()) for row in rows) < 1e-6
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_restarts_follow_each_kind_of_update(seed):
     (data, cone, _), rng = degenerate_lp(seed), np.random.default_rng(seed)

@@ -11,5 +11,5 @@ cdef class Context:
     cdef readonly object log  # None if nobody reads it
     cdef readonly double began, setup_seconds
     cdef object method  # the last that ran
-    cdef object history  # once there is more than one attempt
+    cdef readonly object history  # once there is more than one attempt
     cdef tuple attempts, reductions  # the names that `info` lists

@@ -13,6 +13,7 @@ from superscs.problem.matrices import empty
 from superscs.problem.program import ConeProgram
 
 VERSION = 1  # of its pickle
+ANY_MISS = 1e-3  # the basis is known to be optimal, in units that may not suit a tight tolerance
 
 
 @public
@@ -44,7 +45,7 @@ class Basis:
         high = np.where(problem.is_infinite, np.inf, problem.b)
         highs = Highs(A, problem.c, np.append(np.where(is_equality, high, -np.inf), -free), np.append(high, free))
         highs.start_from(np.append(self.slacks, self.variables), np.ones(len(high) + len(free), bool))
-        highs.loosen()
+        highs.tolerate(ANY_MISS)
         if not highs.pivot(0, math.inf)[0]:
             raise ValueError("the basis is too ill-conditioned for ranging")
         costs, limits = highs.ranging() if A.data.any() else (np.zeros((len(free), 2)), np.zeros((len(high), 2)))

@@ -15,15 +15,19 @@ from superscs.driver.context import Context
 from superscs.driver.log import show
 from superscs.linalg.stacking import picking, stacked
 from superscs.presolve.presolved import Presolved
+from superscs.presolve.reduction import Rule
 from superscs.problem.integrality import Integrality
 from superscs.problem.program import ConeProgram, Point
 from superscs.result import SOLVED, SOLVED_INACCURATE, Result
 from superscs.termination.candidates import Candidate
 from superscs.termination.check import TerminationCheck
 from superscs.vertex.basis import Basis
+from superscs.vertex.highs import TOLERANCE
 from superscs.vertex.pivoting import Pivoting
 
 MEASURES = ("pobj", "dobj", "gap", "res_pri", "res_dual", "accuracy", "objective_error")
+ROUNDED = 1e-6  # the conflict that data in single precision may have
+SAME_X = 1e-9
 USUAL_MISS = 5e-8  # half the tolerance that simplex codes have by default
 SAME_OBJECTIVE = 10  # a vertex that falls short of the full tolerance may be worse than our answer by so many errors
 
@@ -45,14 +49,22 @@ class Finder:
     def __init__(self) -> None:
         self._pivoting: Pivoting | None = None
         self._basis: Basis | None = None
+        self._omitted: frozenset[Rule] = frozenset()  # the reductions that the last solve had to undo
         self._budget, self._pause, self._next_pause = 0.0, 0, 0
 
     def solve(self, presolved: Presolved, context: Context, may_restart: bool, solve: Callable[[], Result]) -> Result:
         """`solve` is our own method."""
-        if may_restart and (result := self._restart(presolved, context)):
-            return result
+        problem = presolved.problem
+        if may_restart and self._basis is not None:
+            fitting = presolved
+            if self._omitted != presolved.omitted:
+                fitting = Presolved(problem, context.settings.normalize, SERIAL, None, self._omitted)
+            if result := self._restart(fitting, context, self._basis):
+                return result
+
         result = solve()
-        info, problem = result.info, presolved.problem
+        info, presolved = result.info, context.history.base.presolved if context.history else presolved
+        self._omitted = presolved.omitted
         if info.status_val not in (SOLVED, SOLVED_INACCURATE) or info.limit is not None:
             return result
         work = costs.whole_solve(problem.size, info.linear_solves + info.matvecs / 8, info.factorizations)
@@ -61,13 +73,13 @@ class Finder:
             _adopt(result, found, context)
         return result
 
-    def _restart(self, presolved: Presolved, context: Context) -> Result | None:
+    def _restart(self, presolved: Presolved, context: Context, basis: Basis) -> Result | None:
         self._pause -= 1
-        if self._basis is None or self._pause >= 0:
+        if self._pause >= 0:
             return None
         if not (self._pivoting and self._pivoting.rebind(presolved.problem)):
             self._pivoting = Pivoting(presolved)
-            self._pivoting.start_at(self._basis)
+            self._pivoting.start_at(basis)
         found = self._pivot(presolved, context, self._budget)
         if found is None or not found.is_sound:
             self._pause, self._next_pause = self._next_pause, 2 * self._next_pause + 1
@@ -82,12 +94,13 @@ class Finder:
         return result
 
     def _cross_over(self, presolved: Presolved, context: Context, result: Result) -> Vertex | None:
-        """If HiGHS's tolerances hide something in our units, the caller's are tried."""
+        """If HiGHS's tolerance hides something in our units, or is too tight for rounded data, others are tried."""
         counts, info, best = context.monitor.counts, result.info, None
-        for is_scaled in (True, False):
+        for is_scaled, tolerance in ((True, TOLERANCE), (False, TOLERANCE), (True, ROUNDED)):
             self._pivoting = Pivoting(presolved, is_scaled)
+            self._pivoting.highs.tolerate(tolerance)
             self._pivoting.start_near(Point(result.x, result.y, result.s), counts.deadline)
-            if found := self._pivot(presolved, context, math.inf):
+            if found := self._pivot(presolved, context, math.inf, result):
                 error = info.objective_error + found.candidate.objective_error
                 if found.is_sound or found.candidate.objective <= info.pobj + SAME_OBJECTIVE * error:
                     best = self._in_callers_units(presolved, context, found) if is_scaled else found
@@ -96,6 +109,7 @@ class Finder:
                 info.limit = "time_limit_secs"
                 break
         if best is None:
+            info.solve_time = 1e3 * (perf_counter() - context.began)
             self._basis, cause = None, "time ran out" if info.limit else "no vertex passed the check"
             warnings.warn(f"the answer may not be a vertex, and has no basis: {cause}", stacklevel=2)
         else:
@@ -115,7 +129,10 @@ class Finder:
         self._pivoting, self._basis = scaled, found.basis
         return found
 
-    def _pivot(self, presolved: Presolved, context: Context, most: float) -> Vertex | None:
+    def _pivot(
+        self, presolved: Presolved, context: Context, most: float, proved: Result | None = None
+    ) -> Vertex | None:
+        """Huge multipliers cannot hold the digits of light costs. Their vertex passes on a `proved` x."""
         assert self._pivoting
         highs, counts = self._pivoting.highs, context.monitor.counts
         is_optimal, pivots = (False, 0) if highs.is_lost else highs.pivot(most, counts.deadline)
@@ -125,7 +142,9 @@ class Finder:
         point, basis = self._pivoting.vertex(pivots)
         check = TerminationCheck(presolved, context.tolerances, counts)
         check.examine_vertex(presolved.chain.presolve(point))
-        if (candidate := check.conclude()).status != SOLVED:
+        candidate = check.conclude()
+        is_known = proved is not None and proved.info.status_val == SOLVED and np.allclose(point.x, proved.x, SAME_X, 0)
+        if candidate.status != SOLVED and not (is_known and candidate.error <= 1):
             return None
         self._basis = basis
         return Vertex(point, basis, candidate)

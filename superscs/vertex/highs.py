@@ -14,7 +14,7 @@ from superscs.linalg.csr import Csr
 
 Status = highspy.HighsBasisStatus
 TOLERANCE = 1e-9  # of feasibility, in units in which the data are near 1. Its own 1e-7 would often fail our check
-TOLERANCES, ANY_MISS = ("primal_feasibility_tolerance", "dual_feasibility_tolerance"), 1e-3
+TOLERANCES = "primal_feasibility_tolerance", "dual_feasibility_tolerance"
 WAIT = 0.1  # seconds past the deadline, after which a run is left behind
 OPTIONS = {
     **{"output_flag": False, "threads": 1, "parallel": "off", "solver": "simplex", "presolve": "off"},
@@ -69,10 +69,9 @@ class Highs:
         basis.row_status, basis.col_status, basis.alien = statuses[: self._m], statuses[self._m :], True
         self._highs.setBasis(basis)
 
-    def loosen(self) -> None:
-        """For a basis that is known to be optimal, in units that may not suit any tolerance."""
+    def tolerate(self, miss: float) -> None:
         for name in TOLERANCES:
-            self._highs.setOptionValue(name, ANY_MISS)
+            self._highs.setOptionValue(name, miss)
 
     def pivot(self, most: float, deadline: float) -> tuple[bool, int]:
         """Whether so many pivots have led to an optimal basis, and how many were taken."""
