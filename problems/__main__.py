@@ -29,6 +29,7 @@ from problems import (
     small,
     sparse_sdp,
     threads,
+    vertices,
 )
 from superscs import Problem, cli
 
@@ -132,6 +133,13 @@ def run_planted(count: int, first: int) -> None:
 @click.option("--limit", default=10.0, show_default=True, help="Seconds for each.")
 def run_conflicts(files: list[Path], limit: float) -> None:
     conflicts.main(files, limit)
+
+
+@main.command("vertices", help=vertices.__doc__)
+@click.argument("files", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
+@LIMIT
+def run_vertices(files: list[Path], limit: float) -> None:
+    vertices.main(files, limit)
 
 
 @main.command(help="Run superscs and SCS on the seeded families.")

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from click.testing import CliRunner
 
 import superscs
-from problems import checker
+from problems import checker, vertices
 from superscs import cli
 from superscs.vertex import finder
 from tests.support import program
@@ -305,3 +305,14 @@ def test_a_callback_reads_the_best_solution_so_far():
     np.testing.assert_allclose(*np.transpose(seen), rtol=1e-7)
     assert seen[-1][1] == pytest.approx(problem.value)
     assert all("x" not in progress for progress in problem.solver_stats.extra_stats.info.history)
+
+
+def test_the_benchmark_accepts_an_optimal_basis_and_no_other(tmp_path, capsys):
+    data, cone, _ = degenerate_lp(0)
+    superscs.write(tmp_path / "lp.npz", data, cone)
+    vertices.main([tmp_path / "lp.npz"], 60.0)
+    assert "accepted: 1 of 1" in capsys.readouterr().out
+
+    box = program(np.array([[1.0], [-1.0]]), np.ones(2), np.ones(1))
+    opposite = superscs.solve(box | {"c": -box["c"]}, {"l": 2}, **VERTEX).basis
+    assert not vertices.is_accepted(superscs.Problem(box, {"l": 2}), opposite)
