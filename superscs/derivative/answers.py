@@ -14,9 +14,9 @@ from superscs._threads import Workers
 from superscs._types import Vector
 from superscs.derivative.doubts import UNMET, Check
 from superscs.derivative.idle_bounds import with_bounds_nearer
-from superscs.derivative.moves import Move, any_move
+from superscs.derivative.moves import Move, Units, any_move
 from superscs.derivative.multipliers import with_spread_multipliers
-from superscs.derivative.neighbours import Finding, Neighbours, Question, Value, differences
+from superscs.derivative.neighbours import Finding, Missing, Neighbours, Question, Value, differences
 from superscs.derivative.patterns import Patterns
 from superscs.derivative.sensitivity import Change, Gradient, Sensitivity
 from superscs.driver import solve as driver
@@ -29,7 +29,7 @@ from superscs.presolve.reduction import Rule
 from superscs.presolve.rules import UNFIT_FOR_DERIVATIVES
 from superscs.problem import matrices
 from superscs.problem.program import ConeProgram, Point
-from superscs.result import SOLVED
+from superscs.result import INFEASIBLE, SOLVED, UNBOUNDED
 from superscs.settings import DEFAULTS, TOLERANCE_OF_CVXPY, Settings
 
 AFRESH = {  # the settings that the solves of neighbours do not take over
@@ -69,15 +69,16 @@ class Lineariser:
             point = with_spread_multipliers(presolved, point)
         return Sensitivity(setup, point, mu, answer.point.x, self.settings)
 
-    def neighbour(self, answer: "Answer", move: Move, share: float) -> "Moved | None":
+    def neighbour(self, answer: "Answer", units: Units, move: Move, share: float) -> "Moved | Missing":
         """After a move by this share of the data's terms, if that leaves a solution."""
-        step, settings = share / (move.share(answer.presolved, answer.point) or 1.0), self.settings.changed(AFRESH)
+        step = share / (move.share(answer.presolved.problem, units, answer.point) or 1.0)
+        settings = self.settings.changed(AFRESH)
         problem = move.applied_to(answer.presolved.problem, step)
         other = Lineariser(settings, self._workers, self._lock)
         other.setup = set_up(problem, settings, self._workers, omitted=answer.presolved.omitted)
         result = driver.solve(problem, other.setup, None, Context(settings, TOLERANCE_OF_CVXPY))
         if result.info.status_val != SOLVED:
-            return None
+            return Missing.NO_SOLUTION if result.info.status_val in (INFEASIBLE, UNBOUNDED) else Missing.UNDECIDED
         return Moved(Answer(other.setup.presolved, answer.patterns, Point(result.x, result.y, result.s), other), step)
 
     def _presolved_for(self, answer: "Answer", is_smoothed: bool) -> tuple[Presolved, Point]:
@@ -168,7 +169,7 @@ class Answer(NamedTuple):
                 return gradient, check
             if not isinstance(self.presolved.problem.A, Csr):
                 return gradient, check
-            move = probe() if probe else any_move(self.presolved, self.point)
+            move = probe() if probe else any_move(self.presolved.problem, here.units, self.point)
             unmet = here.forward(move, [])[1].unmet
             if not (check.doubts() or unmet > UNMET):
                 return gradient, check
@@ -195,9 +196,8 @@ class Answer(NamedTuple):
     def _settled(self, here: Sensitivity, question: Question[Value], value: Value, check: Check) -> tuple[Value, Check]:
         finding = Finding.OPEN
         if isinstance(self.presolved.problem.A, Csr) and all(np.isfinite(part).all() for part in value):
-            finding, value = Neighbours(self.point, here, partial(self.lineariser.neighbour, self)).settle(
-                question, value, check
-            )
+            neighbours = Neighbours(self.point, here, partial(self.lineariser.neighbour, self, here.units))
+            finding, value = neighbours.settle(question, value, check)
         if finding is Finding.CONFIRMED:
             return value, Check(check.residual, 0.0, 0.0, 0.0, 0.0)
         if finding is Finding.REFUTED:

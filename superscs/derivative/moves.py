@@ -7,10 +7,16 @@ import numpy as np
 from superscs._types import Vector
 from superscs.linalg.csr import Csr
 from superscs.linalg.operators import back, times
-from superscs.presolve.presolved import Presolved
 from superscs.problem.program import ConeProgram, Point
 
 VANISHED = 1e-6  # of its unit: a row or a column with smaller terms has no size of its own
+
+
+class Units(NamedTuple):
+    """Those that suit the solution. A loose bound may have set the solve's own far above it."""
+
+    x: Vector
+    cost: float
 
 
 class Move(NamedTuple):
@@ -33,16 +39,17 @@ class Move(NamedTuple):
         )
         return problem.changed(A=A, P=P, b=problem.b + step * self.b, c=problem.c + step * self.c)
 
-    def share(self, presolved: Presolved, solution: Point) -> float:
+    def share(self, problem: ConeProgram, units: Units, solution: Point) -> float:
         """The largest by which it changes a row's terms, or a variable's cost."""
-        changes, sizes = np.concatenate(self.at(solution.x, solution.y)), np.concatenate(_sizes(presolved, solution))
+        changes = np.concatenate(self.at(solution.x, solution.y))
+        sizes = np.concatenate(_sizes(problem, units, solution))
         return float((abs(changes) / sizes).max())
 
 
-def any_move(presolved: Presolved, solution: Point) -> Move:
+def any_move(problem: ConeProgram, units: Units, solution: Point) -> Move:
     """A seeded change of b and c, under which equalities that depend on one another stay consistent."""
-    problem, rng = presolved.problem, np.random.default_rng(0)
-    rows, columns = _sizes(presolved, solution)
+    rng = np.random.default_rng(0)
+    rows, columns = _sizes(problem, units, solution)
     db = np.where(problem.is_infinite, 0.0, rows * rng.uniform(-1, 1, len(rows)))
     db[: problem.layout.equalities] = times(problem.A, solution.x * rng.uniform(-1, 1, len(columns)))[
         : problem.layout.equalities
@@ -51,14 +58,12 @@ def any_move(presolved: Presolved, solution: Point) -> Move:
     return Move(None, db, has_cost * columns * rng.uniform(-1, 1, len(columns)), None)
 
 
-def _sizes(presolved: Presolved, solution: Point) -> tuple[Vector, Vector]:
-    problem, x = presolved.problem, abs(solution.x)
+def _sizes(problem: ConeProgram, units: Units, solution: Point) -> tuple[Vector, Vector]:
+    x = abs(solution.x)
     A, P = (matrix.with_data(abs(matrix.data)) for matrix in (problem.stored_A, problem.P))
-    rows, row_units = times(A, x) + np.where(problem.is_infinite, 0.0, abs(problem.b)), times(A, presolved.x_scale)
+    rows, row_units = times(A, x) + np.where(problem.is_infinite, 0.0, abs(problem.b)), times(A, units.x)
     rows = np.where(rows > VANISHED * row_units, rows, row_units)
     costs = abs(problem.c) + times(P, x)
     costs = np.where(costs > 0, costs, back(A, abs(solution.y)))
-    columns = np.where(
-        costs > VANISHED**2 * presolved.cost / presolved.x_scale, costs, presolved.cost / presolved.x_scale
-    )
+    columns = np.where(costs > VANISHED**2 * units.cost / units.x, costs, units.cost / units.x)
     return np.where(rows > 0, rows, rows.max(initial=0.0) or 1.0), columns

@@ -65,6 +65,13 @@ class Finding(Enum):
     OPEN = auto()
 
 
+class Missing(Enum):
+    """Why there is no neighbour."""
+
+    NO_SOLUTION = auto()
+    UNDECIDED = auto()  # which says nothing of the derivative
+
+
 class Slopes:
     """Of what is observed, from three points in a row. `bend` is how far those of the two sides are apart."""
 
@@ -92,7 +99,7 @@ class Neighbours:
 
     _is_biased = False  # whether the solves' errors change smoothly too, so that differences agree and are wrong
 
-    def __init__(self, start: Point, here: Sensitivity, solved: Callable[[Move, float], Neighbour | None]) -> None:
+    def __init__(self, start: Point, here: Sensitivity, solved: Callable[[Move, float], Neighbour | Missing]) -> None:
         self._start, self._here, self._solved = start, here, solved
 
     def settle(self, question: Question[Value], value: Value, check: Check) -> tuple[Finding, Value]:
@@ -102,7 +109,10 @@ class Neighbours:
         bent: list[Slopes] = []
         smooth: list[Slopes] = []
         for share in STEPS:
-            if (pair := self._pair(question.move, share)) is None:
+            pair = self._pair(question.move, share)
+            if pair is Missing.UNDECIDED:
+                continue
+            if pair is Missing.NO_SOLUTION:
                 return Finding.NO_DERIVATIVE if finding is Finding.OPEN else finding, value
             slopes = Slopes(question.observed, (pair[0].point, self._start, pair[1].point), pair[1].step)
             if not slopes.are_smooth(terms):
@@ -135,17 +145,18 @@ class Neighbours:
         mean = _mean(question.find(behind)[0], question.find(ahead)[0])
         yield from ((mean, exact), (mean, slopes), (value, exact), (value, slopes))
 
-    def _pair(self, move: Move, share: float) -> Pair | None:
-        behind = self._solved(move, -share)
-        ahead = behind and self._solved(move, share)
-        return (behind, ahead) if behind and ahead else None
+    def _pair(self, move: Move, share: float) -> Pair | Missing:
+        if isinstance(behind := self._solved(move, -share), Missing):
+            return behind
+        ahead = self._solved(move, share)
+        return ahead if isinstance(ahead, Missing) else (behind, ahead)
 
     def _is_flat(self, question: Question[Value]) -> bool:
         """Whether the objective is truly flat, and not only to second order, as (x - p)^4 is."""
         spans = []
         for share in TILTS:
-            if (pair := self._pair(question.tilt, share)) is None:
-                return True
+            if isinstance(pair := self._pair(question.tilt, share), Missing):
+                return pair is Missing.NO_SOLUTION
             spans.append(abs(question.observed(pair[0].point) - question.observed(pair[1].point)))
         is_wide = spans[0] > WIDE * abs(question.observed(self._here.point)).max()
         return bool((is_wide & (spans[1] < FLAT * spans[0])).any())

@@ -12,7 +12,7 @@ import numpy as np
 
 from superscs._types import Vector
 from superscs.derivative.doubts import CLEARLY_FREE, FREE, Check
-from superscs.derivative.moves import Move
+from superscs.derivative.moves import Move, Units
 from superscs.derivative.systems import system_for
 from superscs.driver.setup import Setup
 from superscs.linalg.operators import back, times
@@ -56,7 +56,7 @@ class Sensitivity:
 
     def __init__(self, setup: Setup, solution: Point, mu: float, x: Vector, settings: Settings) -> None:
         presolved = self._presolved = setup.presolved
-        self.mu = mu
+        self.mu, self.units = mu, Units(presolved.x_scale, presolved.cost)
         self._maps = [link for link in presolved.chain.links if isinstance(link, (RowMap, DroppedRows))]
         self._system = system_for(setup, presolved.chain.presolve(solution), mu / presolved.cost, settings)
         exact = presolved.chain.postsolve(self._system.point)
