@@ -91,3 +91,12 @@ def test_loose_variables_without_weight_cause_no_warning():
 def test_a_mode_of_diffcp_that_means_another_number_is_refused(mode):
     with pytest.raises(ValueError, match="finite differences"):
         diffcp.solve_and_derivative(*rectifier([1.0])[:4], mode=mode)
+
+
+@pytest.mark.parametrize("seed", [5812, 6910, 8248, 16936], ids=["far bounds", "noisy slopes", "split rows", "forward"])
+def test_a_close_pair_of_eigenvalues_is_not_taken_for_a_kink(seed):
+    assert slopes.trial(seed)[1] in ("right", "refused")
+
+
+def test_neighbours_that_are_still_at_the_tip_of_the_cone_confirm_nothing():
+    assert slopes.modelled_trial(1482) == ("already_on_its_plane", "right")

@@ -98,6 +98,7 @@ class Neighbours:
     """`start` is the solution as its solve left it. `solved` gives a neighbour, after a move by a share."""
 
     _is_biased = False  # whether the solves' errors change smoothly too, so that differences agree and are wrong
+    _has_tried_mean = False  # of the derivatives at two neighbours
 
     def __init__(self, start: Point, here: Sensitivity, solved: Callable[[Move, float], Neighbour | Missing]) -> None:
         self._start, self._here, self._solved = start, here, solved
@@ -105,6 +106,12 @@ class Neighbours:
     def settle(self, question: Question[Value], value: Value, check: Check) -> tuple[Finding, Value]:
         if check.is_loose and (self._here.is_sharp or self._is_flat(question)):
             return Finding.NO_DERIVATIVE, value
+        finding, value = self._compare(question, value)
+        if check.is_loose and finding is Finding.NO_DERIVATIVE:  # what only seems loose is not even one side's slope
+            return Finding.OPEN, value
+        return finding, value
+
+    def _compare(self, question: Question[Value], value: Value) -> tuple[Finding, Value]:
         finding, terms = Finding.OPEN, question.terms(value)
         bent: list[Slopes] = []
         smooth: list[Slopes] = []
@@ -137,13 +144,17 @@ class Neighbours:
         if earlier:
             differences = None if self._is_biased else question.from_differences(pair)
             yield from ((differences, other) for other in earlier if differences is not None)
+        if self._has_tried_mean:
             return
         behind, ahead = (one.sensitivity for one in pair)
         exact = Slopes(question.observed, (behind.point, self._here.point, ahead.point), pair[1].step)
         terms = slopes.mean[:, None]
         self._is_biased = exact.are_smooth(terms) and not exact.match(terms, 2 * AGREED)
-        mean = _mean(question.find(behind)[0], question.find(ahead)[0])
-        yield from ((mean, exact), (mean, slopes), (value, exact), (value, slopes))
+        values, checks = zip(question.find(behind), question.find(ahead))
+        if not any(check.is_rough for check in checks):  # a rough gradient can be right along the move alone
+            self._has_tried_mean, mean = True, _mean(*values)
+            yield from ((mean, exact), (mean, slopes))
+        yield from ((value, exact), (value, slopes))
 
     def _pair(self, move: Move, share: float) -> Pair | Missing:
         if isinstance(behind := self._solved(move, -share), Missing):
