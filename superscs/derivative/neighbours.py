@@ -150,9 +150,9 @@ class Neighbours:
         exact = Slopes(question.observed, (behind.point, self._here.point, ahead.point), pair[1].step)
         terms = slopes.mean[:, None]
         self._is_biased = exact.are_smooth(terms) and not exact.match(terms, 2 * AGREED)
-        values, checks = zip(question.find(behind), question.find(ahead))
-        if not any(check.is_rough for check in checks):  # a rough gradient can be right along the move alone
-            self._has_tried_mean, mean = True, _mean(*values)
+        (first, first_check), (second, second_check) = question.find(behind), question.find(ahead)
+        if not (first_check.is_rough or second_check.is_rough):  # a rough gradient can be right along the move alone
+            self._has_tried_mean, mean = True, _mean(first, second)
             yield from ((mean, exact), (mean, slopes))
         yield from ((value, exact), (value, slopes))
 
