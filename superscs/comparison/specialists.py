@@ -127,10 +127,7 @@ def sdpa(problem: ConeProgram, eps: float, limit: float, settings: dict[str, Any
         places = np.concatenate([first * side + second, second * side + first]), np.tile(np.arange(len(first)), 2)
         blocks.append(sp.csr_matrix((np.tile(np.where(first == second, 0.5, np.sqrt(0.5)), 2), places)))
     full = sp.block_diag([sp.eye(layout.linear), *blocks], format="csr")
-    cones = (
-        sdpap.SymCone(f=layout.equalities, inequalities=layout.inequalities, s=tuple(sides)),
-        sdpap.SymCone(f=len(problem.c)),
-    )
+    cones = sdpap.SymCone(f=layout.equalities, l=layout.inequalities, s=tuple(sides)), sdpap.SymCone(f=len(problem.c))
     options = {"epsilonStar": eps, "epsilonDash": eps, "lowerBound": -1e30, "upperBound": 1e30, "numThreads": 1}
     matrix = sp.csc_matrix(-(full @ problem.stored_A.to_scipy()).T)
     y, x, _, _, facts = sdpap.solve(matrix, problem.c, full @ problem.b, *cones, options | {"print": "no"})
