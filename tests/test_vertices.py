@@ -3,6 +3,7 @@
 import json
 import pickle
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import cvxpy as cp
 import highspy
@@ -310,9 +311,10 @@ def test_a_callback_reads_the_best_solution_so_far():
 def test_the_benchmark_accepts_an_optimal_basis_and_no_other(tmp_path, capsys):
     data, cone, _ = degenerate_lp(0)
     superscs.write(tmp_path / "lp.npz", data, cone)
-    vertices.main([tmp_path / "lp.npz"], 60.0)
-    assert "accepted: 1 of 1" in capsys.readouterr().out
+    box = superscs.Problem(program(np.array([[1.0], [-1.0]]), np.ones(2), np.ones(1)), {"l": 2})
+    own, opposite = (superscs.solve(box.data | {"c": [sign]}, box.cone, **VERTEX).basis for sign in (1.0, -1.0))
 
-    box = program(np.array([[1.0], [-1.0]]), np.ones(2), np.ones(1))
-    opposite = superscs.solve(box | {"c": -box["c"]}, {"l": 2}, **VERTEX).basis
-    assert not vertices.is_accepted(superscs.Problem(box, {"l": 2}), opposite)
+    with ThreadPoolExecutor(1) as fresh:  # HiGHS refuses one thread where it has already run with more
+        fresh.submit(vertices.main, [tmp_path / "lp.npz"], 60.0).result()
+        assert list(fresh.map(vertices.is_accepted, [box, box], [own, opposite])) == [True, False]
+    assert "accepted: 1 of 1" in capsys.readouterr().out
