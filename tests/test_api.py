@@ -5,6 +5,7 @@ import csv
 import gc
 import json
 import pickle
+import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -340,6 +341,7 @@ def test_repeated_solves_keep_no_memory():
     def kept(count):
         for _ in range(count):
             solve(known.data, known.cone, eps=1e-2)
+        sys._clear_type_cache()  # it keeps up to 4,096 names that were looked up
         gc.collect()
         return tracemalloc.get_traced_memory()[0]
 
