@@ -6,13 +6,14 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from threadpoolctl import threadpool_limits
 
 import superscs
 from problems.conflicts import highs_with
+from superscs.comparison.api import shifted_mean
+from superscs.problem.box_form import BoxForm
+from superscs.problem.checks import check_problem
 
-SHIFT = 0.01  # seconds, so that the smallest problems do not rule the geometric mean
 COLUMNS = "centre", "vertex", "simplex", "interior"
 
 
@@ -37,15 +38,11 @@ def is_accepted(problem: superscs.Problem, basis: superscs.Basis) -> bool:
 
 
 def _peers_time(problem: superscs.Problem, method: str, seconds: float) -> float:
-    """It gets inequalities on one variable as bounds, as a user of its own would write them."""
-    A, b, solver = sp.csr_array(problem.data["A"]), problem.data["b"], _highs(problem, seconds)
-    rows = np.flatnonzero((np.diff(A.indptr) == 1) & (np.arange(len(b)) >= problem.cone.get("z", 0)))
-    columns, entries = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
-    lower, upper = np.full(A.shape[1], -np.inf), np.full(A.shape[1], np.inf)
-    np.maximum.at(lower, columns[entries < 0], (b[rows] / entries)[entries < 0])
-    np.minimum.at(upper, columns[entries > 0], (b[rows] / entries)[entries > 0])
-    solver.deleteRows(len(rows), rows)
-    solver.changeColsBounds(len(lower), np.arange(len(lower)), lower, upper)
+    """It gets rows on one variable as bounds, as a user of its own would write them."""
+    form, solver = BoxForm(check_problem(problem.data, problem.cone)), _highs(problem, seconds)
+    bound_rows = np.setdiff1d(np.arange(len(problem.data["b"])), form.rows)
+    solver.deleteRows(len(bound_rows), bound_rows)
+    solver.changeColsBounds(len(form.lower), np.arange(len(form.lower)), form.lower, form.upper)
     solver.setOptionValue("solver", method)
 
     began = perf_counter()
@@ -61,10 +58,6 @@ def _our_time(problem: superscs.Problem, vertex: bool, seconds: float) -> tuple[
     return perf_counter() - began if is_done else seconds, result
 
 
-def _mean(times: np.ndarray) -> float:
-    return float(np.exp(np.log(times + SHIFT).mean()) - SHIFT)
-
-
 @threadpool_limits.wrap(limits=1)
 def main(files: Sequence[Path], seconds: float) -> None:
     print(f"{'':16}" + "".join(f"{column:>10}" for column in COLUMNS))
@@ -77,7 +70,6 @@ def main(files: Sequence[Path], seconds: float) -> None:
         rows.append([centre, vertex, _peers_time(problem, "simplex", seconds), _peers_time(problem, "ipm", seconds)])
         print(f"{file.stem:16}" + "".join(f"{time:10.4f}" for time in rows[-1]), "" if holds else "not accepted")
 
-    times = np.array(rows)
-    print(f"{'mean':16}" + "".join(f"{_mean(column):10.4f}" for column in times.T))
-    print(f"HiGHS's better way, problem by problem: {_mean(times[:, 2:].min(axis=1)):.4f}")
+    print(f"{'mean':16}" + "".join(f"{shifted_mean(column):10.4f}" for column in zip(*rows)))
+    print(f"HiGHS's better way, problem by problem: {shifted_mean([min(row[2:]) for row in rows]):.4f}")
     print(f"accepted: {accepted} of {len(files)}")

@@ -21,6 +21,10 @@ SHIFT = 0.01  # seconds, so that the quickest solves do not rule the geometric m
 FIELDS = ("problem", "solver", "status", "verified", "seconds", "iterations", "objective", "note")
 
 
+def shifted_mean(seconds: Sequence[float]) -> float:
+    return math.exp(sum(math.log(one + SHIFT) for one in seconds) / len(seconds)) - SHIFT
+
+
 @dataclass(frozen=True, repr=False)
 class Comparison:
     """A row for each problem and solver."""
@@ -37,8 +41,7 @@ class Comparison:
         summary = {}
         for solver in dict.fromkeys(row.solver for row in self.rows):
             rows = [row for row in self.rows if row.solver == solver]
-            logs = [math.log(((row.seconds or 0.0) if row.verified else self.time_limit) + SHIFT) for row in rows]
-            mean = math.exp(sum(logs) / len(logs)) - SHIFT
+            mean = shifted_mean([(row.seconds or 0.0) if row.verified else self.time_limit for row in rows])
             summary[solver] = {"problems": len(rows), "solved": sum(row.verified for row in rows), "mean_seconds": mean}
         return summary
 
