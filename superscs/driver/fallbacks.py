@@ -101,9 +101,9 @@ def with_linear_solves(history: History) -> Attempt | None:
 
 
 def expanded(history: History) -> Attempt | None:
-    """The same where some cones have no barrier, or it has settled for fewer digits than a cheap path would give.
+    """Plain Douglas-Rachford had its trial, or has settled for fewer digits than a cheap path would give.
 
-    Those cones are expanded, unless that proves too large to factor.
+    Cones that have no barrier are expanded for a path, unless that proves too large to factor.
     """
     attempt, presolved, work = history.last.attempt, history.last.presolved, history.last.attempt.setup.expanded_work
     if work == math.inf or attempt.runs_while_gaining or not isinstance(attempt.method, Splitting):
