@@ -100,3 +100,12 @@ def test_a_close_pair_of_eigenvalues_is_not_taken_for_a_kink(seed):
 
 def test_neighbours_that_are_still_at_the_tip_of_the_cone_confirm_nothing():
     assert slopes.modelled_trial(1482) == ("already_on_its_plane", "right")
+
+
+@pytest.mark.parametrize("seed", [12440, 15032, 18572, 22040])
+def test_the_long_axis_of_a_thin_ellipsoid_is_not_taken_for_a_freedom(seed):
+    assert slopes.trial(seed) == ("ellipsoid", "right")
+
+
+def test_a_solution_that_is_off_between_its_neighbours_is_not_taken_for_a_jump():
+    assert slopes.modelled_trial(1679)[1] in ("right", "refused")

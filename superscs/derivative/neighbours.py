@@ -26,6 +26,7 @@ AGREED = 5e-5  # the share to which a derivative must match the mean of the two 
 SMOOTH = 3e-2  # and the share to which those must match each other
 DIFFERENCE_NOISE = 1e5 * ROUNDOFF  # of what is observed, in a difference of two solutions
 STEADY = 0.2  # at a kink, the difference of the slopes changes by less than this share from one step to another
+STRAY = 0.4  # of that difference: a jump on one side makes the mean slope half of it
 
 TILTS = (1e-5, 1e-3)  # of the costs
 WIDE = 1e-6  # of the largest entry: a narrower range of solutions may be their errors
@@ -86,9 +87,15 @@ class Slopes:
     def are_smooth(self, terms: np.ndarray) -> bool:
         return self.bend <= SMOOTH * self._size(terms) + self.noise
 
-    def break_like(self, other: "Slopes") -> bool:
-        """Whether those of another step show the same kink, or the same jump."""
-        return abs(self.bend - other.bend) <= STEADY * self.bend or abs(self.jump - other.jump) <= STEADY * self.jump
+    def kink_like(self, other: "Slopes") -> bool:
+        return abs(self.bend - other.bend) <= STEADY * self.bend
+
+    def jump_like(self, other: "Slopes") -> bool:
+        return abs(self.jump - other.jump) <= STEADY * self.jump
+
+    def agree_but_in_the_middle(self) -> bool:
+        """At a true jump the two sides differ. Where they do not, the point between them is off."""
+        return _norm(self.mean) < STRAY * self.bend
 
     def _size(self, terms: np.ndarray) -> float:
         return max(_norm(self.mean), _norm(terms))
@@ -104,7 +111,7 @@ class Neighbours:
         self._start, self._here, self._solved = start, here, solved
 
     def settle(self, question: Question[Value], value: Value, check: Check) -> tuple[Finding, Value]:
-        if check.is_loose and (self._here.is_sharp or self._is_flat(question)):
+        if check.is_loose and not self._here.misses_curvature and (self._here.is_sharp or self._is_flat(question)):
             return Finding.NO_DERIVATIVE, value
         finding, value = self._compare(question, value)
         if check.is_loose and finding is Finding.NO_DERIVATIVE:  # what only seems loose is not even one side's slope
@@ -123,8 +130,10 @@ class Neighbours:
                 return Finding.NO_DERIVATIVE if finding is Finding.OPEN else finding, value
             slopes = Slopes(question.observed, (pair[0].point, self._start, pair[1].point), pair[1].step)
             if not slopes.are_smooth(terms):
-                if not smooth and any(map(slopes.break_like, bent)):
+                if not smooth and any(map(slopes.kink_like, bent)):
                     return Finding.NO_DERIVATIVE, value
+                if not smooth and any(map(slopes.jump_like, bent)):
+                    return Finding.REFUTED if slopes.agree_but_in_the_middle() else Finding.NO_DERIVATIVE, value
                 bent.append(slopes)
                 continue
             for candidate, against in self._candidates(question, value, pair, slopes, smooth):

@@ -8,7 +8,8 @@ import numpy as np
 
 from superscs._types import Vector
 from superscs.cones.jacobian import ProductJacobian
-from superscs.derivative.doubts import INEXACT, Check
+from superscs.derivative.curvature import is_curved
+from superscs.derivative.doubts import FREE, INEXACT, Check
 from superscs.derivative.linearisation import Linearisation
 from superscs.derivative.weighing import weighing
 from superscs.driver.setup import Setup
@@ -32,6 +33,7 @@ UNCERTAIN = 100  # without Newton steps, z is known to so many times the solve's
 class System(Protocol):
     point: Point
     gain: float
+    misses_curvature: bool  # whether a direction that it takes for free is not
 
     def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]: ...
 
@@ -80,8 +82,10 @@ class ByFactors:
     def __init__(self, method: PathFollowing, solution: Point, mu: float) -> None:
         self._chain = chain = method.chain
         self._exact = Linearisation(chain.reduced, method, chain.presolve(solution), mu)
-        self.point = chain.postsolve(self._exact.solution())
-        is_sound = self._exact.inverse.is_sharp and self._exact.inexactness <= INEXACT
+        exact, free = self._exact.solution(), self._exact.null_vector()[0]
+        self.point = chain.postsolve(exact)
+        self.misses_curvature = not mu and _top(free) > FREE and is_curved(chain.reduced, exact, free)
+        is_sound = self._exact.inverse.is_sharp and self._exact.inexactness <= INEXACT and not self.misses_curvature
         self.gain = self._exact.inverse.gain if is_sound else math.inf
 
     def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
@@ -108,6 +112,7 @@ class Rescaled:
             chain.append(link)
         self._inner = ByFactors(method, chain.presolve(solution), 0.0)
         self.point, self.gain = chain.postsolve(self._inner.point), self._inner.gain
+        self.misses_curvature = self._inner.misses_curvature
         self._of_costs = math.prod(
             link.x / link.cost for link in links if isinstance(link, Rescaling | DiagonalScaling)
         )
@@ -126,6 +131,7 @@ class ByProducts:
     """LSQR on [P, A'R; RA, RR - 1], for the root R of the projection's Jacobian, in dx and w. Then dy = Rw."""
 
     gain = 1.0  # it is not estimated
+    misses_curvature = False
 
     def __init__(self, problem: ConeProgram, solution: Point) -> None:
         self._chain, self.point = Chain(problem, [real_form]), solution
