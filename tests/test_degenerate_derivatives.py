@@ -109,3 +109,14 @@ def test_the_long_axis_of_a_thin_ellipsoid_is_not_taken_for_a_freedom(seed):
 
 def test_a_solution_that_is_off_between_its_neighbours_is_not_taken_for_a_jump():
     assert slopes.modelled_trial(1679)[1] in ("right", "refused")
+
+
+@pytest.mark.parametrize(
+    ("family", "seeds"),
+    [("least_eigenvector", [4, 40, 46, 52, 64, 100]), ("nearly_parallel_rows", [55, 97, 205, 217])],
+    ids=["a gap near 1e-5 is no freedom", "a neighbour on another face confirms nothing"],
+)
+def test_past_the_usual_condition_numbers_a_gradient_is_right_or_refused(monkeypatch, family, seeds):
+    draw = slopes.FAMILIES[family]
+    monkeypatch.setitem(slopes.FAMILIES, family, lambda rng, condition: draw(rng, 1e10 * condition**0.4))
+    assert {slopes.trial(seed) for seed in seeds} <= {(family, "right"), (family, "refused")}

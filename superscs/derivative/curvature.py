@@ -18,20 +18,18 @@ NOTICEABLE = 1e5 * ROUNDOFF  # of the gap's terms: the error of a solution that 
 
 
 def is_curved(problem: ConeProgram, solution: Point, direction: Vector) -> bool:
-    """Whether the duality gap grows with the square of a step of x in this direction."""
+    """Whether the cones' part of the duality gap grows with the square of a step of x in this direction."""
+    if not problem.layout.cones:
+        return False
     x, y, s, _ = solution
-    whole_step = direction * np.linalg.norm(x) / np.linalg.norm(direction)
-    curved = slice(problem.layout.linear, None)
-    cones, change = Product(problem.layout), times(problem.A, whole_step)
-    bend = whole_step @ times(problem.P, whole_step)
+    change = times(problem.A, direction) * np.linalg.norm(x) / np.linalg.norm(direction)
+    cones, curved = Product(problem.layout), slice(problem.layout.linear, None)
 
     def gap(share: float) -> float:
         slack = s - share * change
         cones.project(slack)
-        return float(y[curved] @ slack[curved] + share**2 * bend / 2)
+        return float(y[curved] @ slack[curved])
 
     at_solution = gap(0.0)
     shorter, longer = (gap(share) + gap(-share) - 2 * at_solution for share in SHARES)
-    of_cones = np.linalg.norm(y[curved]) * np.linalg.norm(s[curved])
-    of_objective = abs(whole_step) @ times(problem.P.with_data(abs(problem.P.data)), abs(whole_step))
-    return bool(longer > QUADRATIC * shorter > NOTICEABLE * (of_cones + SHARES[0] ** 2 * of_objective))
+    return bool(longer > QUADRATIC * shorter > NOTICEABLE * np.linalg.norm(y[curved]) * np.linalg.norm(s[curved]))

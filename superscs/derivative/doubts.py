@@ -8,6 +8,7 @@ from superscs._public import public
 
 UNMET = 1e-7  # a larger share of a change that the conditions cannot follow is no rounding
 ERROR = 3e-5  # the estimate of the relative error from which a derivative may miss 1e-4
+SLIGHT_ERROR = 1e-2  # and that up to which its first two digits hold
 CROSSING = 1e-6  # the share of a derivative that may run across kinks
 INEXACT = 1e-7  # the relative residual from which a point is not a solution
 FREE = 1e-6  # the probe's part in the null space from which a variable is not unique
@@ -44,6 +45,11 @@ class Check(NamedTuple):
     def is_rough(self) -> bool:
         """Whether the arithmetic is in doubt, and not only whether a derivative exists."""
         return not (self.inexactness <= INEXACT and self.error <= ERROR)
+
+    @property
+    def lacks_only_digits(self) -> bool:
+        """Whether the one doubt is of the rounding, and leaves the first digits sure."""
+        return ERROR < self.error <= SLIGHT_ERROR and not self._replace(error=0.0).doubts()
 
     def doubts(self) -> list[str]:
         """NaN passes no test."""

@@ -28,7 +28,7 @@ DIFFERENCE_NOISE = 1e5 * ROUNDOFF  # of what is observed, in a difference of two
 STEADY = 0.2  # at a kink, the difference of the slopes changes by less than this share from one step to another
 STRAY = 0.4  # of that difference: a jump on one side makes the mean slope half of it
 
-TILTS = (1e-5, 1e-3)  # of the costs
+TILTS = (1e-7, 1e-5)  # of the costs. Both would carry x as far as it can go, across a gap of eigenvalues below them
 WIDE = 1e-6  # of the largest entry: a narrower range of solutions may be their errors
 FLAT = 1.5  # the larger tilt moves a solution that is not unique by less than this many times as far as the smaller
 
@@ -113,10 +113,15 @@ class Neighbours:
     def settle(self, question: Question[Value], value: Value, check: Check) -> tuple[Finding, Value]:
         if check.is_loose and not self._here.misses_curvature and (self._here.is_sharp or self._is_flat(question)):
             return Finding.NO_DERIVATIVE, value
-        finding, value = self._compare(question, value)
+        finding, found = self._compare(question, value)
         if check.is_loose and finding is Finding.NO_DERIVATIVE:  # what only seems loose is not even one side's slope
             return Finding.OPEN, value
-        return finding, value
+        if self._here.is_sharp and check.lacks_only_digits:
+            # So high a gain lets even the shortest step reach another face, whose slope is not the one asked for.
+            terms = question.terms(value)
+            is_close = _norm(question.terms(found) - terms) <= SMOOTH * _norm(terms)
+            return (finding, found) if finding is Finding.CONFIRMED and is_close else (Finding.OPEN, value)
+        return finding, found
 
     def _compare(self, question: Question[Value], value: Value) -> tuple[Finding, Value]:
         finding, terms = Finding.OPEN, question.terms(value)
