@@ -19,6 +19,7 @@ cdef double LEAST_FOR_RUNS = 4  # entries in the mean row, below which they neve
 cdef enum:
     LONG_RUN = 16  # of entries in neighbouring columns, from which vector instructions pay
     WORTH_THE_GIL = 1000  # entries, from which releasing it costs next to nothing beside a pass over them
+    STRIP = 16  # rows, whose entries in one column fill two lines of the cache
     MANY_ROWS = 200  # the processor learns the lengths of fewer
 
 
@@ -55,6 +56,9 @@ cdef void transpose(Csr A, Csr out, int* cursor) noexcept nogil:
     cdef int* start = out.start
     cdef Py_ssize_t i, j, p, at
     cdef bint has_duplicates = False
+    if A.is_full:
+        transpose_full(A, out)
+        return
     for p in range(A.nnz):
         start[index[p] + 1] += 1
     for j in range(A.columns):
@@ -72,6 +76,18 @@ cdef void transpose(Csr A, Csr out, int* cursor) noexcept nogil:
         sum_duplicates(out)
 
 
+cdef void transpose_full(Csr A, Csr out) noexcept nogil:
+    cdef Py_ssize_t i, j, strip, rows = A.rows, columns = A.columns
+    for j in range(columns):
+        out.start[j + 1] = (j + 1) * rows
+        for i in range(rows):
+            out.index[j * rows + i] = i
+    for strip in range((rows + STRIP - 1) // STRIP):
+        for j in range(columns):
+            for i in range(strip * STRIP, min((strip + 1) * STRIP, rows)):
+                out.value[j * rows + i] = A.value[i * columns + j]
+
+
 cdef void sum_duplicates(Csr A) noexcept nogil:
     """In place, in sorted rows."""
     cdef int i, p, first, kept = 0
@@ -84,6 +100,23 @@ cdef void sum_duplicates(Csr A) noexcept nogil:
                 A.index[kept], A.value[kept] = A.index[p], A.value[p]
                 kept += 1
     A.start[A.rows] = kept
+
+
+cdef (int, int) longest_run(const int* index, int begin, int end) noexcept:
+    """Where a row's longest run of neighbouring columns starts and ends. A short one does not count."""
+    cdef int best_first = begin, best_end = begin, first = begin, gaps = 0, p
+    if end - begin < LONG_RUN:
+        return begin, begin
+    for p in range(begin + 1, end):
+        gaps |= index[p] - index[p - 1] - 1
+    if not gaps:
+        return begin, end
+    for p in range(begin + 1, end + 1):
+        if p == end or index[p] != index[p - 1] + 1:
+            if p - first >= LONG_RUN and p - first > best_end - best_first:
+                best_first, best_end = first, p
+            first = p
+    return best_first, best_end
 
 
 cdef Csr csr_on(int columns, cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray data):
@@ -163,6 +196,7 @@ cdef class Csr:
         cdef Csr out = Csr.__new__(Csr)
         out.rows, out.columns, out.nnz = self.rows, self.columns, self.nnz
         out.pattern, out.start, out.index = self.pattern, self.start, self.index
+        out.runs, out.is_full = self.runs, self.is_full
         return out
 
     cpdef bint has_pattern_of(self, Csr other) except -1:
@@ -201,6 +235,8 @@ cdef class Csr:
         """The transpose, with sorted indices and with duplicate entries summed."""
         cdef Csr out = new_csr(self.columns, self.rows, self.nnz)
         cdef Block cursors = new_block(self.columns * sizeof(int))
+        if self.nnz == <Py_ssize_t> self.rows * self.columns:
+            self.find_runs()
         if self.nnz < WORTH_THE_GIL:
             transpose(self, out, <int*> cursors.data)
         else:
@@ -242,26 +278,27 @@ cdef class Csr:
 
     cdef void scale_into(self, const double* left, const double* right, double* target) noexcept nogil:
         cdef double factor
-        cdef int i, p
+        cdef Py_ssize_t i, p, first
         for i in range(self.rows):
-            factor = left[i]
-            for p in range(self.start[i], self.start[i + 1]):
-                target[p] = factor * self.value[p] * right[self.index[p]]
+            factor, first = left[i], self.start[i]
+            if self.is_full:
+                for p in range(self.columns):
+                    target[first + p] = factor * self.value[first + p] * right[p]
+            else:
+                for p in range(first, self.start[i + 1]):
+                    target[p] = factor * self.value[p] * right[self.index[p]]
 
     cdef int find_runs(self) except -1:
         """They are used if they hold most of the entries, and several for each row."""
-        cdef int i, p, first, covered = 0
+        cdef int i, covered = 0
         cdef int* run
+        if self.runs or self.nnz <= LEAST_FOR_RUNS * self.rows:
+            return 0
         if not self.pattern.knows_runs:
             table = new_ints(2 * self.rows)
             run = ints(table, 0)
             for i in range(self.rows):
-                run[0] = run[1] = first = self.start[i]
-                for p in range(first + 1, self.start[i + 1] + 1):
-                    if p == self.start[i + 1] or self.index[p] != self.index[p - 1] + 1:
-                        if p - first >= LONG_RUN and p - first > run[1] - run[0]:
-                            run[0], run[1] = first, p
-                        first = p
+                run[0], run[1] = longest_run(self.index, self.start[i], self.start[i + 1])
                 covered += run[1] - run[0]
                 run += 2
             if covered > self.nnz // 2 + RUN_OVERHEAD * self.rows:
@@ -273,8 +310,7 @@ cdef class Csr:
 
     cdef int sort_rows(self) except -1:
         """Let products take short rows in runs of one length, since their loops would be mispredicted."""
-        if self.nnz > LEAST_FOR_RUNS * self.rows and not self.runs:
-            self.find_runs()
+        self.find_runs()
         if self.runs or self.schedule or self.rows < MANY_ROWS or not 0 < self.nnz <= 2.0 * LONG_ROW * self.rows:
             return 0
         if self.pattern.schedule is None:
@@ -358,6 +394,9 @@ cdef class Csr:
     cdef void write_diagonal(self, double* target) noexcept nogil:
         cdef int i, p
         for i in range(self.rows):
+            if self.is_full:
+                target[i] = self.value[self.start[i] + i]
+                continue
             target[i] = 0
             for p in range(self.start[i], self.start[i + 1]):
                 if self.index[p] == i:

@@ -43,6 +43,7 @@ def convex(Csr P, bint modelled):
     cdef double top = largest_entry(P.nnz, P.value), widest = 1, total
     if not top:
         return P
+    P.find_runs()
     cdef Block memory = new_block(4 * <Py_ssize_t> P.rows * sizeof(double))
     cdef double* scale = <double*> memory.data
     cdef double* shift = scale + P.rows

@@ -85,6 +85,7 @@ cpdef Csr matrix(name, value, tuple shape):
     cdef Py_ssize_t at = find_beyond(out.nnz, out.value, DBL_MAX)
     if at >= 0:
         raise ValueError(f"{name}[{out.entry_rows()[at]}, {out.index[at]}] is {out.value[at]}")
+    out.find_runs()
     return out
 
 

@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, fabs, pow
 from superscs._buffers cimport allocate, carve, copy_of, doubles, larger, smaller
 from superscs._floats cimport ROUNDOFF
 from superscs.problem.program cimport ConeProgram
-from superscs.linalg.sizes cimport absolute_dot
+from superscs.linalg.sizes cimport absolute_dot, lower_to_ratios
 
 cdef int LAYERS = 8  # a variable that is further than this from any right-hand side has the size of its unit
 cdef int UNREACHED = 1 << 30
@@ -27,6 +27,7 @@ cdef class Sizes:
         if not problem.is_polyhedral:
             self.axes = Automorphisms(problem.layout, slack)
             self.A, self.buffers = self.axes.turn_rows(problem.A), [self.axes.turn(problem.b)]
+        self.A.find_runs()
         self.n, self.m, self.linear = self.A.columns, self.A.rows, problem.layout.linear
         self.b = doubles(self.buffers[0], self.m)
         cdef double* cursor = <double*> allocate(self.buffers, 2 * self.n + self.m, sizeof(double))
@@ -104,17 +105,9 @@ cdef class Sizes:
     cdef Py_ssize_t reach_variables(self, int layer, const double* x) noexcept nogil:
         """Those of this layer's rows. Returns how many are new."""
         cdef Py_ssize_t i, j, count = 0
-        cdef const int* index = self.A.index
-        cdef const double* value = self.A.value
-        cdef double* floors = self.floors
-        cdef double size
-        cdef int p
         for i in range(self.m):
             if self.row_layer[i] == layer:
-                size = self.rows[i]
-                for p in range(self.A.start[i], self.A.start[i + 1]):
-                    if size < floors[index[p]] * fabs(value[p]):
-                        floors[index[p]] = size / fabs(value[p])
+                lower_to_ratios(self.A, i, self.rows[i], self.floors)
         for j in range(self.n):
             if self.column_layer[j] == UNREACHED and self.floors[j] < INFINITY:
                 self.variables[j] = larger(fabs(x[j]), larger(smaller(self.floors[j], 1), LEAST_SIZE))

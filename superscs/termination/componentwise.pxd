@@ -38,6 +38,8 @@ cdef class Componentwise:
     cdef double* s
     cdef double* residual
     cdef double* terms
+    cdef double* by_row  # Ax, and then weights of the rows
+    cdef double* by_column  # A'y
     cdef double* felt
     cdef double* costs
     cdef double* diagonal  # of P
@@ -46,7 +48,7 @@ cdef class Componentwise:
     cdef Py_ssize_t n, m, equalities, block_count
 
     cdef PartErrors measure_parts(self, Iterate point) noexcept nogil
-    cdef void check_rows(self, const double* x, PartErrors* out) noexcept nogil
+    cdef void check_rows(self, PartErrors* out) noexcept nogil
     cdef void add_up_objective(self, const double* x, PartErrors* out) noexcept nogil
     cdef void find_rest(self, const double* x, PartErrors* out) noexcept nogil
     cdef double add_up_columns(self, double lightest, Py_ssize_t costs) noexcept nogil

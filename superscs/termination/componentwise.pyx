@@ -18,7 +18,7 @@ from superscs._buffers cimport allocate, carve, copy, doubles, ints, larger, len
 from superscs._floats cimport ROUNDOFF
 from superscs.problem.iterate cimport new_iterate
 from superscs.problem.program cimport ConeProgram
-from superscs.linalg.sizes cimport absolute_dot, row_dot
+from superscs.linalg.sizes cimport absolute_dot, add_absolute_rows
 
 cdef double WEIGHT_ROUNDING = 40 * ROUNDOFF  # of a part's weight
 cdef double FAINTEST = 1e-18  # a cost that is this share of the heaviest is not sought out
@@ -54,9 +54,10 @@ cdef class Componentwise:
             self.settled = doubles(self.buffers[2], sizes.m)
         self.n, self.m, self.equalities = sizes.n, sizes.m, problem.layout.equalities
         self.c, self.blocks, self.block_count = doubles(problem.c, self.n), ints(blocks, 0), length(blocks)
-        cdef double* cursor = <double*> allocate(self.buffers, 5 * self.n + 2 * self.m, sizeof(double))
+        cdef double* cursor = <double*> allocate(self.buffers, 6 * self.n + 3 * self.m, sizeof(double))
         self.y, self.s, self.costs = carve(&cursor, self.m), carve(&cursor, self.m), carve(&cursor, self.n)
         self.residual, self.terms = carve(&cursor, self.n), carve(&cursor, self.n)
+        self.by_row, self.by_column = carve(&cursor, self.m), carve(&cursor, self.n)
         self.felt, self.diagonal = carve(&cursor, self.n), cursor
         self.P.write_diagonal(self.diagonal)
 
@@ -76,19 +77,20 @@ cdef class Componentwise:
         out.total = 0
         self.add_up_objective(point.x, &out)
         self.find_rest(point.x, &out)
-        self.check_rows(point.x, &out)
+        self.sizes.A.both(point.x, self.y, self.by_row, self.by_column)
+        self.check_rows(&out)
         if out.costs:
             least_weight = self.add_up_columns(out.light, out.costs)
             self.check_columns(least_weight, &out)
             self.check_cones(least_weight, &out)
         return out
 
-    cdef void check_rows(self, const double* x, PartErrors* out) noexcept nogil:
+    cdef void check_rows(self, PartErrors* out) noexcept nogil:
         """An inequality gets the slack that x gives it. What hangs on an axis that is always 0 gets none."""
         cdef Py_ssize_t i
         cdef double slack, error, multiplier
         for i in range(self.m):
-            slack = self.sizes.b[i] - row_dot(self.sizes.A, i, x)
+            slack = self.sizes.b[i] - self.by_row[i]
             if self.equalities <= i < self.sizes.linear:
                 self.s[i] = larger(slack, 0)
             elif i >= self.sizes.linear and self.sizes.axes.first_of[i] != self.sizes.axes.second_of[i]:
@@ -107,8 +109,9 @@ cdef class Componentwise:
         cdef double cost, heaviest = 0, logs = 0
         cdef Py_ssize_t j
         out.lightest, out.costs = INFINITY, 0
+        self.P.times(x, self.residual)
         for j in range(self.n):
-            self.residual[j] = self.c[j] + row_dot(self.P, j, x)
+            self.residual[j] += self.c[j]
             self.terms[j] = fabs(self.c[j]) + absolute_dot(self.P, j, size)
             cost = fabs(self.c[j]) + fabs(self.diagonal[j]) * size[j]
             self.felt[j], self.costs[j] = cost, self.terms[j] * size[j]
@@ -138,28 +141,20 @@ cdef class Componentwise:
 
     cdef double add_up_columns(self, double lightest, Py_ssize_t costs) noexcept nogil:
         """Add A'y to the sums. Returns the least weight of a variable with a cost."""
-        cdef const int* start = self.sizes.A.start
-        cdef const int* index = self.sizes.A.index
-        cdef const double* value = self.sizes.A.value
-        cdef double* residual = self.residual
-        cdef double* terms = self.terms
-        cdef double least = INFINITY, size, multiplier
-        cdef Py_ssize_t i, j, p
+        cdef double least = INFINITY
+        cdef Py_ssize_t i, j
         for i in range(self.m):
-            size, multiplier = self.multiplier_size(i), self.y[i]
-            if size:
-                for p in range(start[i], start[i + 1]):
-                    residual[index[p]] += value[p] * multiplier
-                    terms[index[p]] += fabs(value[p]) * size
+            self.by_row[i] = self.multiplier_size(i)
+        add_absolute_rows(self.sizes.A, self.by_row, self.terms)
         for j in range(self.n):
+            self.residual[j] += self.by_column[j]
             if self.felt[j]:
-                least = smaller(least, terms[j] * self.sizes.variables[j])
+                least = smaller(least, self.terms[j] * self.sizes.variables[j])
 
         if costs < self.n:  # else each variable feels its own
             for i in range(self.m):
-                if fabs(self.y[i]) * self.sizes.rows[i] > FELT * lightest:
-                    for p in range(start[i], start[i + 1]):
-                        self.felt[index[p]] += fabs(value[p] * self.y[i])
+                self.by_row[i] = fabs(self.y[i]) if fabs(self.y[i]) * self.sizes.rows[i] > FELT * lightest else 0
+            add_absolute_rows(self.sizes.A, self.by_row, self.felt)
         return larger(least, lightest)
 
     cdef void check_columns(self, double least_weight, PartErrors* out) noexcept nogil:

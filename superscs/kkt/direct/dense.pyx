@@ -113,8 +113,11 @@ cdef class Dense(LinearSystem):
         cdef double one = 1
         clear(order * order, matrix)
         for i in range(n):
-            for p in range(self.P.start[i], self.P.start[i + 1]):
-                matrix[i * order + self.P.index[p]] = self.P.value[p]
+            if self.P.is_full:
+                copy(n - i, self.P.value + self.P.start[i] + i, matrix + i * (order + 1))
+            else:
+                for p in range(self.P.start[i], self.P.start[i + 1]):
+                    matrix[i * order + self.P.index[p]] = self.P.value[p]
             matrix[i * (order + 1)] += 1
         for i in range(self.equalities):
             for p in range(self.A.start[i], self.A.start[i + 1]):
@@ -163,8 +166,10 @@ cdef class Dense(LinearSystem):
         self.full = self.room
         for k in range(self.long_count):
             target, first = self.room + k * n, self.long_rows[k]
-            if start[first + 1] - start[first] < n:
-                clear(n, target)
+            if self.is_sorted and start[first + 1] - start[first] == n:
+                copy(n, self.A.value + start[first], target)
+                continue
+            clear(n, target)
             for p in range(start[first], start[first + 1]):
                 target[self.A.index[p]] = self.A.value[p]
 
