@@ -14,7 +14,7 @@ cdef class Polisher:
     cdef object postsolve
     cdef double stage_work, pivots_per_stage, least_residual, tolerated, tolerance
     cdef Py_ssize_t unclear
-    cdef bint is_curved, has_guess, is_done
+    cdef bint is_curved, is_dense, has_guess, is_done
     cdef int failures
 
     cdef int rebind(self, ConeProgram problem) except -1

@@ -24,6 +24,9 @@ cdef double UNCLEAR = 0.05  # the share of a stage that an exchange for each unc
 cdef double WARIER = 0.2  # and what each failure leaves of that
 cdef int MOST_FAILURES = 2  # after which the working set is degenerate, and the path is left to finish
 cdef double COLD_ROWS = 3  # with no guess at all, an exchange for every row may cost so many stages
+# Where P has this share of its entries, changing many rows at once settles in a dozen factorisations at any size.
+# Each folds in the active rows alone, so this many cost about what a path does.
+cdef double DENSE = 0.5, COLD_FACTORISATIONS = 20
 
 # The residual that is sought: this share of the tolerance, down to this.
 cdef double SURPLUS = 1e-6, LEAST_RESIDUAL = 20 * ROUNDOFF
@@ -48,6 +51,7 @@ cdef class Polisher:
         self.search, self.guess = ActiveSet(problem, system), new_iterate(problem.n, problem.m)
         self.stage_work = costs.typical_stage(system.factor_work, step_work)
         self.is_curved = has_full_diagonal(problem.P)
+        self.is_dense = self.is_curved and problem.P.nnz >= DENSE * problem.n * problem.n
         self.pivots_per_stage = self.stage_work / self.search.working_set.solve_work
 
     cdef int rebind(self, ConeProgram problem) except -1:
@@ -70,17 +74,21 @@ cdef class Polisher:
         return 0
 
     cdef int before_path(self, start) except -1:
-        """From the rows that are active at a start. Without one, a QP whose rows are few or cheap starts from none."""
+        """From the rows that are active at a start. Without one, a QP that is dense or has few rows starts from none."""
+        cdef bint has_few_rows = self.search.working_set.inequalities <= COLD_ROWS * self.pivots_per_stage
+        cdef double stages = BEFORE
         if start is not None:
             self.guess.read(start)
-        elif self.search.is_bent and self.search.working_set.inequalities <= COLD_ROWS * self.pivots_per_stage:
+        elif self.is_dense or (self.search.is_bent and has_few_rows):
+            if self.is_dense:
+                stages = larger(BEFORE, COLD_FACTORISATIONS * self.search.working_set.factor_work / self.stage_work)
             self.search.working_set.forget()
             clear(self.guess.n + 2 * self.guess.m, self.guess.x)
             self.guess.tau = 1
         else:
             return 0
         with nogil:
-            self.attempt(BEFORE)
+            self.attempt(stages)
         return 0
 
     cdef void note(self, Iterate point, const double* z, double fall, double residual) noexcept nogil:
