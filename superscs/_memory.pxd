@@ -8,6 +8,7 @@ cimport superscs._numpy as cnp
 cdef class Block:
     cdef void* data
     cdef Py_ssize_t start, end  # its span of the region, if it lies there
+    cdef int doublings  # of a line of the cache, which give its size if it is small
     cdef object array  # which owns the memory, if that is large and does not
 
 

@@ -2,7 +2,8 @@
 
 A mid-sized solve uses about a hundred arrays. The system's allocator hands their pages back after each solve, and
 faulting them in again, one small page at a time, takes up to a quarter of the next. The region keeps its first
-pages, and asks for huge ones. Where there is no region, or no room in it, NumPy allocates. The GIL guards it.
+pages, and asks for huge ones. Small blocks wait in lists by size instead. So a solve that follows one like it takes no
+new memory. Where there is no region, or no room in it, NumPy and Python allocate. The GIL guards it all.
 """
 
 cimport cython
@@ -34,7 +35,9 @@ cdef extern from *:
 cdef enum:
     REGION = 1 << 28
     KEPT = 1 << 25  # free pages beyond these go back to the system
-    LEAST = 1 << 12  # bytes; the system's allocator keeps smaller blocks at hand
+    LEAST = 1 << 12  # bytes of a block in the region
+    SIZES = 7  # of smaller ones: a line of the cache, and each double of that
+    MOST_SPARES = 128  # of each size, which make a megabyte in all
     LARGEST = 1 << 25
     HUGE_PAGE = 1 << 21
     IN_SMALL_PAGES = 1 << 20  # the first bytes; clearing one huge page can take ten times as long as a small solve
@@ -47,6 +50,8 @@ cdef struct Gap:
 cdef char* region = reserve_pages(REGION, HUGE_PAGE, IN_SMALL_PAGES)
 cdef Gap gaps[MOST_GAPS]  # the free spans, in order. The last reaches beyond the region
 cdef Py_ssize_t count = 1, touched = 0
+cdef void* spares[SIZES][MOST_SPARES]
+cdef int spare_count[SIZES]
 gaps[0] = Gap(0, REGION + LINE)
 if region:  # faulting these pages in one by one would take longer than a small solve does
     memset(region, 0, IN_SMALL_PAGES + HUGE_PAGE)
@@ -84,6 +89,25 @@ cdef void give_back(Gap freed) noexcept:
         touched = edge
 
 
+cdef void* small_memory(int doublings, Py_ssize_t size) except NULL:
+    """Without a region none is kept, and it has the exact size, so that a sanitiser sees each stray access."""
+    if spare_count[doublings]:
+        spare_count[doublings] -= 1
+        return spares[doublings][spare_count[doublings]]
+    cdef void* memory = PyMem_Malloc(LINE << doublings if region else size)
+    if memory == NULL:
+        raise MemoryError
+    return memory
+
+
+cdef void put_aside(void* memory, int doublings) noexcept:
+    if region and spare_count[doublings] < MOST_SPARES:
+        spares[doublings][spare_count[doublings]] = memory
+        spare_count[doublings] += 1
+    else:
+        PyMem_Free(memory)
+
+
 @cython.final
 @cython.no_gc
 @cython.freelist(128)
@@ -93,8 +117,8 @@ cdef class Block:
     def __dealloc__(self):
         if self.end:
             give_back(Gap(self.start, self.end))
-        elif self.array is None:
-            PyMem_Free(self.data)
+        elif self.array is None and self.data:
+            put_aside(self.data, self.doublings)
 
 
 cdef Block lease(Py_ssize_t size, bint cleared):
@@ -122,9 +146,9 @@ cdef Block new_block(Py_ssize_t size):
         block.array = cnp.allocated(size, cnp.NPY_UINT8, False)
         block.data = cnp.PyArray_DATA(block.array)
     else:
-        block.data = PyMem_Malloc(size)
-        if block.data == NULL:
-            raise MemoryError
+        while LINE << block.doublings < size:
+            block.doublings += 1
+        block.data = small_memory(block.doublings, size)
     return block
 
 

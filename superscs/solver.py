@@ -97,7 +97,7 @@ class Solver:
             self._answer = "the last solve was interrupted"
             self._lineariser.forget()
             result = self._solve(start, warm_start)
-            point, info = Point(result.x.copy(), result.y.copy(), result.s.copy()), result.info
+            point, info = driver.point_of(result), result.info
             self._last = point if is_a_start(result) else None
             if self._setup and info.status_val in (SOLVED, SOLVED_INACCURATE):
                 self._answer = Answer(self._setup.presolved, self._patterns, point, self._lineariser)

@@ -37,7 +37,7 @@ def smallest_cases():
         yield Case(lopsided.region_of_attraction(57.3, 4, share), cp.INFEASIBLE)
 
 
-@pytest.mark.parametrize("case", smallest_cases())
+@pytest.mark.parametrize("case", list(smallest_cases()))
 def test_the_smallest_of_each_kind(case):
     assert outcome(case) == "right"
 

@@ -2,10 +2,12 @@
 
 import gc
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
 
+import superscs
 from problems import families
 from superscs._memory import leased, workspace
 from tests.support import solve
@@ -42,3 +44,24 @@ def test_a_result_holds_none_of_it():
     gc.collect()
     before, result = leased(), solve(problem.data, problem.cone)
     assert result.x.flags.owndata and result.y.flags.owndata and leased() == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the region")
+@pytest.mark.parametrize("family", [families.lasso, families.masses, families.logistic])
+@pytest.mark.parametrize("size", [2_000, 40_000])
+def test_a_warm_solve_allocates_its_result_and_a_few_small_objects_at_any_size(family, size):
+    problem = family(size)
+    solver = superscs.Solver(problem.data, problem.cone, verbose=False)
+    sides = [problem.data["b"] * (1 + 0.01 * step) for step in range(4)]
+    for b in sides[:-1]:
+        solver.update(b)
+        solver.solve()
+    tracemalloc.start()
+    try:
+        solver.update(sides[-1])
+        result = solver.solve()
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert result.info.status == "solved"
+    assert peak < result.x.nbytes + result.y.nbytes + result.s.nbytes + 16_000

@@ -118,6 +118,11 @@ cpdef starting_point(ConeProgram problem, x, y, s, last):
                  part_of_start("s", s, None if last is None else last.s, problem.m))
 
 
+def point_of(result):
+    """A copy of its vectors, which the caller is free to change."""
+    return Point(*[matrices.vector(name, result[name]) for name in "xys"])
+
+
 cdef part_of_start(name, given, kept, Py_ssize_t size):
     if given is not None:
         kept = matrices.vector(name, given, size)

@@ -101,7 +101,7 @@ class Formulation:
                 return
             found.restate()
             n, m, rows = len(found.reduced.c), len(found.reduced.b), np.zeros(len(problem.b))
-            kept = found.presolve(Point(np.arange(len(problem.c)), rows, rows)).x
+            kept = found.presolve(Point(np.arange(len(problem.c), dtype=float), rows, rows)).x.astype(int)
             stays = marked(kept, len(problem.c))[self.integers]
             fixed = found.postsolve(Point(np.zeros(n), np.zeros(m), np.zeros(m))).x[self.integers[~stays]]
             if not n or (abs(fixed - np.round(fixed)) > 4 * ROUNDOFF * abs(fixed)).any():

@@ -19,6 +19,7 @@ cdef class Csr:
     cdef object values  # an array or a block
     cdef cnp.ndarray pairs
     cdef bint is_full  # known once the rows are sorted
+    cdef bint is_free_of_noise  # once presolve has found that, for the next b or c
     cdef int* start
     cdef int* index
     cdef int* schedule  # of the rows in products, once they are sorted

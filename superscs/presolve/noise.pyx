@@ -91,7 +91,9 @@ def noise(ConeProgram problem not None):
         return None
     cdef Csr A = problem.A
     b, c = problem.b, problem.c
-    if may_hold_noise(A.nnz, A.value, DUST):
+    if not A.is_free_of_noise:
+        A.is_free_of_noise = not may_hold_noise(A.nnz, A.value, DUST)
+    if not A.is_free_of_noise:
         A = without_dust(problem)
     if may_hold_noise(A.rows, doubles(b, 0), 0):
         b = without_noise(b, row_sizes(A))

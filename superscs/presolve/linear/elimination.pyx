@@ -9,8 +9,8 @@ multiplier.
 from libc.math cimport fabs
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport (allocate, doubles, gathered_dot, ints, larger, new_doubles, new_ints, same_ints,
-                                zero_doubles)
+from superscs._buffers cimport (allocate, doubles, gathered_dot, ints, larger, length, new_doubles, new_ints,
+                                same_ints, zero_doubles)
 
 from superscs.problem.program import ConeProgram, Point
 
@@ -28,6 +28,18 @@ cdef inline void add(Sum* row, int j, double term) noexcept nogil:
         row.end += 1
     else:
         row.value[row.place[j]] = without_noise(row.value[row.place[j]] + term, fabs(term))
+
+
+cdef cnp.ndarray picked(vector, Py_ssize_t size, cnp.ndarray places):
+    """vector[places], in a workspace."""
+    cdef cnp.ndarray whole = cnp.contiguous(vector, cnp.NPY_FLOAT64), part = new_doubles(length(places))
+    cdef const double* source = doubles(whole, size)
+    cdef const int* place = ints(places, 0)
+    cdef double* target = doubles(part, 0)
+    cdef Py_ssize_t k
+    for k in range(length(places)):
+        target[k] = source[place[k]]
+    return part
 
 
 cdef class Elimination:
@@ -118,7 +130,8 @@ cdef class Elimination:
         return Csr(self.n, indptr, indices[:row.end], data[:row.end])
 
     def presolve(self, point):
-        return Point(point.x[self.kept_columns], point.y[self.kept_rows], point.s[self.kept_rows], point.tau)
+        return Point(picked(point.x, self.A.columns, self.kept_columns), picked(point.y, self.A.rows, self.kept_rows),
+                     picked(point.s, self.A.rows, self.kept_rows), point.tau)
 
     def postsolve(self, point):
         cdef cnp.ndarray xs = new_doubles(self.A.columns), ys = zero_doubles(self.A.rows), ss = new_doubles(self.A.rows)

@@ -4,11 +4,12 @@ import numpy as np
 
 from libc.math cimport INFINITY, fabs
 
-from superscs._buffers cimport copy, copy_of, doubles, larger, largest_entry, new_doubles, smaller
+from superscs._buffers cimport copy, copy_of, doubles, larger, largest_entry, length, new_doubles, smaller
 from superscs._memory cimport Block, new_block
 from superscs.linalg.csr cimport Csr
 from superscs.presolve.scaling.balancing cimport typical
 from superscs.presolve.scaling.components cimport find_shrinkage
+from superscs.problem.iterate cimport Iterate, new_iterate
 from superscs.problem.program cimport new_program
 
 from superscs.problem.bounds import destinations
@@ -59,7 +60,15 @@ cdef class DiagonalScaling:
         return 0
 
     def presolve(self, point):
-        return Point(point.x / self.x, point.y * self.s / self.cost, point.s / self.s, point.tau)
+        cdef Py_ssize_t n = length(self.x), m = length(self.s), i
+        cdef const double* x_scale = doubles(self.x, n)
+        cdef const double* s_scale = doubles(self.s, m)
+        cdef Iterate scaled = new_iterate(n, m).read(point)
+        for i in range(n):
+            scaled.x[i] /= x_scale[i]
+        for i in range(m):
+            scaled.y[i], scaled.s[i] = scaled.y[i] * s_scale[i] / self.cost, scaled.s[i] / s_scale[i]
+        return scaled.point()
 
     def postsolve(self, point):
         return Point(point.x * self.x, point.y * self.cost / self.s, point.s * self.s, point.tau)
