@@ -35,7 +35,6 @@ COLD = [
     "cones/composite",
     "cones/exponential",
     "cones/jacobian",
-    "cones/power",
     "cones/triple_jacobian",
     "psd/schur",
     "psd/semidefinite",

@@ -7,7 +7,7 @@ from superscs._types import Indices, Vector
 from superscs.cones.base import Expanded
 from superscs.cones.epigraph import Epigraph
 from superscs.cones.expanding import nonnegative, total, unknowns
-from superscs.cones.vector_cones import norm_shrinkage
+from superscs.cones.vector_cones import project_ell1
 
 
 class Ell1(Epigraph):
@@ -21,9 +21,7 @@ class Ell1(Epigraph):
         return np.eye(1, size)[0]
 
     def project_one(self, k: int, point: Vector, units: Vector) -> None:
-        shrinkage = norm_shrinkage(point[0], point[1:], units[0])
-        point[0] += units[0] * shrinkage
-        point[1:] -= np.clip(point[1:], -shrinkage, shrinkage)
+        project_ell1(point, units[0])
 
     def expansion(self) -> list[Expanded]:
         t, x, magnitudes = unknowns(1, self.orders[0], self.orders[0])

@@ -3,6 +3,8 @@
 X is listed column after column, with no scaling.
 """
 
+from functools import cached_property
+
 import numpy as np
 import scipy.linalg
 
@@ -12,28 +14,11 @@ from superscs._types import Indices, Vector
 from superscs.cones.base import Expanded
 from superscs.cones.epigraph import Epigraph
 from superscs.cones.expanding import diagonal_places, nonnegative, semidefinite_blocks, times_identity, total, unknowns
+from superscs.cones.psd.spectrum import Leading
 from superscs.cones.vector_cones import norm_shrinkage
 
 # Singular values come three times as fast from a Gram matrix. Those above this share of the largest keep 13 digits.
 RESOLVED = 1e-3
-
-
-def project_nuclear(point: Vector, columns: int, unit: float) -> None:
-    """Each singular value shrinks by one amount, so only those above it matter."""
-    matrix, size = point[1:].reshape(columns, -1), abs(point).max()
-    wide = matrix if matrix.shape[0] <= matrix.shape[1] else matrix.T
-    scaled = wide / (size or 1.0)
-    squares, vectors = np.linalg.eigh(scaled @ scaled.T)
-    values = size * np.sqrt(np.maximum(squares, 0.0))
-    shrinkage = norm_shrinkage(point[0], values, unit)
-    if max(shrinkage, values[0]) < RESOLVED * values[-1]:
-        vectors, values, _ = scipy.linalg.svd(wide, full_matrices=False, lapack_driver="gesvd")
-        shrinkage = norm_shrinkage(point[0], values, unit)
-    if shrinkage:
-        stays = values > shrinkage
-        kept = vectors[:, stays]
-        wide[:] = (kept * (1 - shrinkage / values[stays])) @ (kept.T @ wide)
-        point[0] += unit * shrinkage
 
 
 class MatrixNorm(Epigraph):
@@ -54,6 +39,26 @@ class MatrixNorm(Epigraph):
     def interior_point(self, size: int) -> Vector:
         return np.eye(1, size)[0]
 
+    @cached_property
+    def _spectra(self) -> dict[int, Leading]:
+        return {side: Leading(side) for side in np.unique(self.orders).tolist()}
+
+    def project_nuclear(self, k: int, point: Vector, unit: float) -> None:
+        """Each singular value shrinks by one amount, so only the vectors of those above it matter."""
+        matrix, size = point[1:].reshape(self.shapes[k][1], -1), max(point.max(), -point.min())
+        wide = matrix if matrix.shape[0] <= matrix.shape[1] else matrix.T
+        scaled, spectrum, vectors = wide / (size or 1.0), self._spectra[len(wide)], None
+        values = size * np.sqrt(np.maximum(spectrum.values(scaled @ scaled.T), 0.0))
+        shrinkage = norm_shrinkage(point[0], values, unit)
+        if max(shrinkage, values[0]) < RESOLVED * values[-1]:
+            vectors, values, _ = scipy.linalg.svd(wide, full_matrices=False, lapack_driver="gesvd")
+            shrinkage = norm_shrinkage(point[0], values, unit)
+        if shrinkage:
+            stays = values > shrinkage
+            kept = spectrum.vectors(stays.sum()) if vectors is None else vectors.T[stays]
+            wide[:] = (kept.T * (1 - shrinkage / values[stays])) @ (kept @ wide)
+            point[0] += unit * shrinkage
+
 
 class NuclearNorm(MatrixNorm):
     key, name = "nuc_m", "nuclear norm"
@@ -66,7 +71,7 @@ class NuclearNorm(MatrixNorm):
         return SpectralNorm(*self.entries())
 
     def project_one(self, k: int, point: Vector, units: Vector) -> None:
-        project_nuclear(point, self.shapes[k][1], units[0])
+        self.project_nuclear(k, point, units[0])
 
     def expansion(self) -> list[Expanded]:
         rows, columns = self.shapes[0]
@@ -96,7 +101,7 @@ class SpectralNorm(MatrixNorm):
 
     def project_one(self, k: int, point: Vector, units: Vector) -> None:
         polar = -point
-        project_nuclear(polar, self.shapes[k][1], 1 / units[0])
+        self.project_nuclear(k, polar, 1 / units[0])
         point += polar
 
     def expansion(self) -> list[Expanded]:

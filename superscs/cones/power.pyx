@@ -25,6 +25,7 @@ from superscs.cones.triples import TripleBarrier
 CENTRE = (1.2, 1.2, 0.0)  # near the point that equals minus the barrier's gradient
 
 cdef double FAR = 200  # beyond this |t| the height is at an end of its range to all digits
+cdef double SAFE_PRODUCT = 1e50  # no further factor takes one of this size out of range
 cdef double NEGLIGIBLE = 1e-40  # of the point, or of an exponent's range
 
 # The safeguarded Newton's method that finds a projection
@@ -51,6 +52,7 @@ cdef inline void project_factors(Py_ssize_t count, const double* weight, double 
     """Onto slope prod(x_i^a_i) >= |z|, for a point (x, z) and positive weights a. `found` is scratch space."""
     cdef double size = largest_entry(count + 1, point)
     cdef double low = -FAR, high = FAR, t = 0, previous = INFINITY, z, pull, share, rest, r, value, rate, step
+    cdef double product
     cdef Py_ssize_t i
     cdef int steps
     cdef bint is_close = False
@@ -72,11 +74,13 @@ cdef inline void project_factors(Py_ssize_t count, const double* weight, double 
         rest = exp(-t)
         share = 1 / (1 + rest)
         rest, r = rest * share, z * share
-        value = rate = 0
+        value, rate, product = 0, 0, 1
         for i in range(count):
             smoothed(point[i] / size, weight[i] * r * z * rest, found + i, &pull)
             if not is_close:
-                value += weight[i] * log(slope * found[i] / r)
+                product *= slope * found[i] / r  # factors of one weight share a logarithm
+                if i + 1 == count or weight[i + 1] != weight[i] or not 1 / SAFE_PRODUCT < product < SAFE_PRODUCT:
+                    value, product = value + weight[i] * log(product), 1
                 rate += weight[i] * pull / (found[i] + pull)
         if is_close:
             break

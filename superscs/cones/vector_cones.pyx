@@ -8,7 +8,7 @@ import numpy as np
 from libc.math cimport INFINITY, exp, fabs, log, sqrt
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport doubles, larger, largest_entry, length, smaller
+from superscs._buffers cimport doubles, larger, largest_entry, length, new_doubles, smaller
 from superscs._floats cimport EPSILON
 from superscs.cones.spectral cimport smoothed
 
@@ -18,28 +18,72 @@ cdef double LAST_STEP = 1e-10  # as a share of the unknown. Newton's method then
 cdef int MOST_STEPS = 200  # bisection alone needs fewer
 cdef int FREE_STEPS = 6  # after these, a step must shrink to this share of the last, or bisection replaces it:
 cdef double CONTRACTION = 0.7
+cdef int STRIDE = 17  # of a sample. It is prime, so as not to meet just one row of a matrix
+cdef int WORTH_A_SAMPLE = 1000  # entries
 cdef int OMEGA_STEPS = 3  # each triples the digits of a guess that has half of one
 
 
-cpdef double norm_shrinkage(double height, cnp.ndarray entries, double unit) except -1:
-    """For sum(|entries|) <= t: what the projection takes off each, down to 0. The height gains `unit` times that.
+cdef inline Py_ssize_t keep_above(double least, Py_ssize_t count, const double* x, double* kept) noexcept nogil:
+    """Write the sizes that exceed `least`, and count them. It has no branch to mispredict."""
+    cdef Py_ssize_t found = 0, i
+    cdef double size
+    for i in range(count):
+        size = kept[found] = fabs(x[i])
+        found += size > least
+    return found
+
+
+cdef inline double total_of(Py_ssize_t count, const double* x) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(count):
+        total += x[i]
+    return total
+
+
+cdef double shrinkage_above(double least, Py_ssize_t count, const double* x, double excess, double weight,
+                            double* staying) noexcept nogil:
+    """The root of sum(max(|x| - root, 0)) = excess + weight root, or `least` if that is more.
 
     Each guess takes those above the last as the ones that stay, so the guesses rise and are exact in the end.
     """
-    cdef Py_ssize_t count = length(entries), before = count + 1, staying, i
-    cdef cnp.ndarray magnitudes = abs(entries)
-    cdef double* x = doubles(magnitudes, count)
-    cdef double shrinkage = 0, total, entry
+    cdef Py_ssize_t before = count + 1, kept
     while True:
-        total, staying = 0, 0
-        for i in range(count):
-            entry = x[staying] = x[i]
-            total += entry * (entry > shrinkage)
-            staying += entry > shrinkage
-        if staying == before:
-            return shrinkage
-        shrinkage = larger((total - unit * height) / (staying + unit * unit), shrinkage)
-        count = before = staying
+        kept = keep_above(least, count, x, staying)
+        if kept == before:
+            return least
+        least = larger((total_of(kept, staying) - excess) / (kept + weight), least)
+        x, count, before = staying, kept, kept
+
+
+cdef double sampled_bound(Py_ssize_t count, const double* x, double excess, double weight,
+                          double* scratch) noexcept nogil:
+    """A number just under that root: Newton's step from a sample's root never passes it, as the sum is convex."""
+    cdef Py_ssize_t i
+    for i in range(count // STRIDE):
+        scratch[i] = x[i * STRIDE]
+    cdef double guess = shrinkage_above(0, count // STRIDE, scratch, excess / STRIDE, weight / STRIDE, scratch)
+    cdef Py_ssize_t above = keep_above(guess, count, x, scratch)
+    return larger((total_of(above, scratch) - excess) / (above + weight), 0)
+
+
+cpdef double norm_shrinkage(double height, cnp.ndarray entries, double unit) except -1:
+    """For sum(|entries|) <= t: what the projection takes off each, down to 0. The height gains `unit` times that."""
+    cdef Py_ssize_t count = length(entries)
+    cdef cnp.ndarray room = new_doubles(count)
+    cdef const double* x = doubles(entries, count)
+    cdef double* scratch = doubles(room, 0)
+    cdef double least = sampled_bound(count, x, unit * height, unit * unit, scratch) if count >= WORTH_A_SAMPLE else 0
+    return shrinkage_above(least, count, x, unit * height, unit * unit, scratch)
+
+
+def project_ell1(cnp.ndarray point, double unit):
+    cdef double* x = doubles(point, 1)
+    cdef double shrinkage = norm_shrinkage(x[0], point[1:], unit)
+    cdef Py_ssize_t size = length(point), i
+    x[0] += unit * shrinkage
+    for i in range(1, size):
+        x[i] -= smaller(larger(x[i], -shrinkage), shrinkage)
 
 
 def project_sum_largest(cnp.ndarray point, Py_ssize_t k, double unit):

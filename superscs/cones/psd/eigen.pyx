@@ -77,9 +77,8 @@ cdef class Eigen:
 
     cdef int smaller_side(self, int side, double* matrix, double** values, double** vectors) noexcept nogil:
         """The eigenpairs of the rarer sign, and maybe others. Returns their number, negated if negative."""
-        cdef int negative = 0, count, first, last, found = 0, info = 0, i
-        cdef bint relative = False
-        cdef double pivot = 1, unused = 0
+        cdef int negative = 0, count, i
+        cdef double pivot = 1
         values[0], vectors[0] = self.values, self.vectors
         if side <= LARGEST_PLAIN_SIDE:
             self.decompose(side, matrix, True)
@@ -91,22 +90,38 @@ cdef class Eigen:
             pivot = pivot if fabs(pivot) > LEAST_PIVOT else LEAST_PIVOT
             negative += pivot < 0
         count = min(negative, side - negative)
-        first = 1 if count == negative else negative + 1
-        last = first + count - 1
         if count == 0:
             values[0][0] = 0
             return -1 if negative == 0 else 1
+        self.some_pairs(side, matrix, 1 if count == negative else negative + 1, count, values, vectors)
+        return -count if count == negative else count
+
+    cdef void some_pairs(self, int side, double* matrix, int first, int count, double** values,
+                         double** vectors) noexcept nogil:
+        """Of a matrix that has been reduced: so many from the `first` on, counted from 1 in rising order."""
+        cdef int last = first + count - 1, found = 0, info = 0, room = self.work_size - 2 * side
+        cdef bint relative = False
+        cdef double unused = 0
         if count * FEW <= side:
             memcpy(self.work, self.values, side * sizeof(double))
             memcpy(self.work + side, self.off, side * sizeof(double))
-            values[0], i = self.values + side, self.work_size - 2 * side
+            values[0], vectors[0] = self.values + side, self.vectors
             dstemr("V", "I", &side, self.work, self.work + side, &unused, &unused, &first, &last, &found,
                    values[0], self.vectors, &side, &side, self.indices + self.index_size, &relative,
-                   self.work + 2 * side, &i, self.indices, &self.index_size, &info)
+                   self.work + 2 * side, &room, self.indices, &self.index_size, &info)
         if info or found != count:
             dstedc("I", &side, self.values, self.off, self.vectors, &side, self.work, &self.work_size,
                    self.indices, &self.index_size, &info)
             values[0], vectors[0] = self.values + first - 1, self.vectors + <Py_ssize_t> (first - 1) * side
         self.reflect(side, matrix, count, vectors[0])
         self.check(side, info)
-        return -count if count == negative else count
+
+    cdef void all_values(self, int side, double* out) noexcept nogil:
+        """Of a matrix that has been reduced, and stays so. They rise."""
+        cdef int info, i
+        memcpy(out, self.values, side * sizeof(double))
+        memcpy(self.work, self.off, side * sizeof(double))
+        dsterf(&side, out, self.work, &info)
+        if info:
+            for i in range(side):
+                out[i] = NAN

@@ -1,11 +1,13 @@
-"""Change the eigenvalues of a packed symmetric matrix, and keep its eigenvectors."""
+"""The eigenvalues and eigenvectors of symmetric matrices, for cones that are written in Python."""
+
+from numpy.linalg import LinAlgError
 
 cimport cython
 from libc.math cimport fabs, sqrt
 from scipy.linalg.cython_blas cimport dsyrk
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport clear, doubles, larger, largest_entry, new_doubles, view
+from superscs._buffers cimport clear, copy, doubles, larger, largest_entry, new_doubles, view
 from superscs._floats cimport TINY
 from superscs._triangle cimport triangle_size
 from superscs.cones.psd.eigen cimport Eigen
@@ -14,7 +16,7 @@ from superscs.cones.psd.packing cimport mirror, pack, unpack
 
 @cython.final
 cdef class Spectrum:
-    """Workspace for one order."""
+    """Changes the eigenvalues of a packed matrix of one order, and keeps its eigenvectors."""
 
     cdef int side
     cdef Eigen eigen
@@ -62,3 +64,44 @@ cdef class Spectrum:
                 count += 1
         if count:
             dsyrk("L", "N", &self.side, &count, &sign, columns, &self.side, &one, matrix, &self.side)
+
+
+cdef check_converged(double value):
+    if value != value:
+        raise LinAlgError("the eigenvalues did not converge")
+
+
+@cython.final
+cdef class Leading:
+    """All eigenvalues of a matrix of one order, and then the vectors of the largest. A few of those cost little."""
+
+    cdef int side
+    cdef Eigen eigen
+    cdef cnp.ndarray reduced
+
+    def __init__(self, int side):
+        self.side, self.eigen, self.reduced = side, Eigen(side), new_doubles(<Py_ssize_t> side * side)
+
+    def values(self, cnp.ndarray matrix):
+        """In rising order. The matrix must be finite."""
+        cdef cnp.ndarray found = new_doubles(self.side)
+        cdef const double* given = doubles(matrix, <Py_ssize_t> self.side * self.side)
+        cdef double* reduced = doubles(self.reduced, 0)
+        cdef double* target = doubles(found, 0)
+        with nogil:
+            copy(<Py_ssize_t> self.side * self.side, given, reduced)
+            self.eigen.reduce(self.side, reduced)
+            self.eigen.all_values(self.side, target)
+        check_converged(target[0])
+        return found
+
+    def vectors(self, int count):
+        """As rows, those of the last so many values. It may be called once for each matrix."""
+        cdef double* reduced = doubles(self.reduced, 0)
+        cdef double* values
+        cdef double* vectors = self.eigen.vectors
+        if count:
+            with nogil:
+                self.eigen.some_pairs(self.side, reduced, self.side - count + 1, count, &values, &vectors)
+            check_converged(values[0])
+        return view(vectors, <Py_ssize_t> count * self.side, self).reshape(count, self.side)
