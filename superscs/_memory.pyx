@@ -9,6 +9,7 @@ new memory. Where there is no region, or no room in it, NumPy and Python allocat
 cimport cython
 cimport superscs._numpy as cnp
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cpython.time cimport perf_counter
 from libc.string cimport memmove, memset
 
 cdef extern from *:
@@ -24,13 +25,16 @@ cdef extern from *:
         return at - small;
     }
     #define release_pages(at, size) madvise(at, size, MADV_DONTNEED)
+    #define use_small_pages(at, size) madvise(at, size, MADV_NOHUGEPAGE)
     #else
     #define reserve_pages(size, alignment, small) 0
     #define release_pages(at, size) 0
+    #define use_small_pages(at, size) 0
     #endif
     """
     char* reserve_pages(size_t size, size_t alignment, size_t small)
     int release_pages(char* at, size_t size)
+    int use_small_pages(char* at, size_t size)
 
 cdef enum:
     REGION = 1 << 28
@@ -44,6 +48,10 @@ cdef enum:
     LINE = 64
     MOST_GAPS = (1 << 15) + 2  # one between each two of the least arrays that fill the region
 
+# Seconds. A huge page usually comes in a tenth of the time of its 512 small ones. But a kernel that must compact its
+# memory for it, or get it back from a virtual machine's host, takes up to six times as long as for those.
+cdef double SLOW_FAULT = 2e-3
+
 cdef struct Gap:
     Py_ssize_t start, end
 
@@ -53,7 +61,24 @@ cdef Py_ssize_t count = 1, touched = 0
 cdef void* spares[SIZES][MOST_SPARES]
 cdef int spare_count[SIZES]
 gaps[0] = Gap(0, REGION + LINE)
+cdef bint has_huge_pages = True
+
+
+cdef void try_huge_page(Py_ssize_t first, Py_ssize_t end) noexcept:
+    """Fault in the first that starts in this untouched span. If that is slow, the rest of the region does without."""
+    global has_huge_pages
+    cdef Py_ssize_t page = (first - IN_SMALL_PAGES + (HUGE_PAGE - 1) & -HUGE_PAGE) + IN_SMALL_PAGES
+    if not has_huge_pages or page >= end:
+        return
+    cdef double began = perf_counter()
+    region[page] = 0
+    if perf_counter() - began > SLOW_FAULT:
+        has_huge_pages = False
+        use_small_pages(region + page, REGION - page)
+
+
 if region:  # faulting these pages in one by one would take longer than a small solve does
+    try_huge_page(0, IN_SMALL_PAGES + HUGE_PAGE)
     memset(region, 0, IN_SMALL_PAGES + HUGE_PAGE)
 
 
@@ -132,6 +157,7 @@ cdef Block lease(Py_ssize_t size, bint cleared):
     block.data, block.start, block.end = region + start, start, start + extent
     if cleared and start < touched:
         memset(block.data, 0, min(extent, touched - start))
+    try_huge_page(touched, block.end)
     touched = max(touched, block.end)
     return block
 
