@@ -12,6 +12,10 @@ from libc.stdlib cimport free, realloc
 cimport superscs._numpy as cnp
 from superscs._buffers cimport ints, length, new_ints, same_ints, zero_doubles
 
+# An ordering is given up once its pace, looked at so often, would take it this many times over its limit of effort.
+cdef double LOOKS = 32, OVERRUN = 1
+cdef int LARGEST_LAST_BLOCK = 10_000  # nodes may end as a dense block, for no effort. A larger takes too long to factor
+
 
 def adjacency(int size, cnp.ndarray rows, cnp.ndarray columns):
     """The symmetric graph with these edges, without loops or repeats, as (indptr, indices)."""
@@ -252,10 +256,10 @@ cdef class _Graph:
         element.outside = kept > 0
 
     cdef int eliminate(self, int* order, int* seen, double max_entries, double max_effort) noexcept nogil:
-        """Write the order. Returns False once the factor, or the list entries read, pass their limits."""
-        cdef int pivot, p, done = 0
+        """Write the order. Returns False once the factor, or the list entries read, pass their limits or are set to."""
+        cdef int pivot, p, done = 0, left_at_look = self.left
         cdef int* members
-        cdef double entries = 0
+        cdef double entries = 0, effort = 0, effort_at_look = 0, pace
         while self.left:
             if self.used + self.size > self.capacity:
                 self.capacity = 2 * (self.used + self.size)
@@ -271,7 +275,7 @@ cdef class _Graph:
             self.measure_elements(pivot)
             members = self.pool + self.node[pivot].start
             for p in range(self.node[pivot].count):
-                max_effort -= self.node[members[p]].count
+                effort += self.node[members[p]].count
                 self.prune(pivot, members[p])
             for p in range(self.node[pivot].count):
                 if self.node[members[p]].weight:
@@ -283,8 +287,13 @@ cdef class _Graph:
                 order[done], p = p, self.node[p].chain
                 done += 1
                 entries += self.node[pivot].degree
-            if entries + 0.5 * self.node[pivot].degree * self.node[pivot].degree > max_entries or max_effort < 0:
+            if entries + 0.5 * self.node[pivot].degree * self.node[pivot].degree > max_entries or effort > max_effort:
                 return False
+            if effort - effort_at_look > max_effort / LOOKS:
+                pace = (effort - effort_at_look) / (left_at_look - self.left)
+                if effort + pace * (self.left - LARGEST_LAST_BLOCK) > OVERRUN * max_effort:
+                    return False
+                effort_at_look, left_at_look = effort, self.left
         return True
 
 
