@@ -4,6 +4,7 @@ cimport superscs._numpy as cnp
 
 @cython.final
 cdef class Automorphisms:
+    cdef bint has_mates
     cdef readonly cnp.ndarray first, second, share, mates, logs, bases, tops
     cdef Py_ssize_t rows, log_count
     cdef int* first_of

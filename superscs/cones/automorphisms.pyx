@@ -42,6 +42,8 @@ cdef class Automorphisms:
         for cone in layout.cones:
             cone.write_axes(&table, at, doubles(guide, 0), dual)
             at += cone.size
+        for i in range(layout.linear, self.rows):
+            self.has_mates |= self.mate[i] != i
         self.log_count = table.log_count
         self.logs, self.bases, self.tops = logs[:self.log_count], bases[:self.log_count], tops[:self.log_count]
 

@@ -120,7 +120,7 @@ cpdef starting_point(ConeProgram problem, x, y, s, last):
 
 def point_of(result):
     """A copy of its vectors, which the caller is free to change."""
-    return Point(*[matrices.vector(name, result[name]) for name in "xys"])
+    return Point(*[matrices.vector(name, result[name]) for name in ("x", "y", "s")])
 
 
 cdef part_of_start(name, given, kept, Py_ssize_t size):

@@ -20,7 +20,7 @@ class BoxForm:
     def __init__(self, problem: ConeProgram) -> None:
         n = len(problem.c)
         self.lower, self.upper, self.rows = np.full(n, -np.inf), np.full(n, np.inf), np.arange(len(problem.b))
-        self.lower_rows, self.upper_rows, self._slopes = np.full(n, NONE), np.full(n, NONE), np.zeros(0)
+        self.lower_rows, self.upper_rows, self._slopes = *np.full((2, n), NONE, np.int32), np.zeros(0)
         if not (isinstance(problem.A, Csr) and n):
             return
         bounds, self._slopes = problem.bounds, problem.bounds.slopes

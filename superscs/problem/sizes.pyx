@@ -26,7 +26,8 @@ cdef class Sizes:
         self.A, self.buffers = problem.A, [problem.b]
         if not problem.is_polyhedral:
             self.axes = Automorphisms(problem.layout, slack)
-            self.A, self.buffers = self.axes.turn_rows(problem.A), [self.axes.turn(problem.b)]
+            if self.axes.has_mates:
+                self.A, self.buffers = self.axes.turn_rows(problem.A), [self.axes.turn(problem.b)]
         self.A.find_runs()
         self.n, self.m, self.linear = self.A.columns, self.A.rows, problem.layout.linear
         self.b = doubles(self.buffers[0], self.m)

@@ -25,6 +25,7 @@ cdef double WHOLE_LIMIT = 0.1, WHOLE_ROUNDING = 40 * ROUNDOFF
 cdef double PLAINLY_MET = 1e-4  # a residual under this share of the tolerance holds whatever the terms are
 # Of a variable's size and unit, though of no unit beyond x's own size.
 cdef double SNAP = 40 * ROUNDOFF, SNAP_IF_ACTIVE = 1e-10
+cdef Py_ssize_t MOST_KEPT = 100_000  # rows and variables. Beyond them, the parts' workspace makes room for the result
 cdef double SAME_GAIN = 0.1
 cdef double DATUM_SHARE = 1e-3  # the residual, against the smallest row with a right-hand side
 cdef double LEAST_DATUM = 1e3 * ROUNDOFF  # in scaled units; a smaller one is noise
@@ -265,6 +266,9 @@ cdef class Postsolver:
                 self.prepare_parts()
         out[0] = self.componentwise.measure_parts(self.checked)
         self.counts.matvecs += 2
+        if self.scaled.n + self.scaled.m > MOST_KEPT:
+            with gil:
+                self.componentwise = None
         return 0
 
     cdef int prepare_parts(self) except -1:

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from scipy.linalg import eigvalsh_tridiagonal
 
 from superscs._floats import EPSILON, TINY
-from superscs._types import Vector
+from superscs._types import Indices, Vector
 from superscs.cones.composite import Product
 from superscs.linalg.csr import Csr
 from superscs.linalg.operators import back, times
@@ -33,7 +33,7 @@ class Saddle:
         self.problem, self._cones, layout = problem, cones, problem.layout
         self._form = BoxForm(problem)
         self.n, self.rows = len(problem.c), self._form.rows
-        self.A = problem.A if len(self.rows) == len(problem.b) else problem.stored_A.take_rows(self.rows)
+        self.A = problem.A if len(self.rows) == len(problem.b) else _rows_of(problem.stored_A, self.rows)
         self.m, self.linear = len(self.rows), int(np.searchsorted(self.rows, layout.linear))
         self.equalities = int(np.searchsorted(self.rows, layout.equalities))
 
@@ -127,6 +127,12 @@ class Saddle:
             gradient = back(self.A, y[self.rows]) + (tau * problem.c + times(problem.P, x) if tau else 0.0)
             self._form.add_multipliers(y, gradient)
         return Point(x, y, s, tau)
+
+
+def _rows_of(A: Csr, rows: Indices) -> Csr:
+    """Bounds mostly come all first or all last, and the other rows then need no copy."""
+    is_range = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+    return A.row_range(rows[0], rows[-1] + 1) if is_range else A.take_rows(rows)
 
 
 def _without_outliers(factors: Vector) -> Vector:

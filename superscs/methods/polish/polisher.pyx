@@ -74,7 +74,7 @@ cdef class Polisher:
         return 0
 
     cdef int before_path(self, start) except -1:
-        """From the rows that are active at a start. Without one, a QP that is dense or has few rows starts from none."""
+        """From the rows that are active at a start. Without one, a QP that is dense or short starts from none."""
         cdef bint has_few_rows = self.search.working_set.inequalities <= COLD_ROWS * self.pivots_per_stage
         cdef double stages = BEFORE
         if start is not None:
