@@ -35,6 +35,7 @@ cpdef double typical_path(double factorisation, double step) noexcept nogil
 cpdef double typical_stage(double factorisation, double step) noexcept nogil
 cpdef double splitting_step(double solve, double projection, double entries_of_P, double size) noexcept nogil
 cpdef double likely_splitting_step(double projection, double entries, double size) noexcept nogil
+cpdef double matrix_free_step(double projection, double entries, double size) noexcept nogil
 cpdef double likely_cg_step(double projection, double entries, double size) noexcept nogil
 cpdef double polishing_factorisation(double factorisation, double entries) noexcept nogil
 cpdef double polishing_solve(double solve, double entries_of_A, double size) noexcept nogil

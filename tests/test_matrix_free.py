@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
 import superscs
-from problems import checker, large, random_cone
+from problems import checker, families, large, random_cone
 from superscs._threads import SERIAL
 from superscs.cones.composite import Product
 from superscs.cones.exponential import DualExponential, Exponential
@@ -179,6 +179,21 @@ def test_it_is_chosen_by_predicted_work():
     """Random links fill the factor of a network, the more so the larger it is."""
     chosen = [solve(*parts(large.FAMILIES["utility"](size)), max_iters=1).info for size in (0.01, 0.5)]
     assert [info.lin_sys_solver for info in chosen] == ["sparse-direct-ldl", "none"]
+
+
+def test_under_a_tolerance_a_short_trial_comes_before_a_dear_path():
+    problem = families.lasso(100_000)
+    result = solve(*parts(problem), eps=1e-6)
+    assert result.info.factorizations == 0 and checker.is_proved(*parts(problem), result, 1e-6)
+
+
+def test_a_trial_that_has_failed_is_not_repeated_after_an_update():
+    problem = large.FAMILIES["tv3d"](0.1)
+    solver = superscs.Solver(*parts(problem), eps=1e-7, verbose=False)
+    assert solver.solve().info.attempts == ("first", "smoothed")
+    solver.update(c=1.01 * problem.data["c"])
+    info = solver.solve().info
+    assert (info.status, info.attempts, info.lin_sys_solver) == ("solved", ("first",), "sparse-direct-ldl")
 
 
 def test_a_large_linear_operator_takes_no_linear_solves():

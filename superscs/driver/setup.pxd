@@ -12,6 +12,7 @@ cdef class Setup:
     cdef public double deadline
     cdef readonly Limits hasty, patient, limits  # for an ordering that is tried at once, after a trial, and last
     cdef readonly double typical_cg, work_to_beat  # of a run, and what a path may cost to go without a trial
+    cdef readonly double worth_a_trial  # or without even a short one
     cdef double typical_splitting
     cdef readonly double expanded_work  # of a path, if cones are kept whole that could be expanded for one
     cdef readonly bint may_follow_path, must_step, steps_first

@@ -28,6 +28,9 @@ cdef double DEAR_CONES = 40  # the work of a projection for each entry of A, bey
 # CG often needs far more than is typical, so it must promise this gain on a path. Steps without a linear solve need
 # not, unless no tolerance is set and the path costs no more than this. It is then followed for its digits.
 cdef double ODDS = 6.0, FOR_DIGITS = 1e10
+# Steps without a linear solve. The trial that they get before a path of this price has some 300, in which a smooth
+# problem often meets a tolerance that is set.
+cdef double WORTH_A_TRIAL = 1400
 
 # An ordering may take this effort, and so much more for each entry of A and P. If it needs more, it is put off until
 # plain steps have had a trial: first a short one, and then in full. They suit an LP less often, so its first ordering
@@ -92,8 +95,10 @@ cdef class Setup:
         if not self.suits_cg():
             self.work_to_beat = max(self.typical_cg, 0 if has_tolerance else min(self.work_to_beat, FOR_DIGITS))
         cdef bint is_lp = problem.is_polyhedral and not problem.P.nnz
-        if entries > HUGE and has_tolerance and self.is_open and not (is_lp or problem.layout.has_matrix_cones):
-            self.steps_first = not self.suits_cg()
+        self.worth_a_trial = INFINITY
+        if has_tolerance and self.is_open and not (is_lp or problem.layout.has_matrix_cones or self.suits_cg()):
+            self.steps_first = entries > HUGE
+            self.worth_a_trial = WORTH_A_TRIAL * costs.matrix_free_step(presolved.cones.work, entries, size)
         self.expanded_work = INFINITY
         if problem.layout.has_expansions and may_expand(problem, settings):
             self.expanded_work = expansion_work(problem) + self.typical_splitting
@@ -226,7 +231,7 @@ cdef class Setup:
         cdef double work = INFINITY if path is None else path.work
         if self.presolved.scaled.layout.has_matrix_cones and not self.must_follow_path:
             return self.first_order(True) if work > self.typical_splitting else path
-        if self.is_open and work > self.work_to_beat:
+        if self.is_open and (work > self.work_to_beat or (work > self.worth_a_trial and not path.has_run)):
             return self.first_order(False)
         return self.first_order(True) if path is None else path
 

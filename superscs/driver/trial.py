@@ -12,6 +12,7 @@ TRIAL = 0.2  # the share of a path's predicted work that plain Douglas-Rachford 
 # It goes on while it promises to finish within the first multiple of a path's work, since it tends to speed up, and
 # has spent no more than the second.
 BENEFIT_OF_DOUBT, LONGEST_TRIAL = 1.5, 2
+NEARLY_THERE = 0.1  # the first, where the path is affordable and the trial is only a try for a quick answer
 
 # A path whose ordering was put off is taken to cost a typical run of CG, or so many steps without a linear solve. Their
 # trial then costs about what the next ordering would. If that is put off too, the guess grows by this factor.
@@ -53,7 +54,9 @@ def _while_promising(setup: Setup, splitting: Splitting | MatrixFree, steps: Ite
         while trail[half][0] < splitting.spent / 2:
             half += 1
         rate = (trail[half][1] - least) / (splitting.spent / 2 + 1)
-        is_promising = least <= BENEFIT_OF_DOUBT * work * rate and splitting.spent <= LONGEST_TRIAL * work
+        is_affordable = not setup.steps_first and setup.worth_a_trial < work <= setup.work_to_beat
+        allowed = NEARLY_THERE if is_affordable else BENEFIT_OF_DOUBT
+        is_promising = least <= allowed * work * rate and splitting.spent <= LONGEST_TRIAL * work
         if splitting.spent > TRIAL * work and not is_promising:
             work = next(rivals, 0.0)
             if not work:

@@ -16,7 +16,7 @@ cdef class PathFollowing:
     cdef PathOperator built_operator
     cdef Polisher polisher
     cdef object omitted, limits, path, path_settings
-    cdef bint tries_low_rank
+    cdef bint tries_low_rank, has_run
 
     cdef Chain reduce(self, ConeProgram problem)
     cdef follow(self, start, double residual, Monitor monitor, settings, bint is_careful, bint lightens_tau)

@@ -96,6 +96,7 @@ cdef class PathFollowing:
             monitor.set_patience()
         else:
             monitor.set_patience(SPARE_SHARE, smaller(SPARE_STEPS * SPARE_WORK / self.work, SPARE_STEPS))
+        self.has_run = True
         postsolve = self.chain.postsolve if self.chain.links else None
         first = None if start is None else self.chain.presolve(start)
 
