@@ -2,9 +2,11 @@
 
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isfinite
+from libc.string cimport memset
 
 from superscs._buffers cimport carve, clear, dot, doubles, larger, largest_entry, smaller
 from superscs._memory cimport new_block
+from superscs._vectors cimport vectorised
 from superscs._floats cimport TINY
 
 cdef double DOUBT = 1e3  # a certificate without kappa behind it must be this much better
@@ -19,22 +21,57 @@ cdef Measures unmeasured() noexcept nogil:
                     infeasibility=INFINITY, unboundedness=INFINITY, balance=1)
 
 
-cdef inline Norms widened(Norms norms, double residual, double first, double second, double data,
-                          double unit) noexcept nogil:
-    return Norms(larger(norms.residual, fabs(residual) * unit), larger(norms.first, fabs(first) * unit),
-                 larger(norms.second, fabs(second) * unit), larger(norms.data, fabs(data) * unit),
-                 larger(norms.both, fabs(first + second) * unit))
+cdef enum:
+    LANES = 8
+
+
+cdef struct Lanes:  # of `Norms`, each of which follows every eighth entry, so that the loop takes vector instructions
+    double residual[LANES]
+    double first[LANES]
+    double second[LANES]
+    double data[LANES]
+    double both[LANES]
+
+
+cdef inline void widen(Lanes* norms, Py_ssize_t k, double first, double second, double data,
+                       double unit) noexcept nogil:
+    norms.residual[k] = larger(norms.residual[k], fabs((first + second) + data) * unit)
+    norms.first[k] = larger(norms.first[k], fabs(first) * unit)
+    norms.second[k] = larger(norms.second[k], fabs(second) * unit)
+    norms.data[k] = larger(norms.data[k], fabs(data) * unit)
+    norms.both[k] = larger(norms.both[k], fabs(first + second) * unit)
+
+
+cdef inline Norms joined(const Lanes* lanes) noexcept nogil:
+    return Norms(largest_entry(LANES, lanes.residual), largest_entry(LANES, lanes.first),
+                 largest_entry(LANES, lanes.second), largest_entry(LANES, lanes.data), largest_entry(LANES, lanes.both))
+
+
+cdef vectorised find_norms(Py_ssize_t size, const double* first, const double* second, double weight,
+                           const double* data, const double* unit, Norms* scaled, Norms* original) noexcept nogil:
+    cdef Lanes plain, in_units
+    cdef Py_ssize_t i, k, group
+    memset(&plain, 0, sizeof(Lanes))
+    memset(&in_units, 0, sizeof(Lanes))
+    for group in range(size // LANES):
+        for k in range(LANES):
+            i = LANES * group + k
+            widen(&plain, k, first[i], second[i], weight * data[i], 1)
+            widen(&in_units, k, first[i], second[i], weight * data[i], unit[i])
+    for i in range(size - size % LANES, size):
+        widen(&plain, 0, first[i], second[i], weight * data[i], 1)
+        widen(&in_units, 0, first[i], second[i], weight * data[i], unit[i])
+    scaled[0], original[0] = joined(&plain), joined(&in_units)
 
 
 cdef (Norms, Norms) add_up(Py_ssize_t size, const double* first, const double* second, double weight,
                            const double* data, const double* unit, double* residual) noexcept nogil:
     """residual = first + second + weight data. Returns the norms as they are, and times `unit`."""
-    cdef Norms scaled = Norms(0, 0, 0, 0, 0), original = scaled
+    cdef Norms scaled, original
     cdef Py_ssize_t i
     for i in range(size):
         residual[i] = (first[i] + second[i]) + weight * data[i]
-        scaled = widened(scaled, residual[i], first[i], second[i], weight * data[i], 1)
-        original = widened(original, residual[i], first[i], second[i], weight * data[i], unit[i])
+    find_norms(size, first, second, weight, data, unit, &scaled, &original)
     return scaled, original
 
 
