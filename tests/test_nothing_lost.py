@@ -8,6 +8,9 @@ import pytest
 import scipy.sparse as sp
 
 import superscs
+from superscs._counts import OutOfTime
+from superscs.linalg.ldl.analysis import Limits, analyse
+from superscs.linalg.ldl.ordering import adjacency, minimum_degree
 from tests.support import program, solve
 from tests.test_cli import run
 from tests.test_linear_files import lp, mps, optimum  # noqa: F401
@@ -150,6 +153,17 @@ def test_a_factorisation_past_the_time_limit_is_given_up_and_never_used(smoothin
     solver.update(time_limit_secs=0)
     assert (info.status, info.factorizations) == ("unfinished (reached time_limit_secs)", 0)
     np.testing.assert_allclose(solver.solve(warm_start=False).x, x, atol=1e-5)
+
+
+def test_an_analysis_past_its_deadline_is_given_up():
+    size = 6000
+    rows, columns = np.random.default_rng(0).integers(size, size=(2, 10 * size), dtype=np.int32)
+    none = np.zeros(size, np.int32)
+    with pytest.raises(OutOfTime):
+        minimum_degree(*adjacency(size, rows, columns), none, none, True, np.inf, np.inf, -np.inf)
+    with pytest.raises(OutOfTime):
+        analyse(none, rows, columns, Limits(1e9, deadline=-np.inf))
+    assert analyse(none, rows, columns, Limits(1e9)).entries > 10 * size
 
 
 def test_ctrl_c_in_cvxpy_keeps_the_work():

@@ -173,6 +173,8 @@ cdef class Setup:
             return self.methods[key]
         if perf_counter() >= self.deadline:
             raise OutOfTime
+        if limits is not None:
+            limits.deadline = self.deadline
         cdef Presolved presolved = self.presolved
         try:
             if kind is MatrixFree:

@@ -67,6 +67,7 @@ cdef class Direct(LinearSystem):
         self.term = <void**> allocate(self.buffers, self.term_count, sizeof(void*))
         for k in range(self.term_count):
             self.term[k] = <void*> <Term?> self.terms[k]
+        limits.check_time()
         self.number_unknowns(equalities)
         self.list_entries()
         cliques = [clique for term in self.terms for clique in term.cliques(self.nodes)]
@@ -178,6 +179,8 @@ cdef class Direct(LinearSystem):
     cdef int factor_now(self, Counts counts) except -1 nogil:
         cdef int i, p, k
         if self.ldl is None:
+            if perf_counter() > counts.deadline + self.grace:
+                raise OutOfTime
             with gil:
                 self.reserve()
         for k in range(self.term_count):

@@ -4,3 +4,6 @@ cimport cython
 @cython.final
 cdef class Limits:
     cdef readonly double entries, effort, flops
+    cdef public double deadline
+
+    cpdef check_time(self, double needed=*)

@@ -4,11 +4,13 @@
 import numpy as np
 
 cimport cython
+from cpython.time cimport perf_counter
 from libc.math cimport INFINITY
 
 cimport superscs._numpy as cnp
 from superscs._buffers cimport ints, length, new_ints, same_ints
 
+from superscs._counts import OutOfTime
 from superscs.linalg.ldl.leaves import Peeled, peeled
 from superscs.linalg.ldl.ordering import adjacency, minimum_degree
 from superscs.linalg.ldl.storage import Ldl
@@ -19,6 +21,8 @@ cdef int CROWDED_DEGREE = 48  # nodes below this degree are never set aside as d
 cdef double WORTH_PEELING = 20  # list entries for each edge that taking the leaves first must spare minimum degree
 cdef double SECOND_ORDER_FLOPS = 3000  # flops per edge and node at which a second ordering pays for itself
 cdef double DISSECTION_FLOPS = 10000  # and at which nested dissection is tried
+cdef double DISSECTION_SECONDS = 1e-6  # for each edge. The factorisations that follow take longer still
+cdef double GRACE = 0.3  # seconds past the deadline in which an analysis may still end
 cdef double SECOND_ORDER_GAIN = 0.75  # it may take weak pivots early, so it must save this much to be used
 
 # Nodes are set aside as dense down to a drop in the degrees, if they are at most so many times their own degree.
@@ -31,11 +35,17 @@ cdef double ALWAYS_DENSE = 10  # times the root of the number of nodes: the thre
 cdef class Limits:
     """The `entries` of the factor, and the `effort`: the list entries that an ordering may read.
 
-    If the first ordering leaves more than these `flops`, no better one is sought.
+    If the first ordering leaves more than these `flops`, no better one is sought. An analysis that would pass the
+    `deadline`, by perf_counter, raises OutOfTime.
     """
 
-    def __init__(self, double entries, double effort=INFINITY, double flops=INFINITY):
-        self.entries, self.effort, self.flops = entries, effort, flops
+    def __init__(self, double entries, double effort=INFINITY, double flops=INFINITY, double deadline=INFINITY):
+        self.entries, self.effort, self.flops, self.deadline = entries, effort, flops, deadline
+
+    cpdef check_time(self, double needed=0):
+        """Before work that cannot be interrupted, and takes about so many seconds."""
+        if perf_counter() + needed > self.deadline + GRACE:
+            raise OutOfTime
 
 
 cdef class Analysis:
@@ -56,7 +66,7 @@ cdef class Analysis:
         return Ldl(self.tree[0], *supernodes(*self.graph, *self.tree))
 
 
-def analyse(cnp.ndarray weak, cnp.ndarray rows, cnp.ndarray columns, limits, cliques=()):
+def analyse(cnp.ndarray weak, cnp.ndarray rows, cnp.ndarray columns, Limits limits not None, cliques=()):
     """Analyse the pattern of these entries and dense blocks. None if it passes the limits.
 
     `weak` has an entry for each node, which is 1 if the node would make a poor pivot as it stands.
@@ -70,6 +80,7 @@ def analyse(cnp.ndarray weak, cnp.ndarray rows, cnp.ndarray columns, limits, cli
             return None
     if len(cliques) > len(large):
         rows, columns = _with_edges(rows, columns, [nodes for nodes in cliques if len(nodes) <= LARGE_CLIQUE])
+    limits.check_time()
     graph = pattern = adjacency(size, rows, columns)
     is_crowded = _is_crowded(graph[0])
     last = _dense_nodes(graph[0][1:] - graph[0][:size]) if is_crowded else new_ints(0)
@@ -86,8 +97,9 @@ def analyse(cnp.ndarray weak, cnp.ndarray rows, cnp.ndarray columns, limits, cli
         core = Peeled(last[:0], *graph, skipped, weak)
 
     for by_fill in (True, False):
+        limits.check_time()
         order = minimum_degree(core.indptr, core.indices, core.skipped, core.weak if by_fill else same_ints(size, 0),
-                               by_fill, most_entries, most_effort)
+                               by_fill, most_entries, most_effort, limits.deadline)
         if order is None:
             break
         if len(order) < size:
@@ -106,6 +118,7 @@ def analyse(cnp.ndarray weak, cnp.ndarray rows, cnp.ndarray columns, limits, cli
         if not _has_metis():
             return best
         core = core if len(core.leaves) else peeled(*graph, skipped, weak, 0, most_effort)
+        limits.check_time(DISSECTION_SECONDS * len(core.indices))
         order = np.concatenate([core.leaves, _dissection((core.indptr, core.indices), core.skipped), last])
         tree = elimination_tree(pattern[0], pattern[1], order, most_entries)
         if tree is not None and Analysis(pattern, tree).flops < SECOND_ORDER_GAIN * best.flops:

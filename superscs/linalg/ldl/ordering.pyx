@@ -6,12 +6,17 @@ are merged, and `weight` counts the nodes that each stands for.
 """
 
 cimport cython
-from libc.math cimport sqrt
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.time cimport perf_counter
+from libc.math cimport INFINITY, sqrt
 from libc.stdlib cimport free, realloc
 
 cimport superscs._numpy as cnp
 from superscs._buffers cimport ints, length, new_ints, same_ints, zero_doubles
 
+from superscs._counts import OutOfTime
+
+cdef double UNWATCHED = 2e6  # the effort between looks at the clock and for Ctrl-C, which is under a tenth of a second
 # An ordering is given up once its pace, looked at so often, would take it this many times over its limit of effort.
 cdef double LOOKS = 32, OVERRUN = 1
 cdef int LARGEST_LAST_BLOCK = 10_000  # nodes may end as a dense block, for no effort. A larger takes too long to factor
@@ -255,11 +260,12 @@ cdef class _Graph:
         element.count, self.used = kept, element.start + kept
         element.outside = kept > 0
 
-    cdef int eliminate(self, int* order, int* seen, double max_entries, double max_effort) noexcept nogil:
+    cdef int eliminate(self, int* order, int* seen, double max_entries, double max_effort,
+                       double deadline) except -1 nogil:
         """Write the order. Returns False once the factor, or the list entries read, pass their limits or are set to."""
         cdef int pivot, p, done = 0, left_at_look = self.left
         cdef int* members
-        cdef double entries = 0, effort = 0, effort_at_look = 0, pace
+        cdef double entries = 0, effort = 0, effort_at_look = 0, effort_at_clock = 0, pace
         while self.left:
             if self.used + self.size > self.capacity:
                 self.capacity = 2 * (self.used + self.size)
@@ -294,11 +300,17 @@ cdef class _Graph:
                 if effort + pace * (self.left - LARGEST_LAST_BLOCK) > OVERRUN * max_effort:
                     return False
                 effort_at_look, left_at_look = effort, self.left
+            if effort - effort_at_clock > UNWATCHED:
+                effort_at_clock = effort
+                with gil:
+                    PyErr_CheckSignals()
+                    if perf_counter() > deadline:
+                        raise OutOfTime
         return True
 
 
 def minimum_degree(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray skipped, cnp.ndarray weak,
-                   bint by_fill, double max_entries, double max_effort):
+                   bint by_fill, double max_entries, double max_effort, double deadline=INFINITY):
     """An elimination order of the nodes not skipped, or None if it passes a limit.
 
     A weak node, whose diagonal entry is tiny, waits until one of its neighbours has gone.
@@ -309,5 +321,5 @@ def minimum_degree(cnp.ndarray indptr, cnp.ndarray indices, cnp.ndarray skipped,
     cdef int* seen = ints(marks, graph.size)
     cdef bint fits
     with nogil:
-        fits = graph.eliminate(target, seen, max_entries, max_effort)
+        fits = graph.eliminate(target, seen, max_entries, max_effort, deadline)
     return order if fits else None

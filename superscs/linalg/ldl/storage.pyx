@@ -10,6 +10,7 @@ from superscs._buffers cimport allocate, doubles, ints, length, longs, view
 from superscs._memory cimport new_array
 from superscs cimport _costs as costs
 
+cdef Py_ssize_t CLEARED_AT_ONCE = 1 << 22  # entries. The first touch of a large factor's pages takes seconds
 cdef double PANEL_OVERHEAD = 10  # in entries, of visiting a panel however small
 
 
@@ -122,8 +123,13 @@ cdef class Ldl:
         self.load_from(count, longs(places, count), doubles(values, count))
 
     cdef void load_from(self, Py_ssize_t count, const cnp.int64_t* places, const double* values) noexcept nogil:
-        cdef Py_ssize_t e
-        memset(self.values, 0, self.entries * sizeof(double))
+        cdef Py_ssize_t e, cleared = 0
+        while self.entries - cleared > CLEARED_AT_ONCE:
+            memset(self.values + cleared, 0, CLEARED_AT_ONCE * sizeof(double))
+            cleared += CLEARED_AT_ONCE
+            if is_late(self):
+                return
+        memset(self.values + cleared, 0, (self.entries - cleared) * sizeof(double))
         for e in range(count):
             self.values[places[e]] += values[e]
 
