@@ -17,8 +17,7 @@ from superscs._buffers cimport ints, length, new_ints, same_ints, zero_doubles
 from superscs._counts import OutOfTime
 
 cdef double UNWATCHED = 2e6  # the effort between looks at the clock and for Ctrl-C, which is under a tenth of a second
-# An ordering is given up once its pace, looked at so often, would take it this many times over its limit of effort.
-cdef double LOOKS = 32, OVERRUN = 1
+cdef double LOOKS = 32  # at its pace, within its limit of effort. An ordering is given up once that would pass it
 cdef int LARGEST_LAST_BLOCK = 10_000  # nodes may end as a dense block, for no effort. A larger takes too long to factor
 
 
@@ -297,7 +296,7 @@ cdef class _Graph:
                 return False
             if effort - effort_at_look > max_effort / LOOKS:
                 pace = (effort - effort_at_look) / (left_at_look - self.left)
-                if effort + pace * (self.left - LARGEST_LAST_BLOCK) > OVERRUN * max_effort:
+                if effort + pace * (self.left - LARGEST_LAST_BLOCK) > max_effort:
                     return False
                 effort_at_look, left_at_look = effort, self.left
             if effort - effort_at_clock > UNWATCHED:
