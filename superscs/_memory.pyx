@@ -26,15 +26,18 @@ cdef extern from *:
     }
     #define release_pages(at, size) madvise(at, size, MADV_DONTNEED)
     #define use_small_pages(at, size) madvise(at, size, MADV_NOHUGEPAGE)
+    #define fill_pages(at, size) madvise(at, size, 23)  /* MADV_POPULATE_WRITE, which older headers lack */
     #else
     #define reserve_pages(size, alignment, small) 0
     #define release_pages(at, size) 0
     #define use_small_pages(at, size) 0
+    #define fill_pages(at, size) 0
     #endif
     """
     char* reserve_pages(size_t size, size_t alignment, size_t small)
     int release_pages(char* at, size_t size)
     int use_small_pages(char* at, size_t size)
+    int fill_pages(char* at, size_t size)
 
 cdef enum:
     REGION = 1 << 28
@@ -43,8 +46,10 @@ cdef enum:
     SIZES = 7  # of smaller ones: a line of the cache, and each double of that
     MOST_SPARES = 128  # of each size, which make a megabyte in all
     LARGEST = 1 << 25
+    PAGE = 1 << 12
     HUGE_PAGE = 1 << 21
     IN_SMALL_PAGES = 1 << 20  # the first bytes; clearing one huge page can take ten times as long as a small solve
+    AT_IMPORT = IN_SMALL_PAGES + HUGE_PAGE  # the bytes that are touched then
     LINE = 64
     MOST_GAPS = (1 << 15) + 2  # one between each two of the least arrays that fill the region
 
@@ -77,9 +82,19 @@ cdef void try_huge_page(Py_ssize_t first, Py_ssize_t end) noexcept:
         use_small_pages(region + page, REGION - page)
 
 
+cdef void touch(Py_ssize_t end) noexcept:
+    """Ask for the new pages up to here in one call. Small ones then come in half the time of their faults."""
+    global touched
+    cdef Py_ssize_t first = max(touched & -PAGE, <Py_ssize_t> AT_IMPORT)
+    if end > first:
+        try_huge_page(touched, end)
+        fill_pages(region + first, end - first)
+    touched = end
+
+
 if region:  # faulting these pages in one by one would take longer than a small solve does
-    try_huge_page(0, IN_SMALL_PAGES + HUGE_PAGE)
-    memset(region, 0, IN_SMALL_PAGES + HUGE_PAGE)
+    try_huge_page(0, AT_IMPORT)
+    memset(region, 0, AT_IMPORT)
 
 
 cdef Py_ssize_t take(Py_ssize_t size) noexcept:
@@ -148,7 +163,6 @@ cdef class Block:
 
 cdef Block lease(Py_ssize_t size, bint cleared):
     """A block in the region, or None."""
-    global touched
     cdef Py_ssize_t extent = size + (LINE - 1) & -LINE
     cdef Py_ssize_t start = take(extent) if region and LEAST <= extent <= LARGEST else -1
     if start < 0:
@@ -157,8 +171,8 @@ cdef Block lease(Py_ssize_t size, bint cleared):
     block.data, block.start, block.end = region + start, start, start + extent
     if cleared and start < touched:
         memset(block.data, 0, min(extent, touched - start))
-    try_huge_page(touched, block.end)
-    touched = max(touched, block.end)
+    if block.end > touched:
+        touch(block.end)
     return block
 
 
