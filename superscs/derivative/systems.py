@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Protocol
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 from superscs._types import Vector
 from superscs.cones.jacobian import ProductJacobian
@@ -152,8 +153,6 @@ class ByProducts:
 
     def _least_squares(self, rhs: Vector) -> tuple[Vector, Vector]:
         """The unknowns, and what they leave of the right-hand side."""
-        from scipy.sparse.linalg import LinearOperator, lsqr
-
         matrix = LinearOperator((len(rhs),) * 2, self._multiply, self._multiply, dtype=float)
         limits = {"conlim": LSQR_CONDITION, "iter_lim": LSQR_STEPS * len(rhs)}
         found = lsqr(matrix, rhs, atol=LSQR_TOLERANCE, btol=LSQR_TOLERANCE, **limits)[0]

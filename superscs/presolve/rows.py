@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
 
 from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
@@ -107,8 +108,6 @@ class Inequalities(RowMap):
 
 
 def _operator_times(L: sp.sparray, A: Abstract) -> Abstract:
-    from scipy.sparse.linalg import aslinearoperator
-
     return Abstract(aslinearoperator(L @ sp.diags_array(A.left)) @ aslinearoperator(A.operator), right=A.right)
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import aslinearoperator
 
 from superscs import _checks
 from superscs._types import Vector
@@ -108,8 +109,6 @@ class VuCondat(Splitting):
         tau: float | None = None,
         sigma: float | None = None,
     ) -> None:
-        from scipy.sparse.linalg import aslinearoperator
-
         self._gradient, self._prox_g, self._prox_h, self._L = gradient, prox_g, prox_h, aslinearoperator(L)
         lipschitz = (_checks.SIZE if gradient is None else _checks.POSITIVE)("lipschitz", lipschitz)
         norm = _estimate_norm(self._L) if norm is None else _checks.POSITIVE("norm", norm)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, gmres, spsolve
 
 from superscs._floats import ROUNDOFF
 from superscs._threads import Workers
@@ -72,8 +73,6 @@ class Newton:
         self._jacobian, self._first = jacobian, 0.0
 
     def propose(self, x: Vector, residual: Vector) -> Vector:
-        from scipy.sparse.linalg import LinearOperator, gmres, spsolve
-
         size, norm, J = len(x), float(np.linalg.norm(residual)), self._jacobian(x)
         self._first = self._first or norm
         progress = min(norm / self._first, 1.0)

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 import superscs._costs as costs
 from superscs._counts import Counts
@@ -94,8 +95,6 @@ class Pruned(LinearSystem):
 
 def _anchors(A: Csr, coupled: Indices) -> Indices:
     """For each column and then each row, the node that its group hangs from. Coupled columns are core."""
-    from scipy.sparse.csgraph import connected_components
-
     n, size = A.columns, A.columns + A.rows
     degrees = np.concatenate(
         [np.where(coupled, size + DEGREES[0], np.bincount(A.indices, minlength=n)), np.diff(A.indptr)]

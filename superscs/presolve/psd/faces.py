@@ -9,6 +9,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf, dpstrf
+from scipy.sparse.linalg import lsqr
 
 from superscs._floats import ROUNDOFF
 from superscs._triangle import triangle_place, triangle_size
@@ -145,8 +146,6 @@ def _root(N: np.ndarray) -> np.ndarray | None:
 
 def _has_interior(problem: ConeProgram) -> bool:
     """Whether some direction of x keeps the equalities, and moves every slack into the interior of its cone."""
-    from scipy.sparse.linalg import lsqr
-
     layout = problem.layout
     if not all(cone.is_symmetric for cone in layout.cones):
         return False

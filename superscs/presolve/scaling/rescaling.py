@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
 
 from superscs._floats import ROUNDOFF
 from superscs._types import Vector
@@ -76,8 +77,6 @@ class Balance(Rescaling):
     """
 
     def __init__(self, problem: ConeProgram, slack: Vector) -> None:
-        from scipy.sparse.linalg import lsqr
-
         axes, m, n = Automorphisms(problem.layout, slack), len(problem.b), len(problem.c)
         entries = sp.hstack([axes.turn_rows(problem.stored_A).to_scipy(), axes.turn(problem.b)[:, None]]).tocoo()
         entries.eliminate_zeros()
