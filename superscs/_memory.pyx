@@ -83,11 +83,15 @@ cdef void try_huge_page(Py_ssize_t first, Py_ssize_t end) noexcept:
 
 
 cdef void touch(Py_ssize_t end) noexcept:
-    """Ask for the new pages up to here in one call. Small ones then come in half the time of their faults."""
+    """Ask for the new pages up to here in one call. Small ones then come in half the time of their faults.
+
+    A large block is often used only in part, and so gets its pages as it needs them.
+    """
     global touched
     cdef Py_ssize_t first = max(touched & -PAGE, <Py_ssize_t> AT_IMPORT)
     if end > first:
         try_huge_page(touched, end)
+    if first < end <= first + HUGE_PAGE:
         fill_pages(region + first, end - first)
     touched = end
 
