@@ -5,6 +5,7 @@ An object stands for a *run*: cones of one kind on consecutive rows. Its methods
 """
 
 from enum import Enum, auto
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -104,7 +105,7 @@ cdef class Cone:
 
     def spans(self):
         """The rows of each cone, as slices."""
-        ends = np.cumsum(self.blocks()).tolist()
+        ends = list(accumulate(self.blocks().tolist()))
         return list(map(slice, [0] + ends, ends))
 
     def summary(self):

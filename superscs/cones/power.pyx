@@ -16,6 +16,7 @@ from superscs.cones.spectral cimport smoothed
 from superscs.cones.triple_jacobian cimport TripleJacobian, is_flat, norm, on_smooth_boundary
 from superscs cimport _costs as costs
 from superscs._floats cimport ROUNDOFF
+from superscs._vectors cimport vectorised
 
 from superscs._loading import load
 from superscs._threads import balanced
@@ -27,6 +28,7 @@ CENTRE = (1.2, 1.2, 0.0)  # near the point that equals minus the barrier's gradi
 cdef double FAR = 200  # beyond this |t| the height is at an end of its range to all digits
 cdef double SAFE_PRODUCT = 1e50  # no further factor takes one of this size out of range
 cdef double NEGLIGIBLE = 1e-40  # of the point, or of an exponent's range
+cdef Py_ssize_t MANY_FACTORS = 8  # from which vector instructions pay
 
 # The safeguarded Newton's method that finds a projection
 cdef int MOST_STEPS = 200  # bisection alone needs fewer
@@ -47,12 +49,39 @@ cdef inline double mean_of(Py_ssize_t count, const double* weight, const double*
     return exp(total)
 
 
+cdef inline void find_factors(Py_ssize_t count, const double* weight, const double* x, double level, double* found,
+                              double* rates) noexcept nogil:
+    """The factors where r (|z| - r) is `level`, and how fast their weighted logarithms grow with its own."""
+    cdef double factor, pull
+    cdef Py_ssize_t i
+    for i in range(count):
+        smoothed(x[i], weight[i] * level, &factor, &pull)
+        found[i], rates[i] = factor, weight[i] * pull / (factor + pull)
+
+
+cdef vectorised find_many_factors(Py_ssize_t count, const double* weight, const double* x, double level, double* found,
+                                  double* rates) noexcept nogil:
+    find_factors(count, weight, x, level, found, rates)
+
+
+cdef inline double log_of_mean(Py_ssize_t count, const double* weight, const double* x, double unit) noexcept nogil:
+    """That of x times the unit. Factors of one weight share a logarithm."""
+    cdef double total = 0, product = 1
+    cdef Py_ssize_t i
+    for i in range(count):
+        product *= unit * x[i]
+        if i + 1 == count or weight[i + 1] != weight[i] or not 1 / SAFE_PRODUCT < product < SAFE_PRODUCT:
+            total, product = total + weight[i] * log(product), 1
+    return total
+
+
 cdef inline void project_factors(Py_ssize_t count, const double* weight, double slope, double* point,
-                                 double* found) noexcept nogil:
-    """Onto slope prod(x_i^a_i) >= |z|, for a point (x, z) and positive weights a. `found` is scratch space."""
+                                 double* scratch) noexcept nogil:
+    """Onto slope prod(x_i^a_i) >= |z|, for a point (x, z) and positive weights a. `scratch` holds 2 count entries."""
     cdef double size = largest_entry(count + 1, point)
-    cdef double low = -FAR, high = FAR, t = 0, previous = INFINITY, z, pull, share, rest, r, value, rate, step
-    cdef double product
+    cdef double low = -FAR, high = FAR, t = 0, previous = INFINITY, z, share, rest, r, value, rate, step
+    cdef double* found = scratch
+    cdef double* rates = scratch + count
     cdef Py_ssize_t i
     cdef int steps
     cdef bint is_close = False
@@ -70,20 +99,21 @@ cdef inline void project_factors(Py_ssize_t count, const double* weight, double 
         clear(count + 1, point)
         return
 
+    for i in range(count):
+        point[i] /= size
     for steps in range(MOST_STEPS):
         rest = exp(-t)
         share = 1 / (1 + rest)
         rest, r = rest * share, z * share
-        value, rate, product = 0, 0, 1
-        for i in range(count):
-            smoothed(point[i] / size, weight[i] * r * z * rest, found + i, &pull)
-            if not is_close:
-                product *= slope * found[i] / r  # factors of one weight share a logarithm
-                if i + 1 == count or weight[i + 1] != weight[i] or not 1 / SAFE_PRODUCT < product < SAFE_PRODUCT:
-                    value, product = value + weight[i] * log(product), 1
-                rate += weight[i] * pull / (found[i] + pull)
+        if count < MANY_FACTORS:
+            find_factors(count, weight, point, r * z * rest, found, rates)
+        else:
+            find_many_factors(count, weight, point, r * z * rest, found, rates)
         if is_close:
             break
+        value, rate = log_of_mean(count, weight, found, slope / r), 0
+        for i in range(count):
+            rate += rates[i]
         if value > 0:
             low = t
         else:
@@ -103,17 +133,17 @@ cdef inline void project_factors(Py_ssize_t count, const double* weight, double 
 def project_mean(cnp.ndarray point, cnp.ndarray weights, double slope):
     """`project_factors`, for Python code."""
     cdef Py_ssize_t count = length(weights)
-    cdef cnp.ndarray scratch = new_doubles(count)
-    project_factors(count, doubles(weights, count), slope, doubles(point, count + 1), doubles(scratch, count))
+    cdef cnp.ndarray scratch = new_doubles(2 * count)
+    project_factors(count, doubles(weights, count), slope, doubles(point, count + 1), doubles(scratch, 0))
 
 
 cdef inline void project_one(double a, double* point) noexcept nogil:
     cdef double weights[2]
-    cdef double found[2]
+    cdef double scratch[4]
     cdef int tied = a == 0
     if 0 < a < 1:
         weights[0], weights[1] = a, 1 - a
-        project_factors(2, weights, 1, point, found)
+        project_factors(2, weights, 1, point, scratch)
         return
     point[1 - tied] = larger(point[1 - tied], 0)  # one coordinate bounds |z|, and the other is merely nonnegative
     if point[tied] < fabs(point[2]):
