@@ -178,9 +178,12 @@ cdef class Cone:
     def enter(self, slack, dual):
         """For a kind without a projection: move a pair that is near the cone and its dual into them, in place.
 
-        The multiplier may be None.
+        The multiplier may be None. Returns False if the time limit has left it where it was.
         """
         raise NotImplementedError
+
+    def heed(self, counts):
+        """For a kind whose single calls can outlast a time limit: the `Counts` of the solve that begins."""
 
     def jacobian(self):
         """The `Jacobian` of the projection onto the dual cone. If it is None, `slopes` stand in."""

@@ -19,6 +19,6 @@ cdef class Product(Team):
     cdef bint dual
     cdef const double* units  # of a stretched metric, or NULL
 
-    cdef int enter(self, double* slack, double* dual, bint of_slack, bint of_dual) except -1 nogil
+    cdef bint enter(self, double* slack, double* dual, bint of_slack, bint of_dual) except -1 nogil
     cdef int project_at(self, double* point, bint dual) except -1 nogil
     cpdef cnp.ndarray blocks(self)

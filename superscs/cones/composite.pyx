@@ -56,23 +56,33 @@ cdef class Product(Team):
         self.point, self.dual, self.units = point, dual, NULL
         return self.run(self.work)
 
-    cdef int enter(self, double* slack, double* dual, bint of_slack, bint of_dual) except -1 nogil:
-        """Move either vector of a pair, or both, into its cone. That is the projection, where there is one."""
+    cdef bint enter(self, double* slack, double* dual, bint of_slack, bint of_dual) except -1 nogil:
+        """Move either vector of a pair, or both, into its cone. That is the projection, where there is one.
+
+        Returns whether there was time to do so.
+        """
         cdef Py_ssize_t at, size
         cdef int part
+        cdef bint is_done = True
         if not self.layout.lacks_projections:
             if of_slack:
                 self.project_at(slack, False)
-            return self.project_at(dual, True) if of_dual else 0
+            if of_dual:
+                self.project_at(dual, True)
+            return True
         with gil:
             for part, cone in enumerate(self.runs):
                 at, size = self.first_row[part], cone.size
                 if cone.has_projection:
                     (<Cone> cone).project_at(slack + at, False)
                     (<Cone> cone).project_at(dual + at, True)
-                else:
-                    cone.enter(view(slack + at, size, self), view(dual + at, size, self) if of_dual else None)
-        return 0
+                elif not cone.enter(view(slack + at, size, self), view(dual + at, size, self) if of_dual else None):
+                    is_done = False
+        return is_done
+
+    def heed(self, counts):
+        for cone in self.runs:
+            cone.heed(counts)
 
     def project(self, cnp.ndarray point, bint dual=False):
         """Project onto the cone or its dual, in place."""

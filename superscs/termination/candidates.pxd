@@ -26,6 +26,7 @@ cdef class Candidate:
 
 @cython.final
 cdef class Postsolver:
+    cdef bint is_in_cones  # the time limit can leave a multiplier outside a cone that has no projection
     cdef Presolved presolved
     cdef object dropped_rows, infinite_bounds, far_bounds
     cdef Counts counts

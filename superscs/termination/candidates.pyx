@@ -94,6 +94,8 @@ cdef class Postsolver:
     def __init__(self, Presolved presolved, Residuals scaled, Counts counts):
         cdef ConeProgram problem = presolved.problem
         self.presolved, self.scaled, self.counts, self.cones = presolved, scaled, counts, presolved.cones
+        if problem.layout.lacks_projections:
+            self.cones.heed(counts)
         self.is_only_scaled, self.rescaled = presolved.is_only_scaled(), presolved.is_rescaled
         self.is_refined = presolved.unrefined is not None
         if self.is_refined:
@@ -126,7 +128,8 @@ cdef class Postsolver:
             self.projected.divide(point.tau)
         else:
             self.projected.tau = 0
-        self.cones.enter(self.projected.s, self.projected.y, status != INFEASIBLE, status != UNBOUNDED)
+        self.is_in_cones = self.cones.enter(self.projected.s, self.projected.y, status != INFEASIBLE,
+                                            status != UNBOUNDED)
         if status == INFEASIBLE:
             clear(point.n, self.projected.x)
             clear(point.m, self.projected.s)
@@ -179,6 +182,8 @@ cdef class Postsolver:
         for i in range(self.dropped_count):
             s[self.dropped[i]] = 0
         self.candidate.status, self.candidate.measures = status, self.original.measure(self.candidate.vectors)
+        if not self.is_in_cones:
+            self.candidate.measures.residual_error = self.candidate.measures.res_infeas = INFINITY
         if self.rescaled:  # in the caller's terms, rounding may swamp it
             self.candidate.measures.objective_error = inner.objective_error
         if status == SOLVED and self.is_refined:  # what was taken as settled may not have been

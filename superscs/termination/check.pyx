@@ -289,7 +289,8 @@ cdef class TerminationCheck:
         if not self.evidence.best_rank < INFINITY:
             return self.unfinished(self.evidence.last_point())
         cdef Candidate candidate = self.unfinished(self.evidence.best.point())
-        candidate.accuracy.reduced_ratio = larger(self.evidence.best_rank, self.evidence.part_reduced_ratio)
+        if self.postsolver.is_in_cones:
+            candidate.accuracy.reduced_ratio = larger(self.evidence.best_rank, self.evidence.part_reduced_ratio)
         candidate.accuracy.error += self.evidence.best_moved
         return candidate
 

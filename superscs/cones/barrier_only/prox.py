@@ -9,9 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+import superscs._costs as costs
 from superscs._floats import TINY
 from superscs._types import Vector
+from superscs.cones.barrier_only.conjugate import solve_by_cg
 from superscs.cones.barrier_only.local import BarrierAt, DenseRoot, Local, Root, inside
+from superscs.cones.barrier_only.timer import Timer
 
 # Lengths of steps are in the objective's own norm, over sqrt(mu). A step leaves an error of about its square.
 CLOSE, LEAST_ERROR = 0.5, 1e-4  # the longest step that can be the last, and the error that is sought without a leeway
@@ -31,8 +34,9 @@ class Position(NamedTuple):
 class Prox:
     """For one cone. Each answer starts the search for the next."""
 
-    def __init__(self, barrier_at: BarrierAt, interior: Vector) -> None:
+    def __init__(self, barrier_at: BarrierAt, interior: Vector, timer: Timer) -> None:
         self._barrier_at, self._interior, self.size = barrier_at, interior, len(interior)
+        self.timer = timer
         self.reset()
 
     def reset(self) -> None:
@@ -58,12 +62,14 @@ class Prox:
         """Move the metric to mu Hess f at the smoothed projection. Returns the multiplier and the slack there."""
         self.smooth(z, mu, CLOSE**4)
         local = self.last.local
+        self.timer.begin(costs.schur_by_roots(self.size, 0))
         root = local.root(self.root)
         self._take_metric(DenseRoot.of(root, self.size) if self.size <= LARGEST_DENSE else root, math.sqrt(mu), local)
         return -self.factor * self.root.solve_transposed(local.gradient[None])[0], self.last.scaled
 
     def curvature(self, directions: Vector, mu: float) -> Vector:
         """The objective's Hessian at the last answer, times these."""
+        self.timer.begin()
         products = self.last.local.hessian_times(self.root.solve(directions))
         return directions + mu / self.factor**2 * self.root.solve_transposed(products)
 
@@ -95,17 +101,12 @@ class Prox:
 
     def _newton_step(self, gradient: Vector, mu: float, error: float) -> Vector:
         if self.size > LARGEST_DENSE:
-            step, left = np.zeros(self.size), -gradient
-            direction, square = left, float(left @ left)
+            square = float(gradient @ gradient)
             enough = max(min(CG_SHARE**2 * square, CG_SHARE**2 * max(mu, CG_SHARE * square)), error**2, TINY)
-            for _ in range(CG_STEPS):
-                if not square > enough:
-                    return step
-                image = self.curvature(direction[None], mu)[0]
-                share = square / float(direction @ image)
-                step, left = step + share * direction, left - share * image
-                square, previous = float(left @ left), square
-                direction = left + square / previous * direction
+            step = solve_by_cg(lambda one: self.curvature(one[None], mu)[0], -gradient, enough, CG_STEPS)
+            if step is not None:
+                return step
+        self.timer.begin(costs.schur_by_roots(self.size, self.size))
         matrix = self.curvature(np.eye(self.size), mu)
         try:
             return np.linalg.solve(matrix, -gradient)

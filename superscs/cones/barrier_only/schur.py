@@ -25,8 +25,10 @@ class Block:
         self._entries = slice(starts[0], starts[-1])
         self.columns, lines = np.unique(A.indices[self._entries], return_inverse=True)
         self._places = lines, np.repeat(np.arange(prox.size), np.diff(starts))
+        self.work = costs.schur_by_roots(prox.size, len(self.columns))
 
     def scale(self) -> None:
+        self._prox.timer.begin(self.work)
         columns = np.zeros((len(self.columns), self._prox.size))
         columns[self._places] = self._A.data[self._entries]
         self.scaled = self._prox.factor * self._prox.root.times(columns) if len(columns) else columns
@@ -40,7 +42,7 @@ class RootSchur(PythonTerm):
         self._places: list[tuple[Any, Indices]] = []
         shapes = [(prox.size, len(block.columns)) for (prox, _), block in zip(proxes, self._blocks)]
         self.entries = sum(rows * (ROOT_ARRAYS * rows + 2 * columns) for rows, columns in shapes)
-        self.factor_work = sum(costs.schur_by_roots(*shape) for shape in shapes)
+        self.factor_work = sum(block.work for block in self._blocks)
         self.solve_work = sum(costs.dense_solve(rows * columns, 0, rows) for rows, columns in shapes)
 
     def mark(self, nodes: Indices) -> None:

@@ -114,6 +114,7 @@ cdef class PathFollowing:
             mu, path = warm_mu(start, residual), self.path_for(settings)
             if self.cones.layout.lacks_projections:  # in the plain metric, Newton's method would cost more than a path
                 mu = 0
+                self.cones.heed(monitor.counts)
             path.follow(monitor, postsolve, first if mu else None, mu or 1.0, is_careful, lightens_tau)
             return path
         finally:
