@@ -245,6 +245,20 @@ cdef class Cone:
         """In place. Entry i of a slack is `units[i]` times its coordinate, and that of a multiplier is the reverse."""
         raise NotImplementedError
 
+    takes_any_units = False  # whether that projection heeds a unit of each row, and not only its own stretches
+
+    # A kind that is kept by scalings of single rows may choose among those, and lead the rest of the problem.
+
+    finds_units = False
+
+    def evening_units(self, slack, dual):
+        """The logarithms of row units that keep the cone, and in which this pair is about even."""
+        raise NotImplementedError
+
+    def has_own_units(self):
+        """A mask of the rows that those are for."""
+        raise NotImplementedError
+
     # A kind without a barrier may be written in other cones, with more variables, so that a path can be followed.
 
     has_expansion = False

@@ -7,11 +7,12 @@ from superscs._types import Indices, Vector
 from superscs.cones.base import Expanded
 from superscs.cones.epigraph import Epigraph
 from superscs.cones.expanding import nonnegative, total, unknowns
-from superscs.cones.vector_cones import project_ell1
+from superscs.cones.vector_cones import project_ell1, project_weighted_ell1
 
 
 class Ell1(Epigraph):
     key, name = "ell1", "l1 norm"
+    takes_any_units = True
 
     def __init__(self, lengths: Indices) -> None:
         works = [costs.vector_projection(length) for length in lengths.tolist()]
@@ -22,6 +23,17 @@ class Ell1(Epigraph):
 
     def project_one(self, k: int, point: Vector, units: Vector) -> None:
         project_ell1(point, units[0])
+
+    def project_dual_stretched(self, points: Vector, units: Vector) -> None:
+        for rows in self.spans():
+            polar, own = -points[rows], units[rows]
+            if not np.isfinite(polar).all():
+                continue
+            if (own[1:] == own[-1]).all():
+                project_ell1(polar, own[0] / own[-1])
+            else:
+                project_weighted_ell1(polar, own)
+            points[rows] += polar
 
     def expansion(self) -> list[Expanded]:
         t, x, magnitudes = unknowns(1, self.orders[0], self.orders[0])

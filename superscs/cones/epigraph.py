@@ -49,8 +49,11 @@ class Epigraph(Cone):
     def project_dual_stretched(self, points: Vector, units: Vector) -> None:
         for k, rows in enumerate(self.spans()):
             polar, own = -points[rows], units[rows]
-            self._project_if_finite(k, polar, own[: self.heads] / own[-1])
+            self._project_if_finite(k, polar, own[: self.heads] / self.unit_of_body(k, own[self.heads :]))
             points[rows] += polar
+
+    def unit_of_body(self, k: int, units: Vector) -> float:
+        return float(units[-1])
 
     def _project_if_finite(self, k: int, point: Vector, units: Vector) -> None:
         if np.isfinite(point).all():

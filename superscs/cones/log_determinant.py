@@ -3,12 +3,15 @@
 Its dual is the closure of {(u, w, Y): -u (log det(Y / u) + n) <= w}, for matrices of order n.
 """
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 
 import superscs._costs as costs
 from superscs._triangle import triangle_size
-from superscs._types import Vector
+from superscs._floats import TINY
+from superscs._types import Indices, Vector
 from superscs.cones import expanding as forms
 from superscs.cones.base import Expanded
 from superscs.cones.epigraph import Perspective
@@ -17,7 +20,27 @@ from superscs.cones.exponential import Exponential
 
 class LogDeterminant(Perspective):
     key, name = "d", "log-determinant"
-    is_entropy = False
+    is_entropy, finds_units = False, True
+
+    @cached_property
+    def _diagonals(self) -> list[Indices]:
+        return [forms.diagonal_places(side) for side in self.orders.tolist()]
+
+    def evening_units(self, slack: Vector, dual: Vector) -> Vector:
+        """Entry (i, j) takes d_i d_j. That keeps the determinant if the product of all d is 1."""
+        logs = np.zeros(self.size)
+        for diagonal, rows in zip(self._diagonals, self.spans()):
+            X, Y = slack[rows][self.heads + diagonal], dual[rows][self.heads + diagonal]
+            if min(X.min(), Y.min()) > TINY:
+                d = (np.log(X) - np.log(Y)) / 4
+                logs[rows][self.heads :] = np.add.outer(d, d)[np.triu_indices(len(d))] - 2 * d.mean()
+        return logs
+
+    def has_own_units(self) -> Vector:
+        return np.concatenate([np.arange(size) >= self.heads for size in self.blocks().tolist()])
+
+    def unit_of_body(self, k: int, units: Vector) -> float:
+        return float(np.exp(np.log(units[self._diagonals[k]]).mean()))
 
     def interior(self) -> Vector:
         first, second = self.axes()

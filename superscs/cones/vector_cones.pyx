@@ -8,7 +8,7 @@ import numpy as np
 from libc.math cimport INFINITY, exp, fabs, log, sqrt
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport doubles, larger, largest_entry, length, new_doubles, smaller
+from superscs._buffers cimport doubles, ints, larger, largest_entry, length, new_doubles, smaller
 from superscs._floats cimport EPSILON
 from superscs.cones.spectral cimport smoothed
 
@@ -84,6 +84,28 @@ def project_ell1(cnp.ndarray point, double unit):
     x[0] += unit * shrinkage
     for i in range(1, size):
         x[i] -= smaller(larger(x[i], -shrinkage), shrinkage)
+
+
+def project_weighted_ell1(cnp.ndarray point, cnp.ndarray units):
+    """Onto sum(u_i |x_i|) <= u_0 t. Each x_i shrinks by one multiple of its unit, found as in `shrinkage_above`."""
+    cdef Py_ssize_t size = length(point), kept = size - 1, before = size, i, k
+    cdef cnp.ndarray room = np.arange(1, size, dtype=np.int32)
+    cdef double* x = doubles(point, size)
+    cdef const double* unit = doubles(units, size)
+    cdef int* staying = ints(room, kept)
+    cdef double shrinkage = 0, total, squares
+    while kept < before:
+        total, squares = -unit[0] * x[0], unit[0] * unit[0]
+        for k in range(kept):
+            i = staying[k]
+            total, squares = total + unit[i] * fabs(x[i]), squares + unit[i] * unit[i]
+        shrinkage, before, kept = larger(total / squares, shrinkage), kept, 0
+        for k in range(before):
+            i = staying[kept] = staying[k]
+            kept += fabs(x[i]) > shrinkage * unit[i]
+    x[0] += unit[0] * shrinkage
+    for i in range(1, size):
+        x[i] -= smaller(larger(x[i], -shrinkage * unit[i]), shrinkage * unit[i])
 
 
 def project_sum_largest(cnp.ndarray point, Py_ssize_t k, double unit):

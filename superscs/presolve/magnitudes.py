@@ -16,9 +16,9 @@ from superscs.presolve.reduction import Reduction
 from superscs.problem.program import ConeProgram, Point
 
 LEAST_TERMS = 100  # fewer do not repay the reduction
-UNEVEN = (
-    10.0  # a cone's rows share one metric, so a term whose weight is this far from the usual one keeps its own rows
-)
+# A cone's rows share one metric, unless another cone finds units for them. So a term whose weight is this far from the
+# usual one keeps its own rows.
+UNEVEN = 10.0
 
 
 class Magnitudes(Reduction):
@@ -101,6 +101,6 @@ def magnitudes(problem: ConeProgram) -> Magnitudes | None:
 
     A: sp.csr_array = problem.A.to_scipy()
     fits = (np.diff((A[first] + A[second]).indptr) == 1) & (problem.b[first] == -problem.b[second])
-    if fits.any():
+    if fits.any() and not any(cone.finds_units for cone in layout.cones):
         fits &= abs(np.log(problem.c[columns] / np.median(problem.c[columns[fits]]))) <= np.log(UNEVEN)
     return Magnitudes(problem, columns[fits], first[fits], second[fits]) if fits.sum() >= LEAST_TERMS else None

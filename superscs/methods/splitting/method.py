@@ -19,6 +19,7 @@ from superscs.linalg.ldl.analysis import Limits
 from superscs.methods.base import Method, directions
 from superscs.methods.monitor import Monitor, Stop
 from superscs.methods.splitting.operator import SplittingOperator
+from superscs.methods.splitting.units import Units
 from superscs.problem.program import ConeProgram, Point
 from superscs.settings import Settings
 from superscs.supermann.bridge import supermann
@@ -40,6 +41,7 @@ MOST_STRETCH = 2.0  # the largest change in the logarithm of a stretch, which ot
 # Beside whole cones the scale also evens out how far y and s move, as PDLP's does. That ends the plateaus on which one
 # of them drifts. It goes this share of the way, and by at most this logarithm.
 MOVE_GAIN, MOST_MOVE = 0.8, 2.0
+BLIND_ADAPTATIONS = 5  # of the units while tau is 0. A certificate would lead them on for ever
 MATRIX_BALANCE = 1.0  # the log of the primal residual over the dual one that suits matrix cones
 # By default, once a point is acceptable, more digits may cost this share of the steps so far, and this work.
 SPARE_SHARE, SPARE_SHARE_OF_CG, SPARE_WORK, SPARE_STEPS = 0.6, 0.2, 5e7, 300
@@ -94,6 +96,7 @@ class Splitting(Method):
         operator.counts, self.reduced_ratio, self.spent = counts, math.inf, 0.0
         if start is None or not self.scale or not settings.adaptive_scale:
             self.scale, self._weights[:], self._age = settings.scale, 0.0, 0
+            self._units = Units(operator.problem)
             for cone, rows in self._stretchable:
                 self._stretches[rows] = cone.first_stretches()
         operator.accuracy = (
@@ -114,6 +117,10 @@ class Splitting(Method):
             if ending is None:
                 return
             point, imbalance = ending
+            if point.tau == 0 and self._has_wrong_units(point, settings):
+                self._units.adapt(operator.problem, point)
+                w = operator.rescaled(self._metric(settings))
+                continue
             is_accelerated = point.tau > 0
             if not is_accelerated:
                 w = operator.position(Point(np.zeros(n), np.zeros(m), np.zeros(m)))
@@ -126,7 +133,8 @@ class Splitting(Method):
             last = point
             self.scale = min(max(self.scale * math.exp(change), 1 / MOST_SCALE), MOST_SCALE)
             if settings.adaptive_diag_scale and m > operator.problem.layout.equalities:
-                self._reweigh(self._restretch(point))
+                self._units.adapt(operator.problem, point)
+                self._reweigh(self._restretch(self._units.applied_to(point)))
             length = min(GROWTH * length, length + MOST_GROWTH)
             counts.scale_updates += 1
             w = operator.rescaled(self._metric(settings))
@@ -170,9 +178,14 @@ class Splitting(Method):
                 break
             ripe = count == checked and count >= max(length, operator.system.factor_work / operator.work)
             is_stuck = count == checked and point.tau == 0 and step.norm <= FIXED
-            if is_stuck or (ripe and settings.adaptive_scale and point.tau > 0):
+            if is_stuck or (ripe and settings.adaptive_scale and (point.tau > 0 or self._has_wrong_units(point, settings))):
                 return point, sum(balances) / len(balances)
         return None
+
+    def _has_wrong_units(self, point: Point, settings: Settings) -> bool:
+        """In them a solution can be so large that tau is 0 for long, as it is near a certificate."""
+        may_adapt = settings.adaptive_diag_scale and self._units.adaptations < BLIND_ADAPTATIONS
+        return may_adapt and bool(self._units.changes(point))
 
     def _evening(self) -> float:
         """The logarithm of a factor on the scale that takes y and s towards equal lengths."""
@@ -190,19 +203,18 @@ class Splitting(Method):
 
     def _metric(self, settings: Settings) -> Vector:
         problem, adaptive = self.operator.problem, settings.adaptive_scale
-        rows = np.exp(2 * self._stretches - self._weights) / self.scale
+        rows = np.exp(2 * (self._stretches + self._units.of_rows) - self._weights) / self.scale
         rows[: problem.layout.equalities] *= self._shape.equalities if adaptive else 1.0
         rho_x = settings.rho_x or (self._shape.rho_x if adaptive else 1.0)
         rho_tau = max(RHO_TAU, PER_DATUM * (np.count_nonzero(problem.b) + np.count_nonzero(problem.c)))
-        return np.concatenate([np.full(len(problem.c), rho_x), rows, [rho_tau]])
+        return np.concatenate([rho_x * np.exp(-2 * self._units.of_x), rows, [rho_tau]])
 
     def _restretch(self, point: Point) -> Point:
         """Returns the point in the new units."""
         if not self._stretchable:
             return point
-        y, s = (
-            self._cones.sizes(one) for one in (point.y * self.operator.row_units, point.s / self.operator.row_units)
-        )
+        units = np.exp(self._stretches - self._weights / 2) / self.scale**0.5
+        y, s = (self._cones.sizes(one) for one in (point.y * units, point.s / units))
         is_active = np.minimum(y, s) > IDLE * np.maximum(y, s)
         for cone, rows in self._stretchable:
             change = np.nan_to_num(cone.best_stretches(point.s[rows], point.y[rows]) - self._stretches[rows])
