@@ -117,15 +117,29 @@ def test_a_conflict_is_explained(cone):
     assert found.status == "infeasible" and len(found.members) == 1
 
 
-def test_splitting_that_makes_no_headway_gives_way_to_the_expansion():
-    """The diagonal of the solution spans ten orders."""
-    side = 30
-    columns, rows = np.triu_indices(side)
-    weights, size = np.logspace(-5, 5, side), len(rows)
+def inverted(costs):
+    """Minimise tr(CX) - log det X. Returns the attempts and X."""
+    side, upper = len(costs), np.triu_indices(len(costs))
+    size, shares = len(upper[0]), np.where(upper[0] == upper[1], 1, 2**0.5)
     data = {"A": -sp.eye(size + 2, format="csc")[:, [0, *range(2, size + 2)]], "b": np.eye(size + 2)[1]}
-    result = superscs.solve(data | {"c": np.append(1, weights[rows] * (rows == columns))}, {"d": [side]}, verbose=False)
-    assert result.info.status == "solved" and result.info.attempts[:2] == ("first", "expanded")
-    np.testing.assert_allclose(result.x[1:][rows == columns] * weights, 1, rtol=1e-4)
+    result = superscs.solve(data | {"c": np.append(1, shares * costs[upper])}, {"d": [side]}, verbose=False)
+    assert result.info.status == "solved"
+    X = np.zeros((side, side))
+    X[upper] = X.T[upper] = result.x[1:] / shares
+    return result.info.attempts, X
+
+
+def test_the_diagonal_of_a_solution_may_span_ten_orders():
+    weights = np.logspace(-5, 5, 30)
+    np.testing.assert_allclose(inverted(np.diag(weights))[1].diagonal() * weights, 1, rtol=1e-4)
+
+
+def test_splitting_that_makes_no_headway_gives_way_to_the_expansion():
+    """The eigenvalues of the solution span six orders, which no units of its rows can even out."""
+    weights, vectors = np.logspace(-3, 3, 30), np.linalg.qr(np.random.default_rng(0).standard_normal((30, 30)))[0]
+    attempts, X = inverted((vectors * weights) @ vectors.T)
+    assert attempts[:2] == ("first", "expanded")
+    np.testing.assert_allclose((vectors.T @ X @ vectors).diagonal() * weights, 1, rtol=1e-4)
 
 
 def sparse_inverse():

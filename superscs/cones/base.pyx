@@ -250,6 +250,7 @@ cdef class Cone:
     # A kind that is kept by scalings of single rows may choose among those, and lead the rest of the problem.
 
     finds_units = False
+    has_definite_solutions = False  # whether both sides of a solution are of full rank, and so show their units
 
     def evening_units(self, slack, dual):
         """The logarithms of row units that keep the cone, and in which this pair is about even."""
@@ -257,7 +258,7 @@ cdef class Cone:
 
     def has_own_units(self):
         """A mask of the rows that those are for."""
-        raise NotImplementedError
+        return np.ones(self.size, bool)
 
     # A kind without a barrier may be written in other cones, with more variables, so that a path can be followed.
 

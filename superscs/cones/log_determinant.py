@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import superscs._costs as costs
-from superscs._triangle import triangle_size
 from superscs._floats import TINY
+from superscs._triangle import triangle_size
 from superscs._types import Indices, Vector
 from superscs.cones import expanding as forms
 from superscs.cones.base import Expanded
@@ -20,7 +20,8 @@ from superscs.cones.exponential import Exponential
 
 class LogDeterminant(Perspective):
     key, name = "d", "log-determinant"
-    is_entropy, finds_units = False, True
+    is_entropy = False
+    finds_units = has_definite_solutions = True
 
     @cached_property
     def _diagonals(self) -> list[Indices]:

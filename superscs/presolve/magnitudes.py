@@ -101,6 +101,6 @@ def magnitudes(problem: ConeProgram) -> Magnitudes | None:
 
     A: sp.csr_array = problem.A.to_scipy()
     fits = (np.diff((A[first] + A[second]).indptr) == 1) & (problem.b[first] == -problem.b[second])
-    if fits.any() and not any(cone.finds_units for cone in layout.cones):
+    if fits.any() and not any(cone.has_definite_solutions for cone in layout.cones):
         fits &= abs(np.log(problem.c[columns] / np.median(problem.c[columns[fits]]))) <= np.log(UNEVEN)
     return Magnitudes(problem, columns[fits], first[fits], second[fits]) if fits.sum() >= LEAST_TERMS else None

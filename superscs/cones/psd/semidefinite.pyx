@@ -15,12 +15,14 @@ from superscs.cones.psd.eigen cimport Eigen
 from superscs.cones.psd.packing cimport mirror, pack, product, unpack
 from superscs._triangle cimport triangle_size
 from superscs cimport _costs as costs
+from superscs._floats cimport TINY
 
 from superscs._loading import load
 from superscs._threads import balanced
 from superscs.cones.psd.schur import Schur
 
 cdef Py_ssize_t FAR_TOO_MANY = 1 << 62  # rows. The count stops here, so that it can be refused without overflow
+cdef double FLOOR = 0.2  # a diagonal may have zeros, so for units each entry gains this share of their mean
 
 
 def eigen_work(sides):
@@ -82,6 +84,7 @@ cdef class PackedMatrices(Cone):
 @cython.final
 cdef class Semidefinite(PackedMatrices):
     key, name = "s", "PSD"
+    finds_units = True
 
     cdef Blocks kernel
     cdef tuple places
@@ -118,6 +121,18 @@ cdef class Semidefinite(PackedMatrices):
         overall = np.add.reduceat(means, np.cumsum(self.sides) - self.sides) / self.sides
         means -= np.repeat(overall, self.sides) / 2
         logs[:] = means[rows] + means[columns]
+
+    def evening_units(self, slack, dual):
+        rows, columns = self.coordinates
+        on_diagonal = np.flatnonzero(rows == columns)
+        X, Y = abs(slack[on_diagonal]), abs(dual[on_diagonal])
+        d = np.log((X / (self.means(X) + TINY) + FLOOR) / (Y / (self.means(Y) + TINY) + FLOOR)) / 4
+        d -= self.means(d)
+        return d[rows] + d[columns]
+
+    cdef means(self, diagonals):
+        """For each entry of the diagonals, the mean of its own."""
+        return np.repeat(np.add.reduceat(diagonals, np.cumsum(self.sides) - self.sides) / self.sides, self.sides)
 
     def jacobian(self):
         return SemidefiniteJacobian(self.entry)

@@ -41,6 +41,7 @@ MOST_STRETCH = 2.0  # the largest change in the logarithm of a stretch, which ot
 # Beside whole cones the scale also evens out how far y and s move, as PDLP's does. That ends the plateaus on which one
 # of them drifts. It goes this share of the way, and by at most this logarithm.
 MOVE_GAIN, MOST_MOVE = 0.8, 2.0
+FAIR_CHECKS, BRISK = 6, 10.0  # after so many checks, steps are slow if their second half has not gained this factor
 BLIND_ADAPTATIONS = 5  # of the units while tau is 0. A certificate would lead them on for ever
 MATRIX_BALANCE = 1.0  # the log of the primal residual over the dual one that suits matrix cones
 # By default, once a point is acceptable, more digits may cost this share of the steps so far, and this work.
@@ -86,6 +87,11 @@ class Splitting(Method):
         share = min(self._age / RAMP, 1.0) ** 2
         return Shape(*(first * (last / first) ** share for first, last in zip(*self._shapes)))
 
+    @property
+    def _is_slow(self) -> bool:
+        ratios = self._ratios
+        return len(ratios) >= FAIR_CHECKS and ratios[-1] > max(ratios[len(ratios) // 2] / BRISK, 1.0)
+
     def rebind(self, problem: ConeProgram) -> bool:
         return self.operator.rebind(problem)
 
@@ -94,11 +100,13 @@ class Splitting(Method):
         counts, tolerances = monitor.counts, monitor.check.tolerances
         operator, n, m = self.operator, len(self.operator.problem.c), len(self._weights)
         operator.counts, self.reduced_ratio, self.spent = counts, math.inf, 0.0
+        self._ratios: list[float] = []  # the reduced ratio at each check
         if start is None or not self.scale or not settings.adaptive_scale:
             self.scale, self._weights[:], self._age = settings.scale, 0.0, 0
             self._units = Units(operator.problem)
             for cone, rows in self._stretchable:
                 self._stretches[rows] = cone.first_stretches()
+        self._units.adaptations = 0
         operator.accuracy = (
             SOLVE_SHARE * max(tolerances["absolute"], tolerances["relative"]) * tolerances["leeway"] ** 0.5
         )
@@ -118,7 +126,7 @@ class Splitting(Method):
                 return
             point, imbalance = ending
             if point.tau == 0 and self._has_wrong_units(point, settings):
-                self._units.adapt(operator.problem, point)
+                self._units.adapt(operator.problem, point, self._is_slow)
                 w = operator.rescaled(self._metric(settings))
                 continue
             is_accelerated = point.tau > 0
@@ -132,10 +140,12 @@ class Splitting(Method):
                 change = change / 2 + self._following(last, point)
             last = point
             self.scale = min(max(self.scale * math.exp(change), 1 / MOST_SCALE), MOST_SCALE)
+            has_new_units = False
             if settings.adaptive_diag_scale and m > operator.problem.layout.equalities:
-                self._units.adapt(operator.problem, point)
+                has_new_units = self._units.adapt(operator.problem, point, self._is_slow)
                 self._reweigh(self._restretch(self._units.applied_to(point)))
-            length = min(GROWTH * length, length + MOST_GROWTH)
+            if not has_new_units:  # short stages find them sooner
+                length = min(GROWTH * length, length + MOST_GROWTH)
             counts.scale_updates += 1
             w = operator.rescaled(self._metric(settings))
 
@@ -167,6 +177,7 @@ class Splitting(Method):
             if count >= checked + CHECK_EVERY or step.norm <= foreseen:
                 feedback = monitor.check.examine(point := operator.point())
                 self.reduced_ratio = feedback["reduced_ratio"]
+                self._ratios.append(self.reduced_ratio)
                 checked, foreseen = count, FORESIGHT * step.norm / max(feedback["full_ratio"], 1.0)
                 balances.append(math.log(min(max(feedback["balance"], 1 / MOST_IMBALANCE), MOST_IMBALANCE)))
             if monitor.count(KINDS[step.kind]):
@@ -178,14 +189,16 @@ class Splitting(Method):
                 break
             ripe = count == checked and count >= max(length, operator.system.factor_work / operator.work)
             is_stuck = count == checked and point.tau == 0 and step.norm <= FIXED
-            if is_stuck or (ripe and settings.adaptive_scale and (point.tau > 0 or self._has_wrong_units(point, settings))):
+            if is_stuck or (
+                ripe and settings.adaptive_scale and (point.tau > 0 or self._has_wrong_units(point, settings))
+            ):
                 return point, sum(balances) / len(balances)
         return None
 
     def _has_wrong_units(self, point: Point, settings: Settings) -> bool:
         """In them a solution can be so large that tau is 0 for long, as it is near a certificate."""
         may_adapt = settings.adaptive_diag_scale and self._units.adaptations < BLIND_ADAPTATIONS
-        return may_adapt and bool(self._units.changes(point))
+        return may_adapt and bool(self._units.changes(point, self._is_slow))
 
     def _evening(self) -> float:
         """The logarithm of a factor on the scale that takes y and s towards equal lengths."""
