@@ -206,3 +206,29 @@ def test_a_path_takes_over_where_the_steps_do_not_promise():
     problem = large.FAMILIES["utility"](0.06)
     result = solve(*parts(problem), eps=1e-9, max_iters=300)
     assert result.info.attempts == ("first", "smoothed") and checker.is_proved(*parts(problem), result, 1e-9)
+
+
+def test_an_lp_with_two_bounds_on_each_variable():
+    """A set cover. Its bounds' multipliers take up all of the dual residual."""
+    rng, m, n = np.random.default_rng(0), 1200, 1800
+    covers = sp.csr_array((np.ones(12 * m), (np.repeat(np.arange(m), 12), rng.integers(n, size=12 * m))), (m, n))
+    A, c = sp.vstack([-covers, -sp.eye_array(n), sp.eye_array(n)]), rng.uniform(1, 10, n)
+    data, cone = {"A": A, "b": np.repeat([-1.0, 0, 1], [m, n, n]), "c": c}, {"l": m + 2 * n}
+    result = solve(data, cone, eps=1e-4, max_iters=8000, **NONE)
+    assert result.info.status == "solved" and checker.is_proved(data, cone, result, 1e-4)
+
+
+def test_steps_do_not_depend_much_on_the_units():
+    rng, m, n = np.random.default_rng(0), 800, 1600
+    X, eye = sp.random_array((m, n), density=0.015, random_state=rng, data_sampler=rng.standard_normal), sp.eye_array(n)
+    A = sp.block_array([[eye, -eye], [-eye, -eye], [sp.csr_array((1, n)), None], [X, None]], format="csr")
+    b = np.concatenate([np.zeros(2 * n), [1.0], X @ (rng.standard_normal(n) * (rng.random(n) < 0.03))])
+    c, cone, steps = np.repeat([0.0, 1], n), {"l": 2 * n, "q": [m + 1]}, []
+    for orders in (0, 3):
+        rows = np.append(10 ** rng.uniform(-orders, orders, 2 * n), np.ones(m + 1))
+        columns = 10 ** rng.uniform(-orders, orders, 2 * n)
+        data = {"A": sp.diags_array(rows) @ A @ sp.diags_array(columns), "b": rows * b, "c": columns * c}
+        result = solve(data, cone, eps=1e-4, **NONE)
+        assert checker.is_proved(data, cone, result, 1e-4)
+        steps.append(result.info.iter)
+    assert steps[1] <= 4 * steps[0]

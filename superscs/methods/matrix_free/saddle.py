@@ -15,6 +15,7 @@ from superscs._types import Indices, Vector
 from superscs.cones.composite import Product
 from superscs.linalg.csr import Csr
 from superscs.linalg.operators import back, times
+from superscs.presolve.scaling.balancing import factors_of
 from superscs.presolve.scaling.equilibration import DiagonalScaling
 from superscs.problem.box_form import BoxForm
 from superscs.problem.program import ConeProgram, Point
@@ -22,6 +23,7 @@ from superscs.problem.program import ConeProgram, Point
 LANCZOS_STEPS, SPARE = 20, 1.02  # an estimate of a norm is always too low, and by under this factor after so many
 # Equilibration brings entries near 1, but b, c and the solution are often more even as they were given. Steps are then
 # a third fewer in the caller's units. Those are taken if the logarithms of its factors deviate by less than this.
+# Otherwise it is done once more: from far away it stops some bits short, which can cost twenty times the steps.
 SENSIBLE = 1.0
 OUTLIER = 3.0  # a row or a column is never further than this from its equilibrated size
 
@@ -61,6 +63,9 @@ class Saddle:
             of_rows, of_columns = scaling.s[self.rows], scaling.x
             if max(np.log(of_rows).std(), np.log(of_columns).std()) < SENSIBLE:
                 left, right = _without_outliers(of_rows), 1 / _without_outliers(of_columns)
+            else:
+                of_rows, right = factors_of(self.problem, self._cones.blocks())
+                left = of_rows[self.rows]
         sizes = self.A.with_data(abs(self.A.data))
         rows, columns = left * times(sizes, right), right * back(sizes, left)
         if self.m > self.linear:  # a cone's rows share one factor

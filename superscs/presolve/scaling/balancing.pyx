@@ -6,7 +6,7 @@ cimport cython
 from libc.math cimport INFINITY, exp2, fabs, sqrt
 from libc.string cimport memcpy, memset
 
-from superscs._buffers cimport copy, doubles, ints, larger, largest_entry, length
+from superscs._buffers cimport copy, copy_of, doubles, ints, larger, largest_entry, length
 from superscs._floats cimport EPSILON
 from superscs._memory cimport new_block
 from superscs.linalg.csr cimport Csr
@@ -28,6 +28,12 @@ cdef double EXPONENT_BIAS = 1023 - 0.043
 @cython.no_gc
 cdef class Factors:
     """They rest on A and P alone, so they outlast a change of b or c."""
+
+
+def factors_of(ConeProgram problem, cnp.ndarray blocks):
+    """Those of `balance` for the rows and for the columns, for Python code."""
+    cdef Factors found = balance(problem, blocks)
+    return copy_of(found.rows, problem.m), copy_of(found.columns, problem.n)
 
 
 cpdef Factors balance(ConeProgram problem, cnp.ndarray blocks):
