@@ -44,6 +44,12 @@ def test_quantities_may_span_four_orders(model):
     np.testing.assert_allclose(found, solved(model, np.ones(SIDE), solver="SCS", eps=1e-9), atol=1e-5)
 
 
+@pytest.mark.parametrize("unit", [1e-4, 1e-2, 1e4])
+def test_all_quantities_may_be_far_from_one(unit):
+    found = solved(sparse_inverse, np.full(SIDE, unit), solver="SUPERSCS", smoothing=False, max_iters=600)
+    np.testing.assert_allclose(found, solved(sparse_inverse, np.ones(SIDE), solver="SCS", eps=1e-9), atol=1e-5)
+
+
 @pytest.mark.parametrize(
     ("constraints", "status"),
     [(lambda X: [X[0, 0] <= 1, X[1, 1] <= 1, X[0, 1] >= 2], "infeasible"), (lambda X: [X[0, 0] == 1], "unbounded")],

@@ -253,12 +253,8 @@ cdef class Cone:
     has_definite_solutions = False  # whether both sides of a solution are of full rank, and so show their units
 
     def evening_units(self, slack, dual):
-        """The logarithms of row units that keep the cone, and in which this pair is about even."""
+        """The logarithms of row units that its projection allows, and in which this pair is about even."""
         raise NotImplementedError
-
-    def has_own_units(self):
-        """A mask of the rows that those are for."""
-        return np.ones(self.size, bool)
 
     # A kind without a barrier may be written in other cones, with more variables, so that a path can be followed.
 

@@ -17,6 +17,8 @@ from superscs.cones.base import Expanded
 from superscs.cones.epigraph import Perspective
 from superscs.cones.exponential import Exponential
 
+FAR = 2.0  # the logarithm of a unit for all of X, or for the heads, up to which the metric's own scale does as well
+
 
 class LogDeterminant(Perspective):
     key, name = "d", "log-determinant"
@@ -28,17 +30,19 @@ class LogDeterminant(Perspective):
         return [forms.diagonal_places(side) for side in self.orders.tolist()]
 
     def evening_units(self, slack: Vector, dual: Vector) -> Vector:
-        """Entry (i, j) takes d_i d_j. That keeps the determinant if the product of all d is 1."""
+        """Entry (i, j) takes d_i d_j. The projection sees only the geometric mean of those, against the heads' unit."""
         logs = np.zeros(self.size)
         for diagonal, rows in zip(self._diagonals, self.spans()):
-            X, Y = slack[rows][self.heads + diagonal], dual[rows][self.heads + diagonal]
-            if min(X.min(), Y.min()) > TINY:
+            s, y = slack[rows], dual[rows]
+            X, Y = s[self.heads + diagonal], y[self.heads + diagonal]
+            if min(X.min(), Y.min(), s[1], y[0]) > TINY:
                 d = (np.log(X) - np.log(Y)) / 4
-                logs[rows][self.heads :] = np.add.outer(d, d)[np.triu_indices(len(d))] - 2 * d.mean()
+                of_heads, of_body = (np.log(s[1]) - np.log(y[0])) / 2, 2 * d.mean()
+                logs[rows][self.heads :] = np.add.outer(d, d)[np.triu_indices(len(d))] - of_body
+                if max(abs(of_heads), abs(of_body)) > FAR:
+                    logs[rows][: self.heads] = of_heads
+                    logs[rows][self.heads :] += of_body
         return logs
-
-    def has_own_units(self) -> Vector:
-        return np.concatenate([np.arange(size) >= self.heads for size in self.blocks().tolist()])
 
     def unit_of_body(self, k: int, units: Vector) -> float:
         return float(np.exp(np.log(units[self._diagonals[k]]).mean()))

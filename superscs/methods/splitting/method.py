@@ -125,8 +125,9 @@ class Splitting(Method):
             if ending is None:
                 return
             point, imbalance = ending
-            if point.tau == 0 and self._has_wrong_units(point, settings):
-                self._units.adapt(operator.problem, point, self._is_slow)
+            may_adapt = settings.adaptive_diag_scale if point.tau > 0 else self._has_wrong_units(point, settings)
+            has_new_units = may_adapt and self._units.adapt(operator.problem, point, self._is_slow)
+            if has_new_units and point.tau == 0:
                 w = operator.rescaled(self._metric(settings))
                 continue
             is_accelerated = point.tau > 0
@@ -140,11 +141,9 @@ class Splitting(Method):
                 change = change / 2 + self._following(last, point)
             last = point
             self.scale = min(max(self.scale * math.exp(change), 1 / MOST_SCALE), MOST_SCALE)
-            has_new_units = False
             if settings.adaptive_diag_scale and m > operator.problem.layout.equalities:
-                has_new_units = self._units.adapt(operator.problem, point, self._is_slow)
                 self._reweigh(self._restretch(self._units.applied_to(point)))
-            if not has_new_units:  # short stages find them sooner
+            if not has_new_units:  # short stages find the units sooner
                 length = min(GROWTH * length, length + MOST_GROWTH)
             counts.scale_updates += 1
             w = operator.rescaled(self._metric(settings))

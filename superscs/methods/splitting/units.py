@@ -62,7 +62,7 @@ class Units:
         of_x, of_rows, layout = np.zeros(len(problem.c)), np.zeros(len(problem.b)), problem.layout
         for first, cone in self._leaders.items():
             rows = slice(first, first + cone.size)
-            of_rows[rows] = np.exp(2 * self.of_rows[rows]) * cone.has_own_units()
+            of_rows[rows] = np.exp(2 * self.of_rows[rows])
         for _ in range(LINKS):
             of_x = np.where(of_x > 0, of_x, _reciprocals(back(squares, _reciprocals(of_rows))))
             of_rows = np.where(of_rows > 0, of_rows, times(squares, of_x))
