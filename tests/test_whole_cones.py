@@ -135,8 +135,8 @@ def test_the_diagonal_of_a_solution_may_span_ten_orders():
 
 
 def test_splitting_that_makes_no_headway_gives_way_to_the_expansion():
-    """The eigenvalues of the solution span six orders, which no units of its rows can even out."""
-    weights, vectors = np.logspace(-3, 3, 30), np.linalg.qr(np.random.default_rng(0).standard_normal((30, 30)))[0]
+    """The eigenvalues of the solution span eight orders, which no units of its rows can even out."""
+    weights, vectors = np.logspace(-4, 4, 30), np.linalg.qr(np.random.default_rng(0).standard_normal((30, 30)))[0]
     attempts, X = inverted((vectors * weights) @ vectors.T)
     assert attempts[:2] == ("first", "expanded")
     np.testing.assert_allclose((vectors.T @ X @ vectors).diagonal() * weights, 1, rtol=1e-4)
