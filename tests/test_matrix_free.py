@@ -232,3 +232,24 @@ def test_steps_do_not_depend_much_on_the_units():
         assert checker.is_proved(data, cone, result, 1e-4)
         steps.append(result.info.iter)
     assert steps[1] <= 4 * steps[0]
+
+
+@pytest.mark.parametrize("kind", ["bounds", "rows", "penalty"])
+def test_what_is_loose_does_not_mislead_the_steps(kind):
+    """A flow with capacities, beside bounds, rows or a penalised shortfall that its solution does not feel."""
+    rng, nodes, arcs = np.random.default_rng(0), 400, 3200
+    tails = np.repeat(np.arange(nodes), arcs // nodes)
+    ends = sp.eye_array(nodes, format="csc")
+    flows, eye = ends[:, (tails + rng.integers(1, nodes, arcs)) % nodes] - ends[:, tails], sp.eye_array(arcs)
+    c, b = rng.uniform(1, 10, arcs), np.append(flows @ (rng.random(arcs) < 0.2), np.zeros(arcs))
+    plain = solve({"A": sp.vstack([flows, -eye]), "b": b, "c": c}, {"z": nodes, "l": arcs}, eps=1e-4, **NONE)
+
+    if kind == "penalty":
+        A = sp.block_array([[flows, ends], [-eye, None], [None, -ends]])
+        data = {"A": A, "b": np.append(b, np.zeros(nodes)), "c": np.append(c, np.full(nodes, 1e5))}
+    else:
+        loose = eye if kind == "bounds" else sp.random_array((300, arcs), density=0.002, random_state=rng)
+        data = {"A": sp.vstack([flows, -eye, loose]), "b": np.append(b, np.full(loose.shape[0], 1e5)), "c": c}
+    cone = {"z": nodes, "l": len(data["b"]) - nodes}
+    result = solve(data, cone, eps=1e-4, max_iters=5 * plain.info.iter, **NONE)
+    assert result.info.status == "solved" and result.info.pobj == pytest.approx(plain.info.pobj, rel=1e-3)

@@ -13,8 +13,7 @@ from superscs.termination.trend cimport Trend
 cdef struct Feedback:  # what a point tells the method
     double full_ratio  # the factor by which it misses the nearest way to terminate
     double reduced_ratio  # the same for an acceptable answer
-    double residual, gap  # relative ones, in the scaled problem
-    double objective_error, certificate_error, balance
+    double residual, objective_error, certificate_error, balance, strict_balance
     bint ripe  # whether it should be verified now
     bint gap_lags  # whether only the gap is open, with an objective that has about settled
 

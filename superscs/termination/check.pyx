@@ -9,7 +9,7 @@ and may then become the *incumbent*: the answer unless a better one comes, or a 
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 
 from superscs._buffers cimport clear, doubles, larger, smaller
 from superscs.termination.criteria cimport (INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, Demands, Ray, demand_at_depth,
@@ -105,7 +105,7 @@ cdef class TerminationCheck:
 
         self.feedback = Feedback(full_ratio=smaller(now.full_ratio, ray), reduced_ratio=smaller(now.reduced_ratio, ray),
                                  residual=now.residual, objective_error=now.error, balance=scaled.balance,
-                                 gap=scaled.gap / (self.residuals.cost + fabs(scaled.pobj)),
+                                 strict_balance=scaled.strict_balance,
                                  certificate_error=smaller(scaled.infeasibility, scaled.unboundedness),
                                  ripe=now.full_ratio <= 1 and not self.decided,
                                  gap_lags=only_gap_is_open(self.criteria, own, self.moved))

@@ -27,6 +27,9 @@ cdef struct Measures:
     double infeasibility  # the error of y as a certificate, in scaled units
     double unboundedness  # of (x, s) likewise
     double balance  # the relative primal residual over the dual one, in scaled units
+    # The same, if a loose bound does not count as a term, and neither residual as less than the gap. The multipliers
+    # of bounds turn a dual residual into a gap, and with two bounds on each variable they leave none at all.
+    double strict_balance
 
 
 cdef struct Norms:  # the largest entries of first + second + data, and of its parts

@@ -18,7 +18,7 @@ cdef Measures unmeasured() noexcept nogil:
     return Measures(res_pri=NAN, res_dual=NAN, gap=NAN, pobj=NAN, dobj=NAN, res_infeas=NAN, res_unbdd_a=NAN,
                     res_unbdd_p=NAN, accuracy=NAN, objective_error=INFINITY, least_square=INFINITY, gap_allowed=0,
                     residual_error=INFINITY, gap_error=INFINITY, scaled_error=INFINITY, scaled_residual=INFINITY,
-                    infeasibility=INFINITY, unboundedness=INFINITY, balance=1)
+                    infeasibility=INFINITY, unboundedness=INFINITY, balance=1, strict_balance=1)
 
 
 cdef enum:
@@ -184,6 +184,9 @@ cdef class Residuals:
                             / larger(larger(self.tolerances.absolute, relative), TINY))
         out.balance = ((primal.residual / (largest_term(primal) + TINY) + TINY)
                        / (dual.residual / (largest_term(dual) + TINY) + TINY))
+        cdef double least = gap / (size + TINY) + TINY
+        out.strict_balance = (larger(primal.residual / (primal.first + primal.residual + TINY), least)
+                              / larger(dual.residual / (largest_term(dual) + TINY), least))
         return out
 
     cdef double least_square(self, Iterate point) noexcept nogil:

@@ -31,6 +31,7 @@ from superscs.supermann.bridge import supermann
 
 WEIGHT_GAIN, WEIGHT_REACH = 0.45, 1e8  # the share of the way that the weight goes, and the most that it moves in all
 LOPSIDED, BACK = 15.0, 1.5  # where one residual is so many times the other, the weight goes back by this factor
+STANDSTILL = 10.0  # the factor where only one of x and y has moved at all, as when a loose bound has misled the first
 LONGEST_STAGE = 0.28  # as a share of all steps so far
 
 # An educated stage
@@ -121,8 +122,11 @@ class MatrixFree(Method):
                     wait, next_wait = next_wait, 2 * next_wait
 
             of_x, of_y = watch.steps.length(move[: saddle.n]), watch.steps.length(move[saddle.n :])
-            if settings.adaptive_scale and of_x and of_y:
-                weight = self._weight * _reweighing(of_y / of_x / self._weight, watch.balance)
+            if settings.adaptive_scale and (of_x or of_y):
+                if of_x and of_y:
+                    weight = self._weight * _reweighing(of_y / of_x / self._weight, watch.balance)
+                else:
+                    weight = self._weight * (STANDSTILL if of_y else 1 / STANDSTILL)
                 self._weight = min(max(weight, first_weight / WEIGHT_REACH), first_weight * WEIGHT_REACH)
                 watch.counts.scale_updates += 1
             if left > STALLED and watch.is_near_certificate(move) and not watch.steps.is_double:

@@ -25,6 +25,8 @@ LANCZOS_STEPS, SPARE = 20, 1.02  # an estimate of a norm is always too low, and 
 # a third fewer in the caller's units. Those are taken if the logarithms of its factors deviate by less than this.
 # Otherwise it is done once more: from far away it stops some bits short, which can cost twenty times the steps.
 SENSIBLE = 1.0
+NEAR = 10.0  # a bound gets a multiplier within so many times its variable's size, and the usual one's
+LOOSE = 100.0  # an inequality with so many times the right-hand side that forces x says nothing of x's size
 OUTLIER = 3.0  # a row or a column is never further than this from its equilibrated size
 
 
@@ -77,7 +79,18 @@ class Saddle:
 
     def first_weight(self) -> float:
         """The size of y against that of x, as far as c and b tell."""
-        of_c, of_b = float(np.linalg.norm(self.c)), float(np.linalg.norm(self.b))
+        b, c = self.b, self.c
+        is_slack = np.zeros(self.m, bool)  # at the origin
+        is_slack[self.equalities : self.linear] = b[self.equalities : self.linear] > 0
+        forced = abs(b[~is_slack]).max(initial=0.0)
+        if self.curvature.any():
+            forced = max(forced, abs(c).max() / self.curvature.max())
+        if is_slack.any():
+            b[is_slack & (b > LOOSE * (forced or np.quantile(b[is_slack], 0.25)))] = 0.0
+
+        of_c, of_b = float(np.linalg.norm(c)), float(np.linalg.norm(b))
+        if not of_b and is_slack.any() and self.curvature.any():
+            return float(self.curvature.max())
         if of_c and of_b:
             return of_c / of_b
         return float(self.column_factors.mean() / self.row_factors.mean()) if self.m and self.n else 1.0
@@ -130,6 +143,9 @@ class Saddle:
         self._cones.project(s)
         if self.m < len(y):
             gradient = back(self.A, y[self.rows]) + (tau * problem.c + times(problem.P, x) if tau else 0.0)
+            if tau:  # on a loose bound, a multiplier would turn a slight residual into a large gap
+                reach = NEAR * (abs(x) + np.linalg.norm(x) / self.n**0.5)
+                gradient[np.where(gradient > 0, x - self._form.lower, self._form.upper - x) > reach] = 0.0
             self._form.add_multipliers(y, gradient)
         return Point(x, y, s, tau)
 

@@ -6,7 +6,6 @@ A check costs some dozens of steps. So it is made when the residual says that th
 import math
 
 import superscs._costs as costs
-from superscs._floats import TINY
 from superscs._types import Vector
 from superscs.methods.matrix_free.steps import Array, Steps
 from superscs.methods.monitor import Monitor, Stop
@@ -26,21 +25,11 @@ class Halt(Exception):
     """The monitor says to stop, or numbers have overflowed."""
 
 
-def _balance(feedback: dict[str, float]) -> float:
-    """The primal residual over the dual one, where neither counts as less than the gap.
-
-    The multipliers of bounds turn a dual residual into a gap. With two bounds on each variable they leave none at all.
-    """
-    balance, floor = feedback["balance"], feedback["gap"]
-    primal, dual = (feedback["residual"] * min(share, 1.0) for share in (balance, 1 / balance))
-    return (max(primal, floor) + TINY) / (max(dual, floor) + TINY) if floor < math.inf else balance
-
-
 class Watch:
     def __init__(self, steps: Steps, monitor: Monitor, step_work: float) -> None:
         self.steps, self._monitor, self._step_work = steps, monitor, step_work
         self.counts, self.taken, self.spent, self.reduced_ratio = monitor.counts, 0, 0.0, math.inf
-        self.balance = 1.0  # at the last check
+        self.balance = 1.0  # the primal residual over the dual one, at the last check
         self._checked, self._foreseen = 0, math.inf
         if monitor.check.tolerances["is_user_set"]:
             monitor.set_patience(steps=SPARE_IF_SET)
@@ -77,7 +66,7 @@ class Watch:
         gap = max(LEAST_GAP * self.steps.patience, GAP_SHARE * self.taken)
         if self.taken - self._checked >= (gap if residual <= self._foreseen else MOST_GAP * gap):
             feedback = self._examine(self.steps.position(move), 1.0)
-            self.reduced_ratio, self.balance = feedback["reduced_ratio"], _balance(feedback)
+            self.reduced_ratio, self.balance = feedback["reduced_ratio"], feedback["strict_balance"]
             self._checked, self._foreseen = self.taken, FORESIGHT * residual / max(self.reduced_ratio, 1.0)
 
     def is_near_certificate(self, drift: Array) -> bool:
