@@ -11,7 +11,10 @@ INF = math.inf
 DEFAULT = {"absolute": 1e-8, "relative": 1e-8, "infeasible": 1e-7, "leeway": 1e4, "is_user_set": False}
 CRITERIA = {"tolerances": DEFAULT, "has_objective": True, "unit": 1.0, "blur": 0.0, "fine": 1e-3}
 NAMED = CRITERIA | {"tolerances": DEFAULT | {"leeway": 1.0, "is_user_set": True}}
-UNUSED = "res_pri res_dual gap dobj res_infeas res_unbdd_a res_unbdd_p accuracy infeasibility unboundedness balance"
+UNUSED = (
+    "res_pri res_dual gap dobj res_infeas res_unbdd_a res_unbdd_p accuracy infeasibility unboundedness "
+    "balance strict_balance"
+)
 
 
 def measures(**changes):
