@@ -69,3 +69,14 @@ def test_the_weighted_l1_projection_agrees_with_a_peer(height):
     cp.Problem(cp.Minimize(cp.sum_squares(nearest - point)), [inside]).solve(solver="SCS", eps=1e-10)
     project_weighted_ell1(point, units)
     np.testing.assert_allclose(point, nearest.value, atol=1e-6)
+
+
+@pytest.mark.parametrize("bound", [1e4, 1e8])
+def test_bounds_on_every_entry_of_a_large_matrix(bound):
+    """They cost nothing where they are loose, and come back where they are not."""
+    X, sample = cp.Variable((64, 64), symmetric=True), np.corrcoef(np.random.default_rng(0).standard_normal((64, 200)))
+    for costs, best in ((sample, np.linalg.inv(sample)), (0 * sample, bound * np.eye(64))):
+        problem = cp.Problem(cp.Maximize(cp.log_det(X) - cp.trace(costs @ X)), [bound >= X, -bound <= X])
+        problem.solve(solver="SUPERSCS", max_iters=1500)
+        assert problem.status == "optimal" and "far bounds" in problem.solver_stats.extra_stats["info"]["reductions"]
+        np.testing.assert_allclose(X.value, best, atol=1e-5 * best.max())

@@ -19,6 +19,10 @@ from superscs.problem.program import INFINITE
 # A row's reach is its right-hand side over its largest entry. A far bound has at least this reach and this
 # right-hand side, and this many times the reach of every row that stays.
 cdef double LEAST_REACH = 1e6, LEAST_BOUND = 1e3, GAP = 1e3
+# Plain Douglas-Rachford, the likely method for a matrix of so many entries, feels nearer bounds than a path does. This
+# reach is enough there, if as many bounds have it. A lone one is more likely a budget.
+cdef Py_ssize_t MANY_ENTRIES = 2000
+cdef double BLANKET_REACH = 1e3
 cdef double MAY_BE_INFINITE = INFINITE / 2
 
 
@@ -44,23 +48,32 @@ class FarBounds(DroppedRows):
         return not (times(self._A, x) <= self._b).all()
 
 
-cdef bint any_may_go(ConeProgram problem) except -1:
+cdef Py_ssize_t count_beyond(ConeProgram problem, double reach) except -1:
     cdef double* b = doubles(problem.b, 0)
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, count = 0
     for i in range(problem.layout.equalities, problem.layout.linear):
-        if b[i] > LEAST_BOUND and b[i] / (largest_in_row(problem.entries, i) or 1) >= LEAST_REACH:
-            return True
-    return False
+        count += b[i] > LEAST_BOUND and b[i] / (largest_in_row(problem.entries, i) or 1) >= reach
+    return count
+
+
+cdef bint has_blanket_bounds(ConeProgram problem) except -1:
+    cdef Py_ssize_t entries = problem.m - problem.layout.linear
+    if entries < MANY_ENTRIES or not (problem.layout.has_matrix_cones or problem.layout.has_expansions):
+        return False
+    return count_beyond(problem, BLANKET_REACH) >= MANY_ENTRIES
 
 
 def far_bounds(ConeProgram problem not None):
-    if problem.entries is None or not any_may_go(problem):
+    if problem.entries is None:
+        return None
+    cdef double least = BLANKET_REACH if has_blanket_bounds(problem) else LEAST_REACH
+    if not count_beyond(problem, least):
         return None
     b, sizes = problem.b, row_sizes(problem.entries)
     inequalities = slice(problem.layout.equalities, problem.layout.linear)
     reach = abs(b) / np.where(sizes > 0, sizes, 1.0)
     may_go = np.zeros(problem.m, bool)
-    may_go[inequalities] = (b[inequalities] > LEAST_BOUND) & (reach[inequalities] >= LEAST_REACH)
+    may_go[inequalities] = (b[inequalities] > LEAST_BOUND) & (reach[inequalities] >= least)
     reach[destinations(problem)] = 0.0
 
     needed = reach[~may_go].max(initial=0.0)

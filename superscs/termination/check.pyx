@@ -27,6 +27,7 @@ from superscs.problem.program import Point
 
 cdef double UNSETTLED = 1e3  # ranks points with a collapsing tau behind the nearly acceptable
 cdef double NEAR = 1e-6  # the largest scaled residual of a point that b may be moved to
+cdef double ROUGH = 0.1  # a point with a larger one may overstep a far bound only in passing
 cdef double NEAR_IF_RESCALED = 1e-4  # those units show all of a move, of which a skewed cone hides most
 cdef double ROUNDING_OF_B = 10 * ROUNDOFF  # by the equilibration. Stretching a cone can turn that into a deep conflict
 
@@ -257,6 +258,10 @@ cdef class TerminationCheck:
             self.see(given, 0)
             if self.feedback.ripe:
                 self.settle()
+        far_bounds = self.postsolver.far_bounds
+        if far_bounds is not None and point.tau > 0 and self.feedback.residual < ROUGH and not self.decided:
+            x = self.postsolver.presolved.chain.postsolve(point).x / point.tau
+            self.has_overstepped |= far_bounds.are_broken_by(x)  # plain steps would take long to settle out there
         return self.feedback
 
     def examine_vertex(self, point):
