@@ -1,7 +1,6 @@
 """The region that workspaces are cut from."""
 
 import gc
-import sys
 import tracemalloc
 
 import numpy as np
@@ -11,6 +10,8 @@ import superscs
 from problems import families
 from superscs._memory import leased, workspace
 from tests.support import solve
+
+needs_region = pytest.mark.skipif(workspace(10_000).base is None, reason="only on Linux, and without a sanitiser")
 
 
 def test_arrays_start_at_zero_never_overlap_and_all_come_back():
@@ -38,7 +39,7 @@ def test_a_full_region_overflows_and_its_released_pages_come_back_as_zeros():
         del arrays, array
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the region")
+@needs_region
 def test_a_result_holds_none_of_it():
     problem = families.lasso(20_000)
     gc.collect()
@@ -46,7 +47,7 @@ def test_a_result_holds_none_of_it():
     assert result.x.flags.owndata and result.y.flags.owndata and leased() == before
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the region")
+@needs_region
 @pytest.mark.parametrize("family", [families.lasso, families.masses, families.logistic])
 @pytest.mark.parametrize("size", [2_000, 40_000])
 def test_a_warm_solve_allocates_its_result_and_a_few_small_objects_at_any_size(family, size):
