@@ -118,8 +118,7 @@ cdef class Semidefinite(PackedMatrices):
         rows, columns = self.coordinates
         sides = np.repeat(self.sides, self.sides)
         means = (np.bincount(rows, logs) + np.bincount(columns, logs * (rows != columns))) / sides
-        overall = np.add.reduceat(means, np.cumsum(self.sides) - self.sides) / self.sides
-        means -= np.repeat(overall, self.sides) / 2
+        means -= self.means(means) / 2
         logs[:] = means[rows] + means[columns]
 
     def evening_units(self, slack, dual):
