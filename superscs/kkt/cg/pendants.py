@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 import superscs._costs as costs
 from superscs._counts import Counts
+from superscs._loading import load
 from superscs._threads import Workers
 from superscs._types import Indices, Vector
 from superscs.kkt.base import LinearSystem
@@ -106,7 +106,7 @@ def _anchors(A: Csr, coupled: Indices) -> Indices:
         first, second = ends = ends[0][touched], ends[1][touched]
         within = light[first] & light[second]
         graph = sp.csr_array((np.ones(within.sum()), (first[within], second[within])), shape=(size, size))
-        count, group = connected_components(graph, directed=False)
+        count, group = load("scipy.sparse.csgraph").connected_components(graph, directed=False)
         first, second = first[~within], second[~within]
         hanging, holder = group[np.where(light[first], first, second)], np.where(light[first], second, first)
         held_by = np.full(count, ALONE)
