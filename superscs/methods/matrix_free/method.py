@@ -123,10 +123,7 @@ class MatrixFree(Method):
 
             of_x, of_y = watch.steps.length(move[: saddle.n]), watch.steps.length(move[saddle.n :])
             if settings.adaptive_scale and (of_x or of_y):
-                if of_x and of_y:
-                    weight = self._weight * _reweighing(of_y / of_x / self._weight, watch.balance)
-                else:
-                    weight = self._weight * (STANDSTILL if of_y else 1 / STANDSTILL)
+                weight = self._weight * _reweighing(of_x, of_y, self._weight, watch.balance)
                 self._weight = min(max(weight, first_weight / WEIGHT_REACH), first_weight * WEIGHT_REACH)
                 watch.counts.scale_updates += 1
             if left > STALLED and watch.is_near_certificate(move) and not watch.steps.is_double:
@@ -135,12 +132,15 @@ class MatrixFree(Method):
                 watch.steps.start_at(centre)
 
 
-def _reweighing(imbalance: float, balance: float) -> float:
+def _reweighing(of_x: float, of_y: float, weight: float, balance: float) -> float:
     """A factor on the weight that evens out how far y and x move.
 
     Where the solution is not unique, one of them wanders for as long as its strides grow. So the weight does not go on
     in favour of a residual that is already far below the other.
     """
+    if not (of_x and of_y):
+        return STANDSTILL if of_y else 1 / STANDSTILL
+    imbalance = of_y / of_x / weight
     if balance < 1 / LOPSIDED and imbalance > 1:
         return 1 / BACK
     if balance > LOPSIDED and imbalance < 1:
