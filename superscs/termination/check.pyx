@@ -27,8 +27,8 @@ from superscs.problem.program import Point
 
 cdef double UNSETTLED = 1e3  # ranks points with a collapsing tau behind the nearly acceptable
 cdef double NEAR = 1e-6  # the largest scaled residual of a point that b may be moved to
-cdef double ROUGH = 0.1  # a point with a larger one may overstep a far bound only in passing
 cdef double NEAR_IF_RESCALED = 1e-4  # those units show all of a move, of which a skewed cone hides most
+cdef double ROUGH = 0.1  # a point with a larger scaled residual may overstep a far bound only in passing
 cdef double ROUNDING_OF_B = 10 * ROUNDOFF  # by the equilibration. Stretching a cone can turn that into a deep conflict
 
 
