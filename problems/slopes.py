@@ -16,6 +16,7 @@ from problems.rewrites import REWRITES, Rewrite
 from superscs._types import Vector
 
 OFF = 1e-4  # the relative error from which a gradient is not right
+DIGITS = (0, 10)  # of the condition numbers
 OUTCOMES = ("right", "right, warns", "refused", "off, warns", "off", "unsolved")
 MODELLED_SHARE = 6  # for each so many seeds there is one of a CVXPY model
 REWRITINGS: tuple[Rewrite, ...] = (*REWRITES, lambda data, cone, rng: (data, cone))
@@ -119,14 +120,16 @@ def spending(rng: Generator, condition: float) -> Case:
     )
 
 
-def generate(seed: int) -> tuple[str, dict[str, Any], dict[str, Any], Vector, Vector, np.ndarray]:
+def generate(
+    seed: int, digits: tuple[float, float] = DIGITS
+) -> tuple[str, dict[str, Any], dict[str, Any], Vector, Vector, np.ndarray]:
     """A family's name, its rewritten data and cone, the weights on x, their true gradient in c, and `to_old`.
 
     That maps the rewritten variables to the first ones. A rewrite applies its transpose to c, which gives it away.
     """
     rng, (turn, place) = np.random.default_rng(seed), divmod(seed, len(FAMILIES))
     name = list(FAMILIES)[place]
-    data, cone, response = FAMILIES[name](rng, 10 ** rng.uniform(0, 10))
+    data, cone, response = FAMILIES[name](rng, 10 ** rng.uniform(*digits))
     rewrite, weights = REWRITINGS[turn % len(REWRITINGS)], rng.standard_normal(len(response))
     to_old = np.array(
         [rewrite(data | {"c": c}, cone, np.random.default_rng(seed))[0]["c"] for c in np.eye(len(weights))]
@@ -138,9 +141,9 @@ def generate(seed: int) -> tuple[str, dict[str, Any], dict[str, Any], Vector, Ve
     return name, data, cone, weights @ to_old, size / cost * response @ weights, to_old
 
 
-def trial(seed: int) -> tuple[str, str]:
+def trial(seed: int, digits: tuple[float, float] = DIGITS) -> tuple[str, str]:
     """A problem's family, and one of OUTCOMES for the worse of its derivative and its adjoint."""
-    name, data, cone, weights, true, to_old = generate(seed)
+    name, data, cone, weights, true, to_old = generate(seed, digits)
     solver = superscs.Solver(data, cone, verbose=False)
     if solver.solve().info.status != "solved":
         return name, "unsolved"

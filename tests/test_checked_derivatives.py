@@ -1,5 +1,6 @@
 """Derivatives that are right however ill-conditioned or loosely bounded the problem is, or else warn."""
 
+import contextlib
 import threading
 import time
 import warnings
@@ -64,6 +65,21 @@ def test_rounding_does_not_spoil_a_large_second_order_cone(seed):
 def test_a_slice_of_the_campaign():
     outcomes = [slopes.trial(seed)[1] for seed in range(4 * len(slopes.FAMILIES) * len(slopes.REWRITINGS))]
     assert "off" not in outcomes and outcomes.count("right") >= 0.98 * len(outcomes)
+
+
+def test_conditions_at_the_end_of_double_precision_are_right_or_refused():
+    outcomes = [slopes.trial(seed, digits=(11, 13))[1] for seed in range(300)]
+    assert not any(outcome.startswith("off") for outcome in outcomes) and outcomes.count("right") > 150
+
+
+@pytest.mark.parametrize("slant", [3e-7, 1e-6, 1e-5])
+def test_rows_that_nearly_repeat_are_not_taken_for_one(slant):
+    A = np.array([[1.0, 1, 1], [1, 1 + slant, 1 - slant]])
+    x = np.array([1.0, 2, 2])
+    solver = superscs.Solver({"P": np.eye(3), "c": -x, "A": A, "b": A @ x}, {"z": 2}, verbose=False)
+    solver.solve()
+    with contextlib.suppress(superscs.DerivativeError):
+        assert np.allclose(solver.derivative(dc=[0.0, -6, 0])[0], [-2, 1, 1], atol=1e-3)
 
 
 def test_the_smoothest_curve():

@@ -15,8 +15,8 @@ from superscs._types import Vector
 from superscs.derivative.doubts import UNMET, Check
 from superscs.derivative.idle_bounds import with_bounds_nearer
 from superscs.derivative.moves import Move, Units, any_move
-from superscs.derivative.multipliers import with_spread_multipliers
 from superscs.derivative.neighbours import Finding, Missing, Neighbours, Question, Value, differences
+from superscs.derivative.paths import closer_solution, with_spread_multipliers
 from superscs.derivative.patterns import Patterns
 from superscs.derivative.sensitivity import Change, Gradient, Sensitivity
 from superscs.driver import solve as driver
@@ -67,7 +67,11 @@ class Lineariser:
         setup = self._setup_for(presolved)
         if not mu and setup.factored():
             point = with_spread_multipliers(presolved, point)
-        return Sensitivity(setup, point, mu, answer.point.x, self.settings)
+        x = answer.point.x
+        found = Sensitivity(setup, point, mu, x, self.settings)
+        if mu or found.is_exact or (closer := closer_solution(presolved)) is None:
+            return found
+        return Sensitivity(setup, closer, mu, np.where(x == point.x, closer.x, x), self.settings)
 
     def neighbour(self, answer: "Answer", units: Units, move: Move, share: float) -> "Moved | Missing":
         """After a move by this share of the data's terms, if that leaves a solution."""
@@ -113,6 +117,9 @@ class Moved:
     def sensitivity(self) -> Sensitivity:
         with self._answer.lineariser.sensitivity(self._answer, 0.0) as found:
             return found
+
+    def closer_point(self) -> Point:
+        return closer_solution(self._answer.presolved) or self.point
 
 
 class Answer(NamedTuple):

@@ -1,7 +1,8 @@
 """Tell a direction in which the solution is free from one whose curvature is too slight for the linear algebra.
 
 The linearised conditions measure a curvature against the largest one, so the long axis of a thin ellipsoid looks flat.
-A step as long as x itself shows the difference: along a true freedom the duality gap stays at zero.
+The data themselves show the difference. Along a true freedom of x, P vanishes to its rounding, and a step as long as x
+leaves the duality gap at zero. Along one of y, the rows cancel.
 """
 
 import numpy as np
@@ -9,15 +10,32 @@ import numpy as np
 from superscs._floats import ROUNDOFF
 from superscs._types import Vector
 from superscs.cones.composite import Product
-from superscs.linalg.operators import times
+from superscs.linalg.operators import back, times
 from superscs.problem.program import ConeProgram, Point
 
+SINGULAR = 10 * ROUNDOFF  # of P's largest entry: what rounding leaves of a zero eigenvalue, as in F'F
+FAINT = 1e-6  # of its terms: a direction that keeps more curvature is no near miss, but what a failed probe has left
+CANCELLED = 5e-8  # a direction is known to about 1e-8. The conditions square this, so below it they are singular
 SHARES = (1e-2, 1e-1)  # of x: the steps, short enough that the gap of a curved cone is still a parabola
 QUADRATIC = 30  # the longer step multiplies a curvature's gap by 100, and the direction's own error by 10
 NOTICEABLE = 1e5 * ROUNDOFF  # of the gap's terms: the error of a solution that Newton's method has made exact
 
 
-def is_curved(problem: ConeProgram, solution: Point, direction: Vector) -> bool:
+def are_independent(problem: ConeProgram, combination: Vector) -> bool:
+    """Whether rows that seem to cancel in it leave more than its own error. Curved cones would blur it further."""
+    error = CANCELLED * np.linalg.norm(combination)
+    is_linear = np.linalg.norm(combination[problem.layout.linear :]) <= error
+    return bool(is_linear and np.linalg.norm(back(problem.A, combination)) > error)
+
+
+def bends_objective(problem: ConeProgram, direction: Vector) -> bool:
+    """Whether P nearly vanishes along it, but not quite. The direction's own error enters only by its square."""
+    diagonal, squares = problem.P.diagonal(), direction**2
+    rounding = SINGULAR * diagonal.max(initial=0.0) * squares.sum()
+    return bool(rounding < direction @ times(problem.P, direction) < FAINT * (diagonal @ squares))
+
+
+def opens_gap(problem: ConeProgram, solution: Point, direction: Vector) -> bool:
     """Whether the cones' part of the duality gap grows with the square of a step of x in this direction."""
     if not problem.layout.cones:
         return False

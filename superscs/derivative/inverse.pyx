@@ -154,8 +154,9 @@ cdef class Inverse:
         return 0
 
     cdef double error(self) noexcept nogil:
-        """An estimate for the last solve, relative to its answer."""
-        return self.gain * self.leftover / larger(norm(self.size, self.found), TINY)
+        """An estimate for the last solve, relative to its answer. A probe that misses the gain cannot hide it."""
+        return larger(self.gain * self.leftover / larger(norm(self.size, self.found), TINY),
+                      self.residual - self.unmet_share)
 
     cdef int times_T(self, const double* vector) except -1 nogil:
         """Leaves the product in `image`, and G times the vector in `spare`."""

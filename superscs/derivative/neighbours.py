@@ -40,6 +40,8 @@ class Neighbour(Protocol):
     @property
     def sensitivity(self) -> Sensitivity: ...
 
+    def closer_point(self) -> Point: ...
+
 
 Pair = tuple[Neighbour, Neighbour]  # behind, and ahead
 
@@ -111,12 +113,14 @@ class Neighbours:
         self._start, self._here, self._solved = start, here, solved
 
     def settle(self, question: Question[Value], value: Value, check: Check) -> tuple[Finding, Value]:
+        if self._here.is_past_precision and not check.lacks_only_digits:
+            return Finding.REFUTED, value
         if check.is_loose and not self._here.misses_curvature and (self._here.is_sharp or self._is_flat(question)):
             return Finding.NO_DERIVATIVE, value
         finding, found = self._compare(question, value)
         if check.is_loose and finding is Finding.NO_DERIVATIVE:  # what only seems loose is not even one side's slope
             return Finding.OPEN, value
-        if self._here.is_sharp and check.lacks_only_digits:
+        if (self._here.is_sharp or self._here.is_past_precision) and check.lacks_only_digits:
             # So high a gain lets even the shortest step reach another face, whose slope is not the one asked for.
             terms = question.terms(value)
             is_close = _norm(question.terms(found) - terms) <= SMOOTH * _norm(terms)
@@ -163,7 +167,8 @@ class Neighbours:
         behind, ahead = (one.sensitivity for one in pair)
         exact = Slopes(question.observed, (behind.point, self._here.point, ahead.point), pair[1].step)
         terms = slopes.mean[:, None]
-        self._is_biased = exact.are_smooth(terms) and not exact.match(terms, 2 * AGREED)
+        differ = exact.are_smooth(terms) and not exact.match(terms, 2 * AGREED)
+        self._is_biased = differ or not (behind.is_exact and ahead.is_exact)
         (first, first_check), (second, second_check) = question.find(behind), question.find(ahead)
         if not (first_check.is_rough or second_check.is_rough):  # a rough gradient can be right along the move alone
             self._has_tried_mean, mean = True, _mean(first, second)
@@ -182,7 +187,7 @@ class Neighbours:
         for share in TILTS:
             if isinstance(pair := self._pair(question.tilt, share), Missing):
                 return pair is Missing.NO_SOLUTION
-            spans.append(abs(question.observed(pair[0].point) - question.observed(pair[1].point)))
+            spans.append(abs(question.observed(pair[0].closer_point()) - question.observed(pair[1].closer_point())))
         is_wide = spans[0] > WIDE * abs(question.observed(self._here.point)).max()
         return bool((is_wide & (spans[1] < FLAT * spans[0])).any())
 

@@ -62,7 +62,8 @@ class Sensitivity:
         exact = presolved.chain.postsolve(self._system.point)
         self._x, self._y = np.where(x == solution.x, exact.x, x), exact.y
         self.point, self.is_sharp = Point(self._x, self._y, exact.s), self._system.gain < math.inf
-        self.misses_curvature = self._system.misses_curvature
+        self.is_exact, self.misses_curvature = self._system.is_exact, self._system.misses_curvature
+        self.is_past_precision = self._system.is_past_precision
 
     @cached_property
     def _freedom(self) -> tuple[Vector, Vector]:

@@ -9,8 +9,8 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from superscs._types import Vector
 from superscs.cones.jacobian import ProductJacobian
-from superscs.derivative.curvature import is_curved
-from superscs.derivative.doubts import FREE, INEXACT, Check
+from superscs.derivative.curvature import are_independent, bends_objective, opens_gap
+from superscs.derivative.doubts import CLEARLY_FREE, FREE, INEXACT, Check
 from superscs.derivative.linearisation import Linearisation
 from superscs.derivative.weighing import weighing
 from superscs.driver.setup import Setup
@@ -28,13 +28,16 @@ from superscs.settings import Settings
 
 LSQR_TOLERANCE, LSQR_CONDITION, LSQR_STEPS = 1e-13, 1e10, 20  # the last for each unknown
 HIGH_GAIN = 1e7  # beyond this, rounding takes half of a derivative's digits
+UTMOST_GAIN = 1e11  # beyond this, a solve may end on a wrong face, and take it for optimal
 UNCERTAIN = 100  # without Newton steps, z is known to so many times the solve's residual
 
 
 class System(Protocol):
     point: Point
     gain: float
+    is_exact: bool  # whether `point` solves the conditions
     misses_curvature: bool  # whether a direction that it takes for free is not
+    is_past_precision: bool  # whether the data settle x so faintly that a solve may miss it too
 
     def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]: ...
 
@@ -71,7 +74,12 @@ def _better(
 ) -> System:
     method = Setup(reduce(Presolved.after, links, presolved), settings, None, -math.inf, polishes=False).factored()
     rescaled = method and Rescaled(presolved.scaled, links, method, solution)
-    return rescaled if rescaled and rescaled.gain < system.gain else system
+    if not rescaled:
+        return system
+    if system.gain == math.inf:
+        return rescaled if rescaled.gain < math.inf or rescaled.is_past_precision else system
+    takes_gain_for_freedom = _top(rescaled.free()[0]) > CLEARLY_FREE > _top(system.free()[0])
+    return rescaled if rescaled.gain < system.gain and not takes_gain_for_freedom else system
 
 
 class ByFactors:
@@ -83,19 +91,24 @@ class ByFactors:
     def __init__(self, method: PathFollowing, solution: Point, mu: float) -> None:
         self._chain = chain = method.chain
         self._exact = Linearisation(chain.reduced, method, chain.presolve(solution), mu)
-        exact, free = self._exact.solution(), self._exact.null_vector()[0]
-        self.point = chain.postsolve(exact)
-        self.misses_curvature = not mu and _top(free) > FREE and is_curved(chain.reduced, exact, free)
-        is_sound = self._exact.inverse.is_sharp and self._exact.inexactness <= INEXACT and not self.misses_curvature
-        self.gain = self._exact.inverse.gain if is_sound else math.inf
+        exact, inverse, (dx, dy) = self._exact.solution(), self._exact.inverse, self._exact.null_vector()
+        self.point, self.is_exact = chain.postsolve(exact), self._exact.inexactness <= INEXACT
+
+        x_seems_free, y_seems_free = not mu and _top(dx) > FREE, not mu and _top(dy) > CLEARLY_FREE
+        self._misses_a_row = y_seems_free and inverse.is_sharp and are_independent(chain.reduced, dy)
+        is_faint = self._misses_a_row or (x_seems_free and bends_objective(chain.reduced, dx))
+        self.misses_curvature = is_faint or (x_seems_free and opens_gap(chain.reduced, exact, dx))
+        self.gain = inverse.gain if inverse.is_sharp and self.is_exact and not self.misses_curvature else math.inf
+        self.is_past_precision = is_faint or UTMOST_GAIN < self.gain < math.inf
 
     def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
-        if not self._chain.links:
-            return self._exact.solve(db, dc)
-        chain = self._chain.for_vectors(db, dc)
-        dx, dy, check = self._exact.solve(chain.reduced.b, chain.reduced.c)
-        change = chain.postsolve(Point(dx, dy, chain.reduced.b - times(chain.reduced.A, dx)))
-        return change.x, change.y, check
+        if self._chain.links:
+            chain = self._chain.for_vectors(db, dc)
+            dx, dy, check = self._exact.solve(chain.reduced.b, chain.reduced.c)
+            dx, dy = chain.postsolve(Point(dx, dy, chain.reduced.b - times(chain.reduced.A, dx)))[:2]
+        else:
+            dx, dy, check = self._exact.solve(db, dc)
+        return dx, dy, check._replace(error=math.inf) if self._misses_a_row else check  # no residual shows that
 
     def free(self) -> tuple[Vector, Vector]:
         dx, dy = self._exact.null_vector()
@@ -113,7 +126,8 @@ class Rescaled:
             chain.append(link)
         self._inner = ByFactors(method, chain.presolve(solution), 0.0)
         self.point, self.gain = chain.postsolve(self._inner.point), self._inner.gain
-        self.misses_curvature = self._inner.misses_curvature
+        self.is_exact, self.misses_curvature = self._inner.is_exact, self._inner.misses_curvature
+        self.is_past_precision = self._inner.is_past_precision
         self._of_costs = math.prod(
             link.x / link.cost for link in links if isinstance(link, Rescaling | DiagonalScaling)
         )
@@ -132,7 +146,8 @@ class ByProducts:
     """LSQR on [P, A'R; RA, RR - 1], for the root R of the projection's Jacobian, in dx and w. Then dy = Rw."""
 
     gain = 1.0  # it is not estimated
-    misses_curvature = False
+    is_exact = True  # as far as it will be
+    misses_curvature = is_past_precision = False
 
     def __init__(self, problem: ConeProgram, solution: Point) -> None:
         self._chain, self.point = Chain(problem, [real_form]), solution

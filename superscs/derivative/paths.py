@@ -1,4 +1,6 @@
-"""Where active rows depend on one another, their multipliers are not unique, and the active set leaves some at 0.
+"""Follow one more path, where the solve's own point is a poor one to differentiate at.
+
+Where active rows depend on one another, their multipliers are not unique, and the active set leaves some at 0.
 
 Likewise it leaves a variable that may lie anywhere in a range, like the t in abs(x) <= t <= 100, at an end of it. Such
 rows look like kinks. The end of the central path gives a multiplier, or a slack, to every row that can have one.
@@ -18,6 +20,14 @@ from superscs.settings import DEFAULTS, TOLERANCE_OF_CVXPY
 WEAK = 1e-10  # a row whose scaled y and s are both under this share of the largest seems to be at a kink
 ROOMY = 1e4  # a row whose scaled s ends this far above its y can be slack. At a kink the two fall alike
 QUIET = DEFAULTS.changed({"verbose": False})
+# About the most digits that a path reaches, and a few times the steps that it then takes.
+CLOSER = QUIET.changed({"eps_abs": 1e-12, "eps_rel": 1e-12, "max_iters": 150})
+
+
+def closer_solution(presolved: Presolved) -> Point | None:
+    """Newton's method converges only from within a cone's curvature, such as a slight gap of eigenvalues."""
+    result = driver.solve(presolved.problem, Setup(presolved, CLOSER), None, Context(CLOSER, TOLERANCE_OF_CVXPY))
+    return Point(result.x, result.y, result.s) if result.info.status_val == SOLVED else None
 
 
 def with_spread_multipliers(presolved: Presolved, solution: Point) -> Point:
