@@ -65,4 +65,4 @@ def test_a_warm_solve_allocates_its_result_and_a_few_small_objects_at_any_size(f
     finally:
         tracemalloc.stop()
     assert result.info.status == "solved"
-    assert peak < result.x.nbytes + result.y.nbytes + result.s.nbytes + 16_000
+    assert peak < result.x.nbytes + result.y.nbytes + result.s.nbytes + 8_000

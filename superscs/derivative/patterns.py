@@ -29,6 +29,8 @@ class Patterns(NamedTuple):
 
     def after(self, A: Any, P: Any, n: int) -> "Patterns":
         """With those replaced that are not None."""
+        if A is None and P is None:
+            return self
         A_form = self.A_form if A is None else form_of(A)
         if P is None:
             return Patterns(A_form, self.P_form, self.P)

@@ -21,6 +21,7 @@ cdef object TO_SOLVE = Purpose.SOLVE
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Attempt:
     """`how` sets any other fields. Once it is made, an attempt is not changed."""
 
@@ -42,6 +43,7 @@ FIELDS = [name for name, member in vars(Attempt).items() if isgetsetdescriptor(m
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Ending:
     def __init__(self, Attempt attempt, TerminationCheck check, Candidate candidate, bint was_warm=False,
                  bint sagged=False):

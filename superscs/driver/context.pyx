@@ -20,6 +20,7 @@ cdef dict tolerances_of(settings, double usual):
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Context:
     """`usual_tolerance` stands in for one that the user has not set.
 

@@ -75,6 +75,7 @@ cpdef bint is_better_whole(double expanded_work, double projection, double entri
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Setup:
     """A presolved problem, and the methods that have been analysed for it.
 

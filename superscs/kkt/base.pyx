@@ -72,6 +72,7 @@ cdef class LinearSystem:
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Products:
     """A x and A'y from compiled code, whether A is stored, shared among threads or a caller's operator."""
 

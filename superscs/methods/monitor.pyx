@@ -12,6 +12,7 @@ cdef double USUAL_SHARE = 1, USUAL_STEPS = 50
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Monitor:
     """Once the check holds an answer, the method gets `patience_share` of its steps again, and `patience_steps`."""
 

@@ -1,5 +1,7 @@
 """A chain of reductions, which is a `Reduction` itself."""
 
+cimport cython
+
 
 cdef int apply_rules(Chain chain, ConeProgram problem, tuple rules, omitted) except -1:
     chain.reduced, chain.links, chain.applied = problem, [], {}
@@ -20,6 +22,7 @@ cdef Chain chain_of(ConeProgram problem, tuple rules, omitted):
     return chain
 
 
+@cython.freelist(2)
 cdef class Chain:
     """Those of the rules that apply, each to the result of the last."""
 

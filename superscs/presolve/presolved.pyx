@@ -29,6 +29,7 @@ cdef bint have_same_matrices(ConeProgram one, ConeProgram other) noexcept:
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Presolved:
     """`chain` takes the caller's `problem` to `scaled`, which a method solves. That too skips the `omitted` rules.
     The `added` ones follow the usual.

@@ -13,6 +13,7 @@ cdef double CROSSING = 1e-6  # bounds that cross by less than this share may do 
 
 @cython.final
 @cython.no_gc
+@cython.freelist(2)
 cdef class Bounds:
     """Between `lower` and `upper` those rows hold as floating point evaluates them, unless they `cross`.
 

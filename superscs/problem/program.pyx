@@ -35,6 +35,7 @@ cdef ConeProgram new_program(A, Csr P, cnp.ndarray b, cnp.ndarray c, Layout layo
 
 
 @cython.final
+@cython.freelist(2)
 cdef class ConeProgram:
     """P holds both triangles. No data are ever changed."""
 

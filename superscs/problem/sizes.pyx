@@ -19,6 +19,7 @@ cdef double LEAST_SIZE = 100 * ROUNDOFF  # of a variable, against its unit. An i
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Sizes:
     """Of an equilibrated problem. `slack` is any s near the solution, and only chooses the axes."""
 

@@ -41,6 +41,7 @@ cdef Candidate new_candidate(Py_ssize_t n, Py_ssize_t m):
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Candidate:
     """A status with its vectors and their measures, all in the caller's own terms."""
 
@@ -88,6 +89,7 @@ cdef inline bint is_whole(Csr A, Py_ssize_t row, double right_side) noexcept nog
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Postsolver:
     """Makes a `candidate` of a point of the scaled problem."""
 

@@ -46,6 +46,7 @@ cdef inline double rank(Measures measures, Accuracy now) noexcept nogil:
 
 
 @cython.final
+@cython.freelist(2)
 cdef class TerminationCheck:
     """`watcher` may be a function of each point's measures and mu. A true result from it asks for a stop."""
 

@@ -41,6 +41,7 @@ cdef inline void note_beside(PartErrors* out, double error, Test test, Py_ssize_
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Componentwise:
     """Of an equilibrated problem, whose cones have these `blocks` of rows.
 

@@ -8,6 +8,7 @@ cdef double ROUGH = 1e-2  # a certificate with a larger scaled residual says not
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Evidence:
     """Three points of the scaled problem: the `best` by rank, the `last` with a positive tau, and, of those at which
     tau was falling, the `nearest` to feasible. `conflict_depth` is that of the best certificate the path headed for.

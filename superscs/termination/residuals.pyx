@@ -114,6 +114,7 @@ cdef Residuals residuals_of(ConeProgram problem, Tolerances tolerances, workers)
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Residuals:
     cdef void take_units(self, const double* x_scale, const double* s_scale, double cost) noexcept:
         """The original x, s and objective are these factors times this problem's."""

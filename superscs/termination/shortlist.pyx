@@ -5,6 +5,7 @@ from superscs.problem.iterate cimport new_iterate
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Shortlist:
     def __init__(self, Py_ssize_t n, Py_ssize_t m):
         self.iterates = [new_iterate(n, m) for _ in range(<int> PLACES)]

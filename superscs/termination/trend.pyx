@@ -28,6 +28,7 @@ cdef inline double surprise(const Mark* mark, double objective) noexcept nogil:
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Trend:
     """Of one path. If the cones are known to have a feasible point in their interior, tau may fall as it likes."""
 

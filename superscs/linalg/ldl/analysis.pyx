@@ -32,6 +32,7 @@ cdef double ALWAYS_DENSE = 10  # times the root of the number of nodes: the thre
 
 
 @cython.final
+@cython.freelist(2)
 cdef class Limits:
     """The `entries` of the factor, and the `effort`: the list entries that an ordering may read.
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+cimport cython
 from libc.math cimport INFINITY, fabs
 
 from superscs._buffers cimport copy, copy_of, doubles, larger, largest_entry, length, new_doubles, smaller
@@ -25,6 +26,7 @@ cdef void multiply(Py_ssize_t size, const double* a, const double* b, double* pr
         product[i] = a[i] * b[i]
 
 
+@cython.freelist(2)
 cdef class DiagonalScaling:
     """A `Reduction`. The original x, s and objective are `x`, `s` and `cost` times the scaled ones."""
 
