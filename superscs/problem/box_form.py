@@ -25,7 +25,10 @@ class BoxForm:
             return
         bounds, self._slopes = problem.bounds, problem.bounds.slopes
         is_box = bounds.lower <= bounds.upper
-        self.lower[is_box], self.upper[is_box] = bounds.lower[is_box], bounds.upper[is_box]
+        if is_box.all():
+            self.lower, self.upper = bounds.lower, bounds.upper
+        else:
+            self.lower[is_box], self.upper[is_box] = bounds.lower[is_box], bounds.upper[is_box]
         is_bound = (bounds.variables >= 0) & is_box[bounds.variables]
         self.rows, rows = np.flatnonzero(~is_bound), np.flatnonzero(is_bound)[::-1]
 

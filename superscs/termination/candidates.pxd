@@ -21,7 +21,7 @@ cdef class Candidate:
     cdef readonly double part_ratio  # the factor by which its worst part misses what is sought
     cdef readonly bint is_final  # whether no other attempt can add to it
 
-    cdef void take(self, Candidate other) noexcept nogil
+    cdef int take(self, Candidate other) except -1 nogil
 
 
 @cython.final

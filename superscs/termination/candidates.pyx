@@ -66,10 +66,13 @@ cdef class Candidate:
         """The factor by which a solution misses SCS 3's tests."""
         return larger(self.measures.residual_error, self.measures.gap_error)
 
-    cdef void take(self, Candidate other) noexcept nogil:
+    cdef int take(self, Candidate other) except -1 nogil:
+        """The other is left with our vectors, as room for its next."""
         self.status, self.measures = other.status, other.measures
         self.accuracy, self.part_ratio = other.accuracy, other.part_ratio
-        self.vectors.take(other.vectors)
+        with gil:
+            self.vectors, other.vectors = other.vectors, self.vectors
+        return 0
 
 
 cdef inline double row_terms(Csr A, Py_ssize_t row, const double* x) noexcept nogil:
@@ -117,6 +120,7 @@ cdef class Postsolver:
             A = problem.A.scaled(keep, np.ones(problem.n))
             problem = ConeProgram(A, problem.P, np.where(keep, problem.b, 0.0), problem.c, problem.layout)
         self.original = residuals_of(problem, scaled.tolerances, None)
+        self.original.take_own_units()
         self.projected, self.candidate = new_iterate(scaled.n, scaled.m), new_candidate(problem.n, problem.m)
         self.checked = new_iterate(scaled.n, scaled.m) if self.is_refined else self.projected
         if problem.entries is not None:

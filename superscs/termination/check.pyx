@@ -18,7 +18,7 @@ from superscs.termination.criteria cimport (INFEASIBLE, SOLVED, UNBOUNDED, UNFIN
 from superscs.termination.componentwise cimport PartErrors
 from superscs.termination.shortlist cimport Pending
 from superscs._floats cimport ROUNDOFF, TINY
-from superscs.problem.iterate cimport new_iterate
+from superscs.problem.iterate cimport borrowed_iterate, new_iterate
 from superscs.presolve.presolved cimport Presolved
 from superscs.termination.candidates cimport new_candidate
 from superscs.termination.residuals cimport residuals_of
@@ -124,7 +124,7 @@ cdef class TerminationCheck:
         measures.scaled_error, measures.scaled_residual = scaled.scaled_error, scaled.scaled_residual
         return 0
 
-    cdef Accuracy weigh_solution(self, Iterate point, Measures measures, bint on_path) noexcept nogil:
+    cdef Accuracy weigh_solution(self, Iterate point, Measures measures, bint on_path) except * nogil:
         """Drop what is held if this point refutes it, and make it a candidate if it is acceptable."""
         cdef Accuracy now = accuracy_of(self.criteria, measures, self.moved, point.tau)
         if on_path and self.held.full_ratio < INFINITY and is_refuted(self.criteria, self.held, now):
@@ -253,8 +253,8 @@ cdef class TerminationCheck:
         return self.incumbent.status != UNFINISHED
 
     cpdef Feedback examine(self, point) except *:
-        """`see` and verify a Point off the central path. Returns the feedback."""
-        cdef Iterate given = self.room_for_point().read(point)
+        """`see` and verify a Point off the central path, and keep its arrays. Returns the feedback."""
+        cdef Iterate given = borrowed_iterate(point, self.residuals.n, self.residuals.m)
         with nogil:
             self.see(given, 0)
             if self.feedback.ripe:

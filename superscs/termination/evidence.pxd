@@ -16,7 +16,7 @@ cdef class Evidence:
     cdef double least_ray_error
     cdef readonly double least_residual, conflict_depth
 
-    cdef void note(self, Iterate point, Accuracy now, double rank, double moved) noexcept nogil
+    cdef int note(self, Iterate point, Accuracy now, double rank, double moved) except -1 nogil
     cdef void note_near(self, Iterate point, double residual) noexcept nogil
     cdef void note_whole(self, Iterate point, PartErrors part_errors, double full_ratio,
                          double reduced_ratio) noexcept nogil

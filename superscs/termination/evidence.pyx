@@ -20,13 +20,14 @@ cdef class Evidence:
         self.whole = new_iterate(n, m)
         self.least_ray_error = ROUGH / eps_infeas
 
-    cdef void note(self, Iterate point, Accuracy now, double rank, double moved) noexcept nogil:
+    cdef int note(self, Iterate point, Accuracy now, double rank, double moved) except -1 nogil:
         if now.residual < INFINITY:
-            self.last.take(point)
+            self.last.keep(point)
             self.has_last = True
         if rank < self.best_rank:
-            self.best.take(point)
+            self.best.keep(point)
             self.best_rank, self.best_moved = rank, moved
+        return 0
 
     cdef void note_near(self, Iterate point, double residual) noexcept nogil:
         """A point in the cones."""
@@ -39,7 +40,8 @@ cdef class Evidence:
         """A point that is acceptable as a whole, and the misses of its parts. The least error shows the most."""
         cdef double error = part_errors.beside.share * part_errors.lightest
         if not self.part_ratio or error < self.part_errors.beside.share * self.part_errors.lightest:
-            self.whole.take(point)
+            if full_ratio > 1:  # else nothing is left to refine, and a large point takes no memory
+                self.whole.take(point)
             self.part_errors, self.part_ratio, self.part_reduced_ratio = part_errors, full_ratio, reduced_ratio
 
     cdef void note_conflict(self, Ray ray) noexcept nogil:
@@ -47,7 +49,7 @@ cdef class Evidence:
             self.least_ray_error, self.conflict_depth = ray.scaled_error, ray.depth
 
     def whole_point(self):
-        return self.whole.point() if self.part_ratio else None
+        return self.whole.point() if self.part_ratio > 1 else None
 
     def last_point(self):
         return self.last.point() if self.has_last else None

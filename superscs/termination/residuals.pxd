@@ -51,7 +51,7 @@ cdef class Residuals:
     cdef double cost
     cdef double* b
     cdef double* c
-    cdef double* s_scale
+    cdef const double* s_scale
     cdef double* dual_scale
     cdef double* Ax
     cdef double* ATy
@@ -61,6 +61,7 @@ cdef class Residuals:
     cdef double* curvature  # the diagonal of P, where `least_square` needs it
 
     cdef void take_units(self, const double* x_scale, const double* s_scale, double cost) noexcept
+    cdef void take_own_units(self) noexcept
     cdef int multiply(self, Iterate point) except -1 nogil
     cdef Measures measure(self, Iterate point) noexcept nogil
     cdef double least_square(self, Iterate point) noexcept nogil

@@ -88,25 +88,21 @@ cdef inline double largest_term(Norms norms) noexcept nogil:
 
 
 cdef Residuals residuals_of(ConeProgram problem, Tolerances tolerances, workers):
-    """With the problem's own units as the original ones."""
+    """It still has to take its units."""
     cdef Residuals new = Residuals.__new__(Residuals)
-    cdef Py_ssize_t n = problem.n, m = problem.m, i
-    new.problem, new.n, new.m, new.tolerances, new.cost = problem, n, m, tolerances, 1
+    cdef Py_ssize_t n = problem.n, m = problem.m
+    new.problem, new.n, new.m, new.tolerances = problem, n, m, tolerances
     new.A, new.P = Products(problem.A, workers), problem.P
     new.P.sort_rows()
     new.b, new.c = doubles(problem.b, m), doubles(problem.c, n)
     new.has_objective = largest_entry(n, new.c) or largest_entry(new.P.nnz, new.P.value)
 
-    new.memory = new_block((5 * n + 3 * m) * sizeof(double))
+    new.memory = new_block((4 * n + 2 * m + max(n, m)) * sizeof(double))
     cdef double* cursor = <double*> new.memory.data
-    new.Ax, new.primal, new.s_scale = carve(&cursor, m), carve(&cursor, m), carve(&cursor, m)
+    new.Ax, new.primal = carve(&cursor, m), carve(&cursor, m)
     new.ATy, new.Px, new.dual = carve(&cursor, n), carve(&cursor, n), carve(&cursor, n)
-    new.dual_scale = carve(&cursor, n)
+    new.dual_scale = carve(&cursor, max(n, m))
     clear(n, new.Px)
-    for i in range(n):
-        new.dual_scale[i] = 1
-    for i in range(m):
-        new.s_scale[i] = 1
     if new.P.nnz and not (tolerances.is_user_set or problem.is_polyhedral):
         new.curvature = cursor
         new.P.write_diagonal(new.curvature)
@@ -117,13 +113,17 @@ cdef Residuals residuals_of(ConeProgram problem, Tolerances tolerances, workers)
 @cython.freelist(2)
 cdef class Residuals:
     cdef void take_units(self, const double* x_scale, const double* s_scale, double cost) noexcept:
-        """The original x, s and objective are these factors times this problem's."""
+        """The original x, s and objective are these factors times this problem's. `s_scale` is not copied."""
         cdef Py_ssize_t i
-        self.cost = cost
+        self.cost, self.s_scale = cost, s_scale
         for i in range(self.n):
             self.dual_scale[i] = cost / x_scale[i]
-        for i in range(self.m):
-            self.s_scale[i] = s_scale[i]
+
+    cdef void take_own_units(self) noexcept:
+        cdef Py_ssize_t i
+        self.cost, self.s_scale = 1, self.dual_scale
+        for i in range(max(self.n, self.m)):
+            self.dual_scale[i] = 1
 
     cdef int multiply(self, Iterate point) except -1 nogil:
         """The products that `measure` needs, which do not depend on s."""

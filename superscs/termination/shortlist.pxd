@@ -18,4 +18,4 @@ cdef class Shortlist:
     cdef Pending pending[PLACES]
     cdef int count
 
-    cdef bint offer(self, Iterate point, double full_ratio, double moved, double scaled_error) noexcept nogil
+    cdef bint offer(self, Iterate point, double full_ratio, double moved, double scaled_error) except -1 nogil

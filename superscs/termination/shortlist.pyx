@@ -12,7 +12,7 @@ cdef class Shortlist:
         for k in range(<int> PLACES):
             self.pending[k].point = <void*> self.iterates[k]
 
-    cdef bint offer(self, Iterate point, double full_ratio, double moved, double scaled_error) noexcept nogil:
+    cdef bint offer(self, Iterate point, double full_ratio, double moved, double scaled_error) except -1 nogil:
         """Returns whether the point has got a place."""
         cdef int place = min(self.count, PLACES - 1)
         cdef void* room = self.pending[place].point
@@ -21,7 +21,7 @@ cdef class Shortlist:
         while place and full_ratio < self.pending[place - 1].full_ratio:
             self.pending[place] = self.pending[place - 1]
             place -= 1
-        (<Iterate> room).take(point)
+        (<Iterate> room).keep(point)
         self.pending[place] = Pending(room, full_ratio, moved, scaled_error)
         self.count = min(self.count + 1, PLACES)
         return True

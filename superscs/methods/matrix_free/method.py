@@ -113,6 +113,7 @@ class MatrixFree(Method):
             watch.steps.begin_stage(move, self._weight)
             watch.counts.matvecs += 2
             if wait:
+                basis = None  # the largest array of all, which may never be needed again
                 move, left = yield from _anchored(watch)
                 wait -= 1
             else:

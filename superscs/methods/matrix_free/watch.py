@@ -6,9 +6,9 @@ A check costs some dozens of steps. So it is made when the residual says that th
 import math
 
 import superscs._costs as costs
-from superscs._types import Vector
 from superscs.methods.matrix_free.steps import Array, Steps
 from superscs.methods.monitor import Monitor, Stop
+from superscs.problem.program import Point
 from superscs.supermann.interfaces import STEP_KINDS
 
 KINDS = {kind: number for number, kind in enumerate(STEP_KINDS)}
@@ -65,21 +65,21 @@ class Watch:
             self._monitor.reclassify(KINDS["plain"], KINDS[kind])
         gap = max(LEAST_GAP * self.steps.patience, GAP_SHARE * self.taken)
         if self.taken - self._checked >= (gap if residual <= self._foreseen else MOST_GAP * gap):
-            feedback = self._examine(self.steps.position(move), 1.0)
+            feedback = self._examine(self.steps.saddle.point(self.steps.position(move)))
             self.reduced_ratio, self.balance = feedback["reduced_ratio"], feedback["strict_balance"]
             self._checked, self._foreseen = self.taken, FORESIGHT * residual / max(self.reduced_ratio, 1.0)
 
     def is_near_certificate(self, drift: Array) -> bool:
         """Without a solution the iterates drift along a certificate. This shows it to the check."""
-        length = self.steps.length(drift)
-        return bool(
-            length and self._examine(self.steps.fetch(drift) / length, 0.0)["certificate_error"] < NEAR_CERTIFICATE
-        )
+        if not (length := self.steps.length(drift)):
+            return False
+        ray = self.steps.saddle.point(self.steps.fetch(drift) / length, 0.0)
+        return self._examine(ray)["certificate_error"] < NEAR_CERTIFICATE
 
-    def _examine(self, z: Vector, tau: float) -> dict[str, float]:
-        check, point = self._monitor.check, self.steps.saddle.point(z, tau)
+    def _examine(self, point: Point) -> dict[str, float]:
+        check = self._monitor.check
         feedback: dict[str, float] = check.examine(point)
-        if tau and not check.has_objective and feedback["residual"] <= check.tolerances["relative"]:
+        if point.tau and not check.has_objective and feedback["residual"] <= check.tolerances["relative"]:
             feedback = check.examine(point._replace(y=0 * point.y))  # which solves the dual exactly
         self.counts.matvecs, self.spent = self.counts.matvecs + 2, self.spent + costs.matrix_free_check(self._step_work)
         if self._monitor.count():
