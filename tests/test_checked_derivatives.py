@@ -82,6 +82,20 @@ def test_rows_that_nearly_repeat_are_not_taken_for_one(slant):
         assert np.allclose(solver.derivative(dc=[0.0, -6, 0])[0], [-2, 1, 1], atol=1e-3)
 
 
+@pytest.mark.parametrize("width", [0.003, 0.01, 0.03, 0.1, 0.3, 1.0])
+def test_a_fit_has_a_gradient_though_its_kernel_is_singular_to_rounding(width):
+    rng = np.random.default_rng(0)
+    times = np.sort(rng.random(30))
+    K = np.exp(-((times[:, None] - times) ** 2) / width)
+    weights, fit, seen = cp.Variable(30), cp.Variable(30), cp.Parameter(30, value=rng.standard_normal(30))
+    cost = cp.sum_squares(fit - seen) + 0.1 * cp.quad_form(weights, cp.psd_wrap(K))
+    problem = cp.Problem(cp.Minimize(cost), [fit == K @ weights])
+    problem.solve(method="SUPERSCS", requires_grad=True)
+    weights.gradient, fit.gradient = np.zeros(30), rng.standard_normal(30)
+    problem.backward()
+    assert np.allclose(seen.gradient, np.linalg.solve(K + 0.1 * np.eye(30), K @ fit.gradient), atol=1e-4)
+
+
 def test_the_smoothest_curve():
     x, end = cp.Variable(100), cp.Parameter(value=1.0)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(cp.diff(x, 3))), [x[:3] == 0, x[-3:] == end])

@@ -15,7 +15,8 @@ from superscs.problem.program import ConeProgram, Point
 
 SINGULAR = 10 * ROUNDOFF  # of P's largest entry: what rounding leaves of a zero eigenvalue, as in F'F
 FAINT = 1e-6  # of its terms: a direction that keeps more curvature is no near miss, but what a failed probe has left
-CANCELLED = 5e-8  # a direction is known to about 1e-8. The conditions square this, so below it they are singular
+NEARLY_CANCELLED = 1e-5  # the same for what a combination of rows leaves
+CANCELLED = 1e-8  # less may be the combination's own error. The conditions square it, so they are singular there
 SHARES = (1e-2, 1e-1)  # of x: the steps, short enough that the gap of a curved cone is still a parabola
 QUADRATIC = 30  # the longer step multiplies a curvature's gap by 100, and the direction's own error by 10
 NOTICEABLE = 1e5 * ROUNDOFF  # of the gap's terms: the error of a solution that Newton's method has made exact
@@ -23,9 +24,9 @@ NOTICEABLE = 1e5 * ROUNDOFF  # of the gap's terms: the error of a solution that 
 
 def are_independent(problem: ConeProgram, combination: Vector) -> bool:
     """Whether rows that seem to cancel in it leave more than its own error. Curved cones would blur it further."""
-    error = CANCELLED * np.linalg.norm(combination)
-    is_linear = np.linalg.norm(combination[problem.layout.linear :]) <= error
-    return bool(is_linear and np.linalg.norm(back(problem.A, combination)) > error)
+    length = np.linalg.norm(combination)
+    is_linear = np.linalg.norm(combination[problem.layout.linear :]) <= CANCELLED * length
+    return bool(is_linear and CANCELLED < np.linalg.norm(back(problem.A, combination)) / length < NEARLY_CANCELLED)
 
 
 def bends_objective(problem: ConeProgram, direction: Vector) -> bool:

@@ -4,6 +4,7 @@ A cone form can lack a derivative where the solution has one, as when a norm is 
 slope, and the derivatives at the neighbours tend to it. At a kink their slopes differ.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -113,14 +114,14 @@ class Neighbours:
         self._start, self._here, self._solved = start, here, solved
 
     def settle(self, question: Question[Value], value: Value, check: Check) -> tuple[Finding, Value]:
-        if self._here.is_past_precision and not check.lacks_only_digits:
+        if self._here.is_past_precision and (check.is_loose or check.error == math.inf):
             return Finding.REFUTED, value
         if check.is_loose and not self._here.misses_curvature and (self._here.is_sharp or self._is_flat(question)):
             return Finding.NO_DERIVATIVE, value
         finding, found = self._compare(question, value)
         if check.is_loose and finding is Finding.NO_DERIVATIVE:  # what only seems loose is not even one side's slope
             return Finding.OPEN, value
-        if (self._here.is_sharp or self._here.is_past_precision) and check.lacks_only_digits:
+        if self._here.is_past_precision or (self._here.is_sharp and check.lacks_only_digits):
             # So high a gain lets even the shortest step reach another face, whose slope is not the one asked for.
             terms = question.terms(value)
             is_close = _norm(question.terms(found) - terms) <= SMOOTH * _norm(terms)

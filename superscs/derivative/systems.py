@@ -95,7 +95,7 @@ class ByFactors:
         self.point, self.is_exact = chain.postsolve(exact), self._exact.inexactness <= INEXACT
 
         x_seems_free, y_seems_free = not mu and _top(dx) > FREE, not mu and _top(dy) > CLEARLY_FREE
-        self._misses_a_row = y_seems_free and inverse.is_sharp and are_independent(chain.reduced, dy)
+        self._misses_a_row = y_seems_free and are_independent(chain.reduced, dy)
         is_faint = self._misses_a_row or (x_seems_free and bends_objective(chain.reduced, dx))
         self.misses_curvature = is_faint or (x_seems_free and opens_gap(chain.reduced, exact, dx))
         self.gain = inverse.gain if inverse.is_sharp and self.is_exact and not self.misses_curvature else math.inf
