@@ -10,6 +10,7 @@ from superscs.cones.barriers import Metric
 from superscs.cones.composite import Product
 from superscs.cones.kinds import BUILT_IN
 from superscs.cones.psd.blocks import Blocks
+from superscs.diffcp import cones as diffcp_cones
 from superscs.problem.cone_dict import read_cone
 
 CONES = {
@@ -142,12 +143,34 @@ def test_psd_projection_for_each_share_of_negative_eigenvalues(side, negative):
     np.testing.assert_allclose(projected, (basis * np.maximum(values, 0)) @ basis.T, atol=1e-12)
 
 
+@pytest.mark.parametrize("sides", [[1] * 9, [2] * 17, [3] * 25, [4] * 8 + [50] + [4] * 33, [6] * 12 + [8] * 20])
+def test_many_tiny_psd_blocks_are_projected_each_in_its_own_units(sides):
+    rng, packed, expected = np.random.default_rng(len(sides)), [], []
+    for side in sides:
+        basis = np.linalg.qr(rng.standard_normal((side, side)))[0]
+        values = rng.choice([-1, -1e-9, 0, 1, 1 + 1e-13, 3], side) * 10.0 ** rng.integers(-100, 100)
+        packed.append(diffcp_cones.vec_symm((basis * values) @ basis.T))
+        expected.append(diffcp_cones.vec_symm((basis * np.maximum(values, 0)) @ basis.T))
+    projected = splitting.cone({"s": sides})(np.concatenate(packed))
+    for given, true, found in zip(packed, expected, np.split(projected, np.cumsum([len(one) for one in packed]))):
+        assert abs(found - true).max() <= 1e-14 * len(given) * abs(given).max()
+
+
+@pytest.mark.parametrize("fault", [np.nan, np.inf])
+def test_a_tiny_psd_block_that_is_not_finite_spoils_only_itself(fault):
+    blocks = np.tile([1.0, 0, -1], (16, 1))
+    blocks[5, 1] = fault
+    Product(read_cone({"s": [2] * 16})).project(blocks.ravel())
+    assert np.isnan(blocks[5]).all() and np.allclose(np.delete(blocks, 5, axis=0), [1, 0, 0])
+
+
 @pytest.mark.parametrize(
     ("cone", "degree"),
     [
         ({"l": 4}, 4),
         ({"q": [3, 12]}, 4),
         ({"s": [2, 5, 34, 130]}, 171),
+        ({"s": [3] * 20 + [50] + [4] * 8}, 142),
         ({"ep": 2, "ed": 2}, 12),
         ({"p": [0.2, -0.7, 1.0]}, 9),
     ],

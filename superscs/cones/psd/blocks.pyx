@@ -16,6 +16,7 @@ from superscs._buffers cimport dot, doubles, ints, larger, length, zero_doubles
 from superscs.cones.psd cimport rational
 from superscs.cones.psd.congruence cimport congruence, congruence_at
 from superscs.cones.psd.eigen cimport Eigen
+from superscs.cones.psd.jacobi cimport ABREAST, FEWEST_ABREAST, LARGEST_ABREAST, Jacobi
 from superscs.cones.psd.packing cimport LARGEST_FULL, pack, product, unpack
 from superscs.cones.spectral cimport smoothed
 from superscs._triangle cimport triangle_size
@@ -47,6 +48,8 @@ cdef class Blocks:
         for k in range(self.count):
             largest = max(largest, self.side[k])
         self.eigen, self.buffers = Eigen(largest), (sides, zero_doubles(2 * largest * largest + 2))
+        if self.count >= FEWEST_ABREAST:
+            self.jacobi = Jacobi()
         if largest >= LEAST_ROUGH:
             rational.prepare()
         self.first = doubles(self.buffers[1], 0)
@@ -55,6 +58,20 @@ cdef class Blocks:
             self.size += triangle_size(self.side[k])
             self.area += <Py_ssize_t> self.side[k] * self.side[k]
 
+    cdef void decompose(self, Py_ssize_t k, const double* packed, bint with_vectors) noexcept nogil:
+        """Block k, into `eigen`. Blocks must come in order, since tiny ones are done with the like ones that follow."""
+        cdef int side = self.side[k], alike = 1
+        if not self.first_abreast < k < self.end_abreast:
+            while alike < min(<int> ABREAST, self.count - k) and self.side[k + alike] == side:
+                alike += 1
+            if alike < max(<int> FEWEST_ABREAST, 2 * side):
+                unpack(side, packed, self.first)
+                self.eigen.decompose(side, self.first, with_vectors)
+                return
+            self.first_abreast, self.end_abreast = k, k + alike
+            self.jacobi.decompose(side, alike, packed, with_vectors)
+        self.jacobi.fetch(k - self.first_abreast, self.eigen.values, self.eigen.vectors if with_vectors else NULL)
+
     cdef void project(self, double* x) noexcept nogil:
         cdef double* values
         cdef double* vectors
@@ -62,8 +79,12 @@ cdef class Blocks:
         cdef Py_ssize_t k, side, i, j, count, kept
         for k in range(self.count):
             side = self.side[k]
-            unpack(side, x, self.first)
-            count = self.eigen.smaller_side(side, self.first, &values, &vectors)
+            if side <= LARGEST_ABREAST:
+                self.decompose(k, x, True)
+                count, values, vectors = side, self.eigen.values, self.eigen.vectors
+            else:
+                unpack(side, x, self.first)
+                count = self.eigen.smaller_side(side, self.first, &values, &vectors)
             sign, kept = (-1 if count < 0 else 1), 0
             for j in range(max(count, -count)):
                 if not sign * values[j] <= 0:
@@ -86,8 +107,7 @@ cdef class Blocks:
             side = self.side[k]
             if not (leeway and side >= LEAST_ROUGH
                     and rational.roughly_smooth(side, source + at, mu, leeway, <float*> self.first, v + at)):
-                unpack(side, source + at, self.first)
-                self.eigen.decompose(side, self.first, True)
+                self.decompose(k, source + at, True)
                 for j in range(side):
                     smoothed(self.eigen.values[j], mu, &unused, &root)
                     root = sqrt(root)
@@ -104,8 +124,7 @@ cdef class Blocks:
         cdef double worst = 0, value
         cdef Py_ssize_t k, j
         for k in range(self.count):
-            unpack(self.side[k], source, self.first)
-            self.eigen.decompose(self.side[k], self.first, False)
+            self.decompose(k, source, False)
             for j in range(self.side[k]):
                 value = self.eigen.values[j]
                 worst = larger(worst, fabs(sqrt(value * value + 4 * mu) - target[0]))
@@ -121,8 +140,7 @@ cdef class Blocks:
         memset(u, 0, self.size * sizeof(double))
         for k in range(self.count):
             side = self.side[k]
-            unpack(side, source, self.first)
-            self.eigen.decompose(side, self.first, True)
+            self.decompose(k, source, True)
             product("T", "N", side, self.eigen.vectors, F, self.first)
             lowest = highest = 0
             for j in range(side):
