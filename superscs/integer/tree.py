@@ -22,6 +22,7 @@ RELIABLE = 1  # trials on each side, after which a pseudo-cost is trusted
 LOOKAHEAD = 4  # trials in a row that find no better split, after which a node tries no more
 PLUNGE = 0.4  # a child is taken next while its bound is within this share of the gap from the least
 HEURISTIC_SHARE = 0.05  # of the work; until there is a solution, four times that
+FEW = 16  # integers. Among fewer, a dive only repeats the tree's own plunge
 KEPT_ENTRIES = 2e7  # the most numbers that open nodes may hold in points
 LESSONS = 30  # the first nodes, whose multipliers are kept for cuts
 MOST_STEPS_OF_ROOM = 1e6  # a price that leaves an integer more may be only the error of a zero
@@ -156,7 +157,8 @@ class Tree:
         if box is not None:
             upwards = self._heuristics % 2 == 0
             by_rounding(formulation, self._incumbent, box, values, upwards)
-            if self._heuristics % 4 < 2 and self.bound < self._incumbent.cutoff:
+            is_shallow = len(formulation.integers) < FEW and self._incumbent.best is not None
+            if self._heuristics % 4 < 2 and self.bound < self._incumbent.cutoff and not is_shallow:
                 by_diving(formulation, self._relaxation, self._incumbent, box, relaxed, upwards)
         self._heuristics += 1
         self._heuristic_work += max(self._shared.work - before, self.work / (self.nodes + 1))
