@@ -1,9 +1,8 @@
 """Follow one more path, where the solve's own point is a poor one to differentiate at.
 
-Where active rows depend on one another, their multipliers are not unique, and the active set leaves some at 0.
-
-Likewise it leaves a variable that may lie anywhere in a range, like the t in abs(x) <= t <= 100, at an end of it. Such
-rows look like kinks. The end of the central path gives a multiplier, or a slack, to every row that can have one.
+It may be too rough for Newton's method. Or polishing may have left it at what looks like a kink: with some multipliers
+of dependent rows at 0, or with a variable at an end of its optimal range, like the t in abs(x) <= t <= 100. The end of
+the central path gives a multiplier, or a slack, to every row that can have one.
 """
 
 import numpy as np

@@ -94,7 +94,8 @@ class ByFactors:
         exact, inverse, (dx, dy) = self._exact.solution(), self._exact.inverse, self._exact.null_vector()
         self.point, self.is_exact = chain.postsolve(exact), self._exact.inexactness <= INEXACT
 
-        x_seems_free, y_seems_free = not mu and _top(dx) > FREE, not mu and _top(dy) > CLEARLY_FREE
+        x_seems_free = not mu and _top(dx) > FREE
+        y_seems_free = not mu and _top(dy) > CLEARLY_FREE
         self._misses_a_row = y_seems_free and are_independent(chain.reduced, dy)
         is_faint = self._misses_a_row or (x_seems_free and bends_objective(chain.reduced, dx))
         self.misses_curvature = is_faint or (x_seems_free and opens_gap(chain.reduced, exact, dx))

@@ -43,7 +43,7 @@ cdef class TerminationCheck:
     cdef bint holds(self) noexcept nogil
     cdef int see(self, Iterate point, double mu) except -1 nogil
     cdef int measure_as_returned(self, Iterate point, Measures* measures) except -1 nogil
-    cdef Accuracy weigh_solution(self, Iterate point, Measures measures, bint on_path) except * nogil
+    cdef int weigh_solution(self, Iterate point, Measures measures, Accuracy now, bint on_path) except -1 nogil
     cdef double weigh_certificate(self, Status status, Iterate point, Measures measures, bint on_path) except -1 nogil
     cdef int take_certificate(self, Status status, Iterate point, bint decides) except -1 nogil
     cdef int verify(self, Iterate point, double moved, double scaled_error) except -1 nogil

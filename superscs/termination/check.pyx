@@ -96,7 +96,8 @@ cdef class TerminationCheck:
                 self.trend.add(mu, point.tau, scaled.scaled_residual, scaled.pobj, scaled.objective_error)
             self.moved = self.trend.movement(scaled.scaled_residual, scaled.pobj, mu > 0)
 
-        cdef Accuracy now = self.weigh_solution(point, own, mu > 0)
+        cdef Accuracy now = accuracy_of(self.criteria, own, self.moved, point.tau)
+        self.weigh_solution(point, own, now, mu > 0)
         cdef double near = NEAR_IF_RESCALED if self.postsolver.rescaled else NEAR
         cdef bint has_fallen = self.trend.is_falling() or self.evidence.least_residual < INFINITY
         if has_fallen and now.residual < smaller(near, self.evidence.least_residual):
@@ -124,9 +125,8 @@ cdef class TerminationCheck:
         measures.scaled_error, measures.scaled_residual = scaled.scaled_error, scaled.scaled_residual
         return 0
 
-    cdef Accuracy weigh_solution(self, Iterate point, Measures measures, bint on_path) except * nogil:
+    cdef int weigh_solution(self, Iterate point, Measures measures, Accuracy now, bint on_path) except -1 nogil:
         """Drop what is held if this point refutes it, and make it a candidate if it is acceptable."""
-        cdef Accuracy now = accuracy_of(self.criteria, measures, self.moved, point.tau)
         if on_path and self.held.full_ratio < INFINITY and is_refuted(self.criteria, self.held, now):
             self.shortlist.count, self.incumbent.status = 0, UNFINISHED
             self.held.full_ratio = self.evidence.best_rank = INFINITY
@@ -134,7 +134,7 @@ cdef class TerminationCheck:
         if now.reduced_ratio <= 1 and self.shortlist.offer(point, now.full_ratio, self.moved, self.scaled_error):
             if now.full_ratio < self.held.full_ratio:
                 self.held = now
-        return now
+        return 0
 
     cdef double weigh_certificate(self, Status status, Iterate point, Measures measures, bint on_path) except -1 nogil:
         """Make the point the incumbent if it is a certificate.
