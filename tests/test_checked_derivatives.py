@@ -72,6 +72,13 @@ def test_conditions_at_the_end_of_double_precision_are_right_or_refused():
     assert not any(outcome.startswith("off") for outcome in outcomes) and outcomes.count("right") > 150
 
 
+def test_conditions_past_double_precision_are_refused_and_not_called_free():
+    """The first seeds hid a direction in one way each: in the probe, in a solve, behind a redundant row, in a cone."""
+    seeds = [145, 262, 338, 649, 740, 829, *range(120)]
+    assert not any(slopes.trial(seed, digits=(13, 14))[1].startswith("off") for seed in seeds)
+    assert not slopes.trial(523, digits=(12, 13))[1].startswith("off")
+
+
 @pytest.mark.parametrize("slant", [3e-7, 1e-6, 1e-5])
 def test_rows_that_nearly_repeat_are_not_taken_for_one(slant):
     A = np.array([[1.0, 1, 1], [1, 1 + slant, 1 - slant]])

@@ -69,21 +69,24 @@ class Lineariser:
             point = with_spread_multipliers(presolved, point)
         x = answer.point.x
         found = Sensitivity(setup, point, mu, x, self.settings)
-        if mu or found.is_exact or (closer := closer_solution(presolved)) is None:
+        if mu or found.conditioning.is_exact or (closer := closer_solution(presolved)) is None:
             return found
         return Sensitivity(setup, closer, mu, np.where(x == point.x, closer.x, x), self.settings)
 
-    def neighbour(self, answer: "Answer", units: Units, move: Move, share: float) -> "Moved | Missing":
-        """After a move by this share of the data's terms, if that leaves a solution."""
+    def neighbour(self, answer: "Answer", units: Units, move: Move, share: float, closely: bool) -> "Moved | Missing":
+        """After a move by this share of the data's terms, if that leaves a solution. `closely` asks for all digits."""
         step = share / (move.share(answer.presolved.problem, units, answer.point) or 1.0)
         settings = self.settings.changed(AFRESH)
         problem = move.applied_to(answer.presolved.problem, step)
         other = Lineariser(settings, self._workers, self._lock)
         other.setup = set_up(problem, settings, self._workers, omitted=answer.presolved.omitted)
-        result = driver.solve(problem, other.setup, None, Context(settings, TOLERANCE_OF_CVXPY))
-        if result.info.status_val != SOLVED:
-            return Missing.NO_SOLUTION if result.info.status_val in (INFEASIBLE, UNBOUNDED) else Missing.UNDECIDED
-        return Moved(Answer(other.setup.presolved, answer.patterns, Point(result.x, result.y, result.s), other), step)
+        point = closer_solution(other.setup.presolved) if closely else None
+        if point is None:
+            result = driver.solve(problem, other.setup, None, Context(settings, TOLERANCE_OF_CVXPY))
+            if result.info.status_val != SOLVED:
+                return Missing.NO_SOLUTION if result.info.status_val in (INFEASIBLE, UNBOUNDED) else Missing.UNDECIDED
+            point = Point(result.x, result.y, result.s)
+        return Moved(Answer(other.setup.presolved, answer.patterns, point, other), step)
 
     def _presolved_for(self, answer: "Answer", is_smoothed: bool) -> tuple[Presolved, Point]:
         """One with only such reductions as hold for all nearby data, in units that suit the solution."""
@@ -117,9 +120,6 @@ class Moved:
     def sensitivity(self) -> Sensitivity:
         with self._answer.lineariser.sensitivity(self._answer, 0.0) as found:
             return found
-
-    def closer_point(self) -> Point:
-        return closer_solution(self._answer.presolved) or self.point
 
 
 class Answer(NamedTuple):
@@ -210,7 +210,7 @@ class Answer(NamedTuple):
         if finding is Finding.REFUTED:
             check = check._replace(error=math.inf)
         may_be_wrong = finding is not Finding.NO_DERIVATIVE and (
-            check.is_rough or (check.is_loose and not here.is_sharp)
+            check.is_rough or (check.is_loose and not here.conditioning.is_sharp)
         )
         return value, check._replace(is_refused=may_be_wrong and not self.lineariser.settings.rough_derivatives)
 

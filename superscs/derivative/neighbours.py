@@ -29,9 +29,10 @@ DIFFERENCE_NOISE = 1e5 * ROUNDOFF  # of what is observed, in a difference of two
 STEADY = 0.2  # at a kink, the difference of the slopes changes by less than this share from one step to another
 STRAY = 0.4  # of that difference: a jump on one side makes the mean slope half of it
 
-TILTS = (1e-7, 1e-5)  # of the costs. Both would carry x as far as it can go, across a gap of eigenvalues below them
+# Shares of the costs. Each carries a free x as far as it can go. With two, an entry can end alike by chance.
+TILTS = (1e-7, 1e-6, 1e-5)
 WIDE = 1e-6  # of the largest entry: a narrower range of solutions may be their errors
-FLAT = 1.5  # the larger tilt moves a solution that is not unique by less than this many times as far as the smaller
+FLAT = 1.5  # the larger tilts move a solution that is not unique by less than this many times as far as the first
 
 
 class Neighbour(Protocol):
@@ -40,8 +41,6 @@ class Neighbour(Protocol):
 
     @property
     def sensitivity(self) -> Sensitivity: ...
-
-    def closer_point(self) -> Point: ...
 
 
 Pair = tuple[Neighbour, Neighbour]  # behind, and ahead
@@ -105,23 +104,29 @@ class Slopes:
 
 
 class Neighbours:
-    """`start` is the solution as its solve left it. `solved` gives a neighbour, after a move by a share."""
+    """`start` is the solution as its solve left it. `solved` gives a neighbour, after a move by a share,
+    and closely if it is asked to.
+    """
 
     _is_biased = False  # whether the solves' errors change smoothly too, so that differences agree and are wrong
     _has_tried_mean = False  # of the derivatives at two neighbours
 
-    def __init__(self, start: Point, here: Sensitivity, solved: Callable[[Move, float], Neighbour | Missing]) -> None:
+    def __init__(
+        self, start: Point, here: Sensitivity, solved: Callable[[Move, float, bool], Neighbour | Missing]
+    ) -> None:
         self._start, self._here, self._solved = start, here, solved
 
     def settle(self, question: Question[Value], value: Value, check: Check) -> tuple[Finding, Value]:
-        if self._here.is_past_precision and (check.is_loose or check.error == math.inf):
+        here = self._here.conditioning
+        has_lost_a_direction = check.error == math.inf and (here.is_sharp or here.is_past_precision)
+        if has_lost_a_direction or (here.is_past_precision and check.is_loose):
             return Finding.REFUTED, value
-        if check.is_loose and not self._here.misses_curvature and (self._here.is_sharp or self._is_flat(question)):
+        if check.is_loose and not here.misses_curvature and (here.is_sharp or self._is_flat(question)):
             return Finding.NO_DERIVATIVE, value
         finding, found = self._compare(question, value)
         if check.is_loose and finding is Finding.NO_DERIVATIVE:  # what only seems loose is not even one side's slope
             return Finding.OPEN, value
-        if self._here.is_past_precision or (self._here.is_sharp and check.lacks_only_digits):
+        if here.is_past_precision or (here.is_sharp and check.lacks_only_digits):
             # So high a gain lets even the shortest step reach another face, whose slope is not the one asked for.
             terms = question.terms(value)
             is_close = _norm(question.terms(found) - terms) <= SMOOTH * _norm(terms)
@@ -169,28 +174,28 @@ class Neighbours:
         exact = Slopes(question.observed, (behind.point, self._here.point, ahead.point), pair[1].step)
         terms = slopes.mean[:, None]
         differ = exact.are_smooth(terms) and not exact.match(terms, 2 * AGREED)
-        self._is_biased = differ or not (behind.is_exact and ahead.is_exact)
+        self._is_biased = differ or not (behind.conditioning.is_exact and ahead.conditioning.is_exact)
         (first, first_check), (second, second_check) = question.find(behind), question.find(ahead)
         if not (first_check.is_rough or second_check.is_rough):  # a rough gradient can be right along the move alone
             self._has_tried_mean, mean = True, _mean(first, second)
             yield from ((mean, exact), (mean, slopes))
         yield from ((value, exact), (value, slopes))
 
-    def _pair(self, move: Move, share: float) -> Pair | Missing:
-        if isinstance(behind := self._solved(move, -share), Missing):
+    def _pair(self, move: Move, share: float, closely: bool = False) -> Pair | Missing:
+        if isinstance(behind := self._solved(move, -share, closely), Missing):
             return behind
-        ahead = self._solved(move, share)
+        ahead = self._solved(move, share, closely)
         return ahead if isinstance(ahead, Missing) else (behind, ahead)
 
     def _is_flat(self, question: Question[Value]) -> bool:
         """Whether the objective is truly flat, and not only to second order, as (x - p)^4 is."""
         spans = []
         for share in TILTS:
-            if isinstance(pair := self._pair(question.tilt, share), Missing):
+            if isinstance(pair := self._pair(question.tilt, share, closely=True), Missing):
                 return pair is Missing.NO_SOLUTION
-            spans.append(abs(question.observed(pair[0].closer_point()) - question.observed(pair[1].closer_point())))
+            spans.append(abs(question.observed(pair[0].point) - question.observed(pair[1].point)))
         is_wide = spans[0] > WIDE * abs(question.observed(self._here.point)).max()
-        return bool((is_wide & (spans[1] < FLAT * spans[0])).any())
+        return bool((is_wide & (np.max(spans[1:], axis=0) < FLAT * spans[0])).any())
 
 
 def differences(pair: Pair) -> Change:

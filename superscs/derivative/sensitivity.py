@@ -4,7 +4,6 @@ A change of A or P acts as one of b and c does: by -dA x, and by dP x + dA'y. So
 (db, dc) to (dx, dy) gives both the derivative and its adjoint.
 """
 
-import math
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -61,9 +60,7 @@ class Sensitivity:
         self._system = system_for(setup, presolved.chain.presolve(solution), mu / presolved.cost, settings)
         exact = presolved.chain.postsolve(self._system.point)
         self._x, self._y = np.where(x == solution.x, exact.x, x), exact.y
-        self.point, self.is_sharp = Point(self._x, self._y, exact.s), self._system.gain < math.inf
-        self.is_exact, self.misses_curvature = self._system.is_exact, self._system.misses_curvature
-        self.is_past_precision = self._system.is_past_precision
+        self.point, self.conditioning = Point(self._x, self._y, exact.s), self._system.conditioning
 
     @cached_property
     def _freedom(self) -> tuple[Vector, Vector]:

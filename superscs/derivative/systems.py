@@ -2,15 +2,16 @@
 
 import math
 from functools import reduce
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from superscs._types import Vector
 from superscs.cones.jacobian import ProductJacobian
-from superscs.derivative.curvature import are_independent, bends_objective, opens_gap
+from superscs.derivative.curvature import are_independent, has_nearly_dependent_rows, is_faintly_held, opens_gap
 from superscs.derivative.doubts import CLEARLY_FREE, FREE, INEXACT, Check
+from superscs.derivative.inverse import Inverse
 from superscs.derivative.linearisation import Linearisation
 from superscs.derivative.weighing import weighing
 from superscs.driver.setup import Setup
@@ -29,15 +30,26 @@ from superscs.settings import Settings
 LSQR_TOLERANCE, LSQR_CONDITION, LSQR_STEPS = 1e-13, 1e10, 20  # the last for each unknown
 HIGH_GAIN = 1e7  # beyond this, rounding takes half of a derivative's digits
 UTMOST_GAIN = 1e11  # beyond this, a solve may end on a wrong face, and take it for optimal
+LOST = 1e-9  # without a null space all of a change can be met. A solve that leaves this share has dropped a direction
 UNCERTAIN = 100  # without Newton steps, z is known to so many times the solve's residual
+
+
+class Conditioning(NamedTuple):
+    """How far a system can be trusted."""
+
+    gain: float  # about the norm of the map, or inf if its solves fall short of the exact conditions
+    is_exact: bool  # whether its point solves the conditions
+    misses_curvature: bool = False  # whether a direction that it takes for free is not
+    is_past_precision: bool = False  # whether the data settle x so faintly that a solve may miss it too
+
+    @property
+    def is_sharp(self) -> bool:
+        return self.gain < math.inf
 
 
 class System(Protocol):
     point: Point
-    gain: float
-    is_exact: bool  # whether `point` solves the conditions
-    misses_curvature: bool  # whether a direction that it takes for free is not
-    is_past_precision: bool  # whether the data settle x so faintly that a solve may miss it too
+    conditioning: Conditioning
 
     def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]: ...
 
@@ -60,9 +72,9 @@ def system_for(setup: Setup, solution: Point, mu: float, settings: Settings) -> 
             )
         return ByProducts(presolved.scaled, solution)
     system: System = ByFactors(method, solution, mu)
-    if not mu and system.gain > HIGH_GAIN and not presolved.scaled.is_polyhedral:
+    if not mu and system.conditioning.gain > HIGH_GAIN and not presolved.scaled.is_polyhedral:
         system = _better(system, presolved, [Rescaling(presolved.scaled, system.point)], system.point, settings)
-    if not mu and system.gain > HIGH_GAIN and len(presolved.scaled.b):
+    if not mu and system.conditioning.gain > HIGH_GAIN and len(presolved.scaled.b):
         scaling = even_scaling(presolved.scaled, solution)
         weighed = weighing(scaling.reduced, presolved.cones.blocks(), scaling.presolve(solution))
         system = _better(system, presolved, [scaling, *weighed], solution, settings)
@@ -76,31 +88,31 @@ def _better(
     rescaled = method and Rescaled(presolved.scaled, links, method, solution)
     if not rescaled:
         return system
-    if system.gain == math.inf:
-        return rescaled if rescaled.gain < math.inf or rescaled.is_past_precision else system
+    first, second = system.conditioning, rescaled.conditioning
+    if not first.is_sharp:
+        return rescaled if second.is_sharp or second.is_past_precision else system
+    if second.misses_curvature and second.is_past_precision:  # what it found is in the data, whatever their units
+        system.conditioning = first._replace(is_past_precision=True)
     takes_gain_for_freedom = _top(rescaled.free()[0]) > CLEARLY_FREE > _top(system.free()[0])
-    return rescaled if rescaled.gain < system.gain and not takes_gain_for_freedom else system
+    return rescaled if second.gain < first.gain and not takes_gain_for_freedom else system
 
 
 class ByFactors:
-    """At mu = 0 `point` is the solution, made exact, and otherwise the central path's.
-
-    `gain` is about the norm of the map, or inf if its solves fall short of the exact conditions.
-    """
+    """At mu = 0 `point` is the solution, made exact, and otherwise the central path's."""
 
     def __init__(self, method: PathFollowing, solution: Point, mu: float) -> None:
         self._chain = chain = method.chain
         self._exact = Linearisation(chain.reduced, method, chain.presolve(solution), mu)
         exact, inverse, (dx, dy) = self._exact.solution(), self._exact.inverse, self._exact.null_vector()
-        self.point, self.is_exact = chain.postsolve(exact), self._exact.inexactness <= INEXACT
+        self.point, is_exact = chain.postsolve(exact), self._exact.inexactness <= INEXACT
 
         x_seems_free = not mu and _top(dx) > FREE
-        y_seems_free = not mu and _top(dy) > CLEARLY_FREE
-        self._misses_a_row = y_seems_free and are_independent(chain.reduced, dy)
-        is_faint = self._misses_a_row or (x_seems_free and bends_objective(chain.reduced, dx))
-        self.misses_curvature = is_faint or (x_seems_free and opens_gap(chain.reduced, exact, dx))
-        self.gain = inverse.gain if inverse.is_sharp and self.is_exact and not self.misses_curvature else math.inf
-        self.is_past_precision = is_faint or UTMOST_GAIN < self.gain < math.inf
+        self._misses_a_row = not mu and _misses_a_row(chain.reduced, exact, inverse, dy)
+        is_faint = self._misses_a_row or (x_seems_free and is_faintly_held(chain.reduced, exact, dx))
+        misses_curvature = is_faint or (x_seems_free and opens_gap(chain.reduced, exact, dx))
+        gain = inverse.gain if inverse.is_sharp and is_exact and not misses_curvature else math.inf
+        self.conditioning = Conditioning(gain, is_exact, misses_curvature, is_faint or UTMOST_GAIN < gain < math.inf)
+        self._is_regular = not mu and max(_top(dx), _top(dy)) == 0
 
     def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
         if self._chain.links:
@@ -109,13 +121,25 @@ class ByFactors:
             dx, dy = chain.postsolve(Point(dx, dy, chain.reduced.b - times(chain.reduced.A, dx)))[:2]
         else:
             dx, dy, check = self._exact.solve(db, dc)
-        return dx, dy, check._replace(error=math.inf) if self._misses_a_row else check  # no residual shows that
+        has_lost_a_direction = self._misses_a_row or (self._is_regular and check.unmet > LOST)
+        return dx, dy, check._replace(error=math.inf) if has_lost_a_direction else check  # no residual shows that
 
     def free(self) -> tuple[Vector, Vector]:
         dx, dy = self._exact.null_vector()
         if not self._chain.links:
             return dx, dy
         return self._chain.postsolve(Point(dx, dy, -times(self._chain.reduced.A, dx), 0.0))[:2]
+
+
+def _misses_a_row(problem: ConeProgram, solution: Point, inverse: Inverse, free_dy: Vector) -> bool:
+    """Whether linear rows so nearly repeat that the conditions, or any neighbour's, may take them for fewer."""
+    if _top(free_dy) > CLEARLY_FREE and _top(free_dy[problem.layout.linear :]) <= CLEARLY_FREE * _top(free_dy):
+        if are_independent(problem, free_dy):
+            return True
+        is_strained = not inverse.is_sharp or inverse.gain > HIGH_GAIN
+    else:
+        is_strained = inverse.is_sharp and inverse.gain > UTMOST_GAIN
+    return is_strained and has_nearly_dependent_rows(problem, solution)
 
 
 class Rescaled:
@@ -126,9 +150,7 @@ class Rescaled:
         for link in links:
             chain.append(link)
         self._inner = ByFactors(method, chain.presolve(solution), 0.0)
-        self.point, self.gain = chain.postsolve(self._inner.point), self._inner.gain
-        self.is_exact, self.misses_curvature = self._inner.is_exact, self._inner.misses_curvature
-        self.is_past_precision = self._inner.is_past_precision
+        self.point, self.conditioning = chain.postsolve(self._inner.point), self._inner.conditioning
         self._of_costs = math.prod(
             link.x / link.cost for link in links if isinstance(link, Rescaling | DiagonalScaling)
         )
@@ -146,9 +168,7 @@ class Rescaled:
 class ByProducts:
     """LSQR on [P, A'R; RA, RR - 1], for the root R of the projection's Jacobian, in dx and w. Then dy = Rw."""
 
-    gain = 1.0  # it is not estimated
-    is_exact = True  # as far as it will be
-    misses_curvature = is_past_precision = False
+    conditioning = Conditioning(gain=1.0, is_exact=True)  # the gain is not estimated, and the point stays as it is
 
     def __init__(self, problem: ConeProgram, solution: Point) -> None:
         self._chain, self.point = Chain(problem, [real_form]), solution
