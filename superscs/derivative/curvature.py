@@ -38,7 +38,7 @@ def has_nearly_dependent_rows(problem: ConeProgram, solution: Point) -> bool:
     """Among the linear rows without room. The conditions square a small singular value of theirs, and may lose it."""
     layout, (_, y, s, _) = problem.layout, solution
     is_tight = s[: layout.linear] <= TIGHT * max(abs(y).max(), abs(s).max())
-    rows = problem.A.take_rows(np.flatnonzero(is_tight))
+    rows = problem.stored_A.take_rows(np.flatnonzero(is_tight))
     unstructured = np.cos(np.arange(rows.rows) ** 2)
     return bool(np.linalg.norm(_least_squares(rows, unstructured, CANCELLED / 10)) > 1 / NEARLY_CANCELLED)
 
@@ -52,7 +52,7 @@ def _moves_binding_rows(problem: ConeProgram, solution: Point, direction: Vector
     """Whether they nearly vanish along it, though most of it lies outside their null space."""
     binds = abs(solution.y) > ROUNDOFF * abs(solution.s)
     binds[: problem.layout.equalities] = True
-    rows = problem.A.take_rows(np.flatnonzero(binds))
+    rows = problem.stored_A.take_rows(np.flatnonzero(binds))
     change, length = times(rows, direction), np.linalg.norm(direction)
     if not VANISHED < np.linalg.norm(change) / length < NEARLY_CANCELLED:
         return False
