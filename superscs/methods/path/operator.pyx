@@ -95,7 +95,7 @@ cdef class PathOperator(Map):
         """Take new data, if its cones and patterns are those that were analysed."""
         if not problem.layout.is_like(self.problem.layout):
             return False
-        wide = widen(problem.stored_A, self.metric.down)
+        wide = self.wide if problem.A is self.given_A else widen(problem.stored_A, self.metric.down)
         if not (wide.has_pattern_of(self.wide) and problem.P.has_pattern_of(self.P)
                 and matrix_variables(wide, problem.P, problem.layout) == self.variables):
             return False
