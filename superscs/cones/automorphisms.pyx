@@ -9,18 +9,18 @@ cimport cython
 from libc.math cimport M_SQRT1_2, fabs, pow, sqrt
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport copy_of, doubles, ints, larger, length, new_doubles, new_ints, same_ints
+from superscs._buffers cimport allocate, copy_of, doubles, ints, larger, length, same_ints, view
 from superscs.cones.base cimport AxisTable, Cone
-from superscs.linalg.csr cimport Csr
+from superscs.linalg.csr cimport Csr, new_csr
 
 cdef double REACH = 2.5  # in no cone is an entry over twice the mean of its axes
 
 
 @cython.final
 cdef class Automorphisms:
-    """Row i has the size of row `first[i]` to the power `share[i]`, times that of `second[i]` to the rest.
+    """Row i has the size of its first axis to the power of its share, times that of its second to the rest.
 
-    Two rows that are `mates` stand for their sum and their difference. A row in `logs` is bounded by base log(top /
+    Two rows that are mates stand for their sum and their difference. A row in `log` is bounded by base log(top /
     base). `guide` is a point that chooses the axes where a cone has a choice. It is in the dual cone if `dual`.
     """
 
@@ -28,24 +28,38 @@ cdef class Automorphisms:
         cdef int i, at = layout.linear
         cdef Cone cone
         self.rows = length(guide)
-        self.first, self.second, self.mates = new_ints(self.rows), new_ints(self.rows), new_ints(self.rows)
-        self.first_of, self.second_of, self.mate = ints(self.first, 0), ints(self.second, 0), ints(self.mates, 0)
-        self.share = new_doubles(self.rows)
-        self.share_of = doubles(self.share, 0)
+        self.buffers = []
+        self.first_of = <int*> allocate(self.buffers, 3 * self.rows, sizeof(int))
+        self.second_of, self.mate = self.first_of + self.rows, self.first_of + 2 * self.rows
+        self.share_of = <double*> allocate(self.buffers, self.rows, sizeof(double))
         for i in range(self.rows):
             self.first_of[i] = self.second_of[i] = self.mate[i] = i
             self.share_of[i] = 0.5
 
-        logs, bases, tops = [new_ints((self.rows - at) // 3) for _ in range(3)]
-        cdef AxisTable table = AxisTable(self.first_of, self.second_of, self.mate, self.share_of, ints(logs, 0),
-                                         ints(bases, 0), ints(tops, 0), 0)
+        cdef Py_ssize_t most_logs = (self.rows - at) // 3
+        self.log = <int*> allocate(self.buffers, 3 * most_logs, sizeof(int))
+        self.base, self.top = self.log + most_logs, self.log + 2 * most_logs
+        cdef AxisTable table = AxisTable(self.first_of, self.second_of, self.mate, self.share_of, self.log, self.base,
+                                         self.top, 0)
         for cone in layout.cones:
             cone.write_axes(&table, at, doubles(guide, 0), dual)
             at += cone.size
         for i in range(layout.linear, self.rows):
             self.has_mates |= self.mate[i] != i
         self.log_count = table.log_count
-        self.logs, self.bases, self.tops = logs[:self.log_count], bases[:self.log_count], tops[:self.log_count]
+
+    def axes(self):
+        """For each row, as arrays: its first axis, its second, and the first one's share."""
+        first, second = self.indices(self.first_of, self.rows), self.indices(self.second_of, self.rows)
+        return first, second, view(self.share_of, self.rows, self)
+
+    def logarithms(self):
+        """As arrays: the rows that a logarithm bounds, their bases and their tops."""
+        count = self.log_count
+        return self.indices(self.log, count), self.indices(self.base, count), self.indices(self.top, count)
+
+    cdef cnp.ndarray indices(self, const int* rows, Py_ssize_t count):
+        return cnp.array_on(rows, count, cnp.NPY_INT32, self)
 
     def turn(self, cnp.ndarray vector):
         """The vector in these coordinates, or back from them."""
@@ -67,10 +81,7 @@ cdef class Automorphisms:
         cdef double own, other
         for i in range(self.rows):
             room += (A.start[i + 1] - A.start[i]) * (self.mate[i] != i)
-        cdef cnp.ndarray indptr = same_ints(self.rows + 1, 0), indices = new_ints(room), data = new_doubles(room)
-        cdef int* start = ints(indptr, 0)
-        cdef int* index = ints(indices, 0)
-        cdef double* value = doubles(data, 0)
+        cdef Csr turned = new_csr(self.rows, A.columns, room)
         for i in range(self.rows):
             k = self.mate[i]
             p, q, end = A.start[i], A.start[k], A.start[k + (k != i)]
@@ -81,10 +92,12 @@ cdef class Automorphisms:
                     own, p = A.value[p], p + 1
                 if q < end and A.index[q] == j:
                     other, q = A.value[q], q + 1
-                index[at], value[at] = j, own if k == i else M_SQRT1_2 * (other + (own if i < k else -own))
-                at += value[at] != 0
-            start[i + 1] = at
-        return Csr(A.columns, indptr, indices[:at], data[:at])
+                turned.index[at] = j
+                turned.value[at] = own if k == i else M_SQRT1_2 * (other + (own if i < k else -own))
+                at += turned.value[at] != 0
+            turned.start[i + 1] = at
+        turned.nnz = at
+        return turned
 
     cdef double mean_of_axes(self, const double* vector, Py_ssize_t i) noexcept nogil:
         cdef double first = fabs(vector[self.first_of[i]]), second = fabs(vector[self.second_of[i]])
@@ -109,9 +122,9 @@ cdef class Automorphisms:
         """Zero the marked entries, and as few others as keeps the vector in its cone."""
         cdef cnp.ndarray flags = same_ints(self.rows, 0)
         cdef int* dropped = ints(flags, 0)
-        cdef int* log = ints(self.logs, 0)
-        cdef int* base = ints(self.bases, 0)
-        cdef int* top = ints(self.tops, 0)
+        cdef int* log = self.log
+        cdef int* base = self.base
+        cdef int* top = self.top
         cdef Py_ssize_t i, k, first, second
         for i in range(self.rows):
             first, second = self.first_of[i], self.second_of[i]

@@ -1,8 +1,8 @@
 """Products T A for a block-diagonal T whose values change while the patterns stay."""
 
 cimport superscs._numpy as cnp
-from superscs._buffers cimport doubles, ints, length, new_doubles, new_ints, same_ints, zero_doubles
-from superscs.linalg.csr cimport Csr
+from superscs._buffers cimport clear, doubles, ints, length, new_doubles, new_ints, same_ints
+from superscs.linalg.csr cimport Csr, new_csr
 
 
 def block_identity(cnp.ndarray sizes):
@@ -37,12 +37,12 @@ def widen(Csr A, Csr T):
         bound += <Py_ssize_t> (A.start[i + 1] - A.start[i]) * (T.start[i + 1] - T.start[i])
     if bound >= 2 ** 31:
         raise MemoryError("the scaled rows of A have more entries than 32-bit indices allow")
-    cdef cnp.ndarray indptr = same_ints(A.rows + 1, 0), indices = new_ints(bound)
-    cdef cnp.ndarray data = zero_doubles(bound), places = same_ints(A.columns, -1)
-    cdef int* start = ints(indptr, A.rows + 1)
-    cdef int* index = ints(indices, bound)
+    cdef Csr wide = new_csr(A.rows, A.columns, bound)
+    cdef cnp.ndarray places = same_ints(A.columns, -1)
+    cdef int* start = wide.start
+    cdef int* index = wide.index
     cdef int* place = ints(places, A.columns)
-    cdef double* value = doubles(data, bound)
+    cdef double* value = wide.value
     with nogil:
         while first < A.rows:
             size, width = T.start[first + 1] - T.start[first], 0
@@ -51,6 +51,7 @@ def widen(Csr A, Csr T):
                 if place[j] < at:
                     place[j], index[at + width] = at + width, j
                     width += 1
+            clear(size * width, value + at)
             for i in range(size):
                 for p in range(width):
                     index[at + i * width + p] = index[at + p]
@@ -58,7 +59,8 @@ def widen(Csr A, Csr T):
                     value[place[A.index[p]] + i * width] = A.value[p]
                 start[first + i + 1] = at + (i + 1) * width
             first, at = first + size, at + size * width
-    return Csr(A.columns, indptr, indices[:at], data[:at])
+    wide.nnz = at
+    return wide
 
 
 cdef void mix_into(Csr T, Csr A, double factor, double* target) noexcept nogil:

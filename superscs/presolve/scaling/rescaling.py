@@ -34,8 +34,9 @@ class Rescaling(Reduction):
             terms = np.maximum(abs(A) @ abs(x) + abs(b), abs(s))
             terms = np.where(terms > 0, np.clip(terms, 1 / REACH, REACH), 0.0)
         logs = np.log(np.where(terms > 0, terms, 1.0))
-        rows = np.exp(axes.share * logs[axes.first] + (1 - axes.share) * logs[axes.second])
-        shear = sp.csr_array((logs[axes.tops] - logs[axes.bases], (axes.logs, axes.bases)), shape=(len(b),) * 2)
+        (first, second, share), (bounded, bases, tops) = axes.axes(), axes.logarithms()
+        rows = np.exp(share * logs[first] + (1 - share) * logs[second])
+        shear = sp.csr_array((logs[tops] - logs[bases], (bounded, bases)), shape=(len(b),) * 2)
         self._stretch = sp.diags_array(1 / rows) @ (sp.eye_array(len(b)) - shear)
         self._shrink = (sp.eye_array(len(b)) + shear) @ sp.diags_array(rows)
         A = sp.csr_array(self._stretch @ A)
@@ -47,7 +48,7 @@ class Rescaling(Reduction):
         np.maximum.at(largest, A.indices, abs(A.data))
         self.x = 1 / np.where(largest > 0, largest, 1.0)
         self.reach = float(np.exp(max(_top(logs), abs(np.log(self.cost)))))
-        self.skew = float(np.exp(max(_top(logs[axes.first] - logs[axes.second]), _top(shear.data))))
+        self.skew = float(np.exp(max(_top(logs[first] - logs[second]), _top(shear.data))))
         self.reduced = ConeProgram(
             axes.turn_rows(Csr.from_scipy(A @ sp.diags_array(self.x))),
             problem.P.scaled(self.x / self.cost, self.x),
@@ -81,9 +82,8 @@ class Balance(Rescaling):
         entries = sp.hstack([axes.turn_rows(problem.stored_A).to_scipy(), axes.turn(problem.b)[:, None]]).tocoo()
         entries.eliminate_zeros()
         each_row, each_column = sp.eye_array(m, format="csr"), sp.eye_array(n + 1, n, format="csr")
-        of_axes = (
-            sp.diags_array(axes.share) @ each_row[axes.first] + sp.diags_array(1 - axes.share) @ each_row[axes.second]
-        )
+        first, second, share = axes.axes()
+        of_axes = sp.diags_array(share) @ each_row[first] + sp.diags_array(1 - share) @ each_row[second]
         fit = sp.hstack([of_axes[entries.row], -each_column[entries.col]])
         logs = lsqr(fit, np.log(abs(entries.data)), atol=FIT, btol=FIT, iter_lim=FIT_STEPS)[0]
         super().__init__(problem, Point(np.exp(logs[m:]), np.zeros(m), slack), np.exp(of_axes @ logs[:m]))
