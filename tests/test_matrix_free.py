@@ -12,6 +12,8 @@ from problems import checker, families, large, random_cone
 from superscs._threads import SERIAL
 from superscs.cones.composite import Product
 from superscs.cones.exponential import DualExponential, Exponential
+from superscs.linalg.csr import Csr
+from superscs.linalg.ldl.tangles import is_tangled
 from superscs.methods.matrix_free.compiled import CompiledSteps
 from superscs.methods.matrix_free.saddle import Saddle
 from superscs.problem.checks import check_problem
@@ -185,6 +187,42 @@ def test_under_a_tolerance_a_short_trial_comes_before_a_dear_path():
     problem = families.lasso(100_000)
     result = solve(*parts(problem), eps=1e-6)
     assert result.info.factorizations == 0 and checker.is_proved(*parts(problem), result, 1e-6)
+
+
+def forbidden(*arguments):
+    raise AssertionError("this ordering is of no use")
+
+
+def test_steps_that_finish_their_trial_spare_a_nested_dissection(monkeypatch):
+    problem = large.FAMILIES["tv3d"](0.5)
+    monkeypatch.setattr("superscs.linalg.ldl.analysis._dissection", forbidden)
+    result = solve(*parts(problem), eps=1e-4)
+    assert result.info.factorizations == 0 and checker.is_proved(*parts(problem), result, 1e-4)
+
+
+def test_a_random_network_gets_no_first_ordering(monkeypatch):
+    monkeypatch.setattr("superscs.linalg.ldl.analysis.adjacency", forbidden)
+    assert solve(*parts(large.FAMILIES["matching"](4)), max_iters=1).info.lin_sys_solver == "none"
+
+
+def graph(kind, nodes=250_000):
+    """The edges of a graph, as the rows of a matrix with its nodes in a random order."""
+    rng, every = np.random.default_rng(0), np.arange(nodes)
+    ends = {
+        "random": [rng.permutation(nodes) for _ in range(3)],
+        "band": [every - 1, every - 2, every - 3],
+        "mesh": [every - 1, every - 63, every - 63**2],
+        "tree": [every // 3],
+        "hubs": [rng.integers(3000, size=nodes) for _ in range(3)],
+        "mesh with shortcuts": [every - 1, every - 500, np.where(every % 50, every, rng.permutation(nodes))],
+    }[kind]
+    each = sp.eye_array(nodes, format="csr")[rng.permutation(nodes)]
+    return Csr.from_scipy(sp.vstack([each - each[other] for other in ends], format="csr"))
+
+
+@pytest.mark.parametrize("kind", ["random", "band", "mesh", "tree", "hubs", "mesh with shortcuts"])
+def test_only_a_graph_without_small_separators_is_tangled(kind):
+    assert is_tangled(graph(kind)) == (kind == "random")
 
 
 def test_a_trial_that_has_failed_is_not_repeated_after_an_update():

@@ -11,6 +11,8 @@ from superscs cimport _costs as costs
 
 from superscs._counts import OutOfTime
 from superscs.kkt.direct.system import TooLarge
+from superscs.linalg.ldl.analysis import PutOff
+from superscs.linalg.ldl.tangles import is_tangled
 from superscs.methods.matrix_free.method import MatrixFree
 from superscs.methods.path.method import DifferentiablePath
 from superscs.methods.splitting.method import Splitting
@@ -31,6 +33,7 @@ cdef double ODDS = 6.0, FOR_DIGITS = 1e10
 # Steps without a linear solve. The trial that they get before a path of this price has some 300, in which a smooth
 # problem often meets a tolerance that is set.
 cdef double WORTH_A_TRIAL = 1400
+cdef double DISSECTION_GAIN = 2  # that may be hoped for. A path that would still get a trial is dissected only after it
 
 # An ordering may take this effort, and so much more for each entry of A and P. If it needs more, it is put off until
 # plain steps have had a trial: first a short one, and then in full. They suit an LP less often, so its first ordering
@@ -159,6 +162,8 @@ cdef class Setup:
     cdef int keep_methods(self, Setup previous) except -1:
         """Those that take the new data. One that was too large stays so under the same matrices."""
         cdef ConeProgram old = previous.presolved.problem, new = self.presolved.problem
+        if old.A is new.A and old.P is new.P and self.worth_a_trial < INFINITY:
+            self.undissected_work = previous.undissected_work
         for key, method in previous.methods.items():
             if method is None:
                 if old.A is new.A and old.P is new.P:
@@ -178,7 +183,9 @@ cdef class Setup:
             limits.deadline = self.deadline
         cdef Presolved presolved = self.presolved
         try:
-            if kind is MatrixFree:
+            if limits is self.hasty and self.is_hopeless():
+                found = None
+            elif kind is MatrixFree:
                 scaling = None if presolved.is_altered else presolved.scaling
                 found = MatrixFree(presolved.scaled, presolved.cones, scaling, self.device)
             elif kind is Splitting:
@@ -195,7 +202,13 @@ cdef class Setup:
         self.methods[key] = found
         return found
 
+    cdef bint is_hopeless(self) except -1:
+        """Whether a first ordering would only be put off, after seconds. A later one is still tried."""
+        cdef ConeProgram problem = self.presolved.scaled
+        return self.is_open and not problem.layout.has_matrix_cones and is_tangled(problem.entries)
+
     cpdef PathFollowing path_within(self, Limits limits):
+        self.undissected_work = 0
         return self.method(PathFollowing, limits)
 
     cpdef splitting(self):
@@ -228,9 +241,17 @@ cdef class Setup:
         """The method that is predicted to be cheapest."""
         if not self.may_follow_path:
             return self.first_order(True)
-        if self.steps_first:
+        if self.steps_first or self.undissected_work:
             return self.first_order(False)
-        cdef PathFollowing path = self.path_within(self.hasty)
+        cdef PathFollowing path
+        self.hasty.dissected_flops = costs.flops_of_path(DISSECTION_GAIN * self.worth_a_trial)
+        try:
+            path = self.path_within(self.hasty)
+        except PutOff as put_off:
+            self.undissected_work = put_off.args[0] / costs.flops_of_path(1)
+            return self.first_order(False)
+        finally:
+            self.hasty.dissected_flops = INFINITY
         cdef double work = INFINITY if path is None else path.work
         if self.presolved.scaled.layout.has_matrix_cones and not self.must_follow_path:
             return self.first_order(True) if work > self.typical_splitting else path

@@ -70,6 +70,8 @@ def _rivals(setup: Setup, splitting: Splitting | MatrixFree) -> Iterator[float]:
         return
     if setup.steps_first and isinstance(splitting, MatrixFree):
         yield CHEAPEST_PATH * splitting.work
+    if setup.undissected_work:
+        yield setup.undissected_work
     first = MANY_STEPS * splitting.work if isinstance(splitting, MatrixFree) else setup.typical_cg
     for limits, guess in ((setup.hasty, first), (setup.patient, SECOND_GUESS * first), (setup.limits, math.inf)):
         if path := setup.path_within(limits):

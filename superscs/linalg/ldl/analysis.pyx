@@ -31,17 +31,26 @@ cdef double STEEP_DROP = 4, MOST_AFTER_STEEP = 16
 cdef double ALWAYS_DENSE = 10  # times the root of the number of nodes: the threshold of AMD
 
 
+class PutOff(Exception):
+    """A nested dissection would take longer than a short trial of steps that may make it needless.
+
+    Its argument is the flops of the factor without it.
+    """
+
+
 @cython.final
 @cython.freelist(2)
 cdef class Limits:
     """The `entries` of the factor, and the `effort`: the list entries that an ordering may read.
 
     If the first ordering leaves more than these `flops`, no better one is sought. An analysis that would pass the
-    `deadline`, by perf_counter, raises OutOfTime.
+    `deadline`, by perf_counter, raises OutOfTime. One that would dissect a factor of more than `dissected_flops`
+    raises PutOff.
     """
 
     def __init__(self, double entries, double effort=INFINITY, double flops=INFINITY, double deadline=INFINITY):
         self.entries, self.effort, self.flops, self.deadline = entries, effort, flops, deadline
+        self.dissected_flops = INFINITY
 
     cpdef check_time(self, double needed=0):
         """Before work that cannot be interrupted, and takes about so many seconds."""
@@ -118,6 +127,8 @@ def analyse(cnp.ndarray weak, cnp.ndarray rows, cnp.ndarray columns, Limits limi
     if best is not None and best.flops - len(last) ** 3 / 3.0 > DISSECTION_FLOPS * (len(graph[1]) + size):
         if not _has_metis():
             return best
+        if best.flops > limits.dissected_flops:
+            raise PutOff(best.flops)
         core = core if len(core.leaves) else peeled(*graph, skipped, weak, 0, most_effort)
         limits.check_time(DISSECTION_SECONDS * len(core.indices))
         order = np.concatenate([core.leaves, _dissection((core.indptr, core.indices), core.skipped), last])
