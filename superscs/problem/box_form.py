@@ -19,16 +19,17 @@ class BoxForm:
 
     def __init__(self, problem: ConeProgram) -> None:
         n = len(problem.c)
-        self.lower, self.upper, self.rows = np.full(n, -np.inf), np.full(n, np.inf), np.arange(len(problem.b))
-        self.lower_rows, self.upper_rows, self._slopes = *np.full((2, n), NONE, np.int32), np.zeros(0)
+        self.lower_rows, self.upper_rows = np.full((2, n), NONE, np.int32)
         if not (isinstance(problem.A, Csr) and n):
+            self.lower, self.upper = np.full(n, -np.inf), np.full(n, np.inf)
+            self.rows, self._slopes = np.arange(len(problem.b)), np.zeros(0)
             return
         bounds, self._slopes = problem.bounds, problem.bounds.slopes
         is_box = bounds.lower <= bounds.upper
         if is_box.all():
             self.lower, self.upper = bounds.lower, bounds.upper
         else:
-            self.lower[is_box], self.upper[is_box] = bounds.lower[is_box], bounds.upper[is_box]
+            self.lower, self.upper = np.where(is_box, bounds.lower, -np.inf), np.where(is_box, bounds.upper, np.inf)
         is_bound = (bounds.variables >= 0) & is_box[bounds.variables]
         self.rows, rows = np.flatnonzero(~is_bound), np.flatnonzero(is_bound)[::-1]
 

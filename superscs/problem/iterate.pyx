@@ -63,11 +63,7 @@ cdef class Iterate:
         self.tau /= divisor
 
     cpdef Iterate read(self, point):
-        x, y, s = [cnp.contiguous(part, cnp.NPY_FLOAT64) for part in (point.x, point.y, point.s)]
-        copy(self.n, doubles(x, self.n), self.x)
-        copy(self.m, doubles(y, self.m), self.y)
-        copy(self.m, doubles(s, self.m), self.s)
-        self.tau = point.tau
+        self.take(borrowed_iterate(point, self.n, self.m))
         return self
 
     cpdef point(self):
