@@ -1,4 +1,4 @@
-"""Derivatives that are right however ill-conditioned or loosely bounded the problem is, or else warn."""
+"""Derivatives that are right however ill-conditioned or loosely bounded the problem is, or else refused."""
 
 import contextlib
 import threading
@@ -77,6 +77,16 @@ def test_conditions_past_double_precision_are_refused_and_not_called_free():
     seeds = [145, 262, 338, 649, 740, 829, *range(120)]
     assert not any(slopes.trial(seed, digits=(13, 14))[1].startswith("off") for seed in seeds)
     assert not slopes.trial(523, digits=(12, 13))[1].startswith("off")
+
+
+@pytest.mark.parametrize("rows", [0, 1])
+def test_a_faint_curvature_where_no_row_binds(rows):
+    slight = 2.0**-39
+    P, A = np.array([[1, 1], [1, 1 + slight]]), np.ones((rows, 2))
+    solver = superscs.Solver({"P": P, "c": -P.sum(axis=0), "A": A, "b": np.full(rows, 9.0)}, {"l": rows}, verbose=False)
+    solver.solve()
+    with contextlib.suppress(superscs.DerivativeError):
+        assert solver.derivative(dc=[0.0, slight])[0] == pytest.approx([1, -1], rel=1e-3)
 
 
 @pytest.mark.parametrize("slant", [3e-7, 1e-6, 1e-5])

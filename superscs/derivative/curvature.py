@@ -21,7 +21,7 @@ NEARLY_CANCELLED = 1e-5  # the same for what a combination of rows leaves
 CANCELLED = 1e-8  # less may be the combination's own error. The conditions square it, so they are singular there
 VANISHED = 1e3 * ROUNDOFF  # what rounding leaves of a product with a null vector
 TIGHT = 1e-9  # of the solution: a solve cannot tell a row with less room from one that binds
-LSQR_STEPS, MOST_LSQR_STEPS = 20, 2000  # for each unknown, and in all, so that it costs less than a solve
+LSQR_STEPS, MOST_LSQR_STEPS = 20, 2000  # for each unknown, and in all, which bounds the cost on a large problem
 SHARES = (1e-2, 1e-1)  # of x: the steps, short enough that the gap of a curved cone is still a parabola
 QUADRATIC = 30  # the longer step multiplies a curvature's gap by 100, and the direction's own error by 10
 NOTICEABLE = 1e5 * ROUNDOFF  # of the gap's terms: the error of a solution that Newton's method has made exact
@@ -37,7 +37,7 @@ def are_independent(problem: ConeProgram, combination: Vector) -> bool:
 def has_nearly_dependent_rows(problem: ConeProgram, solution: Point) -> bool:
     """Among the linear rows without room. The conditions square a small singular value of theirs, and may lose it."""
     layout, (_, y, s, _) = problem.layout, solution
-    is_tight = s[: layout.linear] <= TIGHT * max(abs(y).max(), abs(s).max())
+    is_tight = s[: layout.linear] <= TIGHT * abs(y - s).max(initial=0.0)
     rows = problem.stored_A.take_rows(np.flatnonzero(is_tight))
     unstructured = np.cos(np.arange(rows.rows) ** 2)
     return bool(np.linalg.norm(_least_squares(rows, unstructured, CANCELLED / 10)) > 1 / NEARLY_CANCELLED)

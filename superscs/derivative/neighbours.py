@@ -104,9 +104,7 @@ class Slopes:
 
 
 class Neighbours:
-    """`start` is the solution as its solve left it. `solved` gives a neighbour, after a move by a share,
-    and closely if it is asked to.
-    """
+    """`start` is the solution as its solve left it. `solved(move, share, closely)` gives a neighbour."""
 
     _is_biased = False  # whether the solves' errors change smoothly too, so that differences agree and are wrong
     _has_tried_mean = False  # of the derivatives at two neighbours
