@@ -194,10 +194,14 @@ def forbidden(*arguments):
 
 
 def test_steps_that_finish_their_trial_spare_a_nested_dissection(monkeypatch):
-    problem = large.FAMILIES["tv3d"](0.5)
+    """Without a tolerance there is no such trial, which shows that this problem would be dissected."""
+    pytest.importorskip("pymetis")
+    problem = large.FAMILIES["tv3d"](0.3)
     monkeypatch.setattr("superscs.linalg.ldl.analysis._dissection", forbidden)
     result = solve(*parts(problem), eps=1e-4)
     assert result.info.factorizations == 0 and checker.is_proved(*parts(problem), result, 1e-4)
+    with pytest.raises(AssertionError, match="of no use"):
+        solve(*parts(problem))
 
 
 def test_a_random_network_gets_no_first_ordering(monkeypatch):
