@@ -76,7 +76,8 @@ def test_conditions_past_double_precision_are_refused_and_not_called_free():
     """The first seeds hid a direction in one way each: in the probe, in a solve, behind a redundant row, in a cone."""
     seeds = [145, 262, 338, 649, 740, 829, *range(120)]
     assert not any(slopes.trial(seed, digits=(13, 14))[1].startswith("off") for seed in seeds)
-    assert not slopes.trial(523, digits=(12, 13))[1].startswith("off")
+    for seed, digits in ((523, (12, 13)), (630, (12, 14)), (829, (16, 20))):
+        assert not slopes.trial(seed, digits)[1].startswith("off")
 
 
 @pytest.mark.parametrize("rows", [0, 1])
@@ -89,14 +90,80 @@ def test_a_faint_curvature_where_no_row_binds(rows):
         assert solver.derivative(dc=[0.0, slight])[0] == pytest.approx([1, -1], rel=1e-3)
 
 
-@pytest.mark.parametrize("slant", [3e-7, 1e-6, 1e-5])
-def test_rows_that_nearly_repeat_are_not_taken_for_one(slant):
-    A = np.array([[1.0, 1, 1], [1, 1 + slant, 1 - slant]])
+def both_passes(solver, weights):
+    """They give the same vector, since dx / dc is symmetric."""
+    return lambda: solver.derivative(dc=weights)[0], lambda: solver.adjoint(weights)[2]
+
+
+@pytest.mark.parametrize("linear_solver", ["auto", "cg"])
+@pytest.mark.parametrize("copies", [1, 2])
+@pytest.mark.parametrize("slant", [2.0**-42, 2.0**-36, 2.0**-30, 2.0**-27, 3e-7, 1e-6, 1e-5])
+def test_rows_that_nearly_repeat_are_not_taken_for_one(slant, copies, linear_solver):
+    A = np.array([[1.0, 1, 1]] * copies + [[1, 1 + slant, 1 - slant]])
     x = np.array([1.0, 2, 2])
-    solver = superscs.Solver({"P": np.eye(3), "c": -x, "A": A, "b": A @ x}, {"z": 2}, verbose=False)
+    data = {"P": np.eye(3), "c": -x, "A": A, "b": A @ x}
+    solver = superscs.Solver(data, {"z": len(A)}, linear_solver=linear_solver, verbose=False)
     solver.solve()
+    for find in both_passes(solver, np.array([0.0, -6, 0])):
+        with contextlib.suppress(superscs.DerivativeError):
+            assert np.allclose(find(), [-2, 1, 1], atol=1e-3)
+
+
+@pytest.mark.parametrize("linear_solver", ["auto", "cg"])
+@pytest.mark.parametrize("seed", range(5))
+def test_rows_that_depend_on_others_to_their_rounding_are_no_cause_for_doubt(seed, linear_solver):
+    rng = np.random.default_rng(seed)
+    rows, x, weights = rng.standard_normal((4, 9)), rng.standard_normal(9), rng.standard_normal(9)
+    A = np.vstack([rows, rng.standard_normal((3, 4)) @ rows, np.zeros(9)])
+    data = {"P": np.eye(9), "c": -x, "A": A, "b": A @ x}
+    solver = superscs.Solver(data, {"z": len(A)}, linear_solver=linear_solver, verbose=False)
+    solver.solve()
+    for find in both_passes(solver, weights):
+        assert np.allclose(find(), np.linalg.pinv(rows) @ rows @ weights - weights)
+
+
+@pytest.mark.parametrize("tiny", [1e-8, 1e-11, 1e-16])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_tiny_column_does_not_hide_the_curvature_of_the_others(seed, tiny):
+    rng = np.random.default_rng(seed)
+    A, x, weights = rng.standard_normal((2, 6)), rng.standard_normal(6), rng.standard_normal(6)
+    A[:, 0] *= tiny
+    solver = solved(program(A, A @ x, -x - A.sum(axis=0), np.eye(6)), {"z": 1, "l": 1})
+    for find in both_passes(solver, weights):
+        assert np.allclose(find(), np.linalg.pinv(A) @ A @ weights - weights)
+
+
+@pytest.mark.parametrize("light", [1e-12, 1e-14, 1e-16])
+@pytest.mark.parametrize("seed", range(8))
+def test_light_variables_beside_a_heavy_multiplier(seed, light):
+    rng = np.random.default_rng(seed)
+    row, x, weights = rng.standard_normal((3, 6))
+    curvatures = np.r_[1.0, 1.0, np.full(4, light)]
+    solver = solved(program([row], [row @ x], -curvatures * x - row, np.diag(curvatures)), {"l": 1})
+    along = row / curvatures
+    true = along * (along @ weights) / (along @ row) - weights / curvatures
+    for find in both_passes(solver, weights):
+        assert np.linalg.norm(find() - true) <= 1e-6 * np.linalg.norm(true)
+
+
+@pytest.mark.parametrize("gap", [1e-8, 1e-9, 1e-10])
+@pytest.mark.parametrize("seed", range(3))
+def test_eigenvalues_that_nearly_tie_are_not_called_a_freedom(seed, gap):
+    basis = np.linalg.qr(np.random.default_rng(seed).standard_normal((3, 3)))[0]
+    packed = superscs.diffcp.cones.vec_symm
+    A, C = np.vstack([packed(np.eye(3)), -np.eye(6)]), (basis * [1, 1 + gap, 2]) @ basis.T
+    solver = solved(program(A, np.eye(7)[0], packed(C)), {"z": 1, "s": [3]})
+    turn = packed(np.outer(basis[:, 0], basis[:, 1]) + np.outer(basis[:, 1], basis[:, 0]))
+    for find in both_passes(solver, turn):
+        with contextlib.suppress(superscs.DerivativeError):
+            assert np.allclose(find() * gap, -turn, atol=1e-3)
+
+
+def test_prices_that_nearly_tie_are_not_called_a_freedom():
+    """All of a further unit goes to the cheaper one."""
+    solver = solved(program([[1, 1], [-1, 0], [0, -1]], [1, 0, 0], [1, 1 + 1e-11]), {"z": 1, "l": 2})
     with contextlib.suppress(superscs.DerivativeError):
-        assert np.allclose(solver.derivative(dc=[0.0, -6, 0])[0], [-2, 1, 1], atol=1e-3)
+        assert np.allclose(solver.derivative(db=[1.0, 0, 0])[0], [1, 0])
 
 
 @pytest.mark.parametrize("width", [0.003, 0.01, 0.03, 0.1, 0.3, 1.0])

@@ -2,7 +2,7 @@
 
 The linearised conditions measure a curvature against the largest one, so the long axis of a thin ellipsoid looks flat.
 The data themselves show the difference. Along a true freedom of x, P vanishes to its rounding, and a step as long as x
-leaves the duality gap at zero. Along one of y, the rows cancel.
+leaves the duality gap at zero.
 """
 
 import numpy as np
@@ -11,41 +11,47 @@ from scipy.sparse.linalg import lsqr
 from superscs._floats import ROUNDOFF
 from superscs._types import Vector
 from superscs.cones.composite import Product
-from superscs.linalg.csr import Csr
+from superscs.derivative.dependence import LSQR_STEPS
+from superscs.derivative.doubts import FREE
 from superscs.linalg.operators import back, times
 from superscs.problem.program import ConeProgram, Point
 
 SINGULAR = 10 * ROUNDOFF  # of P's largest entry: what rounding leaves of a zero eigenvalue, as in F'F
 FAINT = 1e-6  # of its terms: a direction that keeps more curvature is no near miss, but what a failed probe has left
-NEARLY_CANCELLED = 1e-5  # the same for what a combination of rows leaves
-CANCELLED = 1e-8  # less may be the combination's own error. The conditions square it, so they are singular there
+NEARLY_CANCELLED = 1e-5  # the same for what rows leave of a direction, or of one another
 VANISHED = 1e3 * ROUNDOFF  # what rounding leaves of a product with a null vector
-TIGHT = 1e-9  # of the solution: a solve cannot tell a row with less room from one that binds
-LSQR_STEPS, MOST_LSQR_STEPS = 20, 2000  # for each unknown, and in all, which bounds the cost on a large problem
+MOST_STEPS = 2000  # of LSQR, which bounds its cost on a large problem
+DWARFED = 1e-4  # of the largest curvature, or of a row's entries: what lies within a lighter part of P may not show
+ASKEW = 1e-5  # the share of a free direction that may be its own error
 SHARES = (1e-2, 1e-1)  # of x: the steps, short enough that the gap of a curved cone is still a parabola
 QUADRATIC = 30  # the longer step multiplies a curvature's gap by 100, and the direction's own error by 10
 NOTICEABLE = 1e5 * ROUNDOFF  # of the gap's terms: the error of a solution that Newton's method has made exact
 
 
-def are_independent(problem: ConeProgram, combination: Vector) -> bool:
-    """Whether rows that seem to cancel in it leave more than its own error. Curved cones would blur it further."""
-    length = np.linalg.norm(combination)
-    is_linear = np.linalg.norm(combination[problem.layout.linear :]) <= CANCELLED * length
-    return bool(is_linear and CANCELLED < np.linalg.norm(back(problem.A, combination)) / length < NEARLY_CANCELLED)
-
-
-def has_nearly_dependent_rows(problem: ConeProgram, solution: Point) -> bool:
-    """Among the linear rows without room. The conditions square a small singular value of theirs, and may lose it."""
-    layout, (_, y, s, _) = problem.layout, solution
-    is_tight = s[: layout.linear] <= TIGHT * abs(y - s).max(initial=0.0)
-    rows = problem.stored_A.take_rows(np.flatnonzero(is_tight))
-    unstructured = np.cos(np.arange(rows.rows) ** 2)
-    return bool(np.linalg.norm(_least_squares(rows, unstructured, CANCELLED / 10)) > 1 / NEARLY_CANCELLED)
-
-
 def is_faintly_held(problem: ConeProgram, solution: Point, direction: Vector) -> bool:
     """Whether the objective or the binding rows settle x along a direction that seems free."""
     return _bends_objective(problem, direction) or _moves_binding_rows(problem, solution, direction)
+
+
+def has_slope(problem: ConeProgram, solution: Point, direction: Vector) -> bool:
+    """Whether the cost falls along it, as where two eigenvalues or two prices tie only within the solve's tolerance.
+
+    Newton's method cannot remove that part of the dual residual. The primal one shows how far it got with the rest.
+    """
+    x, y, s, _ = solution
+    A, P = (matrix.with_data(abs(matrix.data)) for matrix in (problem.stored_A, problem.P))
+    residual = problem.c + times(problem.P, x) + back(problem.A, y)
+    terms = abs(problem.c) + times(P, abs(x)) + back(A, abs(y))
+    unsolved = np.linalg.norm(times(problem.A, x) + s - problem.b)
+    noise = max(VANISHED * terms.max(), ASKEW * np.linalg.norm(residual), unsolved)
+    return bool(abs(direction @ residual) > noise * np.linalg.norm(direction))
+
+
+def has_dwarfed_curvature(problem: ConeProgram, direction: Vector) -> bool:
+    """Whether it moves a variable whose own curvature these units hide. One tiny entry of A is enough to set such."""
+    diagonal = problem.P.diagonal()
+    is_dwarfed = (diagonal > 0) & (diagonal < DWARFED * diagonal.max(initial=1.0))
+    return bool((abs(direction[is_dwarfed]) > FREE).any())
 
 
 def _moves_binding_rows(problem: ConeProgram, solution: Point, direction: Vector) -> bool:
@@ -56,14 +62,9 @@ def _moves_binding_rows(problem: ConeProgram, solution: Point, direction: Vector
     change, length = times(rows, direction), np.linalg.norm(direction)
     if not VANISHED < np.linalg.norm(change) / length < NEARLY_CANCELLED:
         return False
-    return bool(np.linalg.norm(_least_squares(rows, change, ROUNDOFF)) > length / 2)
-
-
-def _least_squares(rows: Csr, goal: Vector, zero: float) -> Vector:
-    """The shortest solution, where singular values under `zero` of the largest do not count."""
-    steps = min(LSQR_STEPS * rows.columns, MOST_LSQR_STEPS)
-    found: Vector = lsqr(rows.to_scipy(), goal, atol=zero, btol=zero, conlim=1 / zero, iter_lim=steps)[0]
-    return found
+    steps = min(LSQR_STEPS * rows.columns, MOST_STEPS)
+    shortest = lsqr(rows.to_scipy(), change, atol=ROUNDOFF, btol=ROUNDOFF, conlim=1 / ROUNDOFF, iter_lim=steps)[0]
+    return bool(np.linalg.norm(shortest) > length / 2)
 
 
 def _bends_objective(problem: ConeProgram, direction: Vector) -> bool:

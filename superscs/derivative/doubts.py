@@ -1,12 +1,15 @@
 """What the check of a derivative found, and the warning or the error that tells of it."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from superscs._public import public
+from superscs._types import Vector
 
 UNMET = 1e-7  # a larger share of a change that the conditions cannot follow is no rounding
+LOST = 1e-9  # without a null space all of a change can be met. A solve that leaves this share has dropped a direction
 ERROR = 3e-5  # the estimate of the relative error from which a derivative may miss 1e-4
 SLIGHT_ERROR = 1e-2  # and that up to which its first two digits hold
 CROSSING = 1e-6  # the share of a derivative that may run across kinks
@@ -27,6 +30,20 @@ class DerivativeWarning(UserWarning):
     def __init__(self, message: str, residual: float = float("nan")) -> None:
         super().__init__(message)
         self.residual = residual
+
+
+class Conditioning(NamedTuple):
+    """How far a system can be trusted."""
+
+    gain: float  # about the norm of the map, or inf if its solves fall short of the exact conditions
+    is_exact: bool  # whether its point solves the conditions
+    misses_curvature: bool = False  # whether a direction that it takes for free is not
+    is_past_precision: bool = False  # whether the data settle x so faintly that a solve may miss it too
+    is_sloped: bool = False  # whether the cost falls along a direction that it takes for free
+
+    @property
+    def is_sharp(self) -> bool:
+        return self.gain < math.inf
 
 
 class Check(NamedTuple):
@@ -61,6 +78,11 @@ class Check(NamedTuple):
             (self.error, ERROR, "the optimality conditions are too near to singular"),
         )
         return [text for value, limit, text in tests if not value <= limit]
+
+
+def top(values: Vector) -> float:
+    """The largest magnitude, which is what the shares compare."""
+    return float(abs(values).max(initial=0.0))
 
 
 def warn_of(checks: Sequence[Check], level: int) -> None:

@@ -30,7 +30,7 @@ STEADY = 0.2  # at a kink, the difference of the slopes changes by less than thi
 STRAY = 0.4  # of that difference: a jump on one side makes the mean slope half of it
 
 # Shares of the costs. Each carries a free x as far as it can go. With two, an entry can end alike by chance.
-TILTS = (1e-7, 1e-6, 1e-5)
+TILTS = (1e-9, 1e-7, 1e-5)
 WIDE = 1e-6  # of the largest entry: a narrower range of solutions may be their errors
 FLAT = 1.5  # the larger tilts move a solution that is not unique by less than this many times as far as the first
 
@@ -120,7 +120,7 @@ class Neighbours:
         if has_lost_a_direction or (here.is_past_precision and check.is_loose):
             return Finding.REFUTED, value
         if check.is_loose and not here.misses_curvature and (here.is_sharp or self._is_flat(question)):
-            return Finding.NO_DERIVATIVE, value
+            return Finding.REFUTED if here.is_sloped else Finding.NO_DERIVATIVE, value
         finding, found = self._compare(question, value)
         if check.is_loose and finding is Finding.NO_DERIVATIVE:  # what only seems loose is not even one side's slope
             return Finding.OPEN, value

@@ -2,24 +2,23 @@
 
 import math
 from functools import reduce
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, lsqr
 
 from superscs._types import Vector
-from superscs.cones.jacobian import ProductJacobian
-from superscs.derivative.curvature import are_independent, has_nearly_dependent_rows, is_faintly_held, opens_gap
-from superscs.derivative.doubts import CLEARLY_FREE, FREE, INEXACT, Check
+from superscs.derivative.curvature import NEARLY_CANCELLED, has_dwarfed_curvature, has_slope, is_faintly_held, opens_gap
+from superscs.derivative.dependence import has_nearly_dependent_rows
+from superscs.derivative.doubts import CLEARLY_FREE, FREE, INEXACT, LOST, Check, Conditioning, top
 from superscs.derivative.inverse import Inverse
 from superscs.derivative.linearisation import Linearisation
+from superscs.derivative.products import ByProducts
 from superscs.derivative.weighing import weighing
 from superscs.driver.setup import Setup
-from superscs.linalg.operators import back, times
+from superscs.linalg.operators import times
 from superscs.methods.path.method import PathFollowing
 from superscs.presolve.chain import Chain
 from superscs.presolve.presolved import Presolved
-from superscs.presolve.psd.cones import real_form
 from superscs.presolve.reduction import Reduction
 from superscs.presolve.repairs.refinement import even_scaling
 from superscs.presolve.scaling.equilibration import DiagonalScaling
@@ -27,24 +26,12 @@ from superscs.presolve.scaling.rescaling import Rescaling
 from superscs.problem.program import ConeProgram, Point
 from superscs.settings import Settings
 
-LSQR_TOLERANCE, LSQR_CONDITION, LSQR_STEPS = 1e-13, 1e10, 20  # the last for each unknown
 HIGH_GAIN = 1e7  # beyond this, rounding takes half of a derivative's digits
 UTMOST_GAIN = 1e11  # beyond this, a solve may end on a wrong face, and take it for optimal
-LOST = 1e-9  # without a null space all of a change can be met. A solve that leaves this share has dropped a direction
-UNCERTAIN = 100  # without Newton steps, z is known to so many times the solve's residual
-
-
-class Conditioning(NamedTuple):
-    """How far a system can be trusted."""
-
-    gain: float  # about the norm of the map, or inf if its solves fall short of the exact conditions
-    is_exact: bool  # whether its point solves the conditions
-    misses_curvature: bool = False  # whether a direction that it takes for free is not
-    is_past_precision: bool = False  # whether the data settle x so faintly that a solve may miss it too
-
-    @property
-    def is_sharp(self) -> bool:
-        return self.gain < math.inf
+# Singular values of the rows. A larger one than the first would show in the gain. Under the second, a solve cannot tell
+# which of them bind.
+UNSEEN, UNSOLVED = 1e-6, 1e-8
+FAINTLY_LOST = 1e-6  # for LOST beside a faint curvature, which even a change that ignores it grazes
 
 
 class System(Protocol):
@@ -89,11 +76,12 @@ def _better(
     if not rescaled:
         return system
     first, second = system.conditioning, rescaled.conditioning
+    rescaled.conditioning = second._replace(is_sloped=first.is_sloped)  # units that suit the point can hide a slope
     if not first.is_sharp:
         return rescaled if second.is_sharp or second.is_past_precision else system
     if second.misses_curvature and second.is_past_precision:  # what it found is in the data, whatever their units
         system.conditioning = first._replace(is_past_precision=True)
-    takes_gain_for_freedom = _top(rescaled.free()[0]) > CLEARLY_FREE > _top(system.free()[0])
+    takes_gain_for_freedom = top(rescaled.free()[0]) > CLEARLY_FREE > top(system.free()[0])
     return rescaled if second.gain < first.gain and not takes_gain_for_freedom else system
 
 
@@ -104,15 +92,19 @@ class ByFactors:
         self._chain = chain = method.chain
         self._exact = Linearisation(chain.reduced, method, chain.presolve(solution), mu)
         exact, inverse, (dx, dy) = self._exact.solution(), self._exact.inverse, self._exact.null_vector()
-        self.point, is_exact = chain.postsolve(exact), self._exact.inexactness <= INEXACT
+        self.point, problem, is_exact = chain.postsolve(exact), chain.reduced, self._exact.inexactness <= INEXACT
 
-        x_seems_free = not mu and _top(dx) > FREE
-        self._misses_a_row = not mu and _misses_a_row(chain.reduced, exact, inverse, dy)
-        is_faint = self._misses_a_row or (x_seems_free and is_faintly_held(chain.reduced, exact, dx))
-        misses_curvature = is_faint or (x_seems_free and opens_gap(chain.reduced, exact, dx))
+        x_seems_free = not mu and top(dx) > FREE
+        self._misses_a_row = not mu and _misses_a_row(method, exact, inverse, dy)
+        is_dwarfed = x_seems_free and inverse.is_sharp and has_dwarfed_curvature(problem, dx)
+        is_faint = self._misses_a_row or is_dwarfed or (x_seems_free and is_faintly_held(problem, exact, dx))
+        misses_curvature = is_faint or (x_seems_free and opens_gap(problem, exact, dx))
         gain = inverse.gain if inverse.is_sharp and is_exact and not misses_curvature else math.inf
-        self.conditioning = Conditioning(gain, is_exact, misses_curvature, is_faint or UTMOST_GAIN < gain < math.inf)
-        self._is_regular = not mu and max(_top(dx), _top(dy)) == 0
+        is_past_precision = is_faint or UTMOST_GAIN < gain < math.inf
+        is_sloped = x_seems_free and has_slope(problem, exact, dx)
+        self.conditioning = Conditioning(gain, is_exact, misses_curvature, is_past_precision, is_sloped)
+        self._is_faint = is_faint
+        self._is_regular = not mu and max(top(dx), top(dy)) == 0
 
     def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
         if self._chain.links:
@@ -121,7 +113,11 @@ class ByFactors:
             dx, dy = chain.postsolve(Point(dx, dy, chain.reduced.b - times(chain.reduced.A, dx)))[:2]
         else:
             dx, dy, check = self._exact.solve(db, dc)
-        has_lost_a_direction = self._misses_a_row or (self._is_regular and check.unmet > LOST)
+        has_lost_a_direction = (
+            self._misses_a_row
+            or (self._is_regular and check.unmet > LOST)
+            or (self._is_faint and check.residual > FAINTLY_LOST)
+        )
         return dx, dy, check._replace(error=math.inf) if has_lost_a_direction else check  # no residual shows that
 
     def free(self) -> tuple[Vector, Vector]:
@@ -131,15 +127,19 @@ class ByFactors:
         return self._chain.postsolve(Point(dx, dy, -times(self._chain.reduced.A, dx), 0.0))[:2]
 
 
-def _misses_a_row(problem: ConeProgram, solution: Point, inverse: Inverse, free_dy: Vector) -> bool:
+def _misses_a_row(method: PathFollowing, solution: Point, inverse: Inverse, free_dy: Vector) -> bool:
     """Whether linear rows so nearly repeat that the conditions, or any neighbour's, may take them for fewer."""
-    if _top(free_dy) > CLEARLY_FREE and _top(free_dy[problem.layout.linear :]) <= CLEARLY_FREE * _top(free_dy):
-        if are_independent(problem, free_dy):
-            return True
-        is_strained = not inverse.is_sharp or inverse.gain > HIGH_GAIN
+    problem = method.chain.reduced
+    of_rows, of_cones = map(top, np.split(free_dy, [problem.layout.linear]))
+    seem_dependent = of_rows > CLEARLY_FREE and (inverse.is_sharp or of_cones <= CLEARLY_FREE * of_rows)
+    gain = inverse.gain if inverse.is_sharp else math.inf
+    if seem_dependent:
+        bound = NEARLY_CANCELLED if gain > HIGH_GAIN else UNSEEN
+    elif HIGH_GAIN < gain < math.inf:
+        bound = NEARLY_CANCELLED if gain > UTMOST_GAIN else UNSOLVED
     else:
-        is_strained = inverse.is_sharp and inverse.gain > UTMOST_GAIN
-    return is_strained and has_nearly_dependent_rows(problem, solution)
+        return False
+    return has_nearly_dependent_rows(problem, solution, bound, method.cones.workers)
 
 
 class Rescaled:
@@ -163,55 +163,3 @@ class Rescaled:
 
     def free(self) -> tuple[Vector, Vector]:
         return self._inner.free()
-
-
-class ByProducts:
-    """LSQR on [P, A'R; RA, RR - 1], for the root R of the projection's Jacobian, in dx and w. Then dy = Rw."""
-
-    conditioning = Conditioning(gain=1.0, is_exact=True)  # the gain is not estimated, and the point stays as it is
-
-    def __init__(self, problem: ConeProgram, solution: Point) -> None:
-        self._chain, self.point = Chain(problem, [real_form]), solution
-        self._problem = problem = self._chain.reduced
-        x, y, s, _ = self._chain.presolve(solution)
-        self._root, z = ProductJacobian(problem.layout), y - s
-        y, margins = self._root.at(z, root=True)
-        primal, dual = times(problem.A, x) + y - z - problem.b, times(problem.P, x) + back(problem.A, y) + problem.c
-        residual = np.concatenate([primal, dual])
-        self._kinks = margins <= UNCERTAIN * _top(residual)
-        self._inexactness = _top(residual) / (1 + max(_top(x), _top(z))) / UNCERTAIN
-
-    def _multiply(self, unknowns: Vector) -> Vector:
-        problem, root = self._problem, self._root
-        dx, w = np.split(np.ascontiguousarray(unknowns), [len(problem.c)])
-        dy = root @ w
-        return np.concatenate([times(problem.P, dx) + back(problem.A, dy), root @ (times(problem.A, dx) + dy) - w])
-
-    def _least_squares(self, rhs: Vector) -> tuple[Vector, Vector]:
-        """The unknowns, and what they leave of the right-hand side."""
-        matrix = LinearOperator((len(rhs),) * 2, self._multiply, self._multiply, dtype=float)
-        limits = {"conlim": LSQR_CONDITION, "iter_lim": LSQR_STEPS * len(rhs)}
-        found = lsqr(matrix, rhs, atol=LSQR_TOLERANCE, btol=LSQR_TOLERANCE, **limits)[0]
-        return found, rhs - self._multiply(found)
-
-    def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
-        chain = self._chain.for_vectors(db, dc)
-        db = chain.reduced.b if chain.links else db
-        rhs = np.concatenate([-dc, self._root @ db])
-        found, left = self._least_squares(rhs)
-        dx, dy = found[: len(dc)], self._root @ found[len(dc) :]
-        ds = db - times(self._problem.A, dx)
-        residual, crossing = (
-            _top(left) / (_top(rhs) or 1),
-            _top((dy - ds)[self._kinks]) / (max(_top(found), _top(ds)) or 1),
-        )
-        return dx, chain.postsolve(Point(dx, dy, ds)).y, Check(residual, residual, 0.0, crossing, self._inexactness)
-
-    def free(self) -> tuple[Vector, Vector]:
-        """Only that of x is sought."""
-        n, m = len(self._problem.c), len(self._problem.b)
-        return self._least_squares(np.concatenate([np.cos(np.arange(n) ** 2), np.zeros(m)]))[1][:n], np.zeros(m)
-
-
-def _top(values: Vector) -> float:
-    return float(abs(values).max(initial=0.0))

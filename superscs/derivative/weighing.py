@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from superscs._floats import ROUNDOFF
 from superscs._types import Indices, Vector
-from superscs.presolve.repairs.refinement import Shift
+from superscs.presolve.repairs.refinement import ACTIVE, Shift
 from superscs.presolve.scaling.equilibration import DiagonalScaling
 from superscs.problem.program import ConeProgram, Point
 
@@ -38,4 +38,5 @@ def weighing(problem: ConeProgram, blocks: Indices, point: Point) -> tuple[Diago
     scaling = DiagonalScaling(problem, columns, rows, cost)
     multipliers = scaling.presolve(point).y
     settled = np.where(np.arange(len(y)) < linear, multipliers - np.clip(multipliers, -1.0, 1.0), 0.0)
-    return scaling, Shift(scaling.reduced, np.zeros(len(columns)), settled, blocks[:0])
+    fixed = np.flatnonzero((settled > 0) & (y > ACTIVE * s))  # or the light parts' errors could undo what is left
+    return scaling, Shift(scaling.reduced, np.zeros(len(columns)), settled, fixed)
