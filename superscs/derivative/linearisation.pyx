@@ -209,7 +209,7 @@ cdef class Linearisation:
         """The probe's dx and dy that leave the conditions as they are."""
         return copy_of(self.inverse.free, self.n), copy_of(self.inverse.free + self.n, self.m)
 
-    def solve(self, cnp.ndarray db, cnp.ndarray dc):
+    def solve(self, cnp.ndarray db, cnp.ndarray dc, bint to_rounding=False):
         """Returns dx, dy and their Check."""
         cdef double* b = doubles(db, self.m)
         cdef double* c = doubles(dc, self.n)
@@ -221,7 +221,7 @@ cdef class Linearisation:
                 rhs[i] = -c[i]
             for i in range(self.m):
                 rhs[self.n + i] = 0 if self.is_idle(i) else b[i]
-            self.inverse.solve(rhs, TOLERANCE)
+            self.inverse.solve(rhs, 0 if to_rounding else TOLERANCE)
             if not self.conditions.mu:
                 crossing = self.crossing(b)
         check = Check(self.inverse.residual, self.inverse.unmet_share, self.inverse.error(), crossing, self.inexactness)

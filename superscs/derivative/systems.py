@@ -106,13 +106,13 @@ class ByFactors:
         self._is_faint = is_faint
         self._is_regular = not mu and max(top(dx), top(dy)) == 0
 
-    def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
+    def solve(self, db: Vector, dc: Vector, to_rounding: bool = False) -> tuple[Vector, Vector, Check]:
         if self._chain.links:
             chain = self._chain.for_vectors(db, dc)
-            dx, dy, check = self._exact.solve(chain.reduced.b, chain.reduced.c)
+            dx, dy, check = self._exact.solve(chain.reduced.b, chain.reduced.c, to_rounding)
             dx, dy = chain.postsolve(Point(dx, dy, chain.reduced.b - times(chain.reduced.A, dx)))[:2]
         else:
-            dx, dy, check = self._exact.solve(db, dc)
+            dx, dy, check = self._exact.solve(db, dc, to_rounding)
         has_lost_a_direction = (
             self._misses_a_row
             or (self._is_regular and check.unmet > LOST)
@@ -157,7 +157,7 @@ class Rescaled:
 
     def solve(self, db: Vector, dc: Vector) -> tuple[Vector, Vector, Check]:
         db = self._chain.presolve(self.point._replace(s=db, tau=0.0)).s
-        dx, dy, check = self._inner.solve(db, dc * self._of_costs)
+        dx, dy, check = self._inner.solve(db, dc * self._of_costs, to_rounding=True)  # here dy may dwarf dx
         change = self._chain.postsolve(Point(dx, dy, db, 0.0))
         return change.x, change.y, check
 

@@ -37,6 +37,8 @@ def weighing(problem: ConeProgram, blocks: Indices, point: Point) -> tuple[Diago
     rows = np.where(is_bent, np.sqrt(cost / np.maximum(weights, cost)), np.where(flat > 0, flat, 1.0))
     scaling = DiagonalScaling(problem, columns, rows, cost)
     multipliers = scaling.presolve(point).y
-    settled = np.where(np.arange(len(y)) < linear, multipliers - np.clip(multipliers, -1.0, 1.0), 0.0)
-    fixed = np.flatnonzero((settled > 0) & (y > ACTIVE * s))  # or the light parts' errors could undo what is left
-    return scaling, Shift(scaling.reduced, np.zeros(len(columns)), settled, fixed)
+    # A shift holds only while its row binds, and the heavy parts' errors could undo a slighter multiplier.
+    is_settled = (y > ACTIVE * s) & (multipliers * columns.min() > 1)
+    is_settled[: problem.layout.equalities], is_settled[linear:] = True, False
+    settled = np.where(is_settled, multipliers - np.clip(multipliers, -1.0, 1.0), 0.0)
+    return scaling, Shift(scaling.reduced, np.zeros(len(columns)), settled, np.flatnonzero(is_settled))
