@@ -122,17 +122,15 @@ cdef class Automorphisms:
         """Zero the marked entries, and as few others as keeps the vector in its cone."""
         cdef cnp.ndarray flags = same_ints(self.rows, 0)
         cdef int* dropped = ints(flags, 0)
-        cdef int* log = self.log
-        cdef int* base = self.base
-        cdef int* top = self.top
-        cdef Py_ssize_t i, k, first, second
+        cdef Py_ssize_t i, k, first, second, log, base
         for i in range(self.rows):
             first, second = self.first_of[i], self.second_of[i]
             dropped[first if fabs(vector[first]) <= fabs(vector[second]) else second] |= marked[i]
         for k in range(self.log_count):
-            dropped[base[k]] |= dropped[top[k]]
-            if dropped[base[k]] and not marked[log[k]] and (vector[log[k]] < 0) == (log[k] < base[k]):
-                dropped[log[k]] = -1  # without its base it may stay, on this side of zero
+            log, base = self.log[k], self.base[k]
+            dropped[base] |= dropped[self.top[k]]
+            if dropped[base] and not marked[log] and (vector[log] < 0) == (log < base):
+                dropped[log] = -1  # without its base it may stay, on this side of zero
         for i in range(self.rows):
             if dropped[i] >= 0 and (dropped[self.first_of[i]] or dropped[self.second_of[i]]):
                 vector[i] = 0
