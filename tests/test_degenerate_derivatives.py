@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.linalg
 
 from problems import degenerate, slopes
 from superscs import DerivativeError, DerivativeWarning, diffcp
@@ -120,3 +121,35 @@ def test_past_the_usual_condition_numbers_a_gradient_is_right_or_refused(monkeyp
     draw = slopes.FAMILIES[family]
     monkeypatch.setitem(slopes.FAMILIES, family, lambda rng, condition: draw(rng, 1e10 * condition**0.4))
     assert {slopes.trial(seed) for seed in seeds} <= {(family, "right"), (family, "refused")}
+
+
+def separable(rng, weight=1.0, column=1.0, multiplier=1.0):
+    """min w'f(x) - p'x with A x <= b, where some variables have this weight, or columns of this size."""
+    atom, slope, curvature = [
+        (cp.exp, np.exp, np.exp),
+        (lambda x: -cp.log(x), lambda x: -1 / x, lambda x: x**-2),
+        (lambda x: -cp.entr(x), lambda x: np.log(x) + 1, lambda x: 1 / x),
+    ][rng.integers(3)]
+    rows, odd = int(rng.integers(2, 5)), np.arange(7) < rng.integers(1, 3)
+    A, w = rng.standard_normal((rows, 7)) * np.where(odd, column, 1), np.where(odd, weight, 1)
+    best, y = rng.uniform(0.5, 2, 7), multiplier * rng.uniform(0.5, 1, rows)
+    x, p = cp.Variable(7), cp.Parameter(7, value=w * slope(best) + A.T @ y)
+    units = np.where(odd, 1 / column, 1)
+    free = units[:, None] * scipy.linalg.null_space(A * units)
+    jacobian = free @ np.linalg.solve((free.T * w * curvature(best)) @ free, free.T)
+    return cp.Problem(cp.Minimize(w @ atom(x) - p @ x), [A @ x <= A @ best]), x, p, jacobian
+
+
+@pytest.mark.parametrize(
+    ("sizes", "least_right"),
+    [
+        ({"weight": 2e-10}, 20),
+        ({"weight": 2e-10, "multiplier": 2e-10}, 20),
+        ({"column": 1e8, "multiplier": 1e-8}, 0),  # which leaves rows that differ by 1e-8
+    ],
+    ids=["light", "light and barely binding", "a huge column"],
+)
+def test_variables_of_very_different_weight_are_right_or_refused(monkeypatch, sizes, least_right):
+    monkeypatch.setattr(degenerate, "FAMILIES", {"separable": lambda rng, _: separable(rng, **sizes)})
+    outcomes = [slopes.modelled_trial(seed)[1] for seed in range(24)]
+    assert not any(outcome.startswith("off") for outcome in outcomes) and outcomes.count("right") >= least_right

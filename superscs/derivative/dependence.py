@@ -6,6 +6,7 @@ it down to their own rounding. Whether so slight a difference is meant, or is no
 
 import math
 from collections.abc import Callable
+from enum import Enum, auto
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from superscs._counts import Counts
 from superscs._floats import ROUNDOFF
 from superscs._threads import Workers
 from superscs._types import Vector
+from superscs.derivative.doubts import FREE
 from superscs.kkt.direct.system import Direct
 from superscs.linalg.csr import Csr
 from superscs.linalg.ldl.analysis import Limits
@@ -32,8 +34,14 @@ LSQR_STEPS = 20  # for each unknown
 Damped = Callable[[Vector], Vector]
 
 
-def has_nearly_dependent_rows(problem: ConeProgram, solution: Point, bound: float, workers: Workers | None) -> bool:
-    """Whether the linear rows without room have a singular value between their rounding and the `bound`.
+class Dependence(Enum):
+    NONE = auto()
+    EXACT = auto()  # to the rows' rounding
+    NEAR = auto()  # they have a singular value between that and a bound
+
+
+def dependence(problem: ConeProgram, solution: Point, bound: float, workers: Workers | None) -> Dependence:
+    """That of the linear rows without room.
 
     A combination of them is made to cancel by damped least squares. Each pass leaves bound^2 / (bound^2 + value^2)
     of its part along a singular vector, which is more than half if the value is under the bound. Without `workers`
@@ -46,18 +54,18 @@ def has_nearly_dependent_rows(problem: ConeProgram, solution: Point, bound: floa
     if isinstance(rows, Csr):
         rows, is_tight = rows.take_rows(np.flatnonzero(is_tight)), is_tight[is_tight]
     if not is_tight.any():
-        return False
+        return Dependence.NONE
     damped = _by_factors(rows, workers) if workers and isinstance(rows, Csr) else partial(_by_products, rows)
 
     combination, last = is_tight * unstructured(rows.rows), math.inf
     while (terms := _largest_terms(rows, combination)) > GONE / bound:
         left = back(rows, combination)
         if abs(left).max() <= CANCELLED * terms:
-            return False
+            return Dependence.EXACT
         if not (length := float(np.linalg.norm(left))) < last / 2:
-            return True
+            return Dependence.NEAR
         combination, last = combination - damped(left), length
-    return False
+    return Dependence.EXACT if abs(combination).max() > FREE else Dependence.NONE  # what is left lies on empty rows
 
 
 def unstructured(size: int) -> Vector:

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from superscs._types import Vector
 from superscs.cones.jacobian import ProductJacobian
 from superscs.derivative.curvature import NEARLY_CANCELLED, has_dwarfed_curvature
-from superscs.derivative.dependence import LSQR_STEPS, has_nearly_dependent_rows, unstructured
+from superscs.derivative.dependence import LSQR_STEPS, Dependence, dependence, unstructured
 from superscs.derivative.doubts import LOST, Check, Conditioning, top
 from superscs.linalg.operators import back, times
 from superscs.presolve.chain import Chain
@@ -29,7 +29,7 @@ class ByProducts:
         self._chain, self.point = Chain(problem, [real_form]), solution
         self._problem = problem = self._chain.reduced
         x, y, s, _ = self._chain.presolve(solution)
-        self._misses_a_row = has_nearly_dependent_rows(problem, Point(x, y, s), NEARLY_CANCELLED, None)
+        self._misses_a_row = dependence(problem, Point(x, y, s), NEARLY_CANCELLED, None) is Dependence.NEAR
         self._root, z = ProductJacobian(problem.layout), y - s
         y, margins = self._root.at(z, root=True)
         primal, dual = times(problem.A, x) + y - z - problem.b, times(problem.P, x) + back(problem.A, y) + problem.c

@@ -8,7 +8,7 @@ import numpy as np
 
 from superscs._types import Vector
 from superscs.derivative.curvature import NEARLY_CANCELLED, has_dwarfed_curvature, has_slope, is_faintly_held, opens_gap
-from superscs.derivative.dependence import has_nearly_dependent_rows
+from superscs.derivative.dependence import Dependence, dependence
 from superscs.derivative.doubts import CLEARLY_FREE, FREE, INEXACT, LOST, Check, Conditioning, top
 from superscs.derivative.inverse import Inverse
 from superscs.derivative.linearisation import Linearisation
@@ -31,6 +31,7 @@ UTMOST_GAIN = 1e11  # beyond this, a solve may end on a wrong face, and take it 
 # Singular values of the rows. A larger one than the first would show in the gain. Under the second, a solve cannot tell
 # which of them bind.
 UNSEEN, UNSOLVED = 1e-6, 1e-8
+BESIDE_THE_ROWS = 1e-2  # free multipliers of cones up to this share of the rows' only make up for what those leave
 FAINTLY_LOST = 1e-6  # for LOST beside a faint curvature, which even a change that ignores it grazes
 
 
@@ -129,17 +130,18 @@ class ByFactors:
 
 def _misses_a_row(method: PathFollowing, solution: Point, inverse: Inverse, free_dy: Vector) -> bool:
     """Whether linear rows so nearly repeat that the conditions, or any neighbour's, may take them for fewer."""
-    problem = method.chain.reduced
+    problem, gain = method.chain.reduced, inverse.gain if inverse.is_sharp else math.inf
     of_rows, of_cones = map(top, np.split(free_dy, [problem.layout.linear]))
-    seem_dependent = of_rows > CLEARLY_FREE and (inverse.is_sharp or of_cones <= CLEARLY_FREE * of_rows)
-    gain = inverse.gain if inverse.is_sharp else math.inf
-    if seem_dependent:
+    is_linear = of_rows > CLEARLY_FREE and of_cones <= BESIDE_THE_ROWS * of_rows
+    if is_linear or (of_rows > CLEARLY_FREE and inverse.is_sharp):
         bound = NEARLY_CANCELLED if gain > HIGH_GAIN else UNSEEN
     elif HIGH_GAIN < gain < math.inf:
         bound = NEARLY_CANCELLED if gain > UTMOST_GAIN else UNSOLVED
     else:
         return False
-    return has_nearly_dependent_rows(problem, solution, bound, method.cones.workers)
+    found = dependence(problem, solution, bound, method.cones.workers)
+    is_imagined = found is Dependence.NONE and is_linear and inverse.is_sharp  # a stiff cone hides larger values too
+    return found is Dependence.NEAR or is_imagined
 
 
 class Rescaled:
