@@ -45,6 +45,7 @@ COLD = [
     "problem/cone_dict",
     "problem/iterate",
     "psd/complement_orders",
+    "psd/dual_form",
     "psd/merging",
     "scaling/components",
     "methods/monitor",

@@ -48,3 +48,12 @@ def test_an_update_may_change_the_pattern():
     for b in (1.01 * data["b"], banded(100, 2)[0]["b"]):
         solver.update(b=b)
         assert checker.is_proved(data | {"b": b}, cone, solver.solve(), 1e-7)
+
+
+def test_an_update_that_makes_the_data_sparse_is_decomposed():
+    data, cone = banded(120, 3)
+    filled = data["b"] + 1e-3 * (data["b"] == 0)
+    solver = superscs.Solver(data | {"b": filled}, cone, max_iters=1, verbose=False)
+    for b, is_sparse in ((2 * filled, False), (data["b"], True), (filled, False)):
+        solver.update(b=b)
+        assert ("chordal" in solver.solve().info.reductions) == is_sparse

@@ -1,6 +1,7 @@
 """The region that workspaces are cut from."""
 
 import gc
+import itertools
 import tracemalloc
 
 import numpy as np
@@ -48,18 +49,25 @@ def test_a_result_holds_none_of_it():
 
 
 @needs_region
-@pytest.mark.parametrize("family", [families.lasso, families.masses, families.logistic])
-@pytest.mark.parametrize("size", [2_000, 40_000])
-def test_a_warm_solve_allocates_its_result_and_a_few_small_objects_at_any_size(family, size):
+@pytest.mark.parametrize("part", ["b", "A"])
+@pytest.mark.parametrize(
+    ("family", "size"),
+    [
+        *itertools.product([families.lasso, families.masses, families.logistic], [2_000, 40_000]),
+        (families.many_blocks, 2_000),
+        (families.max_cut, 1_000),  # in its dual form
+    ],
+)
+def test_a_warm_solve_allocates_its_result_and_a_few_small_objects_at_any_size(family, size, part):
     problem = family(size)
     solver = superscs.Solver(problem.data, problem.cone, verbose=False)
-    sides = [problem.data["b"] * (1 + 0.01 * step) for step in range(4)]
-    for b in sides[:-1]:
-        solver.update(b)
+    updates = [{part: problem.data[part] * (1 + 0.01 * step)} for step in range(4)]
+    for update in updates[:-1]:
+        solver.update(**update)
         solver.solve()
     tracemalloc.start()
     try:
-        solver.update(sides[-1])
+        solver.update(**updates[-1])
         result = solver.solve()
         peak = tracemalloc.get_traced_memory()[1]
     finally:

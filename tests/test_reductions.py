@@ -72,7 +72,7 @@ EXAMPLES = {
     "equilibrated": lambda: random_problem(3, NO_BOX, quadratic=True)[:2],
     "rescaled": lambda: random_problem(4, NO_BOX, quadratic=True)[:2],
 }
-RULES = (*rules.FOR_ALL_METHODS, *rules.FOR_PATH_FOLLOWING, equilibrated, rescaled)
+RULES = (*rules.FOR_ALL_METHODS, *rules.DECOMPOSITIONS, *rules.FOR_PATH_FOLLOWING, equilibrated, rescaled)
 
 
 def plain(problem):

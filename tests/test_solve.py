@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
+import superscs
 from problems import campaign, checker, families, random_cone
 from superscs._threads import SERIAL
 from superscs.presolve.presolved import Presolved
@@ -143,3 +144,27 @@ def test_cg_keeps_its_digits_through_a_warm_start_and_each_new_metric():
     warm = solve(known.data | start, known.cone, eps=1e-8, **settings).info
     assert (warm.status, warm.scale_updates > 0) == ("solved", True)
     assert max(progress.res_dual for progress in warm.history) < 1e-3
+
+
+@pytest.mark.parametrize("quadratic", [False, True])
+def test_the_dual_form_follows_each_update(quadratic):
+    """In the last but one, a stored zero leaves the block without a matrix variable."""
+    rng, cone, size = np.random.default_rng(0), {"z": 3, "l": 2, "s": [13]}, 91
+    solver = None
+    for step in range(6):
+        if step != 2:
+            slopes, rows = rng.uniform(1, 2, size), rng.standard_normal((5, size + 2))
+            P = np.diag(np.r_[np.zeros(size), rng.uniform(1, 2, 2) * quadratic])
+        A = sp.csc_matrix(np.vstack([rows, -slopes[:, None] * np.eye(size, size + 2)]))
+        A.data[5] *= step != 4
+        known = random_cone.solvable(
+            A.toarray(), cone, rng.standard_normal(size + 2), *random_cone.complementary_pair(rng, cone), P
+        )
+        data = known.data | {"A": A}
+        if solver is None:
+            solver = superscs.Solver(data, cone, smoothing=True, verbose=False)
+        else:
+            solver.update(**{key: data[key] for key in ("bc" if step == 2 else "bcAP")})
+        result = solver.solve()
+        assert_right(known, result)
+        assert ("dual form" in result.info.reductions) == (step != 4)

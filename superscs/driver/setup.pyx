@@ -161,12 +161,12 @@ cdef class Setup:
 
     cdef int keep_methods(self, Setup previous) except -1:
         """Those that take the new data. One that was too large stays so under the same matrices."""
-        cdef ConeProgram old = previous.presolved.problem, new = self.presolved.problem
-        if old.A is new.A and old.P is new.P and self.worth_a_trial < INFINITY:
+        cdef bint has_same_matrices = self.presolved.problem.has_matrices_of(previous.presolved.problem)
+        if has_same_matrices and self.worth_a_trial < INFINITY:
             self.undissected_work = previous.undissected_work
         for key, method in previous.methods.items():
             if method is None:
-                if old.A is new.A and old.P is new.P:
+                if has_same_matrices:
                     self.methods[key] = None
             elif method.rebind(self.presolved.scaled):
                 self.methods[key] = method

@@ -6,6 +6,7 @@ cdef class Chain:
     cdef readonly list links
     cdef public dict applied  # the link that each rule gave
 
+    cdef int extend(self, tuple rules, omitted) except -1
     cpdef append(self, link)
     cpdef presolve(self, point)
     cpdef postsolve(self, point)

@@ -3,22 +3,11 @@
 cimport cython
 
 
-cdef int apply_rules(Chain chain, ConeProgram problem, tuple rules, omitted) except -1:
-    chain.reduced, chain.links, chain.applied = problem, [], {}
-    for rule in rules:
-        if omitted and rule in omitted:
-            continue
-        link = rule(chain.reduced)
-        if link is not None:
-            chain.applied[rule] = link
-            chain.append(link)
-    return 0
-
-
 cdef Chain chain_of(ConeProgram problem, tuple rules, omitted):
     """The constructor, for compiled code."""
     cdef Chain chain = Chain.__new__(Chain)
-    apply_rules(chain, problem, rules, omitted)
+    chain.reduced, chain.links, chain.applied = problem, [], {}
+    chain.extend(rules, omitted)
     return chain
 
 
@@ -27,7 +16,18 @@ cdef class Chain:
     """Those of the rules that apply, each to the result of the last."""
 
     def __init__(self, ConeProgram problem not None, rules=(), omitted=()):
-        apply_rules(self, problem, tuple(rules), omitted)
+        self.reduced, self.links, self.applied = problem, [], {}
+        self.extend(tuple(rules), omitted)
+
+    cdef int extend(self, tuple rules, omitted) except -1:
+        for rule in rules:
+            if omitted and rule in omitted:
+                continue
+            link = rule(self.reduced)
+            if link is not None:
+                self.applied[rule] = link
+                self.append(link)
+        return 0
 
     cpdef append(self, link):
         self.links.append(link)

@@ -20,9 +20,11 @@ cdef class Presolved:
     cdef readonly Presolved unrefined  # the problem whose heavy parts this one takes as settled
     cdef readonly double blur  # of the objective, if that reduction makes up for an indefinite P
     cdef ConeProgram unscaled
+    cdef ConeProgram indivisible  # the problem whose matrix cones no rule could decompose
     cdef Factors factors
     cdef DiagonalScaling scaling
 
+    cdef int decompose(self, Presolved previous) except -1
     cdef Presolved copy(self)
     cpdef ConeProgram with_plain_rows(self)
     cdef bint is_only_scaled(self) except -1

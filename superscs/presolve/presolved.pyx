@@ -17,15 +17,11 @@ from superscs.presolve.noise import noise
 from superscs.presolve.psd.chordal import chordal
 from superscs.presolve.repairs.convexifying import Convexified
 from superscs.presolve.repairs.refinement import Shift, even_scaling, lightening
-from superscs.presolve.rules import FOR_ALL_METHODS, FOR_LINEAR_ROWS, FOR_STANDARD_CONES, ON_ROWS
+from superscs.presolve.rules import DECOMPOSITIONS, FOR_ALL_METHODS, FOR_LINEAR_ROWS, FOR_STANDARD_CONES, ON_ROWS
 from superscs.presolve.scaling.rescaling import Balance, Rescaling
 
 cdef double FELT = 1e-3  # of the lightest cost
 cdef double ROUNDED = 1e4 * ROUNDOFF  # in scaled units, the most that rounding leaves of a cost
-
-
-cdef bint have_same_matrices(ConeProgram one, ConeProgram other) noexcept:
-    return one.A is other.A and one.P is other.P
 
 
 @cython.final
@@ -45,7 +41,10 @@ cdef class Presolved:
             rules = FOR_LINEAR_ROWS
         else:
             rules = FOR_ALL_METHODS if problem.layout.has_expansions else FOR_STANDARD_CONES
-        self.chain = chain_of(problem, rules + added, omitted)
+        self.chain = chain_of(problem, rules, omitted)
+        if self.chain.reduced.layout.has_matrix_cones:
+            self.decompose(previous)
+        self.chain.extend(added, omitted)
         self.far_bounds = self.chain.applied.get(far_bounds)
         cdef ConeProgram unscaled = self.chain.reduced
         if previous is not None and not unscaled.layout.is_like(previous.unscaled.layout):
@@ -55,7 +54,7 @@ cdef class Presolved:
 
         if not normalize:
             self.scaling = DiagonalScaling(unscaled, np.ones(unscaled.n), np.ones(unscaled.m), 1.0)
-        elif previous is not None and previous.factors is not None and have_same_matrices(previous.unscaled, unscaled):
+        elif previous is not None and previous.factors is not None and unscaled.has_matrices_of(previous.unscaled):
             self.factors = previous.factors
             self.scaling = equilibration(unscaled, self.factors, previous.scaling)
         else:
@@ -64,6 +63,15 @@ cdef class Presolved:
         self.chain.append(self.scaling)
         self.scaled, self.x_scale, self.s_scale = self.scaling.reduced, self.scaling.x, self.scaling.s
         self.cost, self.objective_scale = self.scaling.cost, min(self.scaling.cost, 1.0)
+
+    cdef int decompose(self, Presolved previous) except -1:
+        """The rules look only at where the data are 0. So what they left whole once is not searched again."""
+        cdef ConeProgram whole = self.chain.reduced
+        if not (previous is not None and previous.indivisible is not None and whole.has_zeros_of(previous.indivisible)):
+            self.chain.extend(DECOMPOSITIONS, self.omitted)
+        if self.chain.reduced is whole and self.omitted.isdisjoint(DECOMPOSITIONS):
+            self.indivisible = whole
+        return 0
 
     cdef Presolved copy(self):
         """With a chain of its own."""

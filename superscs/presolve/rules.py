@@ -18,7 +18,8 @@ from superscs.presolve.rows import box_as_inequalities
 
 ON_ROWS: tuple[Rule, ...] = (infinite_bounds, box_as_inequalities, noise_rows)
 FOR_WHOLE_CONES: tuple[Rule, ...] = (implied_cones, expansion, magnitudes)  # the last applies only without the second
-FOR_ALL_METHODS: tuple[Rule, ...] = (*ON_ROWS, far_bounds, noise, *FOR_WHOLE_CONES, split_blocks, chordal)
+FOR_ALL_METHODS: tuple[Rule, ...] = (*ON_ROWS, far_bounds, noise, *FOR_WHOLE_CONES)
+DECOMPOSITIONS: tuple[Rule, ...] = (split_blocks, chordal)  # these follow, also for all methods
 LINEAR_IN_VECTORS: tuple[Rule, ...] = (real_form, substitution, dual_form)  # these have `for_vectors`
 # These come after equilibration.
 FOR_PATH_FOLLOWING: tuple[Rule, ...] = (real_form, substitution, hermitian, dual_form, faces, presolve)
@@ -33,4 +34,4 @@ OPTIONAL: frozenset[Rule] = frozenset(
     {far_bounds, implied_cones, magnitudes, split_blocks, chordal, hermitian, faces, presolve}
 )
 # A change of the data can leave the patterns that these rest on.
-UNFIT_FOR_DERIVATIVES: frozenset[Rule] = frozenset({*FOR_WHOLE_CONES, split_blocks, chordal})
+UNFIT_FOR_DERIVATIVES: frozenset[Rule] = frozenset({*FOR_WHOLE_CONES, *DECOMPOSITIONS})

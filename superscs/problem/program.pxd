@@ -20,6 +20,9 @@ cdef class ConeProgram:
     cdef object known_infinite
 
     cpdef ConeProgram twin(self)
+    cdef bint has_matrices_of(self, ConeProgram other) noexcept
+    cdef bint has_patterns_of(self, ConeProgram other) except -1
+    cdef bint has_zeros_of(self, ConeProgram other) except -1
     cdef Bounds find_bounds(self)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 cimport cython
 
-from superscs._buffers cimport length
+from superscs._buffers cimport doubles, length
 from superscs.linalg.csr cimport new_csr
 
 from superscs.linalg.operators import times
@@ -34,6 +34,16 @@ cdef ConeProgram new_program(A, Csr P, cnp.ndarray b, cnp.ndarray c, Layout layo
     return problem
 
 
+cdef bint have_same_zeros(cnp.ndarray one, cnp.ndarray other) except -1:
+    cdef Py_ssize_t i, size = length(one)
+    cdef double* first = doubles(one, size)
+    cdef double* second = doubles(other, size)
+    for i in range(size):
+        if (first[i] == 0) != (second[i] == 0):
+            return False
+    return True
+
+
 @cython.final
 @cython.freelist(2)
 cdef class ConeProgram:
@@ -51,6 +61,19 @@ cdef class ConeProgram:
     cpdef ConeProgram twin(self):
         """With the same data, and nothing `restated`."""
         return new_program(self.A, self.P, self.b, self.c, self.layout)
+
+    cdef bint has_matrices_of(self, ConeProgram other) noexcept:
+        return self.A is other.A and self.P is other.P
+
+    cdef bint has_patterns_of(self, ConeProgram other) except -1:
+        """Whether the cones are the same, and both A and P are stored in the same places."""
+        if self.entries is None or other.entries is None or not self.layout.is_like(other.layout):
+            return False
+        return self.entries.has_pattern_of(other.entries) and self.P.has_pattern_of(other.P)
+
+    cdef bint has_zeros_of(self, ConeProgram other) except -1:
+        """Whether, beyond that, b and c are 0 in the same places."""
+        return self.has_patterns_of(other) and have_same_zeros(self.b, other.b) and have_same_zeros(self.c, other.c)
 
     def without_objective(self):
         return self.changed(P=new_csr(self.n, self.n, 0), c=np.zeros(self.n))

@@ -12,6 +12,7 @@ cdef class PathFollowing:
     cdef readonly Product cones
     cdef readonly double work
     cdef readonly object spheres
+    cdef ConeProgram problem
     cdef LinearSystem system
     cdef PathOperator built_operator
     cdef Polisher polisher
@@ -19,5 +20,6 @@ cdef class PathFollowing:
     cdef bint tries_low_rank, has_run
 
     cdef Chain reduce(self, ConeProgram problem)
+    cdef Chain reduce_as_before(self, ConeProgram problem)
     cdef follow(self, start, double residual, Monitor monitor, settings, bint is_careful, bint lightens_tau)
     cdef path_for(self, settings)

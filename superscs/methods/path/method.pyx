@@ -11,6 +11,8 @@ from superscs.methods.base import directions
 from superscs.methods.low_rank.spheres import as_spheres
 from superscs.methods.low_rank.trial import Trial
 from superscs.methods.path.path import Path
+from superscs.presolve.psd.dual_form import dual_form
+from superscs.presolve.psd.substitution import substitution
 from superscs.presolve.rules import FOR_PATH_FOLLOWING, FOR_PATH_WITHOUT_MATRICES, LINEAR_IN_VECTORS
 
 cdef int MEMORY = 8  # of the directions. A stage seldom takes more steps
@@ -29,7 +31,7 @@ cdef class PathFollowing:
 
     def __init__(self, ConeProgram problem not None, Product cones not None, limits, omitted, bint polishes,
                  bint tries_low_rank):
-        self.omitted, self.limits = omitted, limits
+        self.problem, self.omitted, self.limits = problem, omitted, limits
         self.tries_low_rank = tries_low_rank and problem.layout.has_matrix_cones
         self.chain = self.reduce(problem)
         cdef ConeProgram own = self.chain.reduced
@@ -72,17 +74,37 @@ cdef class PathFollowing:
     def system_name(self):
         return (self.system if self.built_operator is None else self.built_operator.system).name
 
+    cdef Chain reduce_as_before(self, ConeProgram problem):
+        """For data like the last, where at most the dual form paid. What else did not is not sought again."""
+        if not problem.layout.has_matrix_cones:
+            return None if self.chain.links else chain_of(problem, (), None)
+        last = self.chain.applied.get(dual_form)
+        if len(self.chain.links) > (last is not None) or not problem.has_zeros_of(self.problem):
+            return None
+        if not problem.has_matrices_of(self.problem):  # new values may bring out a matrix variable
+            if substitution(problem) is not None or (last is None and dual_form(problem) is not None):
+                return None
+        cdef Chain chain = chain_of(problem, (), None)
+        if last is not None:
+            link = last.for_values(problem)
+            if link is None:
+                return None
+            chain.applied[dual_form] = link
+            chain.append(link)
+        return chain
+
     def rebind(self, ConeProgram problem not None):
-        """Where presolve was the only reduction to try, and did not pay, it is not tried again."""
-        cdef bint is_alike = not self.chain.links and not problem.layout.has_matrix_cones
-        cdef Chain chain = chain_of(problem, (), None) if is_alike else self.reduce(problem)
+        cdef Chain chain = self.reduce_as_before(problem)
+        cdef bint may_be_spheres = self.tries_low_rank and (chain is None or self.spheres is not None)
+        if chain is None:
+            chain = self.reduce(problem)
         if self.built_operator is None:
-            if not have_one_structure(chain.reduced, self.chain.reduced):
+            if not chain.reduced.has_patterns_of(self.chain.reduced):
                 return False
         elif not self.built_operator.rebind(chain.reduced):
             return False
-        self.chain = chain
-        self.spheres = as_spheres(chain.reduced) if self.tries_low_rank else None
+        self.problem, self.chain = problem, chain
+        self.spheres = as_spheres(chain.reduced) if may_be_spheres else None
         if self.polisher is not None:
             self.polisher.rebind(chain.reduced)
         return True
@@ -129,10 +151,6 @@ cdef class PathFollowing:
             proposer = directions(settings, size, 1.0, self.cones.workers, MEMORY)
             self.path, self.path_settings = Path(self.operator, proposer, parameters, self.polisher), settings
         return self.path
-
-
-cdef bint have_one_structure(ConeProgram new, ConeProgram old) except -1:
-    return new.layout.is_like(old.layout) and old.entries.has_pattern_of(new.stored_A) and old.P.has_pattern_of(new.P)
 
 
 cdef double warm_mu(start, double residual) except -1:

@@ -96,8 +96,10 @@ cdef class PathOperator(Map):
         if not problem.layout.is_like(self.problem.layout):
             return False
         wide = self.wide if problem.A is self.given_A else widen(problem.stored_A, self.metric.down)
-        if not (wide.has_pattern_of(self.wide) and problem.P.has_pattern_of(self.P)
-                and matrix_variables(wide, problem.P, problem.layout) == self.variables):
+        if not (wide.has_pattern_of(self.wide) and problem.P.has_pattern_of(self.P)):
+            return False
+        has_new_values = problem.A is not self.given_A or problem.P is not self.given_P
+        if has_new_values and matrix_variables(wide, problem.P, problem.layout) != self.variables:
             return False
         self.bind(problem, wide)
         return True
